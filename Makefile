@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: paper quick extended benchmarks test lint test-slurm test-install docs lock
+
+paper: .venv/installed
+	$(BIN)/snakemake --cores $(CORES)
+
+quick extended: .venv/installed
+	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
+
+benchmarks: .venv/installed
+	$(BIN)/pip install --constraint requirements.lock --editable ".[sbi]"
+	$(BIN)/snakemake --cores $(CORES) benchmarks
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
+
+test-slurm test-install: .venv/installed
+	$(BIN)/pytest -m $(@:test-%=%)
+
+docs: .venv/installed
+	$(BIN)/python scripts/write_docs.py
+
+lock:
+	$(PYTHON) scripts/lock.py
+
+.venv/installed: requirements.lock pyproject.toml
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sbeb needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.lock
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@

@@ -1,0 +1,61 @@
+# The paper's studies with every method, the source-estimation tasks, a stress test, the ablation.
+name: extended
+studies:
+  - linear_gaussian
+  - nonlinear_static
+  - oscillator
+  - predator_prey
+  - evolutionary
+  - predator_prey_far
+  - choice
+  - measles
+  - two_moons_widebox
+  - slcp_widebox
+  - lotka_volterra_widebox
+  - two_moons_shift_full
+  - slcp_shift_full
+  - lotka_volterra_shift_full
+methods:
+  - fixed_prior
+  - sbeb
+  - oracle
+  - per_unit
+  - fixed_prior_matched
+  - oracle_matched
+  - sbeb_plus
+  - persistence
+seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+
+linear_gaussian: &checked
+  check: [sbeb_plus]
+oscillator: *checked
+evolutionary: *checked
+nonlinear_static: &ablated
+  check: [sbeb_plus]
+  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  count_failures: true
+predator_prey: *ablated
+
+predator_prey_far:
+  methods: [sbeb, sbeb_plus]
+  check: [sbeb, sbeb_plus]
+  count_failures: true
+
+choice:
+  seeds: [0, 1, 2]
+  ablation: [covariance, smoothing, shrinkage, independent_inputs, encoding]
+  ablation_lengths: [2, 8]
+
+measles:
+  seeds: [0, 1, 2]
+  ablation: [covariance, independent_inputs, encoding]
+  ablation_lengths: [52, 156]
+
+two_moons_widebox: &source
+  methods: [sbeb, sbeb_plus]
+  seeds: [0, 1, 2]
+slcp_widebox: *source
+lotka_volterra_widebox: *source
+two_moons_shift_full: *source
+slcp_shift_full: *source
+lotka_volterra_shift_full: *source

@@ -1,0 +1,22 @@
+# snakemake --profile profiles/slurm
+executor: slurm
+jobs: 100
+latency-wait: 60
+
+# Most runs take seconds, so 20 share one Slurm job and go one after another on its core.
+cores: 1
+groups:
+  fit: runs
+  aggregate: reporting
+  learning_curve: reporting
+  learned_prior: reporting
+  error_by_round: reporting
+  sweep: reporting
+  ablation: reporting
+group-components:
+  runs: 20
+
+# Most clusters want these:
+# default-resources:
+#   slurm_account: my-account
+#   slurm_partition: my-partition

@@ -1,0 +1,40 @@
+"""Simulation-based empirical Bayes: see `sbeb.fit`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sbeb.errors import FitError, InputError, OutlierWarning, SimulationWarning
+
+if TYPE_CHECKING:
+    from sbeb.inference.api import fit
+    from sbeb.inference.check import Check
+    from sbeb.inference.model import batched
+    from sbeb.inference.result import Fit, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "Check",
+    "Fit",
+    "FitError",
+    "InputError",
+    "OutlierWarning",
+    "SimulationWarning",
+    "batched",
+    "fit",
+    "load",
+]
+
+_HOMES = {"fit": "api", "Check": "check", "batched": "model", "Fit": "result", "load": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    # The Snakefile imports this package, and must not wait for torch.
+    if name in _HOMES:
+        return getattr(import_module(f"sbeb.inference.{_HOMES[name]}"), name)
+    if name == "plots":
+        return import_module("sbeb.plots")
+    raise AttributeError(f"module 'sbeb' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plots"]

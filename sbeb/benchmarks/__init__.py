@@ -1,0 +1,1 @@
+"""Side-by-side timings. Each module's `run` returns the rows of one CSV file."""

@@ -1,0 +1,1 @@
+"""Downloading the real data, and reading tidy files, whoever made them."""

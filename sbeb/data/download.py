@@ -1,0 +1,71 @@
+"""Fetches a data file from the first place that has the right bytes."""
+
+import hashlib
+import io
+import os
+import tarfile
+import time
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import requests
+import urllib3
+
+from sbeb.data.sources import Source
+from sbeb.errors import InputError
+from sbeb.files import write_atomically
+
+MIRROR_VARIABLE = "SBEB_DATA_MIRROR"
+LARGEST_DOWNLOAD = 100_000_000
+TIMEOUTS_A_TRANSFER = 8
+
+
+def download(
+    source: Source, target: Path, urls: Sequence[str] | None = None, timeout: float = 15
+) -> None:
+    """Try the mirror folder, then each address. `target` only ever holds verified bytes."""
+    mirror = os.environ.get(MIRROR_VARIABLE)
+    places: list[Path | str] = [Path(mirror).expanduser() / source.file] if mirror else []
+    failures = []
+    for place in [*places, *(source.urls() if urls is None else urls)]:
+        try:
+            content = (
+                place.read_bytes() if isinstance(place, Path) else _get(place, source, timeout)
+            )
+        except (requests.ConnectionError, requests.Timeout) as error:
+            failures.append(f"{place}: no answer ({type(error).__name__})")
+        except (OSError, EOFError, zlib.error, tarfile.TarError, urllib3.exceptions.HTTPError) as e:
+            failures.append(f"{place}: {e}")
+        else:
+            if hashlib.sha256(content).hexdigest() == source.sha256:
+                write_atomically(target, content)
+                return
+            failures.append(f"{place}: wrong SHA-256")
+    raise InputError(
+        f"Could not get {source.file}. Tried:\n"
+        + "".join(f"  {failure}\n" for failure in failures)
+        + f"Put {source.file}, from the R package {source.package} {source.version}, in a folder "
+        f"and set {MIRROR_VARIABLE} to that folder's full path."
+    )
+
+
+def _get(url: str, source: Source, timeout: float) -> bytes:
+    # The socket's time-out alone would wait for ever on a server that trickles.
+    deadline = time.monotonic() + TIMEOUTS_A_TRANSFER * timeout
+    body = bytearray()
+    with requests.get(url, stream=True, timeout=timeout) as response:
+        if not response.ok:
+            raise OSError(f"HTTP {response.status_code}")
+        while chunk := response.raw.read1(65536, decode_content=True):
+            body += chunk
+            if len(body) > LARGEST_DOWNLOAD or time.monotonic() > deadline:
+                raise OSError("the transfer is too large or too slow")
+    if not url.endswith(".tar.gz"):
+        return bytes(body)
+    wanted = f"{source.package}/data/{source.file}"
+    with tarfile.open(fileobj=io.BytesIO(body)) as archive:
+        for member in archive:
+            if member.name == wanted and member.isfile() and (file := archive.extractfile(member)):
+                return file.read(LARGEST_DOWNLOAD)
+    raise OSError(f"the archive has no {wanted}")

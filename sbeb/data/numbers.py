@@ -1,0 +1,46 @@
+"""Numbers as spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+TRUTHS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai", "verdadero"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux", "falso"], 0.0),
+}
+SPACERS = " '\u00a0\u202f\u2019"
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}{SPACERS}][0-9]{{3}})+)"
+    return re.compile(rf"[+-]?{whole}(?:[{decimal}][0-9]*)?(?:[eE][+-]?[0-9]+)?")
+
+
+PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+TO_PYTHON = {".": str.maketrans("", "", "," + SPACERS), ",": str.maketrans(",", ".", "." + SPACERS)}
+
+
+def parse_number(text: str, mark: str) -> float:
+    """The value of `text` with this decimal mark, or NaN.
+
+    >>> parse_number("1.234,5", ","), parse_number("TRUE", "."), parse_number("1,5", ".")
+    (1234.5, 1.0, nan)
+    """
+    text = text.replace("\u2212", "-")
+    if PATTERNS[mark].fullmatch(text):
+        try:
+            return float(text.translate(TO_PYTHON[mark]))
+        except ValueError:  # a sign or a mark with no digits
+            return math.nan
+    return TRUTHS.get(text.casefold(), math.nan)
+
+
+def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
+    """The mark that most unambiguous numbers use; None if nothing settles it."""
+    votes = 0
+    for text in texts:
+        if "." in text or "," in text:
+            votes += bool(PATTERNS["."].fullmatch(text)) - bool(PATTERNS[","].fullmatch(text))
+    if votes:
+        return "." if votes > 0 else ","
+    return "." if delimiter == "," else None

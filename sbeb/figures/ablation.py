@@ -1,0 +1,28 @@
+"""What each change from `sbeb` to `sbeb_plus` buys."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sbeb.figures import style
+from sbeb.results.aggregate import Manifest, sweep_points
+
+
+def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
+    """One panel per study, at the first sweep point."""
+    studies = list(table.groupby("study", sort=False))
+    for axes, (study, rows) in zip(
+        style.panels(figure, len(studies), 3, 2.3), studies, strict=True
+    ):
+        rows = next(sweep_points(rows, manifest.swept))[1]
+        positions = -np.arange(len(rows))
+        axes.axvline(1, color=style.GREY, linewidth=0.8)
+        spread = np.exp(rows["log_ratio_se"].fillna(0))
+        axes.hlines(positions, rows["ratio"] / spread, rows["ratio"] * spread, color=style.GREEN)
+        axes.plot(rows["ratio"], positions, "D", color=style.GREEN)
+        axes.set_yticks(positions, rows["change"].str.replace("_", " "))
+        axes.set(title=manifest.studies[str(study)]["title"], ylim=(0.4 - len(rows), 0.6))
+        if (rows["ratio"] * spread).max() > 4:
+            style.log_scale(axes, "x")
+    figure.set_figwidth(1.2 * figure.get_figwidth())
+    figure.supxlabel("Score without the change / score of SBEB plus (above 1: it helps)", size=9)

@@ -1,0 +1,38 @@
+"""Starting and learned priors, on the parameters' natural scale."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sbeb.figures import style
+from sbeb.methods import ABLATED
+from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.published import MEASLES_LITERATURE
+
+QUANTILES = ["q05", "q25", "median", "q75", "q95"]
+MOST_PARAMETERS = 40
+
+
+def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, study: str) -> None:
+    """Median, central 50% and 90% of each parameter, averaged over seeds, at the largest R."""
+    rows = priors[(priors["study"] == study) & ~priors["method"].str.startswith(ABLATED)]
+    rows = next(sweep_points(rows[rows["R"] == rows["R"].max()], manifest.swept))[1]
+    rows = rows.assign(line=rows["method"].where(rows["prior"] == "learned", "fixed_prior"))
+    literature = MEASLES_LITERATURE if manifest.studies[study]["data"] == "measlesUK" else {}
+    groups = list(rows.groupby("parameter", sort=False))[:MOST_PARAMETERS]
+    all_axes = style.panels(figure, len(groups), 5 if len(groups) > 8 else 4, 1.2)
+    for axes, (parameter, draws) in zip(all_axes, groups, strict=True):
+        lines = draws.groupby("line", sort=False)[QUANTILES].mean()
+        for y, (method, q) in enumerate(lines.iterrows()):
+            look = style.line_style(str(method), linestyle="", markersize=6)
+            axes.hlines(-y, q["q05"], q["q95"], color=look["color"], linewidth=1.2)
+            axes.hlines(-y, q["q25"], q["q75"], color=look["color"], linewidth=4)
+            axes.plot(q["median"], -y, markeredgecolor="white", **look)
+        if parameter in literature:
+            low, high = literature[str(parameter)]
+            axes.axvspan(low, high, color="#bbbbbb", zorder=0, linewidth=2, label="Literature")
+        elif lines["q05"].min() < 0 < lines["q95"].max():
+            axes.axvline(0, color="#dddddd", zorder=0, linewidth=0.8)
+        axes.set(title=str(parameter)[:30], yticks=[], ylim=(0.4 - len(lines), 0.6))
+        axes.spines["left"].set_visible(False)
+    figure.set_figwidth(min(figure.get_figwidth(), 8.5))
+    style.shared_legend(figure)

@@ -1,0 +1,111 @@
+"""One look for every figure, and one colour and marker for each method."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from sbeb.files import atomic_file
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart.
+ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
+PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
+METHODS = {
+    "fixed_prior": ("Fixed prior", ORANGE, "s", "-"),
+    "sbeb": ("SBEB", BLUE, "o", "-"),
+    "oracle": ("Oracle", "black", "*", "-"),
+    "per_unit": ("Per unit", PINK, "^", "-"),
+    "fixed_prior_matched": ("Fixed prior, matched", ORANGE, "X", "--"),
+    "oracle_matched": ("Oracle, matched", "black", "P", "--"),
+    "sbeb_plus": ("SBEB plus", GREEN, "D", "-"),
+    "persistence": ("Persistence", GREY, "v", ":"),
+}
+METRICS = {
+    "mse": "Mean squared error",
+    "neg_lpd": "Held-out negative log predictive density",
+    "log_incidence_mae": "Held-out error in mean log incidence",
+    "c2st": "Classifier accuracy",
+}
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "axes.formatter.use_mathtext": False,
+}
+
+
+def line_style(method: str, **changes: Any) -> dict[str, Any]:
+    """A variant's look follows from its name, so it too is the same in every figure."""
+    pick = zlib.crc32(method.encode())
+    other = (method, (VERMILION, SKY)[pick % 2], "<>phdH"[pick // 2 % 6], "-.")
+    keys = ("label", "color", "marker", "linestyle")
+    return dict(zip(keys, METHODS.get(method, other), strict=True)) | changes
+
+
+@contextmanager
+def saved_figure(paths: Iterable[str | Path], simulated: bool = False) -> Iterator[Figure]:
+    """A figure to draw on, which is then saved in each of `paths`, with no date in it."""
+    with mpl.rc_context(SETTINGS):
+        figure = Figure(figsize=(5.2, 3.6), layout="constrained")
+        yield figure
+        if simulated:
+            figure.suptitle("SIMULATED DATA", color=VERMILION, fontweight="bold")
+        for path in map(Path, paths):
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
+            with atomic_file(path) as file:
+                figure.savefig(file, format=path.suffix[1:], dpi=200, metadata=metadata)
+
+
+def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:
+    columns = min(columns, max(count, 1))
+    rows = -(-max(count, 1) // columns)
+    figure.set_size_inches(max(2.7 * columns, 5.2), max(height * rows + 0.6, 3.6))
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def shared_legend(figure: Figure, columns: int = 4) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = columns if figure.get_figwidth() > 6 else 3
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
+
+
+def curve(axes: Axes, x: Any, mean: Any, se: Any, style: dict[str, Any]) -> None:
+    """A line with a band of one standard error."""
+    x, mean, se = (np.asarray(values, dtype=float) for values in (x, mean, se))
+    axes.plot(x, mean, **style)
+    axes.fill_between(x, mean - se, mean + se, color=style["color"], alpha=0.2, linewidth=0)
+
+
+def log_scale(axes: Axes, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers, since math text is off."""
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
+    low, high = axis.get_view_interval()
+    steps = (
+        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 4 * low else [1, 1.5, 2, 3, 5, 7]
+    )
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,83 @@
+"""The map between bounded parameters z and the free parameters u that the network sees."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.errors import InputError
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """u = log(z - low) - log(high - z), less the term of any infinite side; u = z if both are."""
+
+    low: Array  # (d,)
+    high: Array  # (d,)
+
+    @classmethod
+    def parse(cls, bounds: Any, dimension: int) -> Self:
+        try:
+            low, high = (None, None) if bounds is None else bounds
+            sides = _side(low, -np.inf, dimension), _side(high, np.inf, dimension)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"bounds must be (low, high), each a number or one number for each of the "
+                f"{dimension} parameters, not {bounds!r}."
+            ) from None
+        if not (sides[0] < sides[1]).all():
+            raise InputError(
+                f"bounds must be (low, high) with low < high for every parameter; "
+                f"got low={sides[0]}, high={sides[1]}."
+            )
+        return cls(*sides)
+
+    @property
+    def unbounded(self) -> bool:
+        return bool(np.isinf([self.low, self.high]).all())
+
+    def contain(self, z: Array) -> Array:
+        """(B, d) -> (B,) booleans."""
+        return np.asarray(((z >= self.low) & (z <= self.high)).all(axis=-1))
+
+    def to_free(self, z: Array) -> Array:
+        """(B, d) -> (B, d). A draw on a bound counts as the nearest draw that is inside."""
+        u = np.array(z, dtype=float)
+        for j, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
+            if np.isfinite(low) or np.isfinite(high):
+                u[:, j] = _log_gap(z[:, j] - low) - _log_gap(high - z[:, j])
+        return u
+
+    def to_natural(self, u: Array) -> Array:
+        """(..., d) -> (..., d), strictly inside the bounds."""
+        if self.unbounded:
+            return u
+        z = u.copy()
+        for j, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
+            limited = u[..., j].clip(-300, 300)
+            if np.isfinite(low) and np.isfinite(high):
+                z[..., j] = low + (high - low) / (1 + np.exp(-limited))
+            elif np.isfinite(low):
+                z[..., j] = low + np.exp(limited)
+            elif np.isfinite(high):
+                z[..., j] = high - np.exp(-limited)
+        return self.rounded_inside(z, np.float64)
+
+    def rounded_inside(self, z: Array, dtype: Any) -> Array:
+        """Cast to `dtype` without letting the rounding reach a bound."""
+        with np.errstate(over="ignore"):
+            low, high = self.low.astype(dtype), self.high.astype(dtype)
+            inside: Array = z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low))
+        return inside
+
+
+def _side(side: Any, missing: float, dimension: int) -> Array:
+    values = np.asarray(side.tolist() if hasattr(side, "tolist") else side, dtype=object).ravel()
+    return np.broadcast_to([missing if v is None else float(v) for v in values], dimension).copy()
+
+
+def _log_gap(gap: Array) -> Array:
+    if np.isinf(gap).all():
+        return np.zeros_like(gap)
+    return np.asarray(np.log(np.maximum(gap, gap[gap > 0].min() if (gap > 0).any() else 1.0)))

@@ -1,0 +1,73 @@
+"""Puts features of any scale, with any outliers, in a range that a network can use."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sbeb.arrays import Array
+
+LINEAR_RANGE = 3.0
+SKEWED = 1.5
+OUTLIER_SDS = 15.0
+
+
+@dataclass(frozen=True)
+class FeatureScaler:
+    """s = 3 asinh((g(x) - centre) / (3 spread)): linear in the bulk, logarithmic in the tails.
+
+    g(x) = asinh(x / knee) for a column that a logarithm suits, else x. The constants
+    are robust statistics of the observed units, which is where the simulations end up.
+    """
+
+    knee: Array  # (k,), 0 where g is the identity
+    centre: Array  # (k,)
+    spread: Array  # (k,)
+
+    @classmethod
+    def from_data(cls, observed: Array, simulated: Array) -> Self:
+        """Both are (rows, k). `simulated` gives the spread of columns constant in `observed`."""
+        knee = np.array([_knee(column) for column in observed.T])
+        observed, simulated = _compress(observed, knee), _compress(simulated, knee)
+        low, centre, high = np.quantile(observed, [0.1, 0.5, 0.9], axis=0)
+        spread = (high - low) / 2.563  # the SD, for a Gaussian
+        # Rounding error in a constant column is not spread.
+        noise = 1e-13 * np.abs(centre)
+        for rows in (observed, simulated):
+            gaps = np.abs(rows - centre)
+            for j in np.flatnonzero((spread <= noise) & (gaps > noise).any(axis=0)):
+                spread[j] = np.median(gaps[gaps[:, j] > noise[j], j])
+        return cls(knee, centre, np.where(spread > noise, spread, np.maximum(np.abs(centre), 1)))
+
+    def __call__(self, features: Array) -> Array:
+        """(B, k) -> (B, k) float32."""
+        with np.errstate(over="ignore"):
+            scaled = (_compress(features, self.knee) - self.centre) / (LINEAR_RANGE * self.spread)
+        return np.asarray(LINEAR_RANGE * np.arcsinh(scaled.clip(-1e6, 1e6).astype(np.float32)))
+
+
+def far_outliers(scaled: Array) -> Array:
+    """Rows of `scaled` (n, k) beyond OUTLIER_SDS: the farthest 1%, or one, at most."""
+    distance = np.abs(scaled).max(1)
+    farthest = np.argsort(-distance, kind="stable")[: max(1, len(scaled) // 100)]
+    limit = LINEAR_RANGE * np.arcsinh(OUTLIER_SDS / LINEAR_RANGE)
+    return np.sort(farthest[distance[farthest] > limit])
+
+
+def _knee(column: Array) -> float:
+    """Where asinh turns from linear to logarithmic, or 0 for a column best left as it is."""
+    sizes = np.abs(column[column != 0])
+    if len(np.unique(sizes[:1000])) < 10:
+        return 0.0
+    small, typical, large = np.quantile(sizes, [0.1, 0.5, 0.9])
+    if column.min() > 0 and large - typical > SKEWED * (typical - small):
+        return float(small / 10)
+    return float(typical) if large > 100 * typical else 0.0
+
+
+def _compress(features: Array, knee: Array) -> Array:
+    heavy = knee > 0
+    if heavy.any():
+        features = features.copy()
+        features[:, heavy] = np.arcsinh(features[:, heavy] / knee[heavy])
+    return features

@@ -1,0 +1,1 @@
+"""What the Snakemake workflow calls: from a config, to runs, to result files."""

@@ -1,0 +1,153 @@
+"""The config's keys, checked. docs/config.md is made from the docstrings here."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, NonNegativeInt
+
+from sbeb.errors import InputError, nearest
+from sbeb.methods import METHODS, MethodSettings
+from sbeb.pipeline.catalogue import BUILT_IN, study_class
+from sbeb.schema import Schema
+from sbeb.studies.base import Study
+
+NAME = re.compile(r"[^\W_][\w.+ -]{0,79}(?<![ .])")
+NAME_RULE = "should start with a letter or digit, and hold only those, spaces and _ . + -"
+RESULT_COLUMNS = ("study", "method", "R", "seed", "metric", "value", "mean", "se", "n", "round")
+
+
+def _safe_name(name: str) -> str:
+    if not NAME.fullmatch(name):
+        raise ValueError(NAME_RULE)
+    return name
+
+
+class TopLevel(Schema):
+    name: Annotated[str, AfterValidator(_safe_name)] = "paper"
+    """Results go to `results/<name>/` and figures to `figures/<name>/`."""
+    studies: list[str] = Field(min_length=1)
+    """The studies to run."""
+    methods: list[str] = Field(min_length=1)
+    """The methods to run. One that does not apply to a study is left out of it."""
+    seeds: list[NonNegativeInt] = Field(min_length=1)
+    """Each run is repeated with each of these."""
+    settings: dict[str, Any] = Field(default={})
+    """Method settings and study options, for every study that has them."""
+    variants: dict[str, dict[str, Any]] = Field(default={})
+    """Methods of your own, by name: a `base` method, and the settings that differ from it."""
+
+
+class StudyRuns(Schema):
+    file: str | None = None
+    """The Python file of a study of your own."""
+    methods: list[str] | None = Field(default=None, min_length=1)
+    """Replaces the top-level `methods` for this study."""
+    seeds: list[NonNegativeInt] | None = Field(default=None, min_length=1)
+    """Replaces the top-level `seeds` for this study."""
+    ablation_lengths: list[int] | None = Field(default=None, min_length=1)
+    """Limits the ablation to these values of R."""
+    ablation: list[str] = Field(default=[])
+    """Changes to undo, one at a time, in extra runs of `sbeb_plus` (if it is run)."""
+    check: list[str] = Field(default=[])
+    """Methods whose fits get `fit.check()`, recorded as the metrics `check_ok` and `check_c2st`."""
+    count_failures: bool = False
+    """For stress tests: a fit that diverges is no error, but the metric `failed`."""
+
+
+@dataclass(frozen=True)
+class StudyConfig:
+    name: str
+    kind: type[Study]
+    runs: StudyRuns
+    values: dict[str, tuple[str, Any]]
+    """Its options and method settings: key -> (path in the config, value or list of values)."""
+
+
+@dataclass(frozen=True)
+class Config:
+    top: TopLevel
+    studies: dict[str, StudyConfig]
+    """Every study that is listed or has a section."""
+
+    @classmethod
+    def checked(cls, raw: Mapping[str, Any]) -> Self:
+        sections = {str(k): v for k, v in raw.items() if k not in TopLevel.model_fields}
+        own = [k for k, v in sections.items() if isinstance(v, Mapping) and "file" in v]
+        for key in sections:
+            if key not in BUILT_IN and key not in own:
+                raise _unknown_top_level_key(key)
+        given = {k: v for k, v in raw.items() if k not in sections and v is not None}
+        top = TopLevel.checked(given)
+        require_known(top.studies, [*BUILT_IN, *own], "studies", "study")
+        _check_variants(top)
+        require_known(top.methods, [*METHODS, *top.variants], "methods", "method")
+        studies = {
+            name: _study(name, sections.get(name), top)
+            for name in dict.fromkeys([*top.studies, *sections])
+        }
+        kinds = [*map(study_class, BUILT_IN), *(study.kind for study in studies.values())]
+        options = [key for kind in kinds for key in kind.model_fields]
+        require_keys(top.settings, [*MethodSettings.model_fields, *options], "settings.")
+        return cls(top, studies)
+
+
+def require_known(names: Iterable[str], valid: Iterable[str], path: str, what: str) -> None:
+    for name in names:
+        if name not in valid:
+            raise InputError(
+                f"{path}: unknown {what} '{name}'. Did you mean '{nearest(name, valid)}'?"
+            )
+
+
+def require_keys(keys: Iterable[str], valid: list[str], where: str) -> None:
+    for key in keys:
+        if key not in valid:
+            raise InputError(f"{where}{key}: unknown key. Did you mean '{nearest(key, valid)}'?")
+
+
+def _unknown_top_level_key(key: str) -> InputError:
+    settings = [*MethodSettings.model_fields, "units", "noise", "prior_shift", "prior_scale"]
+    if key in METHODS:
+        return InputError(f"{key}: unknown key. A method's own settings go under `variants`.")
+    match = nearest(key, [*TopLevel.model_fields, *BUILT_IN, *settings])
+    path = f"settings.{match}" if match in settings else match
+    return InputError(f"{key}: unknown key. Did you mean '{path}'?")
+
+
+def _check_variants(top: TopLevel) -> None:
+    for name, variant in top.variants.items():
+        if name in METHODS or not NAME.fullmatch(name):
+            raise InputError(f"variants.{name}: the name must be new, and {NAME_RULE}.")
+        require_keys(variant, ["base", *MethodSettings.model_fields], f"variants.{name}.")
+        if "base" not in variant:
+            raise InputError(f"variants.{name}.base: is required, such as 'sbeb_plus'.")
+        require_known([str(variant["base"])], METHODS, f"variants.{name}.base", "method")
+
+
+def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
+    section = {} if section is None else section
+    if not isinstance(section, Mapping):
+        raise InputError(f"{name}: should be a map of settings, not {repr(section)[:60]}.")
+    if not NAME.fullmatch(name):
+        raise InputError(f"{name}: a study's name {NAME_RULE}.")
+    own = {key: value for key, value in section.items() if key in StudyRuns.model_fields}
+    runs = StudyRuns.checked(own, f"{name}.")
+    require_known(runs.methods or [], [*METHODS, *top.variants], f"{name}.methods", "method")
+    require_known(runs.check, [*METHODS, *top.variants], f"{name}.check", "method")
+    try:
+        kind = study_class(name, runs.file)
+    except InputError as error:
+        raise InputError(f"{name}.file: {error}") from None
+    reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields, *RESULT_COLUMNS]
+    for key in kind.model_fields:
+        if key in reserved:
+            raise InputError(
+                f"{name}.file: rename the option '{key}'; the workflow uses that name."
+            )
+    keys = [*kind.model_fields, *MethodSettings.model_fields]
+    require_keys(section, [*keys, *StudyRuns.model_fields], f"{name}.")
+    values = {key: (f"settings.{key}", v) for key, v in top.settings.items() if key in keys}
+    values |= {key: (f"{name}.{key}", v) for key, v in section.items() if key in keys}
+    return StudyConfig(name, kind, runs, values)

@@ -1,0 +1,93 @@
+"""Reads config files in any encoding, and merges them."""
+
+import json
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sbeb.data.text import read_text
+from sbeb.errors import InputError
+
+LARGEST_CONFIG = 1_000_000
+MOST_VALUES = 100_000
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key '{key.value}' is repeated", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+# Leave numbers, dates and yes/no as text, for each setting's own type to read. YAML's guesses
+# would make 010 eight, 1.10 the name "1.1", and an attribute called `on` true.
+_Loader.yaml_implicit_resolvers = {
+    first: [entry for entry in entries if entry[0].endswith((":null", ":merge"))]
+    for first, entries in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    text = read_text(Path(path), LARGEST_CONFIG).replace("\u00a0", " ")
+    try:
+        content = json.loads(text) if Path(path).suffix == ".json" else yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        raise InputError(f"{path}, line {line}: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+    if not isinstance(content, dict | None):
+        raise InputError(f"{path}: a config is a map of `key: value` lines.")
+    _limit_size(content, path)
+    return content or {}
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Maps merge; everything else, lists included, replaces. An empty section changes nothing."""
+    merged = dict(base)
+    for key, value in over.items():
+        if isinstance(merged.get(key), Mapping) and isinstance(value, Mapping | None):
+            merged[key] = merge(merged[key], value or {})
+        else:
+            merged[key] = value
+    return merged
+
+
+def serve_snakemake() -> None:
+    """Have Snakemake read `--configfile` with `read_config`.
+
+    It reads that file, as strict UTF-8, before it looks at the Snakefile. The default profile is
+    the only part of a workflow that runs earlier, so the profile calls this.
+    """
+    from snakemake.settings import types
+
+    def load(path: str | Path) -> dict[str, Any]:
+        try:
+            return read_config(path)
+        except InputError as error:
+            sys.exit(f"Config error: {error}")
+
+    types.load_configfile = load
+
+
+def _limit_size(content: Any, path: str | Path) -> None:
+    """Aliases can make a small file expand without end."""
+    pending, count = [content], 0
+    while pending:
+        item, count = pending.pop(), count + 1
+        if isinstance(item, dict | list):
+            pending.extend(item.values() if isinstance(item, dict) else item)
+        if count + len(pending) > MOST_VALUES:
+            raise InputError(f"{path}: it holds more than {MOST_VALUES:,} values.")

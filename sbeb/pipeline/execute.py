@@ -1,0 +1,151 @@
+"""Computes one run."""
+
+import json
+import math
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import FitError, InputError
+from sbeb.files import sha256_of
+from sbeb.inference.settings import Settings
+from sbeb.methods import METHODS
+from sbeb.pipeline.catalogue import study_class
+from sbeb.pipeline.record import Record
+from sbeb.pipeline.run import Run
+from sbeb.studies.base import Estimate, PointEstimate, Problem
+
+KEPT_PRIOR_DRAWS = 1000
+MOST_SCORED_ROUNDS = 40
+DRAWS_IN_MEMORY = 5_000_000
+
+
+def generator(*identity: object) -> Rng:
+    """A generator that depends on `identity` alone, never on job order or on the machine."""
+    return np.random.default_rng([zlib.crc32(json.dumps(part).encode()) for part in identity])
+
+
+def execute(run: Run) -> Record:
+    try:
+        record = _execute(run)
+    except FitError as error:
+        if not run.count_failures:
+            raise
+        print(f"Counted as failed: {error}")
+        return Record({"failed": 1.0})
+    if run.count_failures:
+        record.metrics["failed"] = 0.0
+    return record
+
+
+def _execute(run: Run) -> Record:
+    started = time.perf_counter()
+    study = study_class(run.study, run.study_file).checked(run.options)
+    # Every method, R and sweep value of a seed sees the same units.
+    problem = study.problem(run.length, generator(run.study, run.seed))
+    if run.data_file and sha256_of(run.data_file) != run.data_sha256:
+        raise InputError(f"{run.data_file} changed while the workflow ran. Run it again.")
+    rng = generator(run.study, run.method, run.length, run.seed)
+    method, record = METHODS[run.method], Record({})
+    if method.kind == "forecast":
+        record.metrics = problem.forecasts[run.method]()
+    else:
+        if method.kind == "network":
+            estimate = _fit_network(run, problem, record, rng)
+        else:
+            estimate = _fit_each_unit(run, problem, rng)
+        record.metrics = problem.score(estimate, rng, True) | record.metrics
+        _describe(estimate, problem, record)
+    if run.length is not None:
+        record.metrics |= {"units": len(problem.observed), "units_left_out": problem.units_left_out}
+    record.metrics = {name: float(value) for name, value in record.metrics.items()}
+    if not math.isfinite(record.metrics.get(study.metric, math.nan)):
+        raise FitError(f"The score has no finite '{study.metric}': {record.metrics}.")
+    if record.rounds:
+        record.rounds[-1]["score"] = record.metrics[study.metric]
+    record.seconds["total_seconds"] = time.perf_counter() - started
+    return record
+
+
+def _fit_each_unit(run: Run, problem: Problem, rng: Rng) -> Estimate:
+    if problem.per_unit is None:
+        raise InputError(f"{run.study} lists per_unit as a baseline, but its problem has none.")
+    budget = Settings(**run.settings).resolved(len(problem.parameters))
+    return PointEstimate(problem.per_unit((budget.rounds + 1) * (budget.simulations or 0), rng))
+
+
+def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
+    from sbeb.inference.api import fit  # torch is slow to import; baselines do without it
+
+    if METHODS[run.method].needs == "oracle":
+        problem = replace(problem, prior=problem.true_prior)
+    study = study_class(run.study, run.study_file)
+    every = math.ceil(run.settings["rounds"] / MOST_SCORED_ROUNDS) or 1
+    settings: dict[str, Any] = dict(run.settings)
+    best = settings.pop("encoding") == "best"
+    seed, scoring_rng = int(rng.integers(2**63)), rng.spawn(1)[0]
+    scores: list[float] = []
+    scoring_seconds = 0.0
+
+    def score_round(estimate: Estimate) -> None:
+        nonlocal scoring_seconds
+        started = time.perf_counter()
+        # The last round gets the run's own score.
+        due = len(scores) % every == 0 and len(scores) < run.settings["rounds"]
+        metrics = (
+            problem.score(estimate, scoring_rng, False) if due and study.scored_by_round else {}
+        )
+        scores.append(float(metrics.get(study.metric, math.nan)))
+        scoring_seconds += time.perf_counter() - started
+
+    started = time.perf_counter()
+    result = fit(
+        problem.simulator,
+        problem.prior,
+        problem.observed,
+        problem.inputs,
+        problem.bounds,
+        seed=seed,
+        progress=False,
+        summary=problem.best_summary if best and problem.best_summary else problem.summary,
+        on_round=score_round,
+        **settings,
+    )
+    record.seconds["fit_seconds"] = time.perf_counter() - started - scoring_seconds
+    rounds = result.state.records
+    record.rounds = [{**row, "score": score} for row, score in zip(rounds, scores, strict=True)]
+    natural = problem.natural or np.asarray
+    record.arrays["prior"] = natural(result.sample_prior(KEPT_PRIOR_DRAWS))
+    start = result.state.model.bounds.to_natural(result.state.start[:KEPT_PRIOR_DRAWS])
+    record.arrays["start"] = natural(start)
+    if run.check:
+        check = result.check()
+        print(check)
+        record.metrics |= {"check_ok": check.ok, "check_c2st": check.c2st}
+    return result
+
+
+def _describe(estimate: Estimate, problem: Problem, record: Record) -> None:
+    """Each unit's posterior mean, SD and central 90% interval, on the natural scale."""
+    natural: Callable[[Array], Array] = problem.natural or np.asarray
+    n, d = len(problem.observed), len(problem.parameters)
+    record.parameters = problem.parameters
+    record.units = problem.units or [str(i + 1) for i in range(n)]
+    if isinstance(estimate, PointEstimate):
+        statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]
+    else:
+        draws = natural(
+            estimate.sample_posterior(int(np.clip(DRAWS_IN_MEMORY // (n * d), 20, 1000)))
+        )
+        statistics = [draws.mean(0), draws.std(0), *np.quantile(draws, [0.05, 0.95], axis=0)]
+    record.arrays["units"] = np.stack(statistics)
+    if record.arrays["units"].shape[1:] != (len(record.units), d):
+        raise InputError(
+            f"The study names {len(record.units)} units and {d} parameters, but the estimates "
+            f"have shape {record.arrays['units'].shape[1:]}."
+        )

@@ -1,0 +1,151 @@
+"""Writes down a plan, and keeps a results folder from holding anything that does not match it.
+
+Every result and figure is made from the manifest, which is rewritten whenever the config, the data
+or the code has changed. So they are remade then, with no help from `.snakemake/`.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import sbeb
+from sbeb.files import digest, write_atomically
+from sbeb.methods import MethodSettings
+from sbeb.pipeline import fingerprint, sweep
+from sbeb.pipeline.outputs import Outputs
+from sbeb.pipeline.plan import Plan
+from sbeb.schema import Schema
+
+REPORTING_LIBRARIES = ("pandas", "matplotlib", "snakemake")
+
+
+def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
+    plan = outputs.plan
+    studies = {
+        name: {
+            "title": study.title or name,
+            "metric": study.metric,
+            "simulated": study.is_simulated(),
+            "data": study.data_label(),
+            "length_label": study.length_label,
+            "in_table1": name in outputs.table1_studies,
+            "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
+            "file": plan.config.studies[name].runs.file,
+            "options": study.model_dump(mode="json"),
+        }
+        for name, study in plan.studies.items()
+    }
+    entries = [
+        {"study": e.run.study, "method": e.method, "R": e.run.length, "seed": e.run.seed}
+        | e.swept
+        | {"path": e.run.path}
+        for e in plan.entries
+    ]
+    reporting = [
+        *fingerprint.PACKAGE.glob("results/*.py"),
+        *fingerprint.PACKAGE.glob("figures/*.py"),
+        *workflow_folder.glob("scripts/*.py"),
+    ]
+    manifest: dict[str, Any] = {
+        "name": plan.config.top.name,
+        "swept": plan.swept,
+        "variants": list(plan.config.top.variants),
+        "studies": studies,
+        "entries": entries,
+        "config": _resolved_config(plan),
+        "provenance": {
+            "sbeb": sbeb.__version__,
+            "versions": fingerprint.versions(
+                *fingerprint.NUMERICAL_LIBRARIES, *REPORTING_LIBRARIES
+            ),
+            "data_sha256": {r.data_file: r.data_sha256 for r in plan.runs.values() if r.data_file},
+            "code_sha256": {run.study: run.code_sha256 for run in plan.runs.values()},
+            "reporting_code_sha256": fingerprint.code_digest(*reporting),
+            "settings": _settings_used(plan),
+            "files": outputs.everything,
+        },
+    }
+    manifest["provenance"]["plan_sha256"] = digest(manifest)
+    return manifest
+
+
+def refresh(manifest: dict[str, Any], path: Path, results: Path) -> None:
+    """Rewrite the manifest if it has changed, or if the results there came from another."""
+    text = json.dumps(manifest)
+    if not (path.is_file() and path.read_text() == text and _is_current(manifest, results)):
+        write_atomically(path, text)
+
+
+def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
+    """Delete what another plan wrote under this name, and no other file.
+
+    Done before any job starts, so that a failed run cannot leave old results looking current.
+    """
+    if _is_current(manifest, results):
+        return
+    folders = [results.resolve(), Path("figures", manifest["name"]).resolve()]
+    for file in map(Path, _recorded(results).get("files", [])):
+        if any(file.resolve().is_relative_to(folder) for folder in folders):
+            file.unlink(missing_ok=True)
+
+
+def write_records(manifest_path: str, config_path: str, provenance_path: str) -> None:
+    manifest = json.loads(Path(manifest_path).read_text())
+    write_atomically(provenance_path, json.dumps(manifest["provenance"], indent=1) + "\n")
+    write_atomically(config_path, as_yaml(manifest["config"]))
+
+
+def as_yaml(config: dict[str, Any]) -> str:
+    return yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _recorded(results: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((results / "provenance.json").read_text()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _is_current(manifest: dict[str, Any], results: Path) -> bool:
+    return bool(_recorded(results).get("plan_sha256") == manifest["provenance"]["plan_sha256"])
+
+
+def _resolved_config(plan: Plan) -> dict[str, Any]:
+    """A config that gives this plan again, with every study option spelled out."""
+    config = plan.config.top.model_dump(mode="json")
+    config["settings"] = {}  # each study's section has those that apply to it
+    config["variants"] = {
+        name: {k: v if k == "base" else _typed(MethodSettings, k, v) for k, v in variant.items()}
+        for name, variant in config["variants"].items()
+    }
+    for name in config["studies"]:
+        section = plan.config.studies[name]
+        options = plan.studies[name].model_dump(mode="json") if name in plan.studies else {}
+        given = {
+            key: _typed(
+                section.kind if key in section.kind.model_fields else MethodSettings, key, value
+            )
+            for key, (_, value) in section.values.items()
+        }
+        config[name] = section.runs.model_dump(exclude_defaults=True) | options | given
+    return config
+
+
+def _typed(schema: type[Schema], key: str, value: Any) -> Any:
+    """A checked value, or a sweep of them, as its field's type: 0.001 where "1e-3" was given."""
+    if sweep.axes({key: (key, value)}, schema):
+        return [schema.read_field(key, item) for item in value]
+    return schema.read_field(key, value)
+
+
+def _settings_used(plan: Plan) -> dict[str, dict[str, Any]]:
+    """Each method's settings by study, but for those that are swept."""
+    used: dict[str, dict[str, Any]] = {}
+    for entry in plan.entries:
+        methods = used.setdefault(entry.run.study, {})
+        if entry.method not in methods:
+            fixed = {k: v for k, v in entry.run.settings.items() if k not in entry.swept}
+            methods[entry.method] = ", ".join(f"{key}={value}" for key, value in fixed.items())
+    return used

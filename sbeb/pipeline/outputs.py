@@ -1,0 +1,80 @@
+"""The result files and figures that a plan leads to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from sbeb.methods import ABLATED, METHODS
+from sbeb.pipeline.plan import Plan
+from sbeb.studies.synthetic import SyntheticStudy
+
+TABLES = ("runs", "summary", "rounds", "priors", "timings", "claims")
+FORMATS = ("png", "pdf")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    plan: Plan
+
+    @property
+    def results(self) -> str:
+        return f"results/{self.plan.config.top.name}"
+
+    @property
+    def figures(self) -> str:
+        return f"figures/{self.plan.config.top.name}"
+
+    @cached_property
+    def table1_studies(self) -> list[str]:
+        return [
+            name
+            for name, study in self.plan.studies.items()
+            if isinstance(study, SyntheticStudy) and study.in_table1
+        ]
+
+    @cached_property
+    def curve_studies(self) -> list[str]:
+        return [name for name, study in self.plan.studies.items() if study.lengths() != [None]]
+
+    @cached_property
+    def prior_studies(self) -> list[str]:
+        return [name for name in self.curve_studies if name in self._studies_with_rounds]
+
+    @cached_property
+    def has_ablation(self) -> bool:
+        return any(entry.method.startswith(ABLATED) for entry in self.plan.entries)
+
+    @cached_property
+    def _studies_with_rounds(self) -> set[str]:
+        return {
+            run.study
+            for run in self.plan.runs.values()
+            if METHODS[run.method].learns_prior and run.settings["rounds"]
+        }
+
+    def run_files(self, studies: list[str] | None = None) -> list[str]:
+        runs = self.plan.runs.values()
+        return [run.path for run in runs if studies is None or run.study in studies]
+
+    def figure(self, name: str) -> list[str]:
+        return [f"{self.figures}/{name}.{suffix}" for suffix in FORMATS]
+
+    @cached_property
+    def everything(self) -> list[str]:
+        studies = self.plan.studies
+        results = [f"{table}.csv" for table in TABLES] + ["ablation.csv"] * self.has_ablation
+        results += [f"table1.{suffix}" for suffix in ("csv", "md", "tex")] + ["theory.csv"]
+        results += [f"units_{study}.csv" for study in studies]
+        results += [f"report/{page}.html" for page in ("table1", "claims", "summary")]
+        figures = ["theory", *(f"{study}_learning_curve" for study in self.curve_studies)]
+        figures += [f"{study}_learned_prior" for study in self.prior_studies]
+        figures += [f"sweep_{setting}" for setting in self.plan.swept]
+        figures += ["ablation"] * self.has_ablation
+        scored = any(studies[name].scored_by_round for name in self._studies_with_rounds)
+        figures += ["error_by_round"] * scored
+        figures += [f"{name}_reports" for name in self.report_studies]
+        paths = [f"{self.results}/{name}" for name in ["config.yaml", "provenance.json", *results]]
+        return paths + [path for name in figures for path in self.figure(name)]
+
+    @cached_property
+    def report_studies(self) -> list[str]:
+        return [name for name, study in self.plan.studies.items() if hasattr(study, "epidemics")]

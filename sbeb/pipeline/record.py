@@ -1,0 +1,39 @@
+"""What a run stores: a NumPy archive with a JSON header. It holds no pickles."""
+
+import io
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.files import write_atomically
+
+UNIT_STATISTICS = ("mean", "sd", "lower_90", "upper_90")
+
+
+@dataclass
+class Record:
+    metrics: dict[str, float]
+    rounds: list[dict[str, float]] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    parameters: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws."""
+
+    def write(self, path: str | Path) -> None:
+        header = json.dumps({k: v for k, v in vars(self).items() if k != "arrays"}).encode()
+        arrays: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **self.arrays}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **arrays)
+        write_atomically(path, buffer.getvalue())
+
+    @classmethod
+    def read(cls, path: str | Path, *arrays: str) -> Self:
+        """The header, and those of `arrays` that the run has."""
+        with np.load(path) as archive:
+            header = json.loads(archive["header"].tobytes())
+            return cls(**header, arrays={name: archive[name] for name in arrays if name in archive})

@@ -1,0 +1,44 @@
+"""One run: a method on a study, at one R and seed."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from sbeb.files import digest
+
+STORE = "results/_runs"
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that decides a result. Its file is named after this, so it can never be out of date."""
+
+    study: str
+    method: str
+    length: int | None
+    seed: int
+    options: dict[str, Any]
+    settings: dict[str, Any]
+    check: bool
+    count_failures: bool
+    code_sha256: str
+    data_sha256: str | None
+    # Where things are. Moving them changes no result.
+    study_file: str | None
+    data_file: str | None
+
+    @cached_property
+    def key(self) -> str:
+        content = {**vars(self), "study_file": None, "data_file": None}
+        if self.data_file is not None:
+            content["options"] = {k: v for k, v in self.options.items() if k != "data"}
+        length = "" if self.length is None else f"R{self.length}-"
+        return f"{self.study}/{self.method}-{length}seed{self.seed}-{digest(content)[:16]}"
+
+    @property
+    def path(self) -> str:
+        return f"{STORE}/{self.key}.npz"
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))

@@ -1,0 +1,1 @@
+"""From stored runs to the files in `results/<name>/`."""

@@ -1,0 +1,153 @@
+"""Gathers the runs that a config asks for into long tables."""
+
+import json
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sbeb.pipeline.record import UNIT_STATISTICS, Record
+
+# `simulations` and `steps` are also settings, which get a column of their own when swept.
+ROUND_COLUMNS = {
+    "round": "round",
+    "simulations": "simulations_run",
+    "dropped": "dropped",
+    "steps": "steps_taken",
+    "loss": "loss",
+    "validation_loss": "validation_loss",
+    "prior_move": "prior_move",
+    "score": "score",
+}
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The plan as the workflow wrote it. Only runs that are listed here reach a result."""
+
+    name: str
+    swept: list[str]
+    variants: list[str]
+    studies: dict[str, dict[str, Any]]
+    entries: list[dict[str, Any]]
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        content = json.loads(Path(path).read_text())
+        return cls(*(content[key] for key in ("name", "swept", "variants", "studies", "entries")))
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that name a run."""
+        return ["study", "method", "R", "seed", *self.swept]
+
+    def simulated(self, *studies: str) -> bool:
+        """Whether simulated units stand in for real ones in any of these studies, or of all."""
+        return any(self.studies[name]["simulated"] for name in studies or self.studies)
+
+    def records(
+        self, *arrays: str, studies: Collection[str] | None = None
+    ) -> Iterator[tuple[dict[str, Any], Record]]:
+        for entry in self.entries:
+            if studies is None or entry["study"] in studies:
+                yield (
+                    {key: entry.get(key) for key in self.keys},
+                    Record.read(entry["path"], *arrays),
+                )
+
+    def frame(self, rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+        """Run keys, then `columns`, then swept settings, then `simulated` if any study is."""
+        table = pd.DataFrame(rows, columns=[*self.keys[:4], *columns, *self.swept], dtype=object)
+        table = table.astype({"R": "Int64", "seed": "int64"})
+        table[columns] = table[columns].infer_objects()
+        if self.simulated():
+            table["simulated"] = [self.studies[name]["simulated"] for name in table["study"]]
+        return table
+
+
+def runs(manifest: Manifest, studies: Collection[str] | None = None) -> pd.DataFrame:
+    rows = [
+        keys | {"metric": metric, "value": value}
+        for keys, record in manifest.records(studies=studies)
+        for metric, value in record.metrics.items()
+    ]
+    return manifest.frame(rows, ["metric", "value"])
+
+
+def summary(by_run: pd.DataFrame) -> pd.DataFrame:
+    """Mean, standard error (sample SD / sqrt n; empty for one seed) and count over seeds."""
+    keys = [name for name in by_run if name not in ("seed", "value")]
+    values = by_run.astype({"value": float}).groupby(keys, dropna=False, sort=False)["value"]
+    table = values.agg(mean="mean", se="sem", n="count")
+    # From the rows themselves, since grouping would turn whole numbers with gaps into floats.
+    labels = by_run.loc[values.head(1).index, keys].reset_index(drop=True)
+    parts = [labels[keys[:4]], table.reset_index(drop=True), labels[keys[4:]]]
+    return pd.concat(parts, axis=1)
+
+
+def rounds(manifest: Manifest) -> pd.DataFrame:
+    rows = [
+        {ROUND_COLUMNS[name]: value for name, value in row.items()}
+        | keys
+        | {"metric": manifest.studies[keys["study"]]["metric"]}
+        for keys, record in manifest.records()
+        for row in record.rounds
+    ]
+    return manifest.frame(rows, [*ROUND_COLUMNS.values(), "metric"])
+
+
+def timings(manifest: Manifest) -> pd.DataFrame:
+    rows = [keys | record.seconds for keys, record in manifest.records()]
+    return manifest.frame(rows, ["fit_seconds", "total_seconds"])
+
+
+def priors(manifest: Manifest) -> pd.DataFrame:
+    """Each parameter's quantiles under the starting and the learned prior, on its natural scale."""
+    rows = []
+    for keys, record in manifest.records("start", "prior"):
+        for array, prior in (("start", "starting"), ("prior", "learned")):
+            if len(record.rounds) > 1:
+                draws = record.arrays[array]
+                statistics = {"mean": draws.mean(0), "sd": draws.std(0)}
+                statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}
+                rows += [
+                    keys
+                    | {"prior": prior, "parameter": name}
+                    | {k: v[j] for k, v in statistics.items()}
+                    for j, name in enumerate(record.parameters)
+                ]
+    return manifest.frame(rows, ["prior", "parameter", "mean", "sd", *QUANTILES])
+
+
+def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
+    """One table per run, so that a large sweep is never in memory at once."""
+    columns = ["unit", "parameter", *UNIT_STATISTICS]
+    yield manifest.frame([], columns)
+    for keys, record in manifest.records("units", studies=[study]):
+        if record.units:
+            n, d = len(record.units), len(record.parameters)
+            table = manifest.frame([keys], columns).iloc[np.zeros(n * d, int)]
+            statistics = record.arrays["units"].reshape(len(UNIT_STATISTICS), -1)
+            yield table.assign(
+                unit=np.repeat(record.units, d),
+                parameter=np.tile(record.parameters, n),
+                **dict(zip(UNIT_STATISTICS, statistics, strict=True)),
+            )
+
+
+def sweep_points(
+    table: pd.DataFrame, swept: list[str]
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each sweep point with its rows. A row that lacks a setting belongs to all its values."""
+    given = [name for name in swept if table[name].notna().any()]
+    if not given:
+        yield {}, table
+        return
+    name, *rest = given
+    for value in table[name].dropna().unique():
+        for point, rows in sweep_points(table[table[name].isna() | (table[name] == value)], rest):
+            yield {name: value, **point}, rows

@@ -1,0 +1,40 @@
+"""Reads and writes result tables, so that names stay text and numbers repeat byte for byte."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from sbeb.files import atomic_file
+
+TEXT_COLUMNS = ["study", "method", "metric", "unit", "parameter"]
+NEGATIVE_NUMBER = re.compile(r"-[0-9.]+(e[+-]?[0-9]+)?")
+
+
+def write_csv(tables: pd.DataFrame | Iterable[pd.DataFrame], path: str | Path) -> None:
+    """Write one table, or several with the same columns one under the other."""
+    with atomic_file(path) as file:
+        for number, table in enumerate([tables] if isinstance(tables, pd.DataFrame) else tables):
+            safe = table.copy()
+            for name in table.select_dtypes(exclude=["number", "bool"]):
+                safe[name] = pd.Series(map(_inert, table[name]), table.index, dtype=object)
+            safe.to_csv(
+                file, header=number == 0, index=False, float_format="%.8g", lineterminator="\n"
+            )
+
+
+def read_csv(path: str | Path) -> pd.DataFrame:
+    table = pd.read_csv(
+        path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=[""]
+    )
+    for name in table.columns.intersection(TEXT_COLUMNS):
+        table[name] = table[name].str.replace(r"^'(?=[=+\-@\t])", "", regex=True)
+    return table.astype({"R": "Int64"}) if "R" in table else table
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula; after an apostrophe it is text."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t")):
+        return value if NEGATIVE_NUMBER.fullmatch(value) else "'" + value
+    return value

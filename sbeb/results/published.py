@@ -1,0 +1,47 @@
+"""Figures from other sources, shown beside ours and never mixed into them."""
+
+# Table 1 of Shen, Cai, Zhang and Blei (arXiv 2607.21843).
+TABLE1_METHODS = ("fixed_prior", "sbeb", "oracle")
+TABLE1 = {
+    "linear_gaussian": (0.410, 0.034, 0.033),
+    "nonlinear_static": (2.499, 1.181, 0.267),
+    "oscillator": (0.057, 0.009, 0.003),
+    "predator_prey": (0.569, 0.371, 0.006),
+    "evolutionary": (4.641, 2.400, 0.687),
+}
+
+# neg_lpd on the camera data's tasks 13 to 16, by R, of bayesm 3.1-5's rhierMnlRwMixture: one normal
+# component, default priors, 20,000 draws, every 20th kept, first half dropped.
+BAYESM_CAMERA = dict(
+    enumerate(
+        [
+            1.3304,
+            1.1695,
+            1.0888,
+            1.0152,
+            0.9734,
+            0.9323,
+            0.9038,
+            0.8717,
+            0.8297,
+            0.8079,
+            0.7846,
+            0.7638,
+        ],
+        start=1,
+    )
+)
+
+# The best data-space C2ST of any method in Tables 2 and 3 of Hoang and Koch (arXiv 2609.02622).
+BEST_C2ST = {
+    "two_moons_widebox": 0.498,
+    "slcp_widebox": 0.530,
+    "lotka_volterra_widebox": 0.675,
+    "two_moons_shift_full": 0.502,
+    "slcp_shift_full": 0.586,
+    "lotka_volterra_shift_full": 0.903,
+}
+
+# (low, high). The first two are London's TSIR fit in Bjornstad's epimdr; the last is the range of
+# cases over births in the 40 cities.
+MEASLES_LITERATURE = {"beta0": (29.0, 29.0), "alpha": (0.97, 0.98), "rho": (0.41, 0.65)}

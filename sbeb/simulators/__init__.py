@@ -1,0 +1,1 @@
+"""Simulators: plain, batched functions of arrays. The first axis runs over draws."""

@@ -1,0 +1,59 @@
+"""The multinomial logit.
+
+Menus are (..., tasks, alternatives, attributes), and `offered` (..., tasks, alternatives) marks
+the alternatives that exist, since tasks may differ in size.
+"""
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.simulators.compiled import compiled
+
+
+def coefficients(z: Array, negative: Array) -> Array:
+    """-exp(z) where `negative` (d,) is true, else z. (..., d) -> (..., d)."""
+    beta = z.copy()
+    beta[..., negative] = -np.exp(np.minimum(z[..., negative], 50))
+    return beta
+
+
+def log_probabilities(beta: Array, menus: Array, offered: Array) -> Array:
+    """log pi_tj = a_tj . beta - log sum_l exp(a_tl . beta). beta (n, S, d) -> (n, T, J, S)."""
+    n, tasks, alternatives, d = menus.shape
+    utility = (menus.reshape(n, -1, d) @ beta.swapaxes(1, 2)).reshape(n, tasks, alternatives, -1)
+    utility[~offered] = -np.inf
+    utility -= utility.max(axis=2, keepdims=True)
+    utility -= np.log(np.exp(utility).sum(axis=2, keepdims=True))
+    return np.asarray(utility)
+
+
+def choose(beta: Array, respondents: Array, menus: Array, offered: Array, rng: Rng) -> Array:
+    """Choices (B, T) of beta (B, d), facing the menus of `respondents` (B,)."""
+    uniform = rng.random((len(beta), menus.shape[1]))
+    arrays = (beta, respondents, menus, offered, uniform)
+    return _invert_cdf(*map(np.ascontiguousarray, arrays))
+
+
+@compiled
+def _invert_cdf(
+    beta: Array, respondents: Array, menus: Array, offered: Array, uniform: Array
+) -> Array:
+    _, tasks, alternatives, attributes = menus.shape
+    choices = np.zeros((len(beta), tasks), dtype=np.int64)
+    weight = np.empty(alternatives)
+    for b, i in enumerate(respondents):
+        for t in range(tasks):
+            top = -np.inf
+            for j in range(alternatives):
+                utility = 0.0
+                for a in range(attributes):
+                    utility += menus[i, t, j, a] * beta[b, a]
+                weight[j] = utility if offered[i, t, j] else -np.inf
+                top = max(top, weight[j])
+            total = 0.0
+            for j in range(alternatives):
+                total += np.exp(weight[j] - top)
+                weight[j] = total
+            for j in range(alternatives - 1):
+                choices[b, t] += weight[j] <= uniform[b, t] * total
+    return choices

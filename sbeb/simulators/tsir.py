@@ -1,0 +1,76 @@
+"""The paper's stochastic TSIR model of measles."""
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.simulators.compiled import compiled
+from sbeb.simulators.links import sigmoid
+
+BIWEEKS_A_YEAR = 26
+PARAMETERS = ("beta0", "amplitude", "phase", "rho", "iota", "alpha", "kappa", "s0")
+
+
+def natural_parameters(eta: Array) -> Array:
+    """The appendix's map from eta to PARAMETERS. (..., 8) -> (..., 8)."""
+    low = np.array([0, 0, 0, 0.02, 0, 0.85, 2, 0.01])
+    span = np.array([0, 1.5, 0, 0.96, 0, 0.25, 80, 0.20])
+    natural = low + span * sigmoid(eta)
+    natural[..., [0, 4]] = np.exp(np.minimum(eta[..., [0, 4]], 50))
+    natural[..., 2] = np.pi * np.tanh(eta[..., 2])
+    return np.asarray(natural)
+
+
+def reports(
+    natural: Array,
+    cities: Array,
+    population: Array,
+    births: Array,
+    window: tuple[int, int],
+    infected_share: float,
+    rng: Rng,
+) -> Array:
+    """Reported cases Y_t for t in range(*window): (B, 8) -> (B, window length).
+
+    beta_t   = beta0 exp(amplitude cos(2 pi (t mod 26) / 26 + phase))
+    I_{t+1}  ~ Poisson(beta_t S_t (I_t + iota)^alpha / N_t)
+    Y_t      ~ NegBinom(mean rho I_{t+1}, size kappa)
+    S_{t+1}  = max(S_t + b_t - I_{t+1}, 1)
+
+    `cities` (B,) picks rows of `population` and `births`, both (n, T). A trajectory starts at its
+    city's first biweek that is not NaN, with S = s0 N and I = infected_share N.
+    """
+    natural, cities, population, births = map(
+        np.ascontiguousarray, (natural, cities, population, births)
+    )
+    return _run(natural, cities, population, births, *window, float(infected_share), rng)
+
+
+@compiled
+def _run(
+    natural: Array,
+    cities: Array,
+    population: Array,
+    births: Array,
+    first: int,
+    stop: int,
+    infected_share: float,
+    rng: Rng,
+) -> Array:
+    cases = np.zeros((len(natural), stop - first))
+    angles = 2 * np.pi * np.arange(BIWEEKS_A_YEAR) / BIWEEKS_A_YEAR
+    for b, city in enumerate(cities):
+        beta0, amplitude, phase, rho, iota, alpha, kappa, s0 = natural[b]
+        beta = beta0 * np.exp(amplitude * np.cos(angles + phase))
+        start = 0
+        while np.isnan(population[city, start]):
+            start += 1
+        susceptible = s0 * population[city, start]
+        infected = infected_share * population[city, start]
+        for t in range(start, stop):
+            force = beta[t % BIWEEKS_A_YEAR] * susceptible * (infected + iota) ** alpha
+            # The cap only keeps an exploding epidemic within the Poisson sampler's range.
+            infected = float(rng.poisson(min(force / population[city, t], 1e12)))
+            susceptible = max(susceptible + births[city, t] - infected, 1.0)
+            if t >= first and infected > 0:
+                cases[b, t - first] = rng.poisson(rng.gamma(kappa, rho * infected / kappa))
+    return cases

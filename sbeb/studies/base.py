@@ -1,0 +1,113 @@
+"""What a study is."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.sources import Source
+from sbeb.schema import Schema
+
+
+class Estimate(Protocol):
+    """What a method gives a study to score. A `sbeb.Fit` is one."""
+
+    def posterior_mean(self) -> Array:
+        """(n, d)."""
+
+    def sample_posterior(self, count: int) -> Array:
+        """(count, n, d)."""
+
+    def sample_prior(self, count: int) -> Array:
+        """(count, d)."""
+
+
+@dataclass(frozen=True)
+class PointEstimate:
+    """One parameter vector per unit, with no uncertainty."""
+
+    z: Array  # (n, d)
+
+    def posterior_mean(self) -> Array:
+        return self.z
+
+    def sample_posterior(self, count: int) -> Array:
+        return self.z[None].repeat(count, axis=0)
+
+    def sample_prior(self, count: int) -> Array:
+        return self.z.take(range(count), axis=0, mode="wrap")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One data set, ready to fit. The first seven fields are arguments of `sbeb.fit`."""
+
+    simulator: Callable[..., Array]
+    prior: Any
+    observed: Array
+    inputs: Array | None = None
+    bounds: Any = None
+    summary: Callable[..., Array] | None = None
+    best_summary: Callable[..., Array] | None = None
+    """Replaces `summary` where a method's `encoding` is `best`."""
+    score: Callable[[Estimate, Rng, bool], dict[str, float]] = field(kw_only=True)
+    """(estimate, rng, final) -> metrics. Before the final round it may save work."""
+    parameters: list[str] = field(kw_only=True)
+    """Names of the parameters."""
+    units: list[str] | None = None
+    """Names of the units; by default 1, 2, ..."""
+    units_left_out: int = 0
+    natural: Callable[[Array], Array] | None = None
+    """Maps z (..., d) to the scale that people read."""
+    true_prior: Any = None
+    """Needed by `oracle`."""
+    per_unit: Callable[[int, Rng], Array] | None = None
+    """Needed by `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
+    forecasts: Mapping[str, Callable[[], dict[str, float]]] = field(default_factory=dict)
+    """Metrics of methods that fit no parameters, by method."""
+
+
+class Study(Schema):
+    """A study's fields are its config keys, and any that holds one value can be swept."""
+
+    title: ClassVar[str] = ""
+    """Its name in figures."""
+    metric: ClassVar[str] = "mse"
+    """The main metric; lower is better."""
+    length_label: ClassVar[str] = "Training length, R"
+    scored_by_round: ClassVar[bool] = True
+    baselines: ClassVar[tuple[str, ...]] = ()
+    """Which of `oracle`, `per_unit` and `persistence` apply."""
+    settings: ClassVar[Mapping[str, Any]] = {}
+    """Its defaults for the settings of every method."""
+    plus_settings: ClassVar[Mapping[str, Any]] = {}
+    """Its further defaults for `sbeb_plus`."""
+
+    @abstractmethod
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        """The units at training length R = `length`. `rng` depends on the study and seed alone."""
+
+    def lengths(self) -> list[int | None]:
+        """The values of R to run."""
+        return list(getattr(self, "training_lengths", [None]))
+
+    def data_file(self) -> str | None:
+        """The file that `problem` reads, if any. Its checksum is part of each run's name."""
+        return getattr(self, "data", None)
+
+    def source(self) -> Source | None:
+        """The download that `data_file` is made from, if any."""
+        return None
+
+    def is_simulated(self) -> bool:
+        """Whether simulated units stand in for real ones."""
+        return False
+
+    def data_label(self) -> str:
+        """What the results call its data."""
+        source = self.source()
+        return source.file.partition(".")[0] if source else self.data_file() or "simulated"
+
+    def check_data(self) -> None:
+        """Raise InputError, before any job starts, if the data cannot serve these options."""

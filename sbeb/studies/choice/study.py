@@ -1,0 +1,157 @@
+"""The choice study's units, prior and score."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.sources import CAMERA
+from sbeb.data.surveys import Survey, read_survey
+from sbeb.data.table import normalise
+from sbeb.errors import InputError, nearest
+from sbeb.simulators import logit
+from sbeb.studies.base import Estimate, Problem
+from sbeb.studies.choice import encodings, simulated
+from sbeb.studies.choice.per_unit import penalised_fits
+from sbeb.studies.panel import PanelStudy
+from sbeb.studies.synthetic import Normal
+
+CAMERA_TASKS = 16
+CELLS_AT_ONCE = 2_000_000
+
+
+class Choice(PanelStudy):
+    title = "Choice"
+    metric = "neg_lpd"
+    length_label = "Training tasks per respondent, R"
+    baselines = ("per_unit",)
+    default_source = CAMERA
+    settings: ClassVar[Mapping[str, Any]] = {
+        "rounds": 8,
+        "simulations": 4000,
+        "width": 64,
+        "steps": 200,
+    }
+    # A few choices say little, so the prior moves slowly: many short rounds, each on fresh draws.
+    plus_settings: ClassVar[Mapping[str, Any]] = {"rounds": 200, "steps": 20, "memory": 0}
+
+    training_lengths: list[PositiveInt] = Field(default=list(range(1, 13)), min_length=1)
+    """The values of R: each respondent's first R tasks are trained on."""
+    holdout_tasks: int = Field(default=4, ge=1)
+    """Each respondent's last tasks, which are scored."""
+    negative: list[str] | None = None
+    """Attributes whose coefficient is held below zero. If empty (null): `price`, if it exists."""
+
+    @property
+    def comparable_with_bayesm(self) -> bool:
+        """Whether the data and hold-out are those of the recorded bayesm curve."""
+        return self.source() is not None and self.holdout_tasks == 4
+
+    def check_data(self) -> None:
+        path = self.data_file()
+        if path is None or (self.source() and not Path(path).exists()):
+            tasks = np.full(2, CAMERA_TASKS)
+            self._negative_mask(simulated.ATTRIBUTES)
+        else:
+            survey = read_survey(Path(path), self.code_page)
+            tasks = survey.tasks
+            self._negative_mask(survey.attributes)
+        for length in self.training_lengths:
+            self._long_enough(tasks, length)
+
+    def survey(self, rng: Rng) -> Survey:
+        path = self.data_file()
+        if path is None:
+            return simulated.survey(self.simulated_units, CAMERA_TASKS, rng)
+        return read_survey(Path(path), self.code_page)
+
+    def split(self, survey: Survey, length: int) -> tuple[Array, Array]:
+        """The respondents with enough tasks (n,), and the indices of their last tasks (n, H)."""
+        kept = self._long_enough(survey.tasks, length)
+        return kept, survey.tasks[kept, None] + np.arange(-self.holdout_tasks, 0)
+
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        assert length is not None
+        survey = self.survey(rng)
+        negative = self._negative_mask(survey.attributes)
+        kept, last = self.split(survey, length)
+        held_out = [a[kept[:, None], last] for a in (survey.menus, survey.offered, survey.choices)]
+        menus, offered = survey.menus[kept, :length], survey.offered[kept, :length]
+        choices = survey.choices[kept, :length]
+
+        def natural(z: Array) -> Array:
+            return logit.coefficients(z, negative)
+
+        def simulate(z: Array, respondents: Array, rng: Rng) -> Array:
+            return logit.choose(natural(z), respondents, menus, offered, rng)
+
+        def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
+            # In batches of draws, so that memory does not grow with their number.
+            batches = range(10 if final else 1)
+            predictions = [
+                predict(natural(estimate.sample_posterior(200)), held_out[0], held_out[1])
+                for _ in batches
+            ]
+            return predictive_scores(
+                np.logaddexp.reduce(predictions) - np.log(len(batches)), held_out[2]
+            )
+
+        sd = np.where(negative, 1.0, 2.0)
+        return Problem(
+            simulate,
+            Normal(self.prior_shift * sd, self.prior_scale * sd),
+            observed=choices,
+            inputs=np.arange(len(kept)),
+            summary=encodings.MenusAndChoices(survey.menus[kept], survey.offered[kept]),
+            best_summary=encodings.ChosenAttributes(menus, offered),
+            score=score,
+            parameters=survey.attributes,
+            units=[survey.respondents[i] for i in kept],
+            units_left_out=len(survey.respondents) - len(kept),
+            natural=natural,
+            per_unit=lambda budget, rng: penalised_fits(menus, offered, choices, negative),
+        )
+
+    def _long_enough(self, tasks: Array, length: int) -> Array:
+        kept = np.flatnonzero(tasks >= length + self.holdout_tasks)
+        if len(kept) < 2:
+            raise InputError(
+                f"training_lengths: R = {length} overlaps the hold-out. It needs at least two "
+                f"respondents with {length} + {self.holdout_tasks} tasks, and the data have "
+                f"{len(kept)}; the longest has {tasks.max()} tasks."
+            )
+        return kept
+
+    def _negative_mask(self, attributes: list[str]) -> Array:
+        for name in self.negative or []:
+            if normalise(name) not in attributes:
+                raise InputError(
+                    f"negative: the data have no attribute '{name}'. "
+                    f"Did you mean '{nearest(name, attributes)}'?"
+                )
+        names = ["price"] if self.negative is None else map(normalise, self.negative)
+        return np.isin(attributes, list(names))
+
+
+def predict(beta: Array, menus: Array, offered: Array) -> Array:
+    """log pi_hat_itj = log mean_s pi_itj(beta_si). beta (S, n, d) -> (n, T, J)."""
+    rows = max(1, CELLS_AT_ONCE // (len(beta) * offered[0].size))
+    parts = []
+    for start in range(0, len(menus), rows):
+        part = slice(start, start + rows)
+        log_pi = logit.log_probabilities(beta[:, part].swapaxes(0, 1), menus[part], offered[part])
+        top = np.where(offered[part], log_pi.max(-1), 0)
+        with np.errstate(divide="ignore"):
+            parts.append(top + np.log(np.exp(log_pi - top[..., None]).mean(-1)))
+    return np.concatenate(parts)
+
+
+def predictive_scores(log_predictions: Array, choices: Array) -> dict[str, float]:
+    """neg_lpd = -mean_it log pi_hat_{i, t, x_it}, and the share of choices that were likeliest."""
+    return {
+        "neg_lpd": float(-np.take_along_axis(log_predictions, choices[..., None], -1).mean()),
+        "hit_rate": float(np.mean(log_predictions.argmax(-1) == choices)),
+    }

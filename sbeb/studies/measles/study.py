@@ -1,0 +1,134 @@
+"""The measles study's units, prior and score."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.epidemics import Epidemics, read_epidemics
+from sbeb.data.sources import MEASLES
+from sbeb.errors import InputError
+from sbeb.simulators import tsir
+from sbeb.studies.base import Estimate, Problem
+from sbeb.studies.measles import simulated
+from sbeb.studies.measles.per_unit import match_summaries
+from sbeb.studies.measles.summaries import Window, log_incidence
+from sbeb.studies.panel import PanelStudy
+from sbeb.studies.synthetic import Normal
+
+PRIOR_MEAN = np.array([0.916, -0.134, 0, -2.398, -2.996, -0.080, -1.237, -1.735])
+UK_BIWEEKS = 547
+
+
+class Measles(PanelStudy):
+    title = "Measles"
+    metric = "log_incidence_mae"
+    length_label = "Training biweeks per city, R"
+    baselines = ("per_unit", "persistence")
+    default_source = MEASLES
+    settings: ClassVar[Mapping[str, Any]] = {"rounds": 20, "simulations": 2000}
+
+    training_lengths: list[PositiveInt] = Field(
+        default=[26, 52, 78, 104, 130, 156, 200], min_length=1
+    )
+    """The values of R: the R biweeks just before the hold-out are trained on."""
+    holdout: list[NonNegativeInt] = Field(default=[200, 300], min_length=2, max_length=2)
+    """First and last biweek that is scored, counted from 0 at the file's earliest."""
+    infected_share: float = Field(default=1e-4, ge=0, le=1)
+    """I0 / N0: the share of a city that is infected in its first biweek."""
+
+    @model_validator(mode="after")
+    def _training_precedes_holdout(self) -> Self:
+        first, last = self.holdout
+        if last < first:
+            raise ValueError(f"holdout: {self.holdout} ends before it starts.")
+        if max(self.training_lengths) > first:
+            raise ValueError(
+                f"training_lengths: R = {max(self.training_lengths)} overlaps the hold-out, which "
+                f"starts at biweek {first}. R can be at most {first}."
+            )
+        return self
+
+    def check_data(self) -> None:
+        path = self.data_file()
+        if path is None or (self.source() and not Path(path).exists()):
+            cases = np.zeros((2, UK_BIWEEKS))
+        else:
+            cases = read_epidemics(Path(path), self.code_page).cases
+        for length in self.training_lengths:
+            self._long_enough(cases, length)
+
+    def epidemics(self, rng: Rng) -> Epidemics:
+        path = self.data_file()
+        if path is None:
+            return simulated.epidemics(self.simulated_units, UK_BIWEEKS, rng)
+        return read_epidemics(Path(path), self.code_page)
+
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        assert length is not None
+        data = self.epidemics(rng)
+        kept = self._long_enough(data.cases, length)
+        cases, population, births = data.cases[kept], data.population[kept], data.births[kept]
+        cities = np.arange(len(kept))
+        training = (self.holdout[0] - length, self.holdout[0])
+        held_out = (self.holdout[0], self.holdout[1] + 1)
+        past, future = slice(*training), slice(*held_out)
+        window = Window(training[0], population[:, past], births[:, past])
+        target = log_incidence(cases[:, future], population[:, future]).mean(1)
+
+        def run(eta: Array, which: Array, span: tuple[int, int], rng: Rng) -> Array:
+            natural = tsir.natural_parameters(eta)
+            return tsir.reports(natural, which, population, births, span, self.infected_share, rng)
+
+        def simulate(eta: Array, which: Array, rng: Rng) -> Array:
+            return run(eta, which, training, rng)
+
+        def error(predicted: Array) -> dict[str, float]:
+            """mean_i |m_hat_i - m_i|, where m_i is the hold-out's mean log incidence."""
+            return {"log_incidence_mae": float(np.abs(predicted - target).mean())}
+
+        def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
+            means = [
+                log_incidence(run(eta, cities, held_out, rng), population[:, future]).mean(1)
+                for eta in estimate.sample_posterior(300 if final else 20)
+            ]
+            return error(np.mean(means, axis=0))
+
+        prior = Normal(PRIOR_MEAN + self.prior_shift, self.prior_scale)
+        observed = cases[:, past]
+        return Problem(
+            simulate,
+            prior,
+            observed,
+            inputs=cities,
+            summary=window.paper_summaries,
+            best_summary=window.best_summaries,
+            score=score,
+            parameters=list(tsir.PARAMETERS),
+            units=[data.cities[i] for i in kept],
+            units_left_out=len(data.cities) - len(kept),
+            natural=tsir.natural_parameters,
+            per_unit=lambda budget, rng: match_summaries(
+                simulate, window.paper_summaries, observed, prior, budget, rng
+            ),
+            forecasts={
+                "persistence": lambda: error(log_incidence(observed, window.population).mean(1))
+            },
+        )
+
+    def _long_enough(self, cases: Array, length: int) -> Array:
+        first, last = self.holdout
+        if last >= cases.shape[1]:
+            raise InputError(
+                f"holdout: it ends at biweek {last}, but the data end at {cases.shape[1] - 1}."
+            )
+        kept = np.flatnonzero(np.isfinite(cases[:, first - length : last + 1]).all(1))
+        if len(kept) < 2:
+            raise InputError(
+                f"training_lengths: R = {length} needs at least two cities with reports for "
+                f"biweeks {first - length} to {last}, and the data have {len(kept)}."
+            )
+        return kept

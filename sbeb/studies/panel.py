@@ -1,0 +1,43 @@
+"""What the two real-data studies share: a data file, or a simulated panel in its place."""
+
+from typing import ClassVar
+
+from pydantic import Field, field_validator
+
+from sbeb.data.sources import Source
+from sbeb.studies.base import Study
+
+SIMULATED = "simulated"
+
+
+class PanelStudy(Study):
+    default_source: ClassVar[Source]
+
+    data: str | None = None
+    """Your CSV file. Empty for the paper's data; `simulated` for a simulated panel."""
+    code_page: str = "cp1252"
+    """How to read a file that is not Unicode, such as cp1250, cp1251 or cp932."""
+    simulated_units: int = Field(default=100, ge=2, le=100_000)
+    """Units in a simulated panel."""
+    prior_shift: float = 0.0
+    """Added to the fixed prior's mean, in its SDs."""
+    prior_scale: float = Field(default=1.0, gt=0)
+    """The fixed prior's width, as a multiple of the paper's."""
+
+    @field_validator("code_page")
+    @classmethod
+    def _known_code_page(cls, name: str) -> str:
+        try:
+            "".encode(name)
+        except LookupError:
+            raise ValueError("should name a text encoding, such as cp1252") from None
+        return name
+
+    def is_simulated(self) -> bool:
+        return self.data == SIMULATED
+
+    def source(self) -> Source | None:
+        return self.default_source if self.data in (None, self.default_source.tidy_file) else None
+
+    def data_file(self) -> str | None:
+        return None if self.is_simulated() else self.data or self.default_source.tidy_file

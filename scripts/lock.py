@@ -1,0 +1,42 @@
+"""Rewrites requirements.lock and environment.yml from pyproject.toml: `make lock`."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+HEADER = "# Made by `make lock` from pyproject.toml. Do not edit.\n"
+# torch's GPU libraries differ by platform, and torch pins them itself.
+LEFT_TO_TORCH = ("nvidia-", "cuda-", "triton")
+
+
+def resolve() -> list[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        venv.create(scratch, with_pip=True)
+        report = Path(scratch, "report.json")
+        install = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", str(report)]
+        subprocess.run([f"{scratch}/bin/pip", *install, f"{ROOT}[dev,slurm]"], check=True)
+        packages = [item["metadata"] for item in json.loads(report.read_text())["install"]]
+    names = {p["name"].lower().replace("_", "-"): p["version"].split("+")[0] for p in packages}
+    return [
+        f"{name}=={version}"
+        for name, version in sorted(names.items())
+        if name != "sbeb" and not name.startswith(LEFT_TO_TORCH)
+    ]
+
+
+def environment(pins: list[str]) -> str:
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    lines = ["name: sbeb", "channels:", "  - conda-forge", "dependencies:", f"  - python={python}"]
+    lines += ["  - pip", "  - pip:", *(f"      - {pin}" for pin in pins)]
+    advice = "# After `conda env create`, install the package itself: pip install --no-deps .\n"
+    return HEADER + advice + "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    pins = resolve()
+    (ROOT / "requirements.lock").write_text(HEADER + "\n".join(pins) + "\n")
+    (ROOT / "environment.yml").write_text(environment(pins))

@@ -1,0 +1,29 @@
+rule benchmarks:
+    """Opt-in: `snakemake --cores all benchmarks`. See docs/benchmarks.md for what they need."""
+    input:
+        expand(
+            "results/benchmarks/{name}.csv",
+            name=["sbi", "bayesm", "scaling", "defaults"],
+        ),
+
+
+rule run_benchmark:
+    input:
+        inputs_of_benchmark,
+    output:
+        "results/benchmarks/{name}.csv",
+    log:
+        "logs/benchmarks/{name}.log",
+    wildcard_constraints:
+        name="sbi|bayesm|scaling|defaults",
+    conda:
+        ENVIRONMENT
+    threads: 1024  # all cores, to keep other jobs off the machine; both sides use one
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        python=PYTHON,
+    shell:
+        "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 "
+        "{params.python:q} -m sbeb.benchmarks {wildcards.name} {output:q} >{log:q} 2>&1"

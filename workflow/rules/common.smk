@@ -1,0 +1,55 @@
+import os
+import re
+import sys
+from pathlib import Path
+
+from sbeb.data.sources import SOURCES
+from sbeb.pipeline.run import STORE
+from sbeb.pipeline.session import Session
+
+# config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
+SESSION = Session(workflow, config)
+PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
+RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
+LOGS = f"logs/{PLAN.config.top.name}"
+PYTHON = sys.executable
+ENVIRONMENT = os.path.join(workflow.basedir, "environment.yml")
+TIDY_SOURCES = {source.tidy_file: source for source in SOURCES.values()}
+
+config.update(SESSION.config)  # for the report
+
+
+def one_of(names):
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def raw_file(wildcards):
+    return f"data/raw/{TIDY_SOURCES[f'data/{wildcards.name}.csv'].file}"
+
+
+def data_of_run(wildcards):
+    """Ancient, since a run's name holds the checksum: a file's date never matters."""
+    file = PLAN.runs[wildcards.run].data_file
+    return [ancient(file)] if file in TIDY_SOURCES else []
+
+
+def data_of_study(wildcards):
+    file = PLAN.studies[wildcards.study].data_file()
+    return [file] if file in TIDY_SOURCES else []
+
+
+def inputs_of_benchmark(wildcards):
+    data = ["data/camera.csv"] if wildcards.name == "bayesm" else []
+    return [*data, SESSION.benchmark_stamp(wildcards.name)]
+
+
+def figure(name, caption, category, label):
+    """A PNG, which the report shows, and a PDF."""
+    png, pdf = OUTPUTS.figure(name)
+    caption = f"../report/{caption}.rst"
+    return [report(png, caption, category, labels={"figure": label}), pdf]
+
+
+def page(name, label):
+    path, caption = f"{RESULTS}/report/{name}.html", f"../report/{name}.rst"
+    return report(path, caption, "Tables", labels={"table": label})

@@ -1,0 +1,131 @@
+rule theory:
+    input:
+        manifest=MANIFEST,
+    output:
+        figure("theory", "theory", "Theory", "Theorem 1"),
+        table=f"{RESULTS}/theory.csv",
+    log:
+        f"{LOGS}/theory.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/theory.py"
+
+
+rule reports:
+    input:
+        data_of_study,
+        manifest=MANIFEST,
+    output:
+        figure("{study}_reports", "reports", "Data", "{study}: reports"),
+    log:
+        f"{LOGS}/{{study}}_reports.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/reports.py"
+
+
+rule learning_curve:
+    input:
+        manifest=MANIFEST,
+        summary=rules.aggregate.output.summary,
+    output:
+        figure("{study}_learning_curve", "learning_curve", "Learning curves", "{study}"),
+    log:
+        f"{LOGS}/{{study}}_learning_curve.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.curve_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/learning_curve.py"
+
+
+rule learned_prior:
+    input:
+        manifest=MANIFEST,
+        priors=rules.aggregate.output.priors,
+    output:
+        figure("{study}_learned_prior", "learned_prior", "Learned priors", "{study}"),
+    log:
+        f"{LOGS}/{{study}}_learned_prior.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.prior_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/learned_prior.py"
+
+
+rule error_by_round:
+    input:
+        manifest=MANIFEST,
+        rounds=rules.aggregate.output.rounds,
+        summary=rules.aggregate.output.summary,
+    output:
+        figure("error_by_round", "error_by_round", "Method", "Error by round"),
+    log:
+        f"{LOGS}/error_by_round.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/error_by_round.py"
+
+
+rule sweep:
+    input:
+        manifest=MANIFEST,
+        runs=rules.aggregate.output.runs,
+    output:
+        figure("sweep_{setting}", "sweep", "Sweeps", "{setting}"),
+    log:
+        f"{LOGS}/sweep_{{setting}}.log",
+    wildcard_constraints:
+        setting=one_of(PLAN.swept),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/sweep.py"
+
+
+rule ablation:
+    input:
+        manifest=MANIFEST,
+        ablation=f"{RESULTS}/ablation.csv",
+    output:
+        figure("ablation", "ablation", "Method", "Ablation"),
+    log:
+        f"{LOGS}/ablation.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/ablation.py"

@@ -1,0 +1,19 @@
+rule fit:
+    """One method on one study, at one R and seed."""
+    input:
+        data_of_run,
+    output:
+        f"{STORE}/{{run}}.npz",
+    log:
+        "logs/_runs/{run}.log",
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: PLAN.runs[wildcards.run].settings.get("threads", 1)
+    resources:
+        mem_mb=2000,
+        runtime=5,
+    params:
+        python=PYTHON,
+        run=lambda wildcards: PLAN.runs[wildcards.run].to_json(),
+    shell:
+        "{params.python:q} -m sbeb.pipeline.job {params.run:q} {output:q} >{log:q} 2>&1"

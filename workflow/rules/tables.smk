@@ -1,0 +1,80 @@
+localrules:
+    provenance,
+
+
+rule provenance:
+    input:
+        MANIFEST,
+    output:
+        config=report(
+            f"{RESULTS}/config.yaml",
+            "../report/config.rst",
+            "Provenance",
+            labels={"file": "Resolved config"},
+        ),
+        provenance=report(
+            f"{RESULTS}/provenance.json",
+            "../report/provenance.rst",
+            "Provenance",
+            labels={"file": "Versions and checksums"},
+        ),
+    log:
+        f"{LOGS}/provenance.log",
+    priority: 10
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=10,
+    script:
+        "../scripts/provenance.py"
+
+
+rule aggregate:
+    input:
+        OUTPUTS.run_files(),
+        manifest=MANIFEST,
+    output:
+        **({"ablation": f"{RESULTS}/ablation.csv"} if OUTPUTS.has_ablation else {}),
+        runs=f"{RESULTS}/runs.csv",
+        summary=f"{RESULTS}/summary.csv",
+        rounds=f"{RESULTS}/rounds.csv",
+        priors=f"{RESULTS}/priors.csv",
+        timings=f"{RESULTS}/timings.csv",
+        claims=f"{RESULTS}/claims.csv",
+        units=[f"{RESULTS}/units_{study}.csv" for study in PLAN.studies],
+        summary_page=page("summary", "Summary"),
+        claims_page=page("claims", "Claims"),
+    log:
+        f"{LOGS}/aggregate.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=60,
+    script:
+        "../scripts/aggregate.py"
+
+
+rule table1:
+    """Apart from the other tables, so that it is made even where the data are out of reach."""
+    input:
+        OUTPUTS.run_files(OUTPUTS.table1_studies),
+        manifest=MANIFEST,
+    output:
+        csv=f"{RESULTS}/table1.csv",
+        markdown=f"{RESULTS}/table1.md",
+        latex=f"{RESULTS}/table1.tex",
+        page=page("table1", "Table 1"),
+    log:
+        f"{LOGS}/table1.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/table1.py"

@@ -1,0 +1,15 @@
+from typing import TYPE_CHECKING
+
+from sbeb.figures.curves import sweep
+from sbeb.figures.style import saved_figure
+from sbeb.pipeline.logs import logged
+from sbeb.results.aggregate import Manifest
+from sbeb.results.csv_files import read_csv
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged(snakemake.log[0]):
+    manifest = Manifest.read(snakemake.input.manifest)
+    with saved_figure(snakemake.output, manifest.simulated()) as figure:
+        sweep(figure, read_csv(snakemake.input.runs), manifest, snakemake.wildcards.setting)

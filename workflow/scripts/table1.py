@@ -1,0 +1,11 @@
+from typing import TYPE_CHECKING
+
+from sbeb.pipeline.logs import logged
+from sbeb.results.aggregate import Manifest
+from sbeb.results.tables import write_table1
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged(snakemake.log[0]):
+    write_table1(Manifest.read(snakemake.input.manifest), dict(snakemake.output.items()))
