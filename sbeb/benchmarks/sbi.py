@@ -50,11 +50,12 @@ class SbiEstimate:
 def sbi_loop(problem: Problem, rounds: int, simulations: int, warm: bool, rng: Rng) -> SbiEstimate:
     """Algorithm 2, with sbi's default training of its mixture density network as the arg min."""
     from sbi.inference import NPE
+    from sbi.neural_nets import posterior_nn
 
     bounds = Bounds.parse(problem.bounds, len(problem.parameters))
     observed = torch.tensor(problem.observed, dtype=torch.float32)
     u = bounds.to_free(problem.prior(simulations, rng))
-    builder: Any = "mdn"
+    builder: Any = posterior_nn("mdn")
     for _ in range(rounds + 1):
         x = problem.simulator(bounds.to_natural(u), rng)
         trainer = NPE(density_estimator=builder, show_progress_bars=False)

@@ -5,36 +5,32 @@ it loads the compiler stack, which takes longer than a whole fit.
 """
 
 import math
-from collections.abc import Iterable
 
-import torch
-from torch import Tensor, nn
+import numpy as np
+
+from sbeb.arrays import Array
 
 BETAS = (0.9, 0.99)
 LARGEST_GRADIENT_NORM = 5.0
 
 
-class FlatAdam:
-    """Adam with a clipped gradient. The parameters become views into `weights`."""
+class Adam:
+    """Updates `weights` in place, with a clipped gradient."""
 
-    def __init__(self, parameters: Iterable[nn.Parameter]) -> None:
-        self.parameters = [p for p in parameters if p.requires_grad]
-        self.weights = nn.utils.parameters_to_vector(self.parameters).detach()
-        nn.utils.vector_to_parameters(self.weights, self.parameters)
-        self.first, self.second = torch.zeros_like(self.weights), torch.zeros_like(self.weights)
+    def __init__(self, weights: Array) -> None:
+        self.weights = weights
+        self.first, self.second = np.zeros_like(weights), np.zeros_like(weights)
         self.steps = 0
 
-    def step(self, loss: Tensor, learning_rate: float) -> None:
-        """Descend `loss` once. A gradient that is not finite is skipped."""
-        gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
-        gradient = torch.cat([g.reshape(-1) for g in gradients])
-        norm = float(torch.linalg.vector_norm(gradient))
+    def step(self, gradient: Array, learning_rate: float) -> None:
+        """A gradient that is not finite is skipped."""
+        norm = math.sqrt(gradient @ gradient)
         if not math.isfinite(norm):
             return
         if norm > LARGEST_GRADIENT_NORM:
-            gradient *= LARGEST_GRADIENT_NORM / norm
+            gradient = gradient * (LARGEST_GRADIENT_NORM / norm)
         self.steps += 1
-        self.first.lerp_(gradient, 1 - BETAS[0])
-        self.second.lerp_(gradient.square_(), 1 - BETAS[1])
+        self.first += (1 - BETAS[0]) * (gradient - self.first)
+        self.second += (1 - BETAS[1]) * (gradient * gradient - self.second)
         size = learning_rate * math.sqrt(1 - BETAS[1] ** self.steps) / (1 - BETAS[0] ** self.steps)
-        self.weights.addcdiv_(self.first, self.second.sqrt().add_(1e-8), value=-size)
+        self.weights -= size * self.first / (np.sqrt(self.second) + 1e-8)

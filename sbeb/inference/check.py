@@ -131,7 +131,7 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
 def _simulate(state: FitState, pool: Array, count: int, rng: Rng) -> tuple[Array, Array]:
     """Valid pairs (u, features) from the averaged posteriors of the units in `pool`."""
     units = np.resize(rng.permutation(pool), count)
-    u = state.network.sample(1, state.prepared[units], rng)[0]
+    u = state.network.sample_units(units, state.prepared, rng)
     if state.settings.pairing == "independent":
         units = np.resize(rng.permutation(pool), count)
     inputs = None if state.inputs is None else state.inputs[units]

@@ -18,7 +18,8 @@ DIVERGED_SDS = 1e8
 class Learner:
     """Parameters are on the free scale throughout: see `Bounds`."""
 
-    scaler: FeatureScaler
+    data_scaler: FeatureScaler  # for the observed units alone
+    scaler: FeatureScaler  # for them and the last round's simulations
     scaled: Array  # (n, k) features of the observed units
     reach: Array  # (d,) the size past which a parameter has diverged
 
@@ -34,18 +35,21 @@ class Learner:
         self.model, self.features, self.inputs, self.rng = model, features, inputs, rng
         self.units = np.arange(len(features))  # those that the prior averages over
         self.network = Network(features.shape[1], len(model.bounds.low), settings, embedding)
-        self.trainer = Trainer(self.network, settings)
+        self.trainer = Trainer(self.network.eval(), settings, rng)
 
     def sample_posterior(self, units: Array) -> Array:
         """One draw for each of B unit indices, (B, d)."""
-        u = self.network.sample(1, self.scaled[units], self.rng)[0]
-        if not (np.abs(self.model.bounds.to_natural(u)) <= self.reach).all():
+        u = self.network.sample_units(units, self.scaled, self.rng)
+        # A wild round can be recovered from, but the last one is the result.
+        last = self.trainer.round > self.trainer.settings.rounds
+        natural = self.model.bounds.to_natural(u)
+        if not np.isfinite(u).all() or (last and (np.abs(natural) > self.reach).any()):
             raise FitError(
                 f"The network diverged in round {self.trainer.round - 1}: its draws are not "
                 "finite, or vastly larger than the starting prior's. Start from a wider prior or "
                 "one closer to the data, give bounds, or lower learning_rate."
             )
-        return np.asarray(u)
+        return u
 
     def simulate(self, u: Array, inputs_of: Array) -> Array:
         """Features (B, k) of one simulation per row of u, under those units' inputs."""
@@ -64,11 +68,15 @@ class Learner:
                 "that keep the parameters where the simulator works."
             )
         if round_ == 0:
-            self.scaler = FeatureScaler.from_data(self.features, features[valid])
+            self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, features[valid])
             self.scaled = self.scaler(self.features)
             if self.trainer.settings.set_outliers_aside:
                 self.units = np.delete(self.units, far_outliers(self.scaled))
             start = self.model.bounds.to_natural(u)
             self.reach = np.abs(start).max(0) + DIVERGED_SDS * start.std(0)
-        record = self.trainer.fit(Pairs(u[valid], self.scaler(features[valid])))
+        scaler = self.data_scaler.covering(features[valid])
+        if not np.array_equal(scaler.spread, self.scaler.spread):
+            self.network.stretch_features(self.scaler.spread / scaler.spread)
+            self.scaler, self.scaled = scaler, scaler(self.features)
+        record = self.trainer.fit(Pairs(u[valid], features[valid]), self.scaler)
         return {"round": round_, "simulations": len(u), "dropped": len(u) - kept, **record}

@@ -15,6 +15,8 @@ from sbeb.inference.settings import Settings
 # Far from its training data a network can say anything. Draws stay within this many SDs of the
 # parameters that it was trained on, so that one wild unit cannot wreck the next round.
 TRUSTED_SDS = 30.0
+# Scaled features have an SD near 1 in the data. Magnifying one that barely varies in the
+# simulations would put the data far outside what the network has seen.
 SMALLEST_FEATURE_SD = 0.25
 DRAWS_AT_ONCE = 20_000
 
@@ -86,6 +88,12 @@ class Network(nn.Module):
     def standard_parameters(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
 
+    def stretch_features(self, factor: Array) -> None:
+        """Expect scaled features that are `factor` (k,) times what they were."""
+        if self.embedding is None:
+            stretch = torch.from_numpy(factor.clip(1e-6, 1e6)).float()
+            self.feature_mean, self.feature_sd = self.feature_mean * stretch, self.feature_sd * stretch
+
     @torch.no_grad()
     def standardise(self, u: Array, scaled: Array, keep_function: bool) -> None:
         """Take means and SDs from a training set; weights can absorb the change, keeping q."""
@@ -93,8 +101,8 @@ class Network(nn.Module):
         u_sd = torch.maximum(u_sd, 1e-13 * u_mean.abs()).clamp(min=1e-150)
         mean, sd = self.feature_mean, self.feature_sd
         if self.embedding is None:
-            mean = torch.from_numpy(scaled.mean(0))
-            sd = torch.from_numpy(scaled.std(0)).clamp(min=SMALLEST_FEATURE_SD)
+            sd, mean = torch.std_mean(torch.from_numpy(scaled), dim=0)
+            sd = sd.clamp(min=SMALLEST_FEATURE_SD)
         if keep_function:
             stretch, move = sd / self.feature_sd, (mean - self.feature_mean) / self.feature_sd
             scale, offset = (self.u_sd / u_sd).float(), ((self.u_mean - u_mean) / u_sd).float()
@@ -119,6 +127,15 @@ class Network(nn.Module):
             v = self.family.sample(count, context[0], context[1], generator)
             draws[:, start : start + rows] = self._to_free(v).swapaxes(0, 1)
         return draws
+
+    def sample_units(self, units: Array, scaled: Array, rng: Rng) -> Array:
+        """One draw for each of `units` (B,), which index `scaled` and may repeat. (B, d)."""
+        distinct, which, counts = np.unique(units, return_inverse=True, return_counts=True)
+        repeat = np.empty(len(units), int)
+        repeat[np.argsort(which, kind="stable")] = np.arange(len(units)) - np.repeat(
+            counts.cumsum() - counts, counts
+        )
+        return np.asarray(self.sample(counts.max(), scaled[distinct], rng)[repeat, which])
 
     @torch.no_grad()
     def centre(self, scaled: Array) -> Array:

@@ -51,8 +51,18 @@ def draws_inside(prior: Any, bounds: Bounds, count: int, rng: Rng) -> Array:
         z = draws(prior, count, rng)
         kept.append(z[bounds.contain(z)])
         if sum(map(len, kept)) >= count:
-            return np.concatenate(kept)[:count]
+            return _varied(np.concatenate(kept)[:count])
     raise InputError(
         f"Only {sum(map(len, kept))} of {MOST_REJECTION_BATCHES * count} draws from the prior "
         "are inside bounds. Start from a prior that lies inside them."
     )
+
+
+def _varied(z: Array) -> Array:
+    constant = np.flatnonzero(np.ptp(z, axis=0) == 0)
+    if len(constant):
+        raise InputError(
+            f"Under the prior, parameter {constant[0]} does not vary, so nothing can be learned of "
+            "it. Widen the prior, or make that value a constant inside the simulator."
+        )
+    return z

@@ -15,12 +15,14 @@ LARGEST_SHRINKAGE = 0.03
 SHRINKAGE_TARGET = 0.4
 WIDENED_SHARE_OF_ROUNDS = 0.4
 REFERENCE_SIMULATIONS = 400
+LOST_SHARE = 0.1
 
 
 def adjust(
     u: Array, units: Array, start: Array, learner: Learner, settings: Settings, rng: Rng
 ) -> Array:
     """u (B, d), drawn from the posteriors of `units` (B,) -> (B, d)."""
+    u = np.asfortranarray(u)  # means over draws are far faster along contiguous columns
     n, d, round_ = len(learner.units), u.shape[1], learner.trainer.round
     widened = settings.widening and round_ <= WIDENED_SHARE_OF_ROUNDS * settings.rounds
     if settings.widening:
@@ -32,14 +34,18 @@ def adjust(
         weight = min(settings.shrinkage * d / (settings.shrinkage * d + n), LARGEST_SHRINKAGE)
         u = shrink(u, weight, SHRINKAGE_TARGET * start.std(0), rng)
     if widened:
-        reference = learner.trainer.recent[-1].scaled[:REFERENCE_SIMULATIONS]
+        reference = learner.scaler(learner.trainer.recent[-1].features[:REFERENCE_SIMULATIONS])
         network = learner.network
-        spread = novelty(*map(network.standard_features, (learner.scaled[units], reference)))
+        distinct, which = np.unique(units, return_inverse=True)
+        features = map(network.standard_features, (learner.scaled[distinct], reference))
+        spread = novelty(*features)[which]
         # Only along directions that the data inform: in others, a widening would never be undone.
-        u = u + settings.widening * spread[:, None] * noise_like(
-            network.centre(reference), len(u), rng
-        )
-    return u
+        noise = noise_like(network.centre(reference), len(u), rng)
+        if spread.mean() > LOST_SHARE:
+            # A start that is too narrow for the data to inform anything must grow all the same.
+            noise /= np.clip(np.max(noise.std(0) / network.u_sd.numpy()), 1e-12, 1)
+        u = u + settings.widening * spread[:, None] * noise
+    return np.ascontiguousarray(u)
 
 
 def keep_within_reach(u: Array, previous: Array) -> Array:
@@ -60,7 +66,7 @@ def smooth(u: Array, bandwidth: float, rng: Rng) -> Array:
 def shrink(u: Array, weight: float, target_sd: Array, rng: Rng) -> Array:
     """Cov u <- (1 - w) Cov u + w diag(min(target_sd, SD u)^2), like an inverse-Wishart prior."""
     mean, sd = u.mean(0), np.minimum(target_sd, u.std(0))
-    noise = sd * rng.standard_normal(u.shape)
+    noise = sd * rng.standard_normal(u.shape[::-1]).T
     return np.asarray(mean + np.sqrt(1 - weight) * (u - mean) + np.sqrt(weight) * noise)
 
 
@@ -80,5 +86,5 @@ def noise_like(rows: Array, count: int, rng: Rng) -> Array:
     sd = np.maximum(rows.std(0), 1e-300)
     standard = (rows - rows.mean(0)) / sd
     variances, axes = np.linalg.eigh(standard.T @ standard / len(rows))
-    white = rng.standard_normal((count, rows.shape[1]))
-    return np.asarray((white * np.sqrt(variances.clip(0))) @ axes.T * sd)
+    root = sd[:, None] * axes * np.sqrt(variances.clip(0))
+    return np.asarray((root @ rng.standard_normal((len(root), count))).T)

@@ -75,7 +75,7 @@ class Fit:
         """(count, d) draws from the learned population prior, (1/n) sum_i q(z; x_i)."""
         rng, prepared = self._rng(seed), self.state.prepared
         units = rng.choice(self.state.pool, _count(count))
-        return self._natural(self.state.network.sample(1, prepared[units], rng)[0])
+        return self._natural(self.state.network.sample_units(units, prepared, rng))
 
     def check(self, simulations: int = 2000, seed: int = 0) -> Check:
         """Test the fit on fresh simulations. Print the result for a verdict."""

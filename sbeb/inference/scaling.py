@@ -1,6 +1,6 @@
 """Puts features of any scale, with any outliers, in a range that a network can use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from sbeb.arrays import Array
 
 LINEAR_RANGE = 3.0
+COVERED_SDS = 10.0
 SKEWED = 1.5
 OUTLIER_SDS = 15.0
 
@@ -38,6 +39,12 @@ class FeatureScaler:
             for j in np.flatnonzero((spread <= noise) & (gaps > noise).any(axis=0)):
                 spread[j] = np.median(gaps[gaps[:, j] > noise[j], j])
         return cls(knee, centre, np.where(spread > noise, spread, np.maximum(np.abs(centre), 1)))
+
+    def covering(self, simulated: Array) -> Self:
+        """Stretched, if need be, to have nine in ten of `simulated` within COVERED_SDS."""
+        gaps = np.abs(_compress(simulated[:1000], self.knee) - self.centre)
+        needed = np.quantile(gaps, 0.9, axis=0) / COVERED_SDS
+        return replace(self, spread=np.maximum(self.spread, needed))
 
     def __call__(self, features: Array) -> Array:
         """(B, k) -> (B, k) float32."""

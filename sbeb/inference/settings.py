@@ -47,7 +47,7 @@ class Settings(Schema):
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
     threads: int = Field(default=1, ge=1)
-    """Threads that torch uses. Results are reproducible for a given number."""
+    """Threads for linear algebra. Results are reproducible for a given number."""
 
     def resolved(self, dimension: int) -> Self:
         """These settings with the automatic ones filled in, for `dimension` parameters."""

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from sbeb.arrays import Array
+from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
-from sbeb.inference.adam import FlatAdam
+from sbeb.inference.adam import Adam
 from sbeb.inference.network import Network
+from sbeb.inference.objectives import objective_for
 from sbeb.inference.randomness import own_torch_defaults
+from sbeb.inference.scaling import FeatureScaler
 from sbeb.inference.settings import Settings
 
 LARGEST_VALIDATION_SET = 1000
@@ -21,8 +21,11 @@ LARGEST_VALIDATION_SET = 1000
 # of falling learning rate, each up to three times as long as an ordinary round.
 LONG_ROUND_RATES = (1.0, 0.3, 0.1)
 LONG_STAGE_FACTOR = 3
+# Per standardised parameter, where a network that ignores the data has a loss of 1.42.
+POOR_LOSS = 2.0
+DIVERGED_LOSS = 1000.0
 
-Data = tuple[Tensor, Tensor]
+Data = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -30,18 +33,20 @@ class Pairs:
     """One round's simulations, in random order."""
 
     u: Array  # (B, d) free parameters
-    scaled: Array  # (B, k) scaled features
+    features: Array  # (B, k)
 
 
 class Trainer:
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self.network, self.settings = network, settings
-        self.optimiser = FlatAdam(network.parameters())
+    def __init__(self, network: Network, settings: Settings, rng: Rng) -> None:
+        self.network, self.settings, self.rng = network, settings, rng
+        self.objective = objective_for(network)
+        self.optimiser = Adam(self.objective.weights)
+        self.first_weights = self.objective.weights.copy()
         self.recent: list[Pairs] = []
         self.round = 0
 
     @own_torch_defaults()
-    def fit(self, pairs: Pairs) -> dict[str, float]:
+    def fit(self, pairs: Pairs, scaler: FeatureScaler) -> dict[str, float]:
         """Train on `pairs` and remembered ones. Losses are -log q(u; s), in nats."""
         self._remember(pairs)
         # The same rows of a round validate for as long as it is remembered.
@@ -50,13 +55,24 @@ class Trainer:
             [np.arange(len(p.u)) < count for p, count in zip(self.recent, held, strict=True)]
         )
         u = np.concatenate([p.u for p in self.recent])
-        scaled = np.concatenate([p.scaled for p in self.recent])
+        scaled = np.concatenate([scaler(p.features) for p in self.recent])
         self.network.standardise(u, scaled, keep_function=self.round > 0)
-        v, standard = self.network.standard_parameters(u), self.network.standard_features(scaled)
-        mask = torch.from_numpy(is_held)
-        steps, loss, validation_loss = self._descend(
-            (v[~mask], standard[~mask]), (v[mask], standard[mask])
-        )
+        v = self.network.standard_parameters(u).numpy()
+        s = self.network.standard_features(scaled).numpy()
+        data = (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
+        with np.errstate(all="ignore"):  # a loss that overflows is dealt with, not warned of
+            steps, loss, validation_loss = self._descend(*data, fresh=self.round == 0)
+            if self.round and not validation_loss < POOR_LOSS * u.shape[1]:
+                # The prior has moved so far that the old weights are a handicap.
+                self.objective.weights[:] = self.first_weights
+                self.optimiser = Adam(self.objective.weights)
+                more_steps, loss, validation_loss = self._descend(*data, fresh=True)
+                steps += more_steps
+        if not validation_loss < DIVERGED_LOSS * u.shape[1]:
+            raise FitError(
+                f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. Lower "
+                "learning_rate, or give bounds that keep the parameters in a sensible range."
+            )
         self.round += 1
         log_volume = float(self.network.u_sd.log().sum())
         return {
@@ -71,18 +87,18 @@ class Trainer:
         while sum(len(p.u) for p in self.recent[1:]) >= max(self.settings.memory, 1):
             self.recent.pop(0)
 
-    def _descend(self, training: Data, validation: Data) -> tuple[int, float, float]:
+    def _descend(self, training: Data, validation: Data, fresh: bool) -> tuple[int, float, float]:
         """Leave the best weights in place. Returns the steps taken and those weights' losses."""
         settings, weights = self.settings, self.optimiser.weights
         assert settings.steps is not None
         assert settings.batch_size is not None
-        long = self.round in (0, settings.rounds)
+        long = fresh or self.round == settings.rounds
         stretch = min(settings.steps, int(np.clip(settings.steps // 20, 10, 50)))
         checks = settings.steps // stretch * (LONG_STAGE_FACTOR if long else 1)
-        patience = settings.patience * (2 if self.round == 0 else 1)
+        patience = settings.patience * (2 if fresh else 1)
         rate = settings.learning_rate
-        batches = _batches(training, settings.batch_size)
-        best, best_losses, steps = weights.clone(), (math.inf, math.inf), 0
+        batches = _batches(training, settings.batch_size, self.rng)
+        best, best_losses, steps = weights.copy(), (math.inf, math.inf), 0
         for factor in LONG_ROUND_RATES if long else (1.0,):
             misses = 0
             for _ in range(checks):
@@ -93,37 +109,31 @@ class Trainer:
                     best, best_losses, misses = average, (loss, validation_loss), 0
                 if misses == patience:
                     break
-            weights.copy_(best)
-        if not math.isfinite(best_losses[1]):
-            raise FitError(
-                f"Training diverged in round {self.round}: the loss is not finite. Lower "
-                "learning_rate, or give bounds that keep the parameters in a sensible range."
-            )
+            weights[:] = best
         return steps, *best_losses
 
-    def _averaged_steps(self, batches: Iterable[Data], rate: float) -> tuple[Tensor, float]:
+    def _averaged_steps(self, batches: Iterable[Data], rate: float) -> tuple[Array, float]:
         """The mean of the iterates, which is far less noisy than the last, and their mean loss."""
-        total, losses = torch.zeros_like(self.optimiser.weights), []
-        self.network.train()
+        total, losses = np.zeros_like(self.objective.weights), []
         for batch in batches:
-            loss = self.network.loss(*batch)
-            self.optimiser.step(loss, rate)
-            total += self.optimiser.weights
-            losses.append(loss.item())
+            loss, gradient = self.objective.loss_and_gradient(*batch)
+            self.optimiser.step(gradient, rate)
+            total += self.objective.weights
+            losses.append(loss)
         return total / len(losses), sum(losses) / len(losses)
 
-    @torch.no_grad()
-    def _loss_at(self, weights: Tensor, data: Data) -> float:
-        current = self.optimiser.weights.clone()
-        self.optimiser.weights.copy_(weights)
-        loss = float(self.network.eval().loss(*data))
-        self.optimiser.weights.copy_(current)
+    def _loss_at(self, candidate: Array, data: Data) -> float:
+        weights = self.objective.weights
+        current = weights.copy()
+        weights[:] = candidate
+        loss = self.objective.loss(*data)
+        weights[:] = current
         return loss
 
 
-def _batches(data: Data, size: int) -> Iterator[Data]:
+def _batches(data: Data, size: int, rng: Rng) -> Iterator[Data]:
     """Shuffled batches of near-equal size, without end."""
     count = len(data[0])
     while True:
-        for rows in torch.randperm(count).tensor_split(math.ceil(count / size)):
-            yield data[0].index_select(0, rows), data[1].index_select(0, rows)
+        for rows in np.array_split(rng.permutation(count), math.ceil(count / size)):
+            yield data[0].take(rows, axis=0), data[1].take(rows, axis=0)

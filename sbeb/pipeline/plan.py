@@ -160,9 +160,11 @@ def _check_unused(config: Config) -> None:
             own = {k: (f"variants.{label}.{k}", v) for k, v in variant.items() if k != "base"}
             arms.append(Arm(label, "sbeb", study, study.values | own))
         for arm in arms:
-            point = next(sweep.points(arm.axes))
-            arm.build(MethodSettings, {}, point)
-            arm.build(study.kind, {}, point)
+            first = next(sweep.points(arm.axes))
+            others = [{key: value} for key, values in arm.axes.items() for value in values[1:]]
+            for change in [{}, *others]:
+                arm.build(MethodSettings, {}, first | change)
+                arm.build(study.kind, {}, first | change)
 
 
 def _entries(

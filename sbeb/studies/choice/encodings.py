@@ -62,6 +62,8 @@ class ChosenAttributes:
 
     def __call__(self, choices: Array, respondents: Array) -> Array:
         centred, inverses, components = self._design
-        total = sum(centred[respondents, t, choices[:, t]] for t in range(choices.shape[1]))
+        _, tasks, alternatives, d = centred.shape
+        rows = (respondents * tasks + np.arange(tasks)[:, None]) * alternatives + choices.T
+        total = centred.reshape(-1, d).take(rows, axis=0).sum(0)
         regression = np.einsum("bij,bj->bi", inverses[respondents], total)
         return np.hstack([total, regression, components[respondents]])

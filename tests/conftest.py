@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+import pytest
+
+from sbeb.data.download import download
+from sbeb.data.prepare import prepare
+from sbeb.data.sources import SOURCES
+
+mpl.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def real_data(tmp_path_factory):
+    """A folder with data/camera.csv and data/measles.csv."""
+    mirror = os.environ.get("SBEB_DATA_MIRROR", "")
+    if not mirror or not all(Path(mirror, file).is_file() for file in SOURCES):
+        pytest.skip("SBEB_DATA_MIRROR does not name a folder with the real data")
+    folder = tmp_path_factory.mktemp("real")
+    for source in SOURCES.values():
+        download(source, folder / source.file, urls=[])
+        prepare(source, folder / source.file, folder / source.tidy_file)
+    return folder

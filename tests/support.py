@@ -1,0 +1,76 @@
+"""Small data files, and a way to run Snakemake on them."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+ROOT = Path(__file__).resolve().parent.parent
+BIN = Path(sys.executable).parent
+TINY = {"rounds": 1, "simulations": 60, "steps": 5, "units": 20}
+
+
+def survey_table(tasks=(8,) * 12, seed=0):
+    """Three alternatives and no outside option; everyone has their own questionnaire."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for respondent, count in enumerate(tasks, 1):
+        for task in range(1, count + 1):
+            chosen = rng.integers(3)
+            for j, name in enumerate(["bus", "car", "train"]):
+                values = [round(rng.uniform(1, 9), 2), rng.integers(2)]
+                rows.append([f"Zoë {respondent}", task, name, int(j == chosen), *values])
+    return pd.DataFrame(
+        rows, columns=["respondent", "task", "alternative", "chosen", "price", "wifi"]
+    )
+
+
+def measles_table(towns=4, biweeks=60, seed=0):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "city": np.repeat([f"Tréguier {i}" for i in range(towns)], biweeks),
+            "year": np.tile(1950 + np.arange(biweeks) / 26, towns).round(4),
+            "cases": rng.poisson(40, towns * biweeks),
+            "pop": 150_000.5,
+            "births": rng.uniform(90, 110, towns * biweeks).round(1),
+        }
+    )
+
+
+def write_config(folder, config, name="mine.yaml"):
+    (folder / name).write_text(yaml.safe_dump({"name": "mine"} | config))
+    return name
+
+
+def command(folder, *arguments, cores=1):
+    start = [str(BIN / "snakemake"), "--cores", str(cores), "--snakefile", str(ROOT / "Snakefile")]
+    return [*start, "--directory", str(folder), *map(str, arguments)]
+
+
+def snakemake(folder, *arguments, cores=1, env=None, succeeds=True):
+    """Run the checkout's workflow with `folder` as its working directory; return all its output."""
+    done = subprocess.run(
+        command(folder, *arguments, cores=cores),
+        cwd=folder,
+        env=os.environ | (env or {}),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout[-4000:]
+    return done.stdout
+
+
+def stored_runs(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("results/_runs/*/*.npz")}
+
+
+def result_bytes(folder, name):
+    files = (folder / "results" / name).glob("*.csv")
+    return {path.name: path.read_bytes() for path in files if path.name != "timings.csv"}

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+from sbeb.inference import proposals
+from sbeb.inference.adam import BETAS, Adam
+from sbeb.inference.bounds import Bounds
+from sbeb.inference.network import Network
+from sbeb.inference.objectives import GaussianObjective, Objective
+from sbeb.inference.settings import Settings
+
+FAMILIES = ["diagonal", "full", "mixture", "flow"]
+
+
+def scrambled_network(family):
+    torch.manual_seed(0)
+    network = Network(3, 2, Settings(posterior=family, width=8).resolved(2))
+    with torch.no_grad():
+        for weights in network.parameters():
+            weights += 0.2 * torch.randn_like(weights)
+    return network
+
+
+@torch.no_grad()
+def density(network, u, scaled):
+    context = network(network.standard_features(scaled.repeat(len(u), 0)))
+    log_q = network.family.log_prob(network.standard_parameters(u), *context)
+    return (log_q.exp() / network.u_sd.prod()).numpy()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_density_integrates_to_one_and_agrees_with_the_draws(family):
+    network, scaled = scrambled_network(family), np.float32([[0.3, -1, 0.5]])
+    axis = np.linspace(-12, 12, 241)
+    grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
+    mass = density(network, grid, scaled) * 0.1**2
+    draws = network.sample(40_000, scaled, np.random.default_rng(0))[:, 0]
+    assert mass.sum() == pytest.approx(1, abs=0.01)
+    assert draws.mean(0) == pytest.approx(mass @ grid, abs=0.04)
+    assert np.cov(draws.T) == pytest.approx(np.cov(grid.T, aweights=mass), rel=0.05, abs=0.04)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_standardising_anew_keeps_the_distribution(family):
+    network, rng = scrambled_network(family), np.random.default_rng(0)
+    u, scaled = rng.normal(size=(20, 2)), np.float32([[0.3, -1, 0.5]])
+    before = density(network, u, scaled)
+    features = rng.normal(2, 3, (50, 3)).astype(np.float32)
+    network.standardise(rng.normal([1, -3], [0.5, 2], (50, 2)), features, keep_function=True)
+    assert density(network, u, scaled) == pytest.approx(before, rel=1e-3)
+
+
+@pytest.mark.parametrize("family", FAMILIES[:3])
+@pytest.mark.parametrize(("dimension", "layers", "skip"), [(1, 1, False), (4, 3, True)])
+def test_the_written_out_gradient_is_autograds(family, dimension, layers, skip):
+    settings = Settings(posterior=family, width=8, layers=layers, skip=skip).resolved(dimension)
+    rng = np.random.default_rng(0)
+    objective = GaussianObjective(Network(3, dimension, settings))
+    objective.weights[:] = rng.normal(0, 0.3, len(objective.weights))
+    objective.layers[-1][2][dimension] = 3  # so that one log SD is clamped for part of the batch
+    data = [rng.standard_normal((50, size), dtype=np.float32) for size in (dimension, 3)]
+    loss, gradient = objective.loss_and_gradient(*data)
+    expected_loss, expected = Objective.loss_and_gradient(objective, *data)
+    assert loss == objective.loss(*data) == pytest.approx(expected_loss, rel=1e-5)
+    assert gradient == pytest.approx(expected, rel=1e-3, abs=1e-5)
+
+
+def test_adam_takes_the_steps_of_torchs_adam():
+    ours, theirs = np.array([1.0, -0.5]), torch.nn.Parameter(torch.tensor([1.0, -0.5]))
+    adam, reference = Adam(ours), torch.optim.Adam([theirs], lr=0.05, betas=BETAS)
+    for _ in range(30):
+        adam.step(4 * ours**3, 0.05)
+        reference.zero_grad()
+        (theirs**4).sum().backward()
+        reference.step()
+    assert ours.tolist() == pytest.approx(theirs.tolist(), abs=1e-5)
+
+
+def test_bounds_map_there_and_back_and_never_let_a_draw_out():
+    bounds = Bounds.parse(([0.1, 0.1, -np.inf, None], [0.7, np.inf, 0.3, None]), 4)
+    u = np.random.default_rng(0).normal(size=(100, 4))
+    assert bounds.to_free(bounds.to_natural(u)) == pytest.approx(u)
+    extreme = bounds.to_natural(np.array([[1e9] * 4, [-1e9] * 4]))
+    for z in (extreme, bounds.rounded_inside(extreme, np.float32).astype(float)):
+        assert ((z > bounds.low) & (z < bounds.high)).all()
+
+
+def test_smoothing_keeps_moments_and_fills_the_gap_between_modes():
+    rng = np.random.default_rng(0)
+    u = rng.choice([-1.0, 1.0], (50_000, 1)) * [1, 1e6] + rng.normal(size=(50_000, 2)) * 0.1
+    smoothed = proposals.smooth(u, 0.5, rng)
+    assert np.cov(smoothed.T) == pytest.approx(np.cov(u.T), rel=0.02)
+    expected = stats.norm.cdf(0.3, 0.866, 0.51) - stats.norm.cdf(-0.3, 0.866, 0.51)
+    assert np.mean(np.abs(smoothed[:, 0]) < 0.3) == pytest.approx(expected, abs=0.01)
