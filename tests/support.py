@@ -48,8 +48,8 @@ def write_config(folder, config, name="mine.yaml"):
 
 
 def command(folder, *arguments, cores=1):
-    start = [str(BIN / "snakemake"), "--cores", str(cores), "--snakefile", str(ROOT / "Snakefile")]
-    return [*start, "--directory", str(folder), *map(str, arguments)]
+    start = [BIN / "snakemake", "--snakefile", ROOT / "Snakefile", "--directory", folder]
+    return [str(word) for word in [*start, *(["--cores", cores] if cores else []), *arguments]]
 
 
 def snakemake(folder, *arguments, cores=1, env=None, succeeds=True):

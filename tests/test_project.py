@@ -1,0 +1,62 @@
+"""The package's command, its set-up files and its docs."""
+
+import re
+import runpy
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from support import ROOT
+
+from sbeb import cli
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+
+
+def test_init_lays_out_the_workflow_and_overwrites_nothing(tmp_path):
+    cli.main(["init", str(tmp_path)])
+    assert (tmp_path / "workflow/rules/runs.smk").is_file()
+    cli.main(["init", str(tmp_path)])
+    (tmp_path / "config/config.yaml").write_text("name: mine")
+    (tmp_path / "Snakefile").unlink()
+    with pytest.raises(SystemExit, match=r"Nothing was written.*config\.yaml"):
+        cli.main(["init", str(tmp_path)])
+    assert (tmp_path / "config/config.yaml").read_text() == "name: mine"
+    assert not (tmp_path / "Snakefile").exists()
+
+
+def test_the_wheel_carries_what_init_copies():
+    included = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert included == {name: f"sbeb/_template/{name}" for name in cli.TEMPLATE}
+
+
+def test_the_lock_file_meets_pyproject_and_the_conda_environment_is_in_step():
+    pins = [line for line in (ROOT / "requirements.lock").read_text().splitlines() if line[0] != "#"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())
+    assert conda["dependencies"][-1]["pip"] == pins
+    locked, extras = dict(pin.split("==") for pin in pins), PROJECT["project"]["optional-dependencies"]
+    for text in [*PROJECT["project"]["dependencies"], *extras["dev"], *extras["slurm"]]:
+        assert locked[Requirement(text).name.lower()] in Requirement(text).specifier
+
+
+def test_generated_parts_of_the_docs_match_the_code_and_the_committed_results():
+    for path, text in runpy.run_path(str(ROOT / "scripts/write_docs.py"))["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, f"{path.name} is out of date: make docs"
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    assert names["check"].ok
+    assert names["error"] < 0.8 * names["fixed_prior_error"]
+    assert len(list(tmp_path.glob("*.png"))) == 5

@@ -1,0 +1,216 @@
+"""The workflow's promises, tested by running Snakemake."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+import yaml
+from support import (
+    ROOT,
+    TINY,
+    command,
+    measles_table,
+    result_bytes,
+    snakemake,
+    stored_runs,
+    survey_table,
+    write_config,
+)
+
+SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
+
+
+def planned_fits(folder, *arguments, **options):
+    found = re.search(r"^fit +(\d+)$", snakemake(folder, "-n", *arguments, **options), re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
+def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
+    folder = tmp_path / "my results"
+    folder.mkdir()
+    config = ["--configfile", ROOT / "config/quick.yaml"]
+    snakemake(folder, *config, cores=2, env={"SBEB_DATA_MIRROR": ""})
+    results = folder / "results/quick"
+    runs = pd.read_csv(results / "runs.csv")
+    assert list(runs)[:6] == ["study", "method", "R", "seed", "metric", "value"]
+    assert runs["value"].notna().all()
+    assert set(runs.loc[runs["simulated"], "study"]) == {"choice", "measles"}
+    assert set(runs.loc[runs["method"] == "persistence", "study"]) == {"measles"}
+    table = pd.read_csv(results / "table1.csv").set_index("study")
+    errors = runs.query("method == 'sbeb' and metric == 'mse'").groupby("study")["value"]
+    assert table["sbeb"].to_dict() == pytest.approx(errors.mean().to_dict())
+    assert len(table) == 5
+    assert not (folder / "data").exists()
+    for file in json.loads((results / "provenance.json").read_text())["files"]:
+        assert (folder / file).stat().st_size > 0
+    assert "Nothing to be done" in snakemake(folder, "-n", *config)
+    assert planned_fits(folder, "--configfile", results / "config.yaml") == 0
+    snakemake(folder, *config, "--report", "report.html")
+    report = (folder / "report.html").read_text()
+    assert all(name in report for name in ("table1.html", "claims.html", "sweep_noise.png"))
+
+
+def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path):
+    survey_table().to_csv(tmp_path / "my survey.csv", index=False)
+    choice = {"data": "my survey.csv", "training_lengths": [2]}
+    first = SMALL | {"studies": ["oscillator", "choice"], "choice": choice}
+    second = first | {"seeds": [0, 1], "oscillator": {"noise": [0.3, "1e-1"]}}
+    second["choice"] = choice | {"training_lengths": [2, 3]}
+    config = ["--configfile", write_config(tmp_path, first)]
+    snakemake(tmp_path, *config)
+    before, original = stored_runs(tmp_path), result_bytes(tmp_path, "mine")
+    (tmp_path / "results/mine/notes.txt").write_text("keep me")
+
+    write_config(tmp_path, second)
+    snakemake(tmp_path, *config)
+    after = stored_runs(tmp_path)
+    assert (len(before), len(after)) == (2, 8)
+    assert before.items() <= after.items()
+    summary = pd.read_csv(tmp_path / "results/mine/summary.csv").query("metric == 'mse'")
+    assert summary[["noise", "n"]].to_numpy().tolist() == [[0.3, 2], [0.1, 2]]
+    assert (tmp_path / "figures/mine/sweep_noise.png").exists()
+
+    write_config(tmp_path, first)
+    shutil.rmtree(tmp_path / ".snakemake")
+    (tmp_path / "my survey.csv").touch()
+    snakemake(tmp_path, *config)
+    assert stored_runs(tmp_path) == after
+    assert result_bytes(tmp_path, "mine") == original
+    assert not (tmp_path / "figures/mine/sweep_noise.png").exists()
+    assert (tmp_path / "results/mine/notes.txt").exists()
+
+    shutil.rmtree(tmp_path / ".snakemake")
+    survey_table(seed=1).to_csv(tmp_path / "my survey.csv", index=False)
+    assert planned_fits(tmp_path, *config) == 1
+    assert planned_fits(tmp_path, *config, "--config", "oscillator={width: 7}") == 2
+
+
+def test_a_change_of_code_refits_what_it_affects(tmp_path):
+    shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
+    env = {"PYTHONPATH": str(tmp_path / "copy")}
+    config = ["--configfile", write_config(tmp_path, SMALL | {"studies": ["oscillator", "evolutionary"]})]
+    snakemake(tmp_path, *config, env=env)
+    shutil.rmtree(tmp_path / ".snakemake")
+
+    def edit(file):
+        with (tmp_path / "copy/sbeb" / file).open("a") as source:
+            source.write("\nEDITED = True\n")
+
+    for file in (tmp_path / "copy").rglob("*.py"):
+        file.touch()
+    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
+    edit("figures/style.py")
+    output = snakemake(tmp_path, "-n", *config, env=env)
+    assert "rule error_by_round:" in output
+    assert "rule fit:" not in output
+    edit("simulators/oscillator.py")
+    assert planned_fits(tmp_path, *config, env=env) == 1
+    edit("inference/adam.py")
+    assert planned_fits(tmp_path, *config, env=env) == 2
+
+
+def interrupt(folder, arguments, signal_number):
+    """Stop the workflow, as a terminal or an administrator would, once it has one more run."""
+    known = len(stored_runs(folder))
+    with subprocess.Popen(
+        command(folder, *arguments), cwd=folder, stderr=subprocess.PIPE, text=True, process_group=0
+    ) as process:
+        for line in process.stderr:
+            if line.startswith("Finished jobid") and len(stored_runs(folder)) > known:
+                finished = stored_runs(folder)
+                time.sleep(0.1)  # into the next run
+                os.killpg(process.pid, signal_number)
+                break
+        process.stderr.read()
+    return finished
+
+
+def test_resuming_gives_the_bytes_of_an_unbroken_run_on_other_cores(tmp_path):
+    settings = SMALL | {"methods": ["sbeb", "sbeb_plus"], "seeds": [0, 1, 2]}
+    broken, whole = tmp_path / "broken", tmp_path / "whole"
+    for folder in (broken, whole):
+        folder.mkdir()
+        config = ["--configfile", write_config(folder, settings)]
+    finished = interrupt(broken, config, signal.SIGINT)
+    finished |= interrupt(broken, config, signal.SIGKILL)
+    assert 2 <= len(finished) < 6
+    snakemake(broken, *config, "--unlock")
+    snakemake(broken, *config)
+    snakemake(whole, *config, cores=2)
+    assert finished.items() <= stored_runs(broken).items()
+    assert result_bytes(broken, "mine") == result_bytes(whole, "mine")
+
+
+def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
+    source = (ROOT / "examples/growth_study.py").read_text()
+    (tmp_path / "own.py").write_text(source.replace("self.noise)", "self.noise) / (self.noise > 0)"))
+    own = SMALL | {"studies": ["own"], "own": {"file": "own.py"}}
+    config = ["--configfile", write_config(tmp_path, own)]
+    snakemake(tmp_path, *config)
+    assert pd.read_csv(tmp_path / "results/mine/table1.csv")["study"].tolist() == ["own"]
+
+    snakemake(tmp_path, *config, "--config", "own={noise: [0, 0.2, 0.3]}", succeeds=False)
+    assert len(stored_runs(tmp_path)) == 3
+    logs = [log.read_text() for log in tmp_path.glob("logs/_runs/own/*.log")]
+    assert sum("Error: observed has NaN or infinite values" in log for log in logs) == 1
+    assert not (tmp_path / "results/mine/summary.csv").exists()  # it was of another config
+
+    (tmp_path / "own.py").write_text(source)
+    assert planned_fits(tmp_path, *config) == 1
+
+
+def test_with_no_data_in_reach_the_rest_still_finishes(tmp_path):
+    # The addresses are pointed at a closed port on loopback, so that no test leaves this machine.
+    shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
+    sources = tmp_path / "copy/sbeb/data/sources.py"
+    sources.write_text(re.sub(r'"https://[^"]*"', '"http://127.0.0.1:1"', sources.read_text()))
+    env = {"PYTHONPATH": str(tmp_path / "copy"), "SBEB_DATA_MIRROR": "", "no_proxy": "127.0.0.1"}
+    config = write_config(tmp_path, SMALL | {"studies": ["oscillator", "choice"]})
+    output = snakemake(tmp_path, "--configfile", config, env=env, succeeds=False)
+    assert re.search("Could not get camera.RData(.*\n){4}.*SBEB_DATA_MIRROR", output)
+    assert (tmp_path / "results/mine/table1.csv").exists()
+    assert (tmp_path / "figures/mine/theory.png").exists()
+
+
+def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
+    settings = {"studies": ["measles"], "methods": ["persistence"], "seeds": [0]}
+    config = ["--configfile", write_config(tmp_path, settings)]
+    snakemake(tmp_path, *config, "--until", "aggregate")
+    summary = pd.read_csv(tmp_path / "results/mine/summary.csv")
+    errors = summary.loc[summary["metric"] == "log_incidence_mae", "mean"]
+    assert errors.mean() == pytest.approx(0.481, abs=5e-4)
+    assert planned_fits(tmp_path, *config) == 0
+    prepared = tmp_path / "data/measles.csv"
+    prepared.write_text(prepared.read_text().replace("LONDON,1944,180", "LONDON,1944,181"))
+    assert planned_fits(tmp_path, *config) == 7
+
+
+def test_command_line_values_and_a_utf16_config_file(tmp_path):
+    measles_table().to_csv(tmp_path / "towns.csv", index=False)
+    measles = {"data": "towns.csv", "training_lengths": [20], "holdout": [40, 55]}
+    text = yaml.safe_dump({"name": "été 1", "studies": ["measles"], "measles": measles}, allow_unicode=True)
+    (tmp_path / "mine.yaml").write_text(text, encoding="utf-16")
+    values = ["seeds=[1,2]", "methods=[persistence]", "settings={skip: false, learning_rate: 1e-3}"]
+    snakemake(tmp_path, "--configfile", "mine.yaml", "--until", "provenance", "--config", *values)
+    resolved = yaml.safe_load((tmp_path / "results/été 1/config.yaml").read_text(encoding="utf-8"))
+    assert resolved["seeds"] == [1, 2]
+    assert resolved["measles"].items() >= {"skip": False, "learning_rate": 0.001}.items()
+
+
+def test_a_bad_config_stops_before_any_job_with_no_traceback(tmp_path):
+    output = snakemake(tmp_path, "--config", "methods=[sbbe]", succeeds=False)
+    assert "Config error: methods: unknown method 'sbbe'. Did you mean 'sbeb'?" in output
+    assert "Traceback" not in output
+    assert "File " not in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_a_dry_run_of_2000_runs(tmp_path):
+    sweep = {"seeds": list(range(100)), "settings": {"width": list(range(1, 21))}}
+    assert planned_fits(tmp_path, "--configfile", write_config(tmp_path, SMALL | sweep)) == 2000
