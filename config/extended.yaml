@@ -49,10 +49,10 @@ choice:
 measles:
   seeds: [0, 1, 2]
   ablation: [covariance, independent_inputs, encoding]
-  ablation_lengths: [52, 156]
+  ablation_lengths: [104]
 
 two_moons_widebox: &source
-  methods: [sbeb, sbeb_plus]
+  methods: [sbeb_plus]
   seeds: [0, 1, 2]
 slcp_widebox: *source
 lotka_volterra_widebox: *source

@@ -37,6 +37,7 @@ def plan(tmp_path, monkeypatch):
         ("oscillator: {ablation: [memry]}", "^oscillator.ablation: .*Did you mean 'memory'"),
         ("seeds: 3", "^seeds: should be a valid list"),
         ("seeds: [-1]", "^seeds: should be greater"),
+        ("name:", "^name: should be a valid string"),
         ("name: ../up", "^name: should start with"),
         ("variants: {mine: {base: sbeb, widht: 3}}", "^variants.mine.widht"),
         ("choice: {training_lengths: [13]}", "^choice.training_lengths: R = 13 overlaps the hold"),

@@ -80,6 +80,13 @@ def test_the_scale_of_the_data_does_not_matter(scale, offset):
     assert error_over_bayes((fit.posterior_mean() - offset) / scale, z, x) < 1.1
 
 
+@pytest.mark.parametrize(("mean", "sd"), [(10, 1), (0, 1000), (1, 0.01)])
+def test_a_far_wide_or_narrow_start_is_recovered_from(mean, sd):
+    z, x = units()
+    fit = sbeb.fit(noisy, stats.norm([mean] * 2, sd), x, simulations=800)
+    assert error_over_bayes(fit.posterior_mean(), z, x) < 1.2
+
+
 def test_a_constant_column_and_one_far_outlier():
     z, x = units()
     observed = np.c_[x, np.full(len(x), 7.0)]

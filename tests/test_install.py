@@ -24,7 +24,9 @@ def test_an_installed_package_lays_out_a_workflow_that_runs(source, tmp_path):
     def run(program, *arguments, cwd=tmp_path):
         plain = os.environ | {"PATH": os.defpath}
         environment = os.environ if program == "pip" else plain
-        subprocess.run([tmp_path / "env/bin" / program, *arguments], cwd=cwd, env=environment, check=True)
+        subprocess.run(
+            [tmp_path / "env/bin" / program, *arguments], cwd=cwd, env=environment, check=True
+        )
 
     run("pip", "install", "--quiet", requirement)
     run("sbeb", "init", project)

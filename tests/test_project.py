@@ -32,10 +32,15 @@ def test_the_wheel_carries_what_init_copies():
 
 
 def test_the_lock_file_meets_pyproject_and_the_conda_environment_is_in_step():
-    pins = [line for line in (ROOT / "requirements.lock").read_text().splitlines() if line[0] != "#"]
+    pins = [
+        line for line in (ROOT / "requirements.lock").read_text().splitlines() if line[0] != "#"
+    ]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
     assert conda["dependencies"][-1]["pip"] == pins
-    locked, extras = dict(pin.split("==") for pin in pins), PROJECT["project"]["optional-dependencies"]
+    locked, extras = (
+        dict(pin.split("==") for pin in pins),
+        PROJECT["project"]["optional-dependencies"],
+    )
     for text in [*PROJECT["project"]["dependencies"], *extras["dev"], *extras["slurm"]]:
         assert locked[Requirement(text).name.lower()] in Requirement(text).specifier
 

@@ -37,6 +37,7 @@ FORMS = {
     "sep line": lambda t: ("sep=;\n" + text(t, sep=";")).encode(),
     "header case": lambda t: text(t.rename(columns=lambda c: f" {c.upper()} ")).encode(),
     "spaces": lambda t: text(t).replace(",", " , ").encode(),
+    "no-break space": lambda t: text(t).replace(" ", "\u00a0", 1).encode(),
     "truths": lambda t: text(as_truths(t)).encode(),
     "write.csv": lambda t: text(t, index=True, quoting=csv.QUOTE_NONNUMERIC).encode(),
     "write.csv twice": lambda t: text(t, index=True, index_label="X").encode(),
@@ -83,6 +84,16 @@ def test_a_city_that_starts_late_keeps_its_place_in_the_calendar(tmp_path):
 def test_another_code_page_can_be_named(tmp_path):
     (tmp_path / "f").write_bytes(text(measles_table()).replace("Tréguier", "Łódź").encode("cp1250"))
     assert read_epidemics(tmp_path / "f", "cp1250").cities[0] == "Łódź 0"
+
+
+def test_a_guessed_code_page_is_announced_and_a_damaged_byte_is_not_guessed_at(tmp_path, capsys):
+    table = text(measles_table()).replace("Tréguier", "Великий Новгород")
+    (tmp_path / "f").write_bytes(table.encode("cp1251"))
+    assert read_epidemics(tmp_path / "f").cities[0] == "Великий Новгород 0"
+    assert "read as cp1251" in capsys.readouterr().err
+    (tmp_path / "f").write_bytes(table.encode().replace(b" 0", b" \xe9", 1))
+    with pytest.raises(InputError, match="row 2: this is not utf-8"):
+        read_epidemics(tmp_path / "f")
 
 
 def changed(table, column, rows, value):

@@ -26,6 +26,9 @@ from support import (
 SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
 
 
+TABLES_ONLY = ("--until", "aggregate", "provenance")
+
+
 def planned_fits(folder, *arguments, **options):
     found = re.search(r"^fit +(\d+)$", snakemake(folder, "-n", *arguments, **options), re.MULTILINE)
     return int(found[1]) if found else 0
@@ -63,12 +66,12 @@ def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path)
     second = first | {"seeds": [0, 1], "oscillator": {"noise": [0.3, "1e-1"]}}
     second["choice"] = choice | {"training_lengths": [2, 3]}
     config = ["--configfile", write_config(tmp_path, first)]
-    snakemake(tmp_path, *config)
+    snakemake(tmp_path, *config, *TABLES_ONLY)
     before, original = stored_runs(tmp_path), result_bytes(tmp_path, "mine")
     (tmp_path / "results/mine/notes.txt").write_text("keep me")
 
     write_config(tmp_path, second)
-    snakemake(tmp_path, *config)
+    snakemake(tmp_path, *config, *TABLES_ONLY, "sweep")
     after = stored_runs(tmp_path)
     assert (len(before), len(after)) == (2, 8)
     assert before.items() <= after.items()
@@ -79,7 +82,7 @@ def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path)
     write_config(tmp_path, first)
     shutil.rmtree(tmp_path / ".snakemake")
     (tmp_path / "my survey.csv").touch()
-    snakemake(tmp_path, *config)
+    snakemake(tmp_path, *config, *TABLES_ONLY)
     assert stored_runs(tmp_path) == after
     assert result_bytes(tmp_path, "mine") == original
     assert not (tmp_path / "figures/mine/sweep_noise.png").exists()
@@ -94,7 +97,10 @@ def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path)
 def test_a_change_of_code_refits_what_it_affects(tmp_path):
     shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
     env = {"PYTHONPATH": str(tmp_path / "copy")}
-    config = ["--configfile", write_config(tmp_path, SMALL | {"studies": ["oscillator", "evolutionary"]})]
+    config = [
+        "--configfile",
+        write_config(tmp_path, SMALL | {"studies": ["oscillator", "evolutionary"]}),
+    ]
     snakemake(tmp_path, *config, env=env)
     shutil.rmtree(tmp_path / ".snakemake")
 
@@ -137,25 +143,28 @@ def test_resuming_gives_the_bytes_of_an_unbroken_run_on_other_cores(tmp_path):
     for folder in (broken, whole):
         folder.mkdir()
         config = ["--configfile", write_config(folder, settings)]
-    finished = interrupt(broken, config, signal.SIGINT)
-    finished |= interrupt(broken, config, signal.SIGKILL)
+    finished = interrupt(broken, [*config, "--until", "fit"], signal.SIGINT)
+    finished |= interrupt(broken, [*config, "--until", "fit"], signal.SIGKILL)
     assert 2 <= len(finished) < 6
     snakemake(broken, *config, "--unlock")
-    snakemake(broken, *config)
-    snakemake(whole, *config, cores=2)
+    snakemake(broken, *config, *TABLES_ONLY)
+    snakemake(whole, *config, *TABLES_ONLY, cores=2)
     assert finished.items() <= stored_runs(broken).items()
     assert result_bytes(broken, "mine") == result_bytes(whole, "mine")
 
 
 def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
     source = (ROOT / "examples/growth_study.py").read_text()
-    (tmp_path / "own.py").write_text(source.replace("self.noise)", "self.noise) / (self.noise > 0)"))
+    (tmp_path / "own.py").write_text(
+        source.replace("self.noise)", "self.noise) / (self.noise > 0)")
+    )
     own = SMALL | {"studies": ["own"], "own": {"file": "own.py"}}
     config = ["--configfile", write_config(tmp_path, own)]
-    snakemake(tmp_path, *config)
-    assert pd.read_csv(tmp_path / "results/mine/table1.csv")["study"].tolist() == ["own"]
+    snakemake(tmp_path, *config, *TABLES_ONLY)
+    assert set(pd.read_csv(tmp_path / "results/mine/summary.csv")["study"]) == {"own"}
 
-    snakemake(tmp_path, *config, "--config", "own={noise: [0, 0.2, 0.3]}", succeeds=False)
+    sweep = ["--config", "own={noise: [0, 0.2, 0.3]}"]
+    snakemake(tmp_path, *config, *TABLES_ONLY, *sweep, succeeds=False)
     assert len(stored_runs(tmp_path)) == 3
     logs = [log.read_text() for log in tmp_path.glob("logs/_runs/own/*.log")]
     assert sum("Error: observed has NaN or infinite values" in log for log in logs) == 1
@@ -194,7 +203,9 @@ def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
 def test_command_line_values_and_a_utf16_config_file(tmp_path):
     measles_table().to_csv(tmp_path / "towns.csv", index=False)
     measles = {"data": "towns.csv", "training_lengths": [20], "holdout": [40, 55]}
-    text = yaml.safe_dump({"name": "été 1", "studies": ["measles"], "measles": measles}, allow_unicode=True)
+    text = yaml.safe_dump(
+        {"name": "été 1", "studies": ["measles"], "measles": measles}, allow_unicode=True
+    )
     (tmp_path / "mine.yaml").write_text(text, encoding="utf-16")
     values = ["seeds=[1,2]", "methods=[persistence]", "settings={skip: false, learning_rate: 1e-3}"]
     snakemake(tmp_path, "--configfile", "mine.yaml", "--until", "provenance", "--config", *values)

@@ -21,7 +21,7 @@ from sbeb.studies.linear_gaussian import LinearGaussian
 from sbeb.studies.oscillator import Oscillator
 
 STUDIES = {"linear_gaussian": LinearGaussian, "oscillator": Oscillator}
-SEEDS = (0, 1, 2)
+SEEDS = (0, 1)
 # A new network each round is sbi's usual use; going on from the last one is its fastest.
 PEERS = {"sbi_mdn": False, "sbi_mdn_warm_start": True}
 

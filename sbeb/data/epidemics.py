@@ -24,7 +24,7 @@ class Epidemics:
     births: Array  # (n, T)
 
 
-def read_epidemics(path: Path, code_page: str = "cp1252") -> Epidemics:
+def read_epidemics(path: Path, code_page: str | None = None) -> Epidemics:
     table = read_table(path, COLUMNS, code_page)
     cities, city = table.labels("city")
     numbers = table.numbers(COLUMNS[1:])

@@ -8,7 +8,7 @@ TRUTHS = {
     **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai", "verdadero"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux", "falso"], 0.0),
 }
-SPACERS = " '\u00a0\u202f\u2019"
+SPACERS = " '\u2019"
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

@@ -25,7 +25,7 @@ class Survey:
     tasks: Array  # (n,) how many each respondent has
 
 
-def read_survey(path: Path, code_page: str = "cp1252") -> Survey:
+def read_survey(path: Path, code_page: str | None = None) -> Survey:
     table = read_table(path, KEYS, code_page)
     attributes = [name for name in table.columns if name not in KEYS]
     if not attributes:

@@ -95,7 +95,7 @@ def normalise(header: str) -> str:
     return " ".join(header.split()).strip('"').casefold()
 
 
-def read_table(path: Path, required: Sequence[str], code_page: str = "cp1252") -> Table:
+def read_table(path: Path, required: Sequence[str], code_page: str | None = None) -> Table:
     """The table under the first line that has all of the `required` column names."""
     text = read_text(path, LARGEST_FILE, code_page)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
@@ -177,7 +177,7 @@ def _collect(
             index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
             codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
     return np.array(rows), [
-        Column(title, [text.strip() for text in index], np.concatenate(parts))
+        Column(title, [" ".join(text.split()) for text in index], np.concatenate(parts))
         for title, index, parts in zip(titles, seen, codes, strict=True)
     ]
 

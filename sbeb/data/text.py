@@ -1,6 +1,8 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -14,6 +16,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 932, 949, 950)] + ["gbk"]
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"PAR1", b"%PDF")
 
 
@@ -27,31 +30,59 @@ def check_size(path: Path, largest: int) -> None:
         )
 
 
-def read_text(path: Path, largest: int, code_page: str = "cp1252") -> str:
-    """Decode by byte-order mark, else as UTF-16 or UTF-8 if it is, else as `code_page`."""
+def read_text(path: Path, largest: int, code_page: str | None = None) -> str:
+    """Decode by byte-order mark, else as UTF-16 or UTF-8 if it is, else by a Windows code page."""
     check_size(path, largest)
     content = path.read_bytes()
     if content.startswith(NOT_TEXT):
         raise InputError(f"{path}: this is a workbook or an archive. Save it as plain text (CSV).")
-    for encoding in _marked_encoding(content) or ["utf-8", code_page]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError as error:
-            line = content.count(b"\n", 0, error.start) + 1
-            continue
-        if "\0" in text:
-            raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
-    raise InputError(f"{path}, row {line}: this is not {encoding} text. Save the file as UTF-8.")
+    encoding = _marked_encoding(content)
+    if encoding is None:
+        encoding = "utf-8" if _is_mostly_utf8(content) else code_page or _guess(path, content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, row {row}: this is not {encoding}. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _marked_encoding(content: bytes) -> list[str]:
+def _is_mostly_utf8(content: bytes) -> bool:
+    """So that one damaged byte is reported, and does not garble every other name."""
+    if content.isascii():
+        return True
+    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", content.decode("utf-8", "replace"))
+    return beyond_ascii.count("\ufffd") < len(beyond_ascii) / 4
+
+
+def _guess(path: Path, content: bytes) -> str:
+    """A file does not say which code page it is in, so the guess is announced."""
+    guess = "cp1252"
+    # Western text has neither long runs of accented letters nor the bytes that cp1252 lacks.
+    if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+        import charset_normalizer
+
+        words = dict.fromkeys(re.findall(rb"[\x40-\xff]+", content[:5_000_000]))
+        sample = b" ".join(word for word in words if not word.isascii())
+        best = charset_normalizer.from_bytes(sample, cp_isolation=WINDOWS_CODE_PAGES).best()
+        guess = best.encoding if best else "latin-1"
+    print(
+        f"Note: {path} is not Unicode, and is read as {guess}. If names come out wrong, save it "
+        "as UTF-8 or, for a data file, set the study's code_page.",
+        file=sys.stderr,
+    )
+    return guess
+
+
+def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in MARKS:
         if content.startswith(mark):
-            return [encoding]
+            return encoding
     head = content[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8:  # ASCII in UTF-16: every other byte is zero
-        return ["utf-16-be" if even > odd else "utf-16-le"]
-    return []
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

@@ -67,16 +67,22 @@ class Learner:
                 "infinite, which leaves too few to train on. Give bounds, or a starting prior, "
                 "that keep the parameters where the simulator works."
             )
+        record: dict[str, float] = {
+            "round": round_,
+            "simulations": len(u),
+            "dropped": len(u) - kept,
+        }
+        if kept < len(u):
+            u, features = u[valid], features[valid]
         if round_ == 0:
-            self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, features[valid])
+            self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, features)
             self.scaled = self.scaler(self.features)
             if self.trainer.settings.set_outliers_aside:
                 self.units = np.delete(self.units, far_outliers(self.scaled))
             start = self.model.bounds.to_natural(u)
             self.reach = np.abs(start).max(0) + DIVERGED_SDS * start.std(0)
-        scaler = self.data_scaler.covering(features[valid])
+        scaler = self.data_scaler.covering(features)
         if not np.array_equal(scaler.spread, self.scaler.spread):
             self.network.stretch_features(self.scaler.spread / scaler.spread)
             self.scaler, self.scaled = scaler, scaler(self.features)
-        record = self.trainer.fit(Pairs(u[valid], features[valid]), self.scaler)
-        return {"round": round_, "simulations": len(u), "dropped": len(u) - kept, **record}
+        return record | self.trainer.fit(Pairs(u, features), self.scaler)

@@ -9,6 +9,7 @@ from sbeb.arrays import Array
 
 LINEAR_RANGE = 3.0
 COVERED_SDS = 10.0
+SAMPLE = 1000  # rows that are enough for a rough statistic
 SKEWED = 1.5
 OUTLIER_SDS = 15.0
 
@@ -29,7 +30,7 @@ class FeatureScaler:
     def from_data(cls, observed: Array, simulated: Array) -> Self:
         """Both are (rows, k). `simulated` gives the spread of columns constant in `observed`."""
         knee = np.array([_knee(column) for column in observed.T])
-        observed, simulated = _compress(observed, knee), _compress(simulated, knee)
+        observed, simulated = _compress(observed, knee), _compress(simulated[:SAMPLE], knee)
         low, centre, high = np.quantile(observed, [0.1, 0.5, 0.9], axis=0)
         spread = (high - low) / 2.563  # the SD, for a Gaussian
         # Rounding error in a constant column is not spread.
@@ -42,15 +43,17 @@ class FeatureScaler:
 
     def covering(self, simulated: Array) -> Self:
         """Stretched, if need be, to have nine in ten of `simulated` within COVERED_SDS."""
-        gaps = np.abs(_compress(simulated[:1000], self.knee) - self.centre)
+        gaps = np.abs(_compress(simulated[:SAMPLE], self.knee) - self.centre)
         needed = np.quantile(gaps, 0.9, axis=0) / COVERED_SDS
         return replace(self, spread=np.maximum(self.spread, needed))
 
     def __call__(self, features: Array) -> Array:
         """(B, k) -> (B, k) float32."""
         with np.errstate(over="ignore"):
-            scaled = (_compress(features, self.knee) - self.centre) / (LINEAR_RANGE * self.spread)
-        return np.asarray(LINEAR_RANGE * np.arcsinh(scaled.clip(-1e6, 1e6).astype(np.float32)))
+            scaled = _compress(features, self.knee) - self.centre
+            scaled /= LINEAR_RANGE * self.spread
+        single = scaled.clip(-1e6, 1e6, out=scaled).astype(np.float32)
+        return np.asarray(LINEAR_RANGE * np.arcsinh(single, out=single))
 
 
 def far_outliers(scaled: Array) -> Array:
@@ -64,7 +67,7 @@ def far_outliers(scaled: Array) -> Array:
 def _knee(column: Array) -> float:
     """Where asinh turns from linear to logarithmic, or 0 for a column best left as it is."""
     sizes = np.abs(column[column != 0])
-    if len(np.unique(sizes[:1000])) < 10:
+    if len(np.unique(sizes[:SAMPLE])) < 10:
         return 0.0
     small, typical, large = np.quantile(sizes, [0.1, 0.5, 0.9])
     if column.min() > 0 and large - typical > SKEWED * (typical - small):

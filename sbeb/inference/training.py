@@ -70,8 +70,8 @@ class Trainer:
                 steps += more_steps
         if not validation_loss < DIVERGED_LOSS * u.shape[1]:
             raise FitError(
-                f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. Lower "
-                "learning_rate, or give bounds that keep the parameters in a sensible range."
+                f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. "
+                "Lower learning_rate, or give bounds that keep the parameters in a sensible range."
             )
         self.round += 1
         log_volume = float(self.network.u_sd.log().sum())

@@ -78,7 +78,8 @@ class Config:
         for key in sections:
             if key not in BUILT_IN and key not in own:
                 raise _unknown_top_level_key(key)
-        given = {k: v for k, v in raw.items() if k not in sections and v is not None}
+        given = {k: v for k, v in raw.items() if k not in sections}
+        given |= {key: given.get(key) or {} for key in ("settings", "variants")}
         top = TopLevel.checked(given)
         require_known(top.studies, [*BUILT_IN, *own], "studies", "study")
         _check_variants(top)

@@ -68,7 +68,7 @@ def _execute(run: Run) -> Record:
         raise FitError(f"The score has no finite '{study.metric}': {record.metrics}.")
     if record.rounds:
         record.rounds[-1]["score"] = record.metrics[study.metric]
-    record.seconds["total_seconds"] = time.perf_counter() - started
+    record.costs["total_seconds"] = time.perf_counter() - started
     return record
 
 
@@ -116,7 +116,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
         on_round=score_round,
         **settings,
     )
-    record.seconds["fit_seconds"] = time.perf_counter() - started - scoring_seconds
+    record.costs["fit_seconds"] = time.perf_counter() - started - scoring_seconds
     rounds = result.state.records
     record.rounds = [{**row, "score": score} for row, score in zip(rounds, scores, strict=True)]
     natural = problem.natural or np.asarray

@@ -18,7 +18,7 @@ UNIT_STATISTICS = ("mean", "sd", "lower_90", "upper_90")
 class Record:
     metrics: dict[str, float]
     rounds: list[dict[str, float]] = field(default_factory=list)
-    seconds: dict[str, float] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
     parameters: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     arrays: dict[str, Array] = field(default_factory=dict)

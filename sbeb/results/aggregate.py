@@ -101,8 +101,8 @@ def rounds(manifest: Manifest) -> pd.DataFrame:
 
 
 def timings(manifest: Manifest) -> pd.DataFrame:
-    rows = [keys | record.seconds for keys, record in manifest.records()]
-    return manifest.frame(rows, ["fit_seconds", "total_seconds"])
+    rows = [keys | record.costs for keys, record in manifest.records()]
+    return manifest.frame(rows, ["fit_seconds", "total_seconds", "peak_mb"])
 
 
 def priors(manifest: Manifest) -> pd.DataFrame:

@@ -15,8 +15,8 @@ class PanelStudy(Study):
 
     data: str | None = None
     """Your CSV file. Empty for the paper's data; `simulated` for a simulated panel."""
-    code_page: str = "cp1252"
-    """How to read a file that is not Unicode, such as cp1250, cp1251 or cp932."""
+    code_page: str | None = None
+    """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
     simulated_units: int = Field(default=100, ge=2, le=100_000)
     """Units in a simulated panel."""
     prior_shift: float = 0.0
@@ -26,9 +26,9 @@ class PanelStudy(Study):
 
     @field_validator("code_page")
     @classmethod
-    def _known_code_page(cls, name: str) -> str:
+    def _known_code_page(cls, name: str | None) -> str | None:
         try:
-            "".encode(name)
+            "".encode(name or "utf-8")
         except LookupError:
             raise ValueError("should name a text encoding, such as cp1252") from None
         return name

@@ -11,7 +11,7 @@ rule fit:
     threads: lambda wildcards: PLAN.runs[wildcards.run].settings.get("threads", 1)
     resources:
         mem_mb=2000,
-        runtime=5,
+        runtime=10,
     params:
         python=PYTHON,
         run=lambda wildcards: PLAN.runs[wildcards.run].to_json(),
