@@ -18,6 +18,7 @@ rule all:
     default_target: True
     input:
         OUTPUTS.everything,
+        OUTPUTS.run_files(),
 
 
 onstart:

@@ -2,7 +2,7 @@
 # A private one-node Slurm on loopback, for testing profiles/slurm. Run it as root, on a machine
 # with Debian's slurmctld, slurmd, slurm-client and munge.
 #
-#   scripts/one_node_slurm.sh start DIR    then: export SLURM_CONF=DIR/slurm.conf
+#   scripts/one_node_slurm.sh start DIR    then: export PATH=DIR/bin:$PATH
 #   scripts/one_node_slurm.sh stop DIR
 set -euo pipefail
 
@@ -66,6 +66,13 @@ MinJobAge=3600
 NodeName=$node NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=$(awk '/MemTotal/ {print int($2 / 1100)}' /proc/meminfo)
 PartitionName=main Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 CONF
+  # Snakemake's plugin clears SLURM_* inside a job, so these carry the config to every command.
+  mkdir -p "$dir/bin"
+  for program in sacct sacctmgr sbatch scancel scontrol sinfo squeue srun; do
+    printf '#!/usr/bin/env bash\nSLURM_CONF=%q exec %q "$@"\n' \
+      "$SLURM_CONF" "$(PATH=${PATH//"$dir/bin"/} command -v $program)" >"$dir/bin/$program"
+    chmod +x "$dir/bin/$program"
+  done
   trap stop EXIT
   munged --force --key-file "$dir/munge.key" --socket "$dir/munge.socket" \
     --pid-file "$dir/munged.pid" --log-file "$dir/munged.log" --seed-file "$dir/munge.seed"
@@ -74,7 +81,7 @@ CONF
   for _ in $(seq 30); do
     if [ "$(sinfo --noheader --format %t 2>/dev/null)" = idle ]; then
       trap - EXIT
-      echo "export SLURM_CONF=$SLURM_CONF"
+      echo "export PATH=$dir/bin:\$PATH"
       return
     fi
     sleep 1

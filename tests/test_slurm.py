@@ -1,5 +1,6 @@
 """`make test-slurm`: the Slurm profile, on a real one-node Slurm."""
 
+import os
 import re
 import subprocess
 
@@ -13,7 +14,7 @@ pytestmark = pytest.mark.slurm
 def slurm(tmp_path_factory):
     folder, script = tmp_path_factory.mktemp("slurm"), ROOT / "scripts/one_node_slurm.sh"
     subprocess.run([script, "start", folder], check=True)
-    yield {"SLURM_CONF": str(folder / "slurm.conf")}
+    yield {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
     subprocess.run([script, "stop", folder], check=True)
 
 

@@ -94,6 +94,21 @@ def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path)
     assert planned_fits(tmp_path, *config, "--config", "oscillator={width: 7}") == 2
 
 
+def test_a_sweep_over_ones_own_files_with_awkward_names(tmp_path):
+    files = ["it's {a} $(b).csv", "=c;d.csv"]
+    for seed, file in enumerate(files):
+        table = survey_table(seed=seed).rename(columns={"wifi": "$wi_fi^ <b>"})
+        table.assign(respondent="=" + table["respondent"]).to_csv(tmp_path / file, index=False)
+    choice = {"data": files, "training_lengths": [2], "width": [None, 8]}
+    config = write_config(tmp_path, SMALL | {"studies": ["choice"], "choice": choice})
+    snakemake(tmp_path, "--configfile", config, cores=2)
+    units = pd.read_csv(tmp_path / "results/mine/units_choice.csv")
+    assert set(units["data"]) == {files[0], "'" + files[1]}
+    assert set(units["width"]) == {"default", "8"}
+    assert units.loc[1, ["unit", "parameter"]].tolist() == ["'=Zoë 1", "$wi_fi^ <b>"]
+    assert (tmp_path / "figures/mine/sweep_data.png").exists()
+
+
 def test_a_change_of_code_refits_what_it_affects(tmp_path):
     shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
     env = {"PYTHONPATH": str(tmp_path / "copy")}

@@ -43,7 +43,10 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
 def by_round(
     figure: Figure, rounds: pd.DataFrame, summary: pd.DataFrame, manifest: Manifest
 ) -> None:
-    """One panel per study, at its largest R and first sweep point."""
+    """One panel per study, at its largest R and first sweep point.
+
+    Median and quartiles over seeds, since one seed's wild round would flatten a plot of means.
+    """
     rounds, scores = main_scores(rounds, manifest), main_scores(summary, manifest)
     scored = rounds.dropna(subset="score")
     studies = list(scored.loc[scored["round"] == 0, "study"].unique())
@@ -51,15 +54,18 @@ def by_round(
         rows, flat = (_representative(table, study, manifest) for table in (scored, scores))
         for method, runs in rows.groupby("method", sort=False):
             if runs["round"].max() > 0:
-                line = runs.groupby("round")["score"].agg(["mean", "sem"])
+                line = runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
                 look = style.line_style(str(method), markersize=2)
-                style.curve(axes, line.index, line["mean"], line["sem"], look)
+                axes.plot(line.index, line[0.5], **look)
+                axes.fill_between(line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0)
         for row in flat[flat["method"].isin(FLAT_IN_ROUNDS)].to_dict("records"):
             axes.axhline(row["mean"], **style.line_style(row["method"], marker="", linewidth=0.8))
         length = f", R = {rows['R'].max()}" if rows["R"].notna().any() else ""
         axes.set(xlabel="Round", title=manifest.studies[study]["title"] + length)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        _label_scores(axes, manifest.studies[study]["metric"], rows["score"], short=True)
+        medians = rows.groupby(["method", "round"])["score"].median()
+        _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
+    figure.supylabel("Median and quartiles over seeds", size="medium")
     style.shared_legend(figure)
 
 

@@ -15,7 +15,6 @@ from sbeb.studies.base import Study
 
 NAME = re.compile(r"[^\W_][\w.+ -]{0,79}(?<![ .])")
 NAME_RULE = "should start with a letter or digit, and hold only those, spaces and _ . + -"
-RESULT_COLUMNS = ("study", "method", "R", "seed", "metric", "value", "mean", "se", "n", "round")
 
 
 def _safe_name(name: str) -> str:
@@ -141,7 +140,7 @@ def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
         kind = study_class(name, runs.file)
     except InputError as error:
         raise InputError(f"{name}.file: {error}") from None
-    reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields, *RESULT_COLUMNS]
+    reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields]
     for key in kind.model_fields:
         if key in reserved:
             raise InputError(

@@ -71,11 +71,16 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def refresh(manifest: dict[str, Any], path: Path, results: Path) -> None:
-    """Rewrite the manifest if it has changed, or if the results there came from another."""
-    text = json.dumps(manifest)
-    if not (path.is_file() and path.read_text() == text and _is_current(manifest, results)):
-        write_atomically(path, text)
+def path_of(manifest: dict[str, Any], results: Path) -> Path:
+    """Named by its content, so that a dry run of another config cannot disturb a running one."""
+    return results / ".manifests" / f"{manifest['provenance']['plan_sha256'][:16]}.json"
+
+
+def refresh(manifest: dict[str, Any], results: Path) -> None:
+    """Make the manifest newer than the results, unless they were made from it."""
+    path = path_of(manifest, results)
+    if not (path.is_file() and _is_current(manifest, results)):
+        write_atomically(path, json.dumps(manifest))
 
 
 def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
@@ -83,6 +88,9 @@ def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
 
     Done before any job starts, so that a failed run cannot leave old results looking current.
     """
+    current = path_of(manifest, results)
+    for other in set(current.parent.glob("*.json")) - {current}:
+        other.unlink()
     if _is_current(manifest, results):
         return
     folders = [results.resolve(), Path("figures", manifest["name"]).resolve()]

@@ -174,7 +174,8 @@ def _entries(
     settings = arm.build(MethodSettings, method.defaults(study), point)
     options = study.model_dump(mode="json")
     resolved = options | settings.model_dump()
-    swept = {key: resolved[key] for key in point}
+    # An empty cell would mean that the key was not swept.
+    swept = {key: "default" if resolved[key] is None else resolved[key] for key in point}
     effective = method.effective(settings)
     code = fingerprint.of_study(arm.study.kind, arm.study.runs.file)
     check = arm.label in arm.study.runs.check

@@ -33,10 +33,10 @@ class Session:
         except InputError as error:
             sys.exit(f"Config error: {error}")
         self.outputs = Outputs(self.plan)
-        self.manifest_path = f"{self.outputs.results}/.manifest.json"
+        self.manifest = manifest.describe(self.outputs, root / "workflow")
+        self.manifest_path = str(manifest.path_of(self.manifest, Path(self.outputs.results)))
         if workflow.is_main_process:
-            self.manifest = manifest.describe(self.outputs, root / "workflow")
-            manifest.refresh(self.manifest, Path(self.manifest_path), Path(self.outputs.results))
+            manifest.refresh(self.manifest, Path(self.outputs.results))
 
     def start(self) -> None:
         """Called once, when there are jobs to run and the folder is locked."""

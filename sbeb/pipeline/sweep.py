@@ -10,6 +10,11 @@ from sbeb.schema import Schema
 
 # key -> (path in the config, value or list of values)
 Values = Mapping[str, tuple[str, Any]]
+RESULT_COLUMNS = frozenset(
+    "study method R seed metric value mean se n simulated path round loss score dropped unit "
+    "parameter sd prior median change ratio without claim statement rule figures held verdict "
+    "dataset".split()  # noqa: SIM905
+)
 
 
 def axes(values: Values, *schemas: type[Schema]) -> dict[str, list[Any]]:
@@ -20,6 +25,8 @@ def axes(values: Values, *schemas: type[Schema]) -> dict[str, list[Any]]:
         if isinstance(value, list) and not _holds_a_list(fields[key].annotation):
             if not value:
                 raise InputError(f"{path}: a sweep needs at least one value.")
+            if key in RESULT_COLUMNS:
+                raise InputError(f"{path}: the results have such a column. Rename it to sweep it.")
             swept[key] = value
     return swept
 

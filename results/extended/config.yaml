@@ -1,0 +1,100 @@
+name: extended
+studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutionary,
+  predator_prey_far, choice, measles, two_moons_widebox, slcp_widebox, lotka_volterra_widebox,
+  two_moons_shift_full, slcp_shift_full, lotka_volterra_shift_full]
+methods: [fixed_prior, sbeb, oracle, per_unit, fixed_prior_matched, oracle_matched,
+  sbeb_plus, persistence]
+seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+settings: {}
+variants: {}
+linear_gaussian:
+  check: [sbeb_plus]
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  noise: 0.3
+nonlinear_static:
+  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  check: [sbeb_plus]
+  count_failures: true
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  noise: 0.1
+oscillator:
+  check: [sbeb_plus]
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  noise: 0.3
+predator_prey:
+  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  check: [sbeb_plus]
+  count_failures: true
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  noise: 0.1
+evolutionary:
+  check: [sbeb_plus]
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  loci: 50
+  generations: 30
+predator_prey_far:
+  methods: [sbeb, sbeb_plus]
+  check: [sbeb, sbeb_plus]
+  count_failures: true
+  units: 500
+  prior_shift: 1.0
+  prior_scale: 1.0
+  noise: 0.1
+choice:
+  seeds: [0, 1, 2]
+  ablation_lengths: [2, 8]
+  ablation: [covariance, smoothing, shrinkage, independent_inputs, encoding]
+  data: null
+  code_page: null
+  simulated_units: 100
+  prior_shift: 0.0
+  prior_scale: 1.0
+  training_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
+  holdout_tasks: 4
+  negative: null
+measles:
+  seeds: [0, 1, 2]
+  ablation_lengths: [104]
+  ablation: [covariance, independent_inputs, encoding]
+  data: null
+  code_page: null
+  simulated_units: 100
+  prior_shift: 0.0
+  prior_scale: 1.0
+  training_lengths: [26, 52, 78, 104, 130, 156, 200]
+  holdout: [200, 300]
+  infected_share: 0.0001
+two_moons_widebox:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
+slcp_widebox:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
+lotka_volterra_widebox:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
+two_moons_shift_full:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
+slcp_shift_full:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
+lotka_volterra_shift_full:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2]
+  units: 10000
