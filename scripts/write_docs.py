@@ -72,7 +72,9 @@ def errors() -> str:
 
 def calibration() -> str:
     coverage = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
-    return shown(coverage.assign(**{"sbeb_plus passes check()": means("check_ok")["sbeb_plus"]}), ".1%")
+    return shown(
+        coverage.assign(**{"sbeb_plus passes check()": means("check_ok")["sbeb_plus"]}), ".1%"
+    )
 
 
 def curve(metric: str, **others: dict[int, float]) -> str:
@@ -104,7 +106,9 @@ def ablation() -> str:
 
 
 def claims() -> str:
-    return markup.markdown(read_csv(ROOT / "results/paper/claims.csv")[["statement", "rule", "verdict"]])
+    return markup.markdown(
+        read_csv(ROOT / "results/paper/claims.csv")[["statement", "rule", "verdict"]]
+    )
 
 
 def benchmark(name: str, *by: str) -> str:

@@ -54,10 +54,14 @@ def by_round(
         rows, flat = (_representative(table, study, manifest) for table in (scored, scores))
         for method, runs in rows.groupby("method", sort=False):
             if runs["round"].max() > 0:
-                line = runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+                line = (
+                    runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+                )
                 look = style.line_style(str(method), markersize=2)
                 axes.plot(line.index, line[0.5], **look)
-                axes.fill_between(line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0)
+                axes.fill_between(
+                    line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0
+                )
         for row in flat[flat["method"].isin(FLAT_IN_ROUNDS)].to_dict("records"):
             axes.axhline(row["mean"], **style.line_style(row["method"], marker="", linewidth=0.8))
         length = f", R = {rows['R'].max()}" if rows["R"].notna().any() else ""

@@ -10,11 +10,12 @@ from sbeb.schema import Schema
 
 # key -> (path in the config, value or list of values)
 Values = Mapping[str, tuple[str, Any]]
-RESULT_COLUMNS = frozenset(
-    "study method R seed metric value mean se n simulated path round loss score dropped unit "
-    "parameter sd prior median change ratio without claim statement rule figures held verdict "
-    "dataset".split()  # noqa: SIM905
-)
+RESULT_COLUMNS = {
+    *("study", "method", "R", "seed", "metric", "value", "mean", "se", "n", "simulated", "path"),
+    *("round", "loss", "score", "dropped", "unit", "parameter", "sd", "prior", "median"),
+    *("change", "ratio", "without", "claim", "statement", "rule", "figures", "held", "verdict"),
+    "dataset",
+}
 
 
 def axes(values: Values, *schemas: type[Schema]) -> dict[str, list[Any]]:

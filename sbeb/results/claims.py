@@ -104,7 +104,16 @@ def claims(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
             verdict = {True: "held", False: "did not hold", None: "not tested"}[held]
             fields = [claim.name, claim.statement, claim.rule, figures, held, verdict]
             rows.append([*fields, ", ".join(sorted(data)), *map(point.get, manifest.swept)])
-    columns = ["claim", "statement", "rule", "figures", "held", "verdict", "dataset", *manifest.swept]
+    columns = [
+        "claim",
+        "statement",
+        "rule",
+        "figures",
+        "held",
+        "verdict",
+        "dataset",
+        *manifest.swept,
+    ]
     return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
