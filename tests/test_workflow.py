@@ -71,7 +71,7 @@ def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path)
     (tmp_path / "results/mine/notes.txt").write_text("keep me")
 
     write_config(tmp_path, second)
-    snakemake(tmp_path, *config, *TABLES_ONLY, "sweep")
+    snakemake(tmp_path, *config, "--until", "sweep", "provenance")
     after = stored_runs(tmp_path)
     assert (len(before), len(after)) == (2, 8)
     assert before.items() <= after.items()
