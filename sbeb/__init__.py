@@ -7,8 +7,8 @@ from sbeb.errors import FitError, InputError, OutlierWarning, SimulationWarning
 
 if TYPE_CHECKING:
     from sbeb.inference.api import fit
-    from sbeb.inference.check import Check
-    from sbeb.inference.model import batched
+    from sbeb.inference.checks.verdict import Check
+    from sbeb.inference.model.simulator import batched
     from sbeb.inference.result import Fit, load
 
 __version__ = "0.1.0"
@@ -24,7 +24,13 @@ __all__ = [
     "load",
 ]
 
-_HOMES = {"fit": "api", "Check": "check", "batched": "model", "Fit": "result", "load": "result"}
+_HOMES = {
+    "fit": "api",
+    "Check": "checks.verdict",
+    "batched": "model.simulator",
+    "Fit": "result",
+    "load": "result",
+}
 
 
 def __getattr__(name: str) -> Any:

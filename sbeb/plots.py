@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.figures.style import BLUE, GREY, ORANGE, shared_legend
-from sbeb.inference.check import LEVELS, Check
+from sbeb.inference.checks.verdict import LEVELS, Check
+from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
 
 if TYPE_CHECKING:
     from sbeb.inference.result import Fit

@@ -3,11 +3,11 @@ import pytest
 import torch
 from scipy import stats
 
-from sbeb.inference import proposals
-from sbeb.inference.adam import BETAS, Adam
-from sbeb.inference.bounds import Bounds
-from sbeb.inference.network import Network
-from sbeb.inference.objectives import GaussianObjective, Objective
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.network.adam import BETAS, Adam
+from sbeb.inference.network.objectives import GaussianObjective, Objective
+from sbeb.inference.network.perceptron import Network
+from sbeb.inference.population.averaged import smooth
 from sbeb.inference.settings import Settings
 
 FAMILIES = ["diagonal", "full", "mixture", "flow"]
@@ -89,7 +89,7 @@ def test_bounds_map_there_and_back_and_never_let_a_draw_out():
 def test_smoothing_keeps_moments_and_fills_the_gap_between_modes():
     rng = np.random.default_rng(0)
     u = rng.choice([-1.0, 1.0], (50_000, 1)) * [1, 1e6] + rng.normal(size=(50_000, 2)) * 0.1
-    smoothed = proposals.smooth(u, 0.5, rng)
+    smoothed = smooth(u, 0.5, rng)
     assert np.cov(smoothed.T) == pytest.approx(np.cov(u.T), rel=0.02)
     expected = stats.norm.cdf(0.3, 0.866, 0.51) - stats.norm.cdf(-0.3, 0.866, 0.51)
     assert np.mean(np.abs(smoothed[:, 0]) < 0.3) == pytest.approx(expected, abs=0.01)

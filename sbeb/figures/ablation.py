@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sbeb import palette
 from sbeb.figures import style
 from sbeb.results.aggregate import Manifest, sweep_points
 
@@ -16,10 +17,10 @@ def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
     ):
         rows = next(sweep_points(rows, manifest.swept))[1]
         positions = -np.arange(len(rows))
-        axes.axvline(1, color=style.GREY, linewidth=0.8)
+        axes.axvline(1, color=palette.GREY, linewidth=0.8)
         spread = np.exp(rows["log_ratio_se"].fillna(0))
-        axes.hlines(positions, rows["ratio"] / spread, rows["ratio"] * spread, color=style.GREEN)
-        axes.plot(rows["ratio"], positions, "D", color=style.GREEN)
+        axes.hlines(positions, rows["ratio"] / spread, rows["ratio"] * spread, color=palette.GREEN)
+        axes.plot(rows["ratio"], positions, "D", color=palette.GREEN)
         axes.set_yticks(positions, rows["change"].str.replace("_", " "))
         axes.set(title=manifest.studies[str(study)]["title"], ylim=(0.4 - len(rows), 0.6))
         if (rows["ratio"] * spread).max() > 4:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sbeb import palette
 from sbeb.figures import style
 from sbeb.methods import ABLATED
 from sbeb.results.aggregate import Manifest, sweep_points
@@ -32,12 +33,12 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
         known = [length for length in lengths if length in BAYESM_CAMERA]
         if about["comparable_with_bayesm"] and "sbeb_plus" in set(rows["method"]):
             reference = [BAYESM_CAMERA[length] for length in known]
-            axes.plot(known, reference, "x--", color=style.VERMILION, label="bayesm (likelihood)")
+            axes.plot(known, reference, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
         axes.set(xlabel=about["length_label"], title=_caption(point))
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
-    style.shared_legend(figure)
+    palette.shared_legend(figure)
 
 
 def by_round(
@@ -70,7 +71,7 @@ def by_round(
         medians = rows.groupby(["method", "round"])["score"].median()
         _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
     figure.supylabel("Median and quartiles over seeds", size="medium")
-    style.shared_legend(figure)
+    palette.shared_legend(figure)
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:
@@ -96,7 +97,7 @@ def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) 
             axes.set_xticks(list(place.values()), labels)
         axes.set(xlabel=setting, title=manifest.studies[study]["title"])
         _label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
-    style.shared_legend(figure)
+    palette.shared_legend(figure)
 
 
 def _representative(table: pd.DataFrame, study: str, manifest: Manifest) -> pd.DataFrame:

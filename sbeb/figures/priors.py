@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sbeb import palette
 from sbeb.figures import style
 from sbeb.methods import ABLATED
 from sbeb.results.aggregate import Manifest, sweep_points
@@ -35,4 +36,4 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
         axes.set(title=str(parameter)[:30], yticks=[], ylim=(0.4 - len(lines), 0.6))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 8.5))
-    style.shared_legend(figure)
+    palette.shared_legend(figure)

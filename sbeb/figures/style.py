@@ -13,10 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from sbeb.files import atomic_file
+from sbeb.palette import BLUE, GREEN, GREY, ORANGE, PINK, SKY, VERMILION
 
-# The palette of Okabe and Ito, which colour-blind readers can tell apart.
-ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
-PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 METHODS = {
     "fixed_prior": ("Fixed prior", ORANGE, "s", "-"),
     "sbeb": ("SBEB", BLUE, "o", "-"),
@@ -74,21 +72,6 @@ def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) ->
     rows = -(-max(count, 1) // columns)
     figure.set_size_inches(max(2.7 * columns, 5.2), max(height * rows + 0.6, 3.6))
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-
-
-def shared_legend(figure: Figure, columns: int = 4) -> None:
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    columns = columns if figure.get_figwidth() > 6 else 3
-    figure.legend(
-        list(entries.values()),
-        list(entries),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-    )
 
 
 def curve(axes: Axes, x: Any, mean: Any, se: Any, style: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sbeb import palette
 from sbeb.figures import style
 
 
@@ -10,10 +11,10 @@ def convergence(figure: Figure, table: pd.DataFrame) -> None:
     groups = list(table.groupby("lambda"))
     for axes, (strength, rows) in zip(style.panels(figure, len(groups)), groups, strict=True):
         axes.plot(rows["round"], rows["bound"], "--", color="black", label="Bound of Theorem 1")
-        axes.plot(rows["round"], rows["prior_kl"], "o-", color=style.VERMILION, label="Prior")
-        axes.plot(rows["round"], rows["marginal_kl"], "s-", color=style.SKY, label="Marginal")
+        axes.plot(rows["round"], rows["prior_kl"], "o-", color=palette.VERMILION, label="Prior")
+        axes.plot(rows["round"], rows["marginal_kl"], "s-", color=palette.SKY, label="Marginal")
         axes.set(title=f"Erasure channel, λ = {strength}", xlabel="Round")
         style.log_scale(axes)
     figure.axes[0].set_ylabel("KL divergence from the truth")
     figure.set_figheight(3)
-    style.shared_legend(figure)
+    palette.shared_legend(figure)

@@ -11,19 +11,22 @@ from tqdm.auto import tqdm
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, OutlierWarning, SimulationWarning
-from sbeb.inference import priors
-from sbeb.inference.bounds import Bounds
-from sbeb.inference.frames import Dialect, unit_rows
-from sbeb.inference.learner import Learner
 from sbeb.inference.loop import rounds_of_sbeb
-from sbeb.inference.model import Model
-from sbeb.inference.network import Embedding
-from sbeb.inference.randomness import own_torch_defaults, seeded_globals
+from sbeb.inference.model import priors
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.frames import Dialect, unit_rows
+from sbeb.inference.model.randomness import seeded_globals
+from sbeb.inference.model.simulator import Model
+from sbeb.inference.network.defaults import own_torch_defaults
+from sbeb.inference.network.learner import Learner, diverged
+from sbeb.inference.network.perceptron import Embedding
+from sbeb.inference.population.start import Start
 from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 
 TRACKED_DRAWS = 2000
+DIVERGED_SDS = 1e8
 
 
 def fit(
@@ -90,7 +93,9 @@ def fit(
         dimension = priors.draws(prior, 23, rng).shape[1]
         chosen = chosen.resolved(dimension)
         limits = Bounds.parse(bounds, dimension)
-        model = Model(simulator, summary, limits, _dialect(observed, prior, rng), x.shape[1:])
+        model = Model(
+            simulator, summary, limits, _dialect(observed, prior, rng), x.shape[1:], known
+        )
         start = limits.to_free(priors.draws_inside(prior, limits, chosen.simulations or 0, rng))
         features = unit_rows(model.features(x, known), "The summary of observed")
         with own_torch_defaults():
@@ -98,8 +103,8 @@ def fit(
             if embedding is not None:
                 shape = features.shape[1:] if summary else x.shape[1:] or (1,)
                 embedder = Embedding(copy.deepcopy(embedding), shape)
-            learner = Learner(model, features, known, chosen, embedder, rng)
-        state = FitState.starting(learner, chosen, int(seed), start, observed, inputs)
+            learner = Learner(features, dimension, chosen, embedder, rng)
+        state = FitState.starting(model, learner, chosen, int(seed), start, observed, inputs)
         _run(learner, state, start, progress, on_round, rng)
     result = Fit(state)
     _report_dropped(state)
@@ -134,14 +139,27 @@ def _run(
     settings = state.settings
     hidden = None if progress is None else not progress
     with tqdm(total=settings.rounds + 1, desc="sbeb", unit="round", disable=hidden) as bar:
-        for record in rounds_of_sbeb(learner, start, settings, rng):
+        first = Start(start, learner.units, settings)
+        for _, record in rounds_of_sbeb(state.model, learner, first, settings, rng):
             tracked = np.resize(rng.permutation(learner.units), TRACKED_DRAWS)
-            state.add_round(learner, record, learner.sample_posterior(tracked))
+            draws = learner.draw(tracked, rng)
+            # A wild round can be recovered from, but the last one is the result.
+            if record["round"] == settings.rounds and _beyond_reach(
+                draws, start, state.model.bounds
+            ):
+                raise diverged(settings.rounds)
+            state.add_round(learner, record, draws)
             bar.set_postfix(loss=f"{record['validation_loss']:.3f}", refresh=False)
             bar.update()
             if on_round is not None:
                 with seeded_globals(np.random.default_rng(state.seed), settings.threads):
                     on_round(Fit(state))
+
+
+def _beyond_reach(draws: Array, start: Array, bounds: Bounds) -> bool:
+    first = bounds.to_natural(start)
+    reach = np.abs(first).max(0) + DIVERGED_SDS * first.std(0)
+    return bool((np.abs(bounds.to_natural(draws)) > reach).any())
 
 
 def _report_dropped(state: FitState) -> None:

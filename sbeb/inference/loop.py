@@ -2,34 +2,51 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sbeb.arrays import Array, Rng
-from sbeb.inference.learner import Learner
-from sbeb.inference.proposals import adjust
+from sbeb.errors import FitError
+from sbeb.inference.model.simulator import Model
+from sbeb.inference.network.learner import Learner
+from sbeb.inference.population.base import Population, Simulations
 from sbeb.inference.settings import Settings
+
+FEWEST_VALID = 10
+SMALLEST_VALID_SHARE = 0.02
 
 
 def rounds_of_sbeb(
-    learner: Learner, start: Array, settings: Settings, rng: Rng
-) -> Iterator[dict[str, float]]:
-    """Train `learner` for rounds 0 to T, yielding each round's record.
+    model: Model, network: Learner, population: Population, settings: Settings, rng: Rng
+) -> Iterator[tuple[Population, dict[str, float]]]:
+    """Rounds 0 to T from the starting prior, yielding each round's population and record.
 
-    `start` is (B, d): draws from the starting prior p_0. With T = 0 this is Algorithm 1.
+    With T = 0 this is Algorithm 1. With the population `Averaged` it is Algorithm 2.
     """
-    B, T = len(start), settings.rounds  # noqa: N806 (the paper's names)
+    B, T = settings.simulations or 0, settings.rounds  # noqa: N806 (the paper's names)
 
-    # Fit phi_0 by fixed-prior SBI.
-    x = learner.simulate(start, inputs_of=rng.choice(learner.units, B))
-    yield learner.train(start, x)
-
-    for _ in range(T):
-        # Sample B units from the dataset, and z_b ~ q(z; unit b, phi_{t-1}).
-        units = rng.choice(learner.units, B)
-        z = learner.sample_posterior(units)
-        z = adjust(z, units, start, learner, settings, rng)  # no change in the paper's version
-
-        # Simulate x_b ~ p(x | z_b).
-        inputs_of = units if settings.pairing == "same" else rng.choice(learner.units, B)
-        x = learner.simulate(z, inputs_of)
+    for t in range(T + 1):
+        # z_b ~ p_t(z), and x_b ~ p(x | z_b).
+        z, units = population.sample(B, rng)
+        x = model.simulate(z, units, rng)
+        pairs = _valid(t, z, x, units)
 
         # phi_t = arg min (1/B) sum_b -log q(z_b; x_b, phi).
-        yield learner.train(z, x)
+        losses = network.train(pairs.u, pairs.features)
+
+        # In the paper, p_{t+1}(z) = (1/n) sum_i q(z; x_i, phi_t).
+        population = population.updated(network, pairs)
+        yield population, {"round": t, "simulations": B, "dropped": B - len(pairs.u)} | losses
+
+
+def _valid(round_: int, u: Array, features: Array, units: Array) -> Simulations:
+    valid = np.isfinite(features).all(axis=1)
+    kept = int(valid.sum())
+    if kept < max(FEWEST_VALID, SMALLEST_VALID_SHARE * len(u)):
+        raise FitError(
+            f"In round {round_}, {len(u) - kept} of {len(u)} simulations were NaN or "
+            "infinite, which leaves too few to train on. Give bounds, or a starting prior, "
+            "that keep the parameters where the simulator works."
+        )
+    if kept < len(u):
+        u, features, units = u[valid], features[valid], units[valid]
+    return Simulations(round_, u, features, units)

@@ -10,8 +10,8 @@ import torch
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference import storage
-from sbeb.inference.check import Check, run_check
-from sbeb.inference.frames import unit_rows
+from sbeb.inference.checks.verdict import Check, run_check
+from sbeb.inference.model.frames import unit_rows
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 
@@ -106,7 +106,7 @@ class Fit:
                 raise InputError("inputs describes new units, so give their observed data too.")
             return state.prepared
         state.require_code("New units")
-        if (inputs is None) != (state.inputs is None):
+        if (inputs is None) != (state.model.inputs is None):
             raise InputError(
                 "This fit was made with inputs, so new units need inputs too."
                 if inputs is None
@@ -114,8 +114,8 @@ class Fit:
             )
         x = _new_rows(observed, "observed", state.model.unit_shape, state.columns)
         known = None
-        if state.inputs is not None:
-            known = _new_rows(inputs, "inputs", state.inputs.shape[1:], state.input_columns)
+        if state.model.inputs is not None:
+            known = _new_rows(inputs, "inputs", state.model.inputs.shape[1:], state.input_columns)
             if len(known) != len(x):
                 raise InputError(f"inputs has {len(known)} rows and observed has {len(x)}.")
         return state.scaler(unit_rows(state.model.features(x, known), "The summary of observed"))

@@ -7,10 +7,10 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.learner import Learner
-from sbeb.inference.model import Model
-from sbeb.inference.network import Network
-from sbeb.inference.scaling import FeatureScaler
+from sbeb.inference.model.simulator import Model
+from sbeb.inference.network.learner import Learner
+from sbeb.inference.network.perceptron import Network
+from sbeb.inference.network.scaling import FeatureScaler
 from sbeb.inference.settings import Settings
 
 KEPT_START_DRAWS = 5000
@@ -24,7 +24,6 @@ class FitState:
     model: Model
     network: Network
     features: Array  # (n, k) of the observed units, unscaled
-    inputs: Array | None  # (n, ...)
     start: Array  # (m, d) free draws from the starting prior
     columns: list[str] | None  # of `observed`, if it was a DataFrame
     input_columns: list[str] | None
@@ -45,6 +44,7 @@ class FitState:
     @classmethod
     def starting(
         cls,
+        model: Model,
         learner: Learner,
         settings: Settings,
         seed: int,
@@ -55,14 +55,13 @@ class FitState:
         return cls(
             settings,
             seed,
-            learner.model,
+            model,
             learner.network,
             learner.features,
-            learner.inputs,
             start[:KEPT_START_DRAWS],
             _column_names(observed),
             _column_names(inputs),
-            summarised=learner.model.summary is not None,
+            summarised=model.summary is not None,
         )
 
     @property

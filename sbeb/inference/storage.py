@@ -17,12 +17,12 @@ import sbeb
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.files import write_atomically
-from sbeb.inference.bounds import Bounds
-from sbeb.inference.frames import Dialect
-from sbeb.inference.model import Model
-from sbeb.inference.network import Embedding, Network
-from sbeb.inference.randomness import own_torch_defaults
-from sbeb.inference.scaling import FeatureScaler
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.frames import Dialect
+from sbeb.inference.model.simulator import Model
+from sbeb.inference.network.defaults import own_torch_defaults
+from sbeb.inference.network.perceptron import Embedding, Network
+from sbeb.inference.network.scaling import FeatureScaler
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 
@@ -43,8 +43,8 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "prior_means": np.array(state.prior_means),
         "prior_sds": np.array(state.prior_sds),
     }
-    if state.inputs is not None:
-        arrays["inputs"] = state.inputs
+    if state.model.inputs is not None:
+        arrays["inputs"] = state.model.inputs
     if embedding is not None:
         # With this, the fitted units' posteriors load without the user's module.
         with torch.no_grad():
@@ -90,7 +90,8 @@ def read(
                 raise InputError(f"{path} was fitted with no {name}, so load it with none.")
         bounds = Bounds(**_group(arrays, "bounds."))
         dialect = Dialect(header["tensor_dtype"])
-        model = Model(simulator, summary, bounds, dialect, tuple(header["unit_shape"]))
+        shape, inputs = tuple(header["unit_shape"]), arrays.get("inputs")
+        model = Model(simulator, summary, bounds, dialect, shape, inputs)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
             return _rebuild(header, arrays, model, embedding)
     except (safetensors.SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
@@ -127,7 +128,6 @@ def _rebuild(
         model,
         network,
         arrays["features"],
-        arrays.get("inputs"),
         arrays["start"],
         header["columns"],
         header["input_columns"],

@@ -8,7 +8,7 @@ import torch
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.bounds import Bounds
+from sbeb.inference.model.bounds import Bounds
 
 
 def to_numpy(values: Any, name: str) -> Array:

@@ -9,11 +9,11 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
-from sbeb.inference.adam import Adam
-from sbeb.inference.network import Network
-from sbeb.inference.objectives import objective_for
-from sbeb.inference.randomness import own_torch_defaults
-from sbeb.inference.scaling import FeatureScaler
+from sbeb.inference.network.adam import Adam
+from sbeb.inference.network.defaults import own_torch_defaults
+from sbeb.inference.network.objectives import objective_for
+from sbeb.inference.network.perceptron import Network
+from sbeb.inference.network.scaling import FeatureScaler
 from sbeb.inference.settings import Settings
 
 LARGEST_VALIDATION_SET = 1000

@@ -7,8 +7,8 @@ import torch
 from torch import nn
 
 from sbeb.arrays import Array
-from sbeb.inference.families import LOG_SD_RANGE, Gaussians
-from sbeb.inference.network import Network
+from sbeb.inference.network.families import LOG_SD_RANGE, Gaussians
+from sbeb.inference.network.perceptron import Network
 
 
 class Objective:

@@ -7,9 +7,9 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.randomness import seeded_globals
+from sbeb.inference.checks.two_sample import classifier_accuracy, stray_share
+from sbeb.inference.model.randomness import seeded_globals
 from sbeb.inference.state import FitState
-from sbeb.inference.two_sample import classifier_accuracy, stray_share
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 POSTERIOR_DRAWS = 400
@@ -134,8 +134,7 @@ def _simulate(state: FitState, pool: Array, count: int, rng: Rng) -> tuple[Array
     u = state.network.sample_units(units, state.prepared, rng)
     if state.settings.pairing == "independent":
         units = np.resize(rng.permutation(pool), count)
-    inputs = None if state.inputs is None else state.inputs[units]
-    features = state.model.simulate(state.model.bounds.to_natural(u), inputs, rng)
+    features = state.model.simulate(u, units, rng)
     valid = np.isfinite(features).all(axis=1)
     return u[valid], features[valid]
 

@@ -9,9 +9,9 @@ import torch
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.bounds import Bounds
-from sbeb.inference.frames import Dialect, flat, to_numpy
-from sbeb.inference.randomness import rng_keyword
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.frames import Dialect, flat, to_numpy
+from sbeb.inference.model.randomness import rng_keyword
 
 BATCHING_HINT = (
     "The simulator must take a batch z of shape (B, d) and return one row per row of z. "
@@ -43,9 +43,14 @@ class Model:
     bounds: Bounds
     dialect: Dialect
     unit_shape: tuple[int, ...]
+    inputs: Array | None  # (n, ...) of the observed units
 
-    def simulate(self, z: Array, inputs: Array | None, rng: Rng) -> Array:
-        """z (B, d), inputs (B, ...) -> features (B, k); a failed simulation's row is NaN."""
+    def simulate(self, u: Array, units: Array, rng: Rng) -> Array:
+        """Features (B, k) of free parameters u (B, d), under the inputs of `units` (B,).
+
+        A failed simulation's row is NaN.
+        """
+        z, inputs = self.bounds.to_natural(u), None if self.inputs is None else self.inputs[units]
         x = self._run(z, inputs, rng)
         valid = np.isfinite(flat(x)).all(axis=1)
         if not valid.any():

@@ -7,9 +7,9 @@ import torch
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.bounds import Bounds
-from sbeb.inference.frames import to_numpy
-from sbeb.inference.randomness import rng_keyword
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.frames import to_numpy
+from sbeb.inference.model.randomness import rng_keyword
 
 MOST_REJECTION_BATCHES = 200
 

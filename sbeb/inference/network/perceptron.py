@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.families import make_family
-from sbeb.inference.randomness import own_torch_defaults
+from sbeb.inference.network.defaults import own_torch_defaults
+from sbeb.inference.network.families import make_family
 from sbeb.inference.settings import Settings
 
 # Far from its training data a network can say anything. Draws stay within this many SDs of the

@@ -42,15 +42,3 @@ def rng_keyword(function: Callable[..., Any], rng: Rng) -> dict[str, Rng]:
         return {"rng": rng} if "rng" in inspect.signature(function).parameters else {}
     except (TypeError, ValueError):  # compiled functions may have no signature
         return {}
-
-
-@contextmanager
-def own_torch_defaults() -> Iterator[None]:
-    """The network is float32 and trainable, whatever the caller has made torch's default."""
-    dtype = torch.get_default_dtype()
-    try:
-        torch.set_default_dtype(torch.float32)
-        with torch.inference_mode(False), torch.enable_grad():
-            yield
-    finally:
-        torch.set_default_dtype(dtype)

@@ -1,0 +1,1 @@
+"""Tests of a finished fit, one to a file, and the verdict."""

@@ -1,0 +1,1 @@
+"""The user's side: simulator, starting prior, names and bounds. It knows no other room."""

@@ -1,0 +1,1 @@
+"""q(u; x): scaling, families and training. It knows arrays only."""

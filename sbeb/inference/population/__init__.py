@@ -1,0 +1,1 @@
+"""What the parameters are drawn from, and how it is updated. It sees only posteriors."""

@@ -1,0 +1,24 @@
+"""The colours and the legend that a fit's plots and the workflow's figures share."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, which colour-blind readers can tell apart.
+ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
+PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
+
+
+def shared_legend(figure: Figure, columns: int = 4) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = columns if figure.get_figwidth() > 6 else 3
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
