@@ -3,12 +3,12 @@ CORES ?= all
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: paper quick extended benchmarks test lint test-slurm test-install docs lock
+.PHONY: paper quick extended peers benchmarks test lint test-slurm test-install docs lock
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
 
-quick extended: .venv/installed
+quick extended peers: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 benchmarks: .venv/installed

@@ -15,8 +15,11 @@ class MethodSettings(Settings):
 
 # Each change from `sbeb` to `sbeb_plus`, as the settings that undo it.
 CHANGES: dict[str, dict[str, Any]] = {
+    "population": {"population": "averaged"},
     "covariance": {"posterior": "diagonal"},
     "linear_path": {"skip": False},
+    "optimiser": {"optimiser": "adam"},
+    "refit": {"refit": False},
     "widening": {"widening": 0.0},
     "smoothing": {"smoothing": 0.0},
     "shrinkage": {"shrinkage": 0.0},
@@ -26,7 +29,15 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 PAPER = {key: value for undo in CHANGES.values() for key, value in undo.items()}
 PAPER["set_outliers_aside"] = False
-LATER_ROUNDS_ONLY = ("pairing", "widening", "smoothing", "shrinkage", "memory")
+LATER_ROUNDS_ONLY = (
+    "population",
+    "pairing",
+    "widening",
+    "smoothing",
+    "shrinkage",
+    "memory",
+    "refit",
+)
 BUDGET = ("rounds", "simulations")
 ABLATED = "sbeb_plus_without_"
 

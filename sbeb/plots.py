@@ -11,7 +11,9 @@ from matplotlib.ticker import MaxNLocator
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.checks.verdict import LEVELS, Check
+from sbeb.inference.checks.calibration import LEVELS
+from sbeb.inference.checks.verdict import Check
+from sbeb.inference.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
 
 if TYPE_CHECKING:
@@ -30,10 +32,30 @@ def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     return _with_legend(figure)
 
 
+def effects(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
+    """The covariates' effects with their 90% intervals; with no covariates, the means and SDs."""
+    table, titles = fit.population_table(), dict(zip(fit.names, _names(fit, names), strict=True))
+    terms = fit.state.model.covariates.terms
+    table = table[table["term"].isin(terms if fit.state.structure.acts.any() else ["mean", "sd"])]
+    links = dict(zip(fit.names, fit.state.model.bounds.links, strict=True))
+    groups = [(str(name), rows) for name, rows in table.groupby("parameter", sort=False)]
+    figure, panels = _panels([links[name].format(titles[name]) for name, _ in groups])
+    for axes, (_, rows) in zip(panels, groups, strict=True):
+        heights = -np.arange(len(rows))
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.hlines(heights, rows["lower_90"], rows["upper_90"], color=BLUE, label="90% interval")
+        axes.plot(rows["estimate"], heights, "o", color=BLUE, label="estimate")
+        axes.set_yticks(heights, rows["term"], parse_math=False)
+        axes.set_ylim(0.4 - len(rows), 0.6)
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(1.3 * width, height * max(1, max(len(rows) for _, rows in groups) / 8))
+    return _with_legend(figure)
+
+
 def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """How up to 60 units' estimates moved from round 0, under the starting prior, to the last."""
     state = fit.state
-    rows = state.prepared[state.followed_units]
+    rows = state.prepared[followed_units(len(state.prepared))]
     before, after = map(
         state.model.bounds.to_natural, (state.first_centres, state.network.centre(rows))
     )
@@ -92,7 +114,8 @@ def predictive(
 ) -> Figure:
     """The data beside simulations from the learned prior: up to 16 features, least alike first."""
     check = fit.check() if check is None else check
-    observed, simulated = fit.state.features, check.simulated
+    width = fit.state.features.shape[1] - fit.state.model.design.shape[1]
+    observed, simulated = fit.state.features[:, :width], check.simulated[:, :width]
     if not len(simulated):
         raise InputError("Nearly all simulations from the learned prior fail: see fit.check().")
     if names is None and not fit.state.summarised:
@@ -113,7 +136,7 @@ def _names(fit: "Fit", names: Sequence[str] | None) -> list[str]:
     dimension = fit.state.start.shape[1]
     if names is not None and len(names) != dimension:
         raise InputError(f"names has {len(names)} entries for {dimension} parameters.")
-    return [f"parameter {j}" for j in range(dimension)] if names is None else list(names)
+    return fit.names if names is None else list(names)
 
 
 def _panels(titles: list[str]) -> tuple[Figure, list[Axes]]:

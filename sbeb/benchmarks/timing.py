@@ -1,19 +1,17 @@
 """What the benchmarks share."""
 
 import time
-from functools import partial
 from typing import Any
 
-from sbeb.inference.api import fit
 from sbeb.inference.result import Fit
 from sbeb.studies.base import Problem
+from sbeb.studies.fitting import fit_problem
 
 
 def timed_fit(problem: Problem, seed: int, **settings: Any) -> tuple[Fit, float]:
     """`sbeb_plus` on one thread, and its seconds with the simulations but without the imports."""
-    arguments = (problem.simulator, problem.prior, problem.observed, problem.inputs, problem.bounds)
-    run = partial(fit, *arguments, summary=problem.best_summary, progress=False, seed=seed)
-    run(rounds=0, simulations=20, steps=1)  # loads the compiled simulator
+    # This loads the compiled simulator, and the libraries that are imported on first use.
+    fit_problem(problem, rounds=0, simulations=20, steps=1).population_table()
     started = time.perf_counter()
-    result = run(**settings)
+    result = fit_problem(problem, seed=seed, **settings)
     return result, time.perf_counter() - started

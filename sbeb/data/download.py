@@ -45,7 +45,7 @@ def download(
     raise InputError(
         f"Could not get {source.file}. Tried:\n"
         + "".join(f"  {failure}\n" for failure in failures)
-        + f"Put {source.file}, from the R package {source.package} {source.version}, in a folder "
+        + f"Put {source.file}, from {source.origin}, in a folder under that name, "
         f"and set {MIRROR_VARIABLE} to that folder's full path."
     )
 

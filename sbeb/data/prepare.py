@@ -1,4 +1,4 @@
-"""Turns the R files into tidy CSV files, of the same form as a user's own."""
+"""Turns the downloaded files into tidy CSV files, of the same form as a user's own."""
 
 import csv
 import io
@@ -9,18 +9,24 @@ from typing import Any
 
 import rdata
 
-from sbeb.data.sources import CAMERA, MEASLES, Source
+from sbeb.data.sources import CAMERA, CELLS, MEASLES, SLEEP, Source
 from sbeb.files import write_atomically
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")  # both files are ASCII
-        (contents,) = rdata.read_rda(raw).values()
+    tidy = {CAMERA: _camera_rows, MEASLES: _measles_rows, SLEEP: _sleep_rows, CELLS: _cells_rows}
     text = io.StringIO()
-    rows = {CAMERA: _camera_rows, MEASLES: _measles_rows}[source](contents)
-    csv.writer(text, lineterminator="\n").writerows(rows)
+    csv.writer(text, lineterminator="\n").writerows(tidy[source](_contents(source, raw)))
     write_atomically(target, text.getvalue())
+
+
+def _contents(source: Source, raw: Path) -> Any:
+    if source.file.endswith(".csv"):
+        return csv.DictReader(raw.read_text(encoding="utf-8").splitlines())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unknown encoding")  # the files are ASCII
+        (contents,) = rdata.read_rda(raw).values()
+    return contents
 
 
 def _camera_rows(respondents: Any) -> Iterator[list[Any]]:
@@ -39,3 +45,14 @@ def _measles_rows(table: Any) -> Iterator[list[Any]]:
     yield columns
     for city, *values in table[columns].itertuples(index=False):
         yield [city, *(f"{value:.15g}" for value in values)]
+
+
+def _sleep_rows(table: Any) -> Iterator[list[Any]]:
+    yield ["subject", "days", "reaction"]
+    for subject, *values in table[["Subject", "Days", "Reaction"]].itertuples(index=False):
+        yield [subject, *(f"{value:.15g}" for value in values)]
+
+
+def _cells_rows(rows: Any) -> Iterator[list[Any]]:
+    yield ["cell", "time", "value"]
+    yield from ([row["variable"], row["time"], row["value"]] for row in rows)

@@ -1,4 +1,4 @@
-"""Where the two real data sets come from, and what their bytes must be."""
+"""Where the public data sets come from, and what their bytes must be."""
 
 from dataclasses import dataclass
 
@@ -16,9 +16,19 @@ class Source:
     tidy_file: str
     # Known ahead, so that a run can be named after its data before they are downloaded.
     tidy_sha256: str
+    # For a file that is in no R package, but at this path of the GitHub repository `package`.
+    path: str | None = None
+
+    @property
+    def origin(self) -> str:
+        if self.path is not None:
+            return f"{self.path} in the GitHub repository {self.package}"
+        return f"the R package {self.package} {self.version}"
 
     def urls(self, cran: str = CRAN, github: str = GITHUB) -> list[str]:
         """CRAN moves a version to its archive when a newer one appears, so both are tried."""
+        if self.path is not None:
+            return [f"{github}/{self.package}/{self.commit}/{self.path}"]
         tarball = f"{self.package}_{self.version}.tar.gz"
         return [
             f"{cran}/src/contrib/{tarball}",
@@ -45,4 +55,24 @@ MEASLES = Source(
     tidy_file="data/measles.csv",
     tidy_sha256="bfeb5f75e9216486b2eb1b6a3e1ae25605ee6e24f47e607e364e7b129106e95c",
 )
-SOURCES = {source.file: source for source in (CAMERA, MEASLES)}
+SLEEP = Source(
+    file="sleepstudy.rda",
+    sha256="65acebb1584c681b0181906744864de8388c7e6ef6052733db7991e18e82a621",
+    package="lme4",
+    version="1.1-37",
+    commit="79c411060a27b934ee4d541bdb983ea4db7269b2",
+    tidy_file="data/sleep.csv",
+    tidy_sha256="43f05bb7dfaa8833f0652ffd7f33f40dd9dbfbf059ae8513e93aa404992e8fe6",
+)
+CELLS = Source(
+    file="cells.csv",
+    sha256="a902f4ee4b220bd606ba80c7eb1d8a7ae2d89d06a44ffffe87a6e265cffb4497",
+    package="arrjon/Amortized-NLME-Models",
+    version="",
+    commit="954c91405e5d3c082b9a79ffb2ddc2e4c28aa0ca",
+    tidy_file="data/cells.csv",
+    tidy_sha256="f95da8ebd5e3cb34691ae3c7e6606f0f206dee6d18041f510e027af967140555",
+    path="Experiments/synthetic_results_monolix/projects/froehlich/simple/synthetic_500/"
+    "monolix_files/froehlich_simple/data.csv",
+)
+SOURCES = {source.file: source for source in (CAMERA, MEASLES, SLEEP, CELLS)}

@@ -29,6 +29,8 @@ METRICS = {
     "mse": "Mean squared error",
     "neg_lpd": "Held-out negative log predictive density",
     "log_incidence_mae": "Held-out error in mean log incidence",
+    "population_error": "Largest population error, in SDs",
+    "gap_in_se": "Largest gap to the peer, in its SEs",
     "c2st": "Classifier accuracy",
 }
 SETTINGS: dict[Any, Any] = {

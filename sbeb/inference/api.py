@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,20 @@ from tqdm.auto import tqdm
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, OutlierWarning, SimulationWarning
-from sbeb.inference.loop import rounds_of_sbeb
+from sbeb.inference.fitting import fit_by_round
 from sbeb.inference.model import priors
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.frames import Dialect, unit_rows
+from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
 from sbeb.inference.model.randomness import seeded_globals
 from sbeb.inference.model.simulator import Model
 from sbeb.inference.network.defaults import own_torch_defaults
-from sbeb.inference.network.learner import Learner, diverged
 from sbeb.inference.network.perceptron import Embedding
-from sbeb.inference.population.start import Start
+from sbeb.inference.population.base import Structure
 from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
-from sbeb.inference.state import FitState
-
-TRACKED_DRAWS = 2000
-DIVERGED_SDS = 1e8
+from sbeb.inference.state import FitState, Task
 
 
 def fit(
@@ -40,6 +38,10 @@ def fit(
     seed: int = 0,
     progress: bool | None = None,
     *,
+    names: Sequence[str] | None = None,
+    covariates: Any = None,
+    effects: Mapping[Any, Any] | None = None,
+    shared: Sequence[str | int] | str | int | None = None,
     summary: Callable[..., Any] | None = None,
     embedding: torch.nn.Module | None = None,
     on_round: Callable[[Fit], None] | None = None,
@@ -51,19 +53,25 @@ def fit(
         simulator: maps z (B, d) to data (B, k); with `inputs`, `simulator(z, inputs)`. If it has
             a parameter named `rng`, it gets a seeded `numpy.random.Generator`.
         prior: where the search starts. A torch distribution, a frozen SciPy distribution, or a
-            function from a count to (count, d) draws. Its support is no limit.
+            function from a count to (count, d) draws; or one of those for each parameter, in a
+            list or by name in a dict. Its support is no limit.
         observed: (n, k) or (n,), one row per unit. If it is a tensor, the simulator gets tensors
             and results are tensors; otherwise NumPy arrays.
         inputs: (n, ...), what is known of each unit. The network sees it too.
-        bounds: (low, high), numbers or (d,) arrays, possibly infinite. No draw leaves them.
+        bounds: (low, high), numbers or (d,) arrays, possibly infinite; or a dict of such pairs
+            by name. No draw leaves them.
         rounds: the paper's T. 0 is fixed-prior SBI.
         simulations: draws a round; at most `(rounds + 1) * simulations` in all.
         seed: the same seed gives the same fit.
         progress: show a progress bar. By default, on a terminal or in a notebook.
+        names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
+        covariates: (n,) or (n, c), numbers or categories that shift a unit's prior mean.
+        effects: for each parameter, the covariates that act on it. By default all act on all.
+        shared: names or positions of the parameters that have one value for all units.
         summary: maps data (and inputs) to the (B, features) that the network sees in their place.
         embedding: a module from scaled data (B, ...) to (B, e). A copy is trained.
         on_round: called after each round with the fit so far.
-        **settings: any other field of `Settings`, such as `posterior="flow"`.
+        **settings: any other field of `Settings`, such as `population="diagonal"`.
 
     >>> rng = np.random.default_rng(0)
     >>> observed = rng.normal(3, 1, 200) + rng.normal(0, 0.5, 200)
@@ -88,24 +96,25 @@ def fit(
             f"observed has shape {x.shape}, which is one unit. A prior is learned from many: put "
             "the units along the first axis, or pass rounds=0."
         )
+    terms = Covariates.of(covariates, len(x))
+    design = terms.design(covariates, len(x))
     rng = np.random.default_rng(seed)
     with seeded_globals(rng, chosen.threads):
-        dimension = priors.draws(prior, 23, rng).shape[1]
-        chosen = chosen.resolved(dimension)
-        limits = Bounds.parse(bounds, dimension)
-        model = Model(
-            simulator, summary, limits, _dialect(observed, prior, rng), x.shape[1:], known
-        )
-        start = limits.to_free(priors.draws_inside(prior, limits, chosen.simulations or 0, rng))
-        features = unit_rows(model.features(x, known), "The summary of observed")
-        with own_torch_defaults():
-            embedder = None
-            if embedding is not None:
-                shape = features.shape[1:] if summary else x.shape[1:] or (1,)
-                embedder = Embedding(copy.deepcopy(embedding), shape)
-            learner = Learner(features, dimension, chosen, embedder, rng)
-        state = FitState.starting(model, learner, chosen, int(seed), start, observed, inputs)
-        _run(learner, state, start, progress, on_round, rng)
+        names = parameter_names(prior, names, priors.draws(prior, 23, rng).shape[1])
+        chosen = chosen.resolved(len(names))
+        limits = Bounds.named(bounds, names)
+        dialect = _dialect(observed, prior, rng)
+        model = Model(simulator, summary, limits, dialect, x.shape[1:], known, names, terms, design)
+        structure = _structure(model, effects, shared, chosen)
+        draws = priors.draws_inside(prior, limits, names, chosen.simulations or 0, rng)
+        features = unit_rows(model.features(x, known, design), "The summary of observed")
+        columns = _column_names(observed), _column_names(inputs)
+        task = Task(chosen, int(seed), model, structure, features, *columns, summary is not None)
+        embedder = None
+        if embedding is not None:
+            with own_torch_defaults():
+                embedder = Embedding(copy.deepcopy(embedding), task.embedded_shape)
+        state = _run(task, limits.to_free(draws), embedder, progress, on_round, rng)
     result = Fit(state)
     _report_dropped(state)
     if len(result.outliers):
@@ -128,38 +137,52 @@ def _dialect(observed: Any, prior: Any, rng: Rng) -> Dialect:
     return Dialect("float64" if dtype == torch.float64 else "float32")
 
 
+def _structure(model: Model, effects: Any, shared: Any, settings: Settings) -> Structure:
+    is_shared = shared_mask(shared, model.names)
+    acts = effects_mask(effects, model.names, is_shared, model.covariates)
+    for chosen in np.unique(acts.T, axis=0) if len(acts) else []:
+        model.covariates.require_independent(model.design, chosen)
+    structured = len(acts) or is_shared.any()
+    explicit = settings.population != "averaged" and model.inputs is not None
+    if settings.pairing == "same" and (explicit or structured):
+        raise InputError(
+            "pairing='same' lets the prior depend on the inputs in any way, which only "
+            "population='averaged' can, with no covariates and nothing shared. Leave it out, and "
+            "give the inputs that the parameters depend on as covariates too."
+        )
+    if structured and (settings.population == "averaged" or not settings.rounds):
+        cause = "population='averaged' has none" if settings.rounds else "rounds=0 learns none"
+        raise InputError(
+            f"{'covariates' if len(acts) else 'shared'} needs a population with explicit "
+            f"parameters, and {cause}. Leave out one of the two."
+        )
+    return Structure(model.design, acts, is_shared, settings.population != "diagonal")
+
+
+def _column_names(table: Any) -> list[str] | None:
+    if hasattr(table, "columns"):
+        return [str(name) for name in table.columns]
+    return [table.name] if isinstance(getattr(table, "name", None), str) else None
+
+
 def _run(
-    learner: Learner,
-    state: FitState,
+    task: Task,
     start: Array,
+    embedding: Embedding | None,
     progress: bool | None,
     on_round: Callable[[Fit], None] | None,
     rng: Rng,
-) -> None:
-    settings = state.settings
+) -> FitState:
+    settings = task.settings
     hidden = None if progress is None else not progress
     with tqdm(total=settings.rounds + 1, desc="sbeb", unit="round", disable=hidden) as bar:
-        first = Start(start, learner.units, settings)
-        for _, record in rounds_of_sbeb(state.model, learner, first, settings, rng):
-            tracked = np.resize(rng.permutation(learner.units), TRACKED_DRAWS)
-            draws = learner.draw(tracked, rng)
-            # A wild round can be recovered from, but the last one is the result.
-            if record["round"] == settings.rounds and _beyond_reach(
-                draws, start, state.model.bounds
-            ):
-                raise diverged(settings.rounds)
-            state.add_round(learner, record, draws)
-            bar.set_postfix(loss=f"{record['validation_loss']:.3f}", refresh=False)
+        for state in fit_by_round(task, start, embedding, rng):
+            bar.set_postfix(loss=f"{state.records[-1]['validation_loss']:.3f}", refresh=False)
             bar.update()
             if on_round is not None:
-                with seeded_globals(np.random.default_rng(state.seed), settings.threads):
+                with seeded_globals(np.random.default_rng(task.seed), settings.threads):
                     on_round(Fit(state))
-
-
-def _beyond_reach(draws: Array, start: Array, bounds: Bounds) -> bool:
-    first = bounds.to_natural(start)
-    reach = np.abs(first).max(0) + DIVERGED_SDS * first.std(0)
-    return bool((np.abs(bounds.to_natural(draws)) > reach).any())
+    return state
 
 
 def _report_dropped(state: FitState) -> None:

@@ -17,8 +17,8 @@ SMALLEST_VALID_SHARE = 0.02
 
 def rounds_of_sbeb(
     model: Model, network: Learner, population: Population, settings: Settings, rng: Rng
-) -> Iterator[tuple[Population, dict[str, float]]]:
-    """Rounds 0 to T from the starting prior, yielding each round's population and record.
+) -> Iterator[tuple[Population, Simulations, dict[str, float]]]:
+    """Rounds 0 to T from the starting prior, yielding each round's population, pairs and record.
 
     With T = 0 this is Algorithm 1. With the population `Averaged` it is Algorithm 2.
     """
@@ -34,8 +34,12 @@ def rounds_of_sbeb(
         losses = network.train(pairs.u, pairs.features)
 
         # In the paper, p_{t+1}(z) = (1/n) sum_i q(z; x_i, phi_t).
-        population = population.updated(network, pairs)
-        yield population, {"round": t, "simulations": B, "dropped": B - len(pairs.u)} | losses
+        population = population.updated(network, pairs, rng)
+        yield (
+            population,
+            pairs,
+            {"round": t, "simulations": B, "dropped": B - len(pairs.u)} | losses,
+        )
 
 
 def _valid(round_: int, u: Array, features: Array, units: Array) -> Simulations:

@@ -12,6 +12,9 @@ class Settings(Schema):
     """The paper's T: rounds after the first fit. 0 is Algorithm 1."""
     simulations: int | None = Field(default=None, ge=20)
     """The paper's B: simulations a round. If empty: 500 a parameter, and at least 2,000."""
+    population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"] = "auto"
+    """What the parameters are drawn from. `auto` is `gaussian`, or `mixture` if the data reject
+    that. `averaged` is the paper's average of the units' posteriors."""
     posterior: Literal["auto", "diagonal", "full", "mixture", "flow"] = "auto"
     """The posterior family. `auto` is `mixture` up to 6 parameters, given 1,000 simulations a
     round or more, and `full` otherwise."""
@@ -24,21 +27,27 @@ class Settings(Schema):
     """In early rounds, how many SDs to scatter the draws of units that no simulation resembles.
     0 is off, and also lifts the limit on how far one round can move the prior."""
     smoothing: float = Field(default=1.0, ge=0)
-    """Bandwidth that smooths the averaged posteriors, as a multiple of Silverman's. 0 is off."""
-    shrinkage: float = Field(default=0.8, ge=0)
-    """Pull of the prior's covariance to a narrow diagonal, in units per parameter. 0 is off."""
+    """For the population `averaged` only: the bandwidth that smooths it, as a multiple of
+    Silverman's. 0 is off."""
+    shrinkage: float = Field(default=0.0, ge=0)
+    """For the population `averaged` only: the pull of its covariance to a narrow diagonal, in
+    units per parameter. 0 is off."""
     memory: int = Field(default=8000, ge=0)
     """Recent rounds are trained on again until this many simulations are at hand. 0 is off."""
     set_outliers_aside: bool = True
-    """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the rest."""
+    """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
+    five times as far as any other."""
     width: int | None = Field(default=None, ge=1)
     """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
     layers: int = Field(default=2, ge=1)
     """Hidden layers."""
     skip: bool = True
     """Add a linear path from the data to the posterior mean."""
+    optimiser: Literal["auto", "soap", "adam"] = "auto"
+    """`soap` is Adam in a rotated basis, which needs far fewer steps for sharp posteriors.
+    `auto` is `soap` for networks of up to 20,000 weights."""
     learning_rate: float = Field(default=5e-3, gt=0)
-    """Adam's step size."""
+    """The optimiser's step size."""
     batch_size: int | None = Field(default=None, ge=1)
     """Simulations in a gradient step. If empty: 128, or 256 from 2,000 simulations a round."""
     steps: int | None = Field(default=None, ge=1)
@@ -46,6 +55,8 @@ class Settings(Schema):
     empty: one for every 5 simulations, and at least 200."""
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
+    refit: bool = True
+    """The last of five or more rounds trains a new network, with twice the memory."""
     threads: int = Field(default=1, ge=1)
     """Threads for linear algebra. Results are reproducible for a given number."""
 
@@ -55,8 +66,10 @@ class Settings(Schema):
         posterior = self.posterior
         if posterior == "auto":
             posterior = "mixture" if dimension <= 6 and simulations >= 1000 else "full"
+        paper = self.population == "auto" and self.pairing == "same"
         automatic = {
             "simulations": simulations,
+            "population": "averaged" if paper else self.population,
             "posterior": posterior,
             "width": self.width or (64 if simulations < 4000 else 128),
             "batch_size": self.batch_size or (128 if simulations < 2000 else 256),

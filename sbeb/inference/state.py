@@ -1,83 +1,107 @@
 """Everything that a fit knows."""
 
-from dataclasses import dataclass, field
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sbeb.arrays import Array
+from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.model.simulator import Model
-from sbeb.inference.network.learner import Learner
 from sbeb.inference.network.perceptron import Network
 from sbeb.inference.network.scaling import FeatureScaler
+from sbeb.inference.population.base import Simulations, Structure, evenly
+from sbeb.inference.population.estimate import Estimate, averaged_moments
+from sbeb.inference.population.normals import Normals
+from sbeb.inference.population.terms import Term, terms_of
 from sbeb.inference.settings import Settings
 
-KEPT_START_DRAWS = 5000
 FOLLOWED_UNITS = 60
+STAND_IN_DRAWS = 4000
 
 
-@dataclass
-class FitState:
+@dataclass(frozen=True)
+class Task:
+    """What is to be fitted, and how."""
+
     settings: Settings
     seed: int
     model: Model
-    network: Network
-    features: Array  # (n, k) of the observed units, unscaled
-    start: Array  # (m, d) free draws from the starting prior
+    structure: Structure
+    features: Array  # (n, k) of the observed units, unscaled; the covariates' terms come last
     columns: list[str] | None  # of `observed`, if it was a DataFrame
     input_columns: list[str] | None
     summarised: bool
-    records: list[dict[str, float]] = field(default_factory=list)
-    # Mean and SD of the averaged posteriors after each round, each (d,), on the free scale.
-    prior_means: list[Array] = field(default_factory=list)
-    prior_sds: list[Array] = field(default_factory=list)
-    scaler: FeatureScaler = field(init=False)
-    pool: Array = field(init=False)  # indices of the units that the prior averages over
+
+    @property
+    def embedded_shape(self) -> tuple[int, ...]:
+        """What an embedding gets of one unit."""
+        if self.summarised:
+            return (self.features.shape[1] - self.model.design.shape[1],)
+        return self.model.unit_shape or (1,)
+
+
+@dataclass(frozen=True)
+class FitState(Task):
+    """A task after some rounds."""
+
+    start: Array  # (m, d) free draws from the starting prior
+    network: Network
+    scaler: FeatureScaler
+    pool: Array  # indices of the units that the population is learned from
     # What `network` takes for the observed units: scaled, and embedded if it lacks its embedding.
-    prepared: Array = field(init=False)
+    prepared: Array
     # Where round 0 centred the posteriors of `followed_units`, (m, d), on the free scale.
-    first_centres: Array = field(init=False)
+    first_centres: Array
+    records: list[dict[str, float]]
+    # Mean and SD of the averaged posteriors after each round, each (d,), on the free scale.
+    prior_means: list[Array]
+    prior_sds: list[Array]
+    density: Normals | None  # None if the population is the average of the posteriors
+    # Before the last round, it is worked out only if it is asked for.
+    assessment: Estimate | Callable[[], Estimate]
     # The saved arrays of an embedding that was not given back, kept for the next save.
     detached_embedding: dict[str, Array] = field(default_factory=dict)
 
-    @classmethod
-    def starting(
-        cls,
-        model: Model,
-        learner: Learner,
-        settings: Settings,
-        seed: int,
-        start: Array,
-        observed: Any,
-        inputs: Any,
-    ) -> Self:
-        return cls(
-            settings,
-            seed,
-            model,
-            learner.network,
-            learner.features,
-            start[:KEPT_START_DRAWS],
-            _column_names(observed),
-            _column_names(inputs),
-            summarised=model.summary is not None,
-        )
+    @property
+    def estimate(self) -> Estimate:
+        return self.assessment() if callable(self.assessment) else self.assessment
 
     @property
-    def followed_units(self) -> Array:
-        return np.unique(np.linspace(0, len(self.features) - 1, FOLLOWED_UNITS).astype(int))
+    def population(self) -> str:
+        """The kind that was learned."""
+        if self.density is None:
+            return "averaged"
+        if len(self.density.weights) > 1:
+            return "mixture"
+        return "gaussian" if self.structure.correlated else "diagonal"
 
-    def add_round(self, learner: Learner, record: dict[str, float], prior_draws: Array) -> None:
-        """`prior_move` is the largest move of a parameter's prior mean, in its new SDs."""
-        self.scaler, self.prepared, self.pool = learner.scaler, learner.scaled, learner.units
-        if not self.records:
-            self.first_centres = self.network.centre(self.prepared[self.followed_units])
-        before = self.prior_means[-1] if self.prior_means else self.start.mean(0)
-        mean, sd = prior_draws.mean(0), np.maximum(prior_draws.std(0), 1e-300)
-        self.prior_means.append(mean)
-        self.prior_sds.append(sd)
-        self.records.append({**record, "prior_move": float(np.max(np.abs(mean - before) / sd))})
+    def estimate_from(self, pairs: Simulations | None, rng: Rng) -> Estimate:
+        """From simulations of the population. Failing those, the units with their posteriors'
+        draws stand in, which gives standard errors but cannot show a lack of convergence.
+        """
+        posteriors = _Trained(self.network, self.prepared, self.pool)
+        if pairs is None:
+            units = evenly(self.pool, STAND_IN_DRAWS, rng)
+            pairs = Simulations(0, posteriors.draw(units, rng), self.prepared[units], units)
+        else:
+            pairs = replace(pairs, features=self.scaler(pairs.features))
+        normal = averaged_moments(self.structure, posteriors, rng)
+        return Estimate.from_simulations(normal, posteriors, pairs)
+
+    def terms(self, estimate: Estimate | None = None) -> list[Term]:
+        covariates = self.model.covariates
+        estimate = self.estimate if estimate is None else estimate
+        return terms_of(estimate, len(self.pool), covariates.centre, covariates.scale)
+
+    def label(self, term: Term) -> tuple[str, str]:
+        """The names of its parameter and of itself, as in the population table."""
+        names, name = self.model.names, term.kind
+        if term.other is None:
+            return names[term.parameter], name
+        if term.kind == "corr":
+            return names[term.parameter], f"corr:{names[term.other]}"
+        return names[term.parameter], self.model.covariates.terms[term.other]
 
     def require_code(self, purpose: str, simulator: bool = False) -> None:
         """Refuse work that needs a function which a loaded fit was not given back."""
@@ -94,5 +118,23 @@ class FitState:
             )
 
 
-def _column_names(table: Any) -> list[str] | None:
-    return [str(name) for name in table.columns] if hasattr(table, "columns") else None
+@dataclass(frozen=True)
+class _Trained:
+    """A finished network's `Moments`, on features that are already prepared for it."""
+
+    network: Network
+    features: Array
+    units: Array
+
+    def nodes(self, features: Array) -> tuple[Array, Array]:
+        return self.network.nodes(features)
+
+    def centres(self, features: Array) -> Array:
+        return self.network.centre(features)
+
+    def draw(self, units: Array, rng: Rng) -> Array:
+        return self.network.sample_units(units, self.features, rng)
+
+
+def followed_units(units: int) -> Array:
+    return np.unique(np.linspace(0, units - 1, FOLLOWED_UNITS).astype(int))

@@ -4,7 +4,7 @@ import copy
 import json
 import os
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,24 @@ from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.files import write_atomically
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.frames import Dialect
+from sbeb.inference.model.names import parameter_names
 from sbeb.inference.model.simulator import Model
 from sbeb.inference.network.defaults import own_torch_defaults
 from sbeb.inference.network.perceptron import Embedding, Network
 from sbeb.inference.network.scaling import FeatureScaler
+from sbeb.inference.population.base import Structure
+from sbeb.inference.population.estimate import Estimate
+from sbeb.inference.population.normals import Normals
 from sbeb.inference.settings import Settings
-from sbeb.inference.state import FitState
+from sbeb.inference.state import FitState, Task
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What a fit of format version 1 did, in the settings that came later.
+VERSION_1_SETTINGS = {"population": "averaged", "optimiser": "adam", "refit": False}
+DENSITY = ("weights", "means", "roots", "effects")
+ERRORS = ("covariance", "information", "unpenalised", "remaining", "noise")
 
 
 def write(state: FitState, path: str | os.PathLike[str]) -> None:
@@ -36,6 +45,12 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         **{f"scaler.{name}": array for name, array in asdict(state.scaler).items()},
         **{f"bounds.{name}": array for name, array in asdict(state.model.bounds).items()},
         **state.detached_embedding,
+        **{f"estimate.{name}": getattr(state.estimate, name) for name in ERRORS},
+        **{f"moments.{name}": getattr(state.estimate.normal, name) for name in DENSITY},
+        "covariates.centre": state.model.covariates.centre,
+        "covariates.scale": state.model.covariates.scale,
+        "acts": state.structure.acts,
+        "shared": state.structure.shared,
         "features": state.features,
         "pool": state.pool,
         "start": state.start,
@@ -45,6 +60,10 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
     }
     if state.model.inputs is not None:
         arrays["inputs"] = state.model.inputs
+    if state.density is not None:
+        arrays |= {f"density.{name}": getattr(state.density, name) for name in DENSITY}
+    if state.network.span is not None:
+        arrays["span"] = state.network.span.numpy()
     if embedding is not None:
         # With this, the fitted units' posteriors load without the user's module.
         with torch.no_grad():
@@ -60,6 +79,8 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "input_columns": state.input_columns,
         "summarised": state.summarised,
         "records": state.records,
+        "names": state.model.names,
+        "covariates": state.model.covariates.levels,
     }
     contiguous = {name: np.array(array, order="C") for name, array in arrays.items()}
     write_atomically(path, safetensors.numpy.save(contiguous, {"sbeb": json.dumps(header)}))
@@ -88,25 +109,63 @@ def read(
         ]:
             if given is not None and not used:
                 raise InputError(f"{path} was fitted with no {name}, so load it with none.")
-        bounds = Bounds(**_group(arrays, "bounds."))
-        dialect = Dialect(header["tensor_dtype"])
-        shape, inputs = tuple(header["unit_shape"]), arrays.get("inputs")
-        model = Model(simulator, summary, bounds, dialect, shape, inputs)
+        if header["format_version"] == 1:
+            _migrate_version_1(header, arrays)
+        task = _task(header, arrays, simulator, summary)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
-            return _rebuild(header, arrays, model, embedding)
+            return _rebuild(task, header["records"], arrays, embedding)
     except (safetensors.SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path} is not a saved sbeb fit, or is damaged ({error!r}).") from None
 
 
+def _migrate_version_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """It had the population `averaged`, and no names, covariates or shared parameters."""
+    dimension = arrays["start"].shape[1]
+    header["settings"] |= VERSION_1_SETTINGS
+    header |= {"names": parameter_names(None, None, dimension), "covariates": {}}
+    arrays |= {"covariates.centre": np.zeros(0), "covariates.scale": np.ones(0)}
+    arrays |= {"acts": np.zeros((0, dimension), bool), "shared": np.zeros(dimension, bool)}
+
+
+def _task(
+    header: dict[str, Any],
+    arrays: dict[str, Array],
+    simulator: Callable[..., Any] | None,
+    summary: Callable[..., Any] | None,
+) -> Task:
+    settings, features = Settings.checked(header["settings"]), arrays["features"]
+    covariates = Covariates(header["covariates"], **_group(arrays, "covariates."))
+    design = features[:, features.shape[1] - len(covariates.terms) :]
+    model = Model(
+        simulator,
+        summary,
+        Bounds(**_group(arrays, "bounds.")),
+        Dialect(header["tensor_dtype"]),
+        tuple(header["unit_shape"]),
+        arrays.get("inputs"),
+        header["names"],
+        covariates,
+        design,
+    )
+    structure = Structure(
+        design, arrays["acts"], arrays["shared"], settings.population != "diagonal"
+    )
+    columns = header["columns"], header["input_columns"]
+    return Task(
+        settings, header["seed"], model, structure, features, *columns, header["summarised"]
+    )
+
+
 def _rebuild(
-    header: dict[str, Any], arrays: dict[str, Array], model: Model, module: torch.nn.Module | None
+    task: Task,
+    records: list[dict[str, float]],
+    arrays: dict[str, Array],
+    module: torch.nn.Module | None,
 ) -> FitState:
-    settings = Settings.checked(header["settings"])
     scaler = FeatureScaler(**_group(arrays, "scaler."))
     prepared, embedding, detached = scaler(arrays["features"]), None, {}
     if module is not None:
-        shape = prepared.shape[1:] if header["summarised"] else model.unit_shape or (1,)
-        embedding = Embedding(copy.deepcopy(module), shape)
+        embedding = Embedding(copy.deepcopy(module), task.embedded_shape)
     elif "embedded" in arrays:
         prepared = arrays["embedded"]
         detached = {
@@ -114,7 +173,7 @@ def _rebuild(
             for name in list(arrays)
             if name == "embedded" or name.startswith("network.embedding.")
         }
-    network = Network(prepared.shape[1], len(model.bounds.low), settings, embedding).eval()
+    network = Network(prepared.shape[1], len(task.model.names), task.settings, embedding).eval()
     try:
         weights = _group(arrays, "network.")
         network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
@@ -122,24 +181,28 @@ def _rebuild(
         raise InputError(
             f"The saved weights do not fit this network or embedding: {error}"
         ) from None
+    if "span" in arrays:
+        network.span = torch.from_numpy(arrays["span"])
+    density, moments = _group(arrays, "density."), _group(arrays, "moments.")
     state = FitState(
-        settings,
-        header["seed"],
-        model,
-        network,
-        arrays["features"],
-        arrays["start"],
-        header["columns"],
-        header["input_columns"],
-        header["summarised"],
-        header["records"],
-        list(arrays["prior_means"]),
-        list(arrays["prior_sds"]),
-        detached,
+        **vars(task),
+        start=arrays["start"],
+        network=network,
+        scaler=scaler,
+        pool=arrays["pool"],
+        prepared=prepared,
+        first_centres=arrays["first_centres"],
+        records=records,
+        prior_means=list(arrays["prior_means"]),
+        prior_sds=list(arrays["prior_sds"]),
+        density=Normals(task.structure, **density) if density else None,
+        assessment=lambda: state.estimate_from(None, np.random.default_rng([task.seed, 4])),
+        detached_embedding=detached,
     )
-    state.scaler, state.prepared = scaler, prepared
-    state.pool, state.first_centres = arrays["pool"], arrays["first_centres"]
-    return state
+    if not moments:
+        return replace(state, assessment=state.estimate)
+    normal = Normals(task.structure, **moments)
+    return replace(state, assessment=Estimate(normal, **_group(arrays, "estimate.")))
 
 
 def _group(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:

@@ -19,6 +19,8 @@ BUILT_IN = {
     "evolutionary": "evolutionary:Evolutionary",
     "choice": "choice.study:Choice",
     "measles": "measles.study:Measles",
+    "cells": "cells:Cells",
+    "sleep": "sleep:Sleep",
     "predator_prey_far": "predator_prey:FarStart",
     "two_moons_widebox": "source_estimation:TwoMoonsWidebox",
     "two_moons_shift_full": "source_estimation:TwoMoonsShiftFull",

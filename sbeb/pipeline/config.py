@@ -16,6 +16,9 @@ from sbeb.studies.base import Study
 NAME = re.compile(r"[^\W_][\w.+ -]{0,79}(?<![ .])")
 NAME_RULE = "should start with a letter or digit, and hold only those, spaces and _ . + -"
 
+# Method settings that a study may also have as options of its own, which then come first.
+STUDIES_FIRST = ("population", "optimiser", "refit")
+
 
 def _safe_name(name: str) -> str:
     if not NAME.fullmatch(name):
@@ -142,7 +145,7 @@ def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
         raise InputError(f"{name}.file: {error}") from None
     reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields]
     for key in kind.model_fields:
-        if key in reserved:
+        if key in reserved and key not in STUDIES_FIRST:
             raise InputError(
                 f"{name}.file: rename the option '{key}'; the workflow uses that name."
             )

@@ -6,7 +6,6 @@ import time
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -80,14 +79,15 @@ def _fit_each_unit(run: Run, problem: Problem, rng: Rng) -> Estimate:
 
 
 def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
-    from sbeb.inference.api import fit  # torch is slow to import; baselines do without it
+    # torch is slow to import, and baselines do without it.
+    from sbeb.inference.checks.wandering import wandered
+    from sbeb.inference.report import population_rows
+    from sbeb.studies.fitting import fit_problem
 
     if METHODS[run.method].needs == "oracle":
         problem = replace(problem, prior=problem.true_prior)
     study = study_class(run.study, run.study_file)
     every = math.ceil(run.settings["rounds"] / MOST_SCORED_ROUNDS) or 1
-    settings: dict[str, Any] = dict(run.settings)
-    best = settings.pop("encoding") == "best"
     seed, scoring_rng = int(rng.integers(2**63)), rng.spawn(1)[0]
     scores: list[float] = []
     scoring_seconds = 0.0
@@ -104,18 +104,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
         scoring_seconds += time.perf_counter() - started
 
     started = time.perf_counter()
-    result = fit(
-        problem.simulator,
-        problem.prior,
-        problem.observed,
-        problem.inputs,
-        problem.bounds,
-        seed=seed,
-        progress=False,
-        summary=problem.best_summary if best and problem.best_summary else problem.summary,
-        on_round=score_round,
-        **settings,
-    )
+    result = fit_problem(problem, seed=seed, on_round=score_round, **run.settings)
     record.costs["fit_seconds"] = time.perf_counter() - started - scoring_seconds
     rounds = result.state.records
     record.rounds = [{**row, "score": score} for row, score in zip(rounds, scores, strict=True)]
@@ -123,10 +112,18 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     record.arrays["prior"] = natural(result.sample_prior(KEPT_PRIOR_DRAWS))
     start = result.state.model.bounds.to_natural(result.state.start[:KEPT_PRIOR_DRAWS])
     record.arrays["start"] = natural(start)
+    record.population = population_rows(result.state)
+    record.parameters = result.names
+    if problem.score_population is not None:
+        record.metrics |= problem.score_population(record.population)
+    if run.settings["rounds"]:
+        lost = wandered(result.state)
+        record.metrics |= {"converged": result.converged and not lost, "wandered": bool(lost)}
     if run.check:
         check = result.check()
         print(check)
         record.metrics |= {"check_ok": check.ok, "check_c2st": check.c2st}
+        record.metrics["check_identified"] = check.identified
     return result
 
 
@@ -134,7 +131,7 @@ def _describe(estimate: Estimate, problem: Problem, record: Record) -> None:
     """Each unit's posterior mean, SD and central 90% interval, on the natural scale."""
     natural: Callable[[Array], Array] = problem.natural or np.asarray
     n, d = len(problem.observed), len(problem.parameters)
-    record.parameters = problem.parameters
+    record.parameters = record.parameters or problem.parameters
     record.units = problem.units or [str(i + 1) for i in range(n)]
     if isinstance(estimate, PointEstimate):
         statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]

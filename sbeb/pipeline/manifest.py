@@ -5,6 +5,7 @@ or the code has changed. So they are remade then, with no help from `.snakemake/
 """
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
             "length_label": study.length_label,
             "in_table1": name in outputs.table1_studies,
             "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
+            "peer_values": [asdict(value) for value in study.peer_values],
             "file": plan.config.studies[name].runs.file,
             "options": study.model_dump(mode="json"),
         }

@@ -7,7 +7,7 @@ from sbeb.methods import ABLATED, METHODS
 from sbeb.pipeline.plan import Plan
 from sbeb.studies.synthetic import SyntheticStudy
 
-TABLES = ("runs", "summary", "rounds", "priors", "timings", "claims")
+TABLES = ("runs", "summary", "rounds", "priors", "population", "timings", "claims")
 FORMATS = ("png", "pdf")
 
 
@@ -40,6 +40,15 @@ class Outputs:
         return [name for name in self.curve_studies if name in self._studies_with_rounds]
 
     @cached_property
+    def peer_studies(self) -> list[str]:
+        fitted = {r.study for r in self.plan.runs.values() if METHODS[r.method].kind == "network"}
+        return [
+            name
+            for name, study in self.plan.studies.items()
+            if study.peer_values and name in fitted
+        ]
+
+    @cached_property
     def has_ablation(self) -> bool:
         return any(entry.method.startswith(ABLATED) for entry in self.plan.entries)
 
@@ -64,9 +73,10 @@ class Outputs:
         results = [f"{table}.csv" for table in TABLES] + ["ablation.csv"] * self.has_ablation
         results += [f"table1.{suffix}" for suffix in ("csv", "md", "tex")] + ["theory.csv"]
         results += [f"units_{study}.csv" for study in studies]
-        results += [f"report/{page}.html" for page in ("table1", "claims", "summary")]
+        results += [f"report/{page}.html" for page in ("table1", "claims", "summary", "population")]
         figures = ["theory", *(f"{study}_learning_curve" for study in self.curve_studies)]
         figures += [f"{study}_learned_prior" for study in self.prior_studies]
+        figures += [f"{study}_population" for study in self.peer_studies]
         figures += [f"sweep_{setting}" for setting in self.plan.swept]
         figures += ["ablation"] * self.has_ablation
         scored = any(studies[name].scored_by_round for name in self._studies_with_rounds)

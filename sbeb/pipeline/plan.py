@@ -46,6 +46,8 @@ class Arm:
 
     def build(self, kind: type[SomeSchema], defaults: Mapping[str, Any], point: Any) -> SomeSchema:
         given = {key: point.get(key, value) for key, (_, value) in self.values.items()}
+        if kind is MethodSettings:
+            given = {k: v for k, v in given.items() if k not in self.study.kind.model_fields}
         try:
             return kind.checked(
                 {**defaults, **{k: v for k, v in given.items() if k in kind.model_fields}}
@@ -173,7 +175,7 @@ def _entries(
     method = METHODS[arm.base]
     settings = arm.build(MethodSettings, method.defaults(study), point)
     options = study.model_dump(mode="json")
-    resolved = options | settings.model_dump()
+    resolved = settings.model_dump() | options
     # An empty cell would mean that the key was not swept.
     swept = {key: "default" if resolved[key] is None else resolved[key] for key in point}
     effective = method.effective(settings)

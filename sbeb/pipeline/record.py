@@ -21,6 +21,7 @@ class Record:
     costs: dict[str, float] = field(default_factory=dict)
     parameters: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
+    population: list[dict[str, Any]] = field(default_factory=list)
     arrays: dict[str, Array] = field(default_factory=dict)
     """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws."""
 

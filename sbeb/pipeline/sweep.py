@@ -14,7 +14,7 @@ RESULT_COLUMNS = {
     *("study", "method", "R", "seed", "metric", "value", "mean", "se", "n", "simulated", "path"),
     *("round", "loss", "score", "dropped", "unit", "parameter", "sd", "prior", "median"),
     *("change", "ratio", "without", "claim", "statement", "rule", "figures", "held", "verdict"),
-    "dataset",
+    *("dataset", "term", "estimate", "lower_90", "upper_90"),
 }
 
 

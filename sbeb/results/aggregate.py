@@ -123,6 +123,12 @@ def priors(manifest: Manifest) -> pd.DataFrame:
     return manifest.frame(rows, ["prior", "parameter", "mean", "sd", *QUANTILES])
 
 
+def population(manifest: Manifest) -> pd.DataFrame:
+    """Each network run's population table."""
+    rows = [row | keys for keys, record in manifest.records() for row in record.population]
+    return manifest.frame(rows, ["parameter", "term", "estimate", "se", "lower_90", "upper_90"])
+
+
 def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
     """One table per run, so that a large sweep is never in memory at once."""
     columns = ["unit", "parameter", *UNIT_STATISTICS]

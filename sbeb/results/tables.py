@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from sbeb.files import write_atomically
+from sbeb.methods import ABLATED
 from sbeb.results import aggregate, markup
 from sbeb.results.ablation import ablation
 from sbeb.results.aggregate import Manifest
@@ -21,6 +24,10 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
     write_csv(judged, paths["claims"])
     for table in (aggregate.rounds, aggregate.priors, aggregate.timings):
         write_csv(table(manifest), paths[table.__name__])
+    population = aggregate.population(manifest)
+    write_csv(population, paths["population"])
+    page = markup.html_page("Population, at the first seed", _first_seed(population))
+    write_atomically(paths["population_page"], page)
     for study, path in zip(manifest.studies, paths["units"], strict=True):
         write_csv(aggregate.units(manifest, study), path)
     if "ablation" in paths:
@@ -28,6 +35,13 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
     write_atomically(paths["summary_page"], markup.html_page("Summary", summary))
     readable = judged.drop(columns=["claim", "held"])
     write_atomically(paths["claims_page"], markup.html_page("The paper's claims", readable))
+
+
+def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
+    """Without the correlations and ablations, which would make the page long."""
+    first = population["seed"] == population.groupby("study")["seed"].transform("min")
+    terms, methods = (population[name].astype(str).str for name in ("term", "method"))
+    return population[first & ~terms.startswith("corr:") & ~methods.startswith(ABLATED)]
 
 
 def write_table1(manifest: Manifest, paths: Mapping[str, str]) -> None:

@@ -1,7 +1,7 @@
 """What a study is."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -40,6 +40,21 @@ class PointEstimate:
 
 
 @dataclass(frozen=True)
+class PeerValue:
+    """A row of a population table from elsewhere, to show beside ours."""
+
+    peer: str
+    parameter: str
+    term: str
+    estimate: float
+    se: float = float("nan")
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.parameter, self.term
+
+
+@dataclass(frozen=True)
 class Problem:
     """One data set, ready to fit. The first seven fields are arguments of `sbeb.fit`."""
 
@@ -66,6 +81,14 @@ class Problem:
     """Needed by `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
     forecasts: Mapping[str, Callable[[], dict[str, float]]] = field(default_factory=dict)
     """Metrics of methods that fit no parameters, by method."""
+    covariates: Any = None
+    effects: Mapping[str, Sequence[str]] | None = None
+    shared: Sequence[str] | None = None
+    """These three are as in `sbeb.fit`. Methods with the population `averaged` go without."""
+    interchangeable: Sequence[str] = ()
+    """Parameters that can swap with no change to the data. The largest mean gets the first name."""
+    score_population: Callable[[Sequence[Mapping[str, Any]]], dict[str, float]] | None = None
+    """The rows of a network method's population table -> more metrics."""
 
 
 class Study(Schema):
@@ -83,6 +106,8 @@ class Study(Schema):
     """Its defaults for the settings of every method."""
     plus_settings: ClassVar[Mapping[str, Any]] = {}
     """Its further defaults for `sbeb_plus`."""
+    peer_values: ClassVar[Sequence[PeerValue]] = ()
+    """If given, a figure sets the population table beside them."""
 
     @abstractmethod
     def problem(self, length: int | None, rng: Rng) -> Problem:

@@ -74,6 +74,26 @@ rule learned_prior:
         "../scripts/learned_prior.py"
 
 
+rule population:
+    input:
+        manifest=MANIFEST,
+        population=rules.aggregate.output.population,
+    output:
+        figure("{study}_population", "peers", "Populations", "{study}"),
+    log:
+        f"{LOGS}/{{study}}_population.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.peer_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/population.py"
+
+
 rule error_by_round:
     input:
         manifest=MANIFEST,

@@ -41,10 +41,12 @@ rule aggregate:
         summary=f"{RESULTS}/summary.csv",
         rounds=f"{RESULTS}/rounds.csv",
         priors=f"{RESULTS}/priors.csv",
+        population=f"{RESULTS}/population.csv",
         timings=f"{RESULTS}/timings.csv",
         claims=f"{RESULTS}/claims.csv",
         units=[f"{RESULTS}/units_{study}.csv" for study in PLAN.studies],
         summary_page=page("summary", "Summary"),
+        population_page=page("population", "Population"),
         claims_page=page("claims", "Claims"),
     log:
         f"{LOGS}/aggregate.log",

@@ -1,5 +1,6 @@
 """The map between bounded parameters z and the free parameters u that the network sees."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
+from sbeb.inference.model.names import position
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,28 @@ class Bounds:
                 f"got low={sides[0]}, high={sides[1]}."
             )
         return cls(*sides)
+
+    @classmethod
+    def named(cls, bounds: Any, names: list[str]) -> Self:
+        """`bounds` may also map names to (low, high). A parameter that it leaves out has none."""
+        if not isinstance(bounds, Mapping):
+            return cls.parse(bounds, len(names))
+        low, high = np.full(len(names), -np.inf), np.full(len(names), np.inf)
+        for key, pair in bounds.items():
+            j = position(key, names, "bounds")
+            try:
+                own = cls.parse(pair, 1)
+            except InputError:
+                raise InputError(
+                    f"The bounds of '{names[j]}' must be (low, high) with low < high, not {pair!r}."
+                ) from None
+            low[j], high[j] = own.low[0], own.high[0]
+        return cls(low, high)
+
+    @property
+    def links(self) -> list[str]:
+        """Each parameter's map to the free scale, with {} for its name."""
+        return [_link(low, high) for low, high in zip(self.low, self.high, strict=True)]
 
     @property
     def unbounded(self) -> bool:
@@ -70,6 +94,17 @@ class Bounds:
             low, high = self.low.astype(dtype), self.high.astype(dtype)
             inside: Array = z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low))
         return inside
+
+
+def _link(low: float, high: float) -> str:
+    above = "{}" if low == 0 else f"{{}} {'-' if low > 0 else '+'} {abs(low):g}"
+    if np.isinf(high):
+        return "{}" if np.isinf(low) else f"log({above})"
+    if np.isinf(low):
+        return f"-log({high:g} - {{}})"
+    if (low, high) == (0, 1):
+        return "logit({})"
+    return f"logit({above if low == 0 else f'({above})'} / {high - low:g})"
 
 
 def _side(side: Any, missing: float, dimension: int) -> Array:

@@ -1,14 +1,16 @@
 """Converts between the user's arrays (NumPy, pandas or torch) and the NumPy used inside."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.model.bounds import Bounds
+
+if TYPE_CHECKING:
+    from sbeb.inference.model.bounds import Bounds
 
 
 def to_numpy(values: Any, name: str) -> Array:
@@ -61,7 +63,7 @@ class Dialect:
     def data(self, array: Array) -> Any:
         return array if self.tensor_dtype is None else torch.from_numpy(np.array(array))
 
-    def parameters(self, z: Array, bounds: Bounds) -> Any:
+    def parameters(self, z: Array, bounds: "Bounds") -> Any:
         if self.tensor_dtype is None:
             return z
         return torch.from_numpy(bounds.rounded_inside(z, self.tensor_dtype))

@@ -1,5 +1,6 @@
 """Draws from the starting prior, in any of the forms that users give it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ MOST_REJECTION_BATCHES = 200
 
 
 def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
+    if isinstance(prior, Mapping | list | tuple):
+        return _independent(prior, count, rng)
     if isinstance(prior, torch.distributions.Distribution):
         return prior.sample((count,))
     if hasattr(prior, "rvs"):
@@ -26,9 +29,28 @@ def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
     if callable(prior):
         return prior(count, **rng_keyword(prior, rng))
     raise InputError(
-        "prior must be a torch distribution, a frozen SciPy distribution, or a function from "
-        f"a count to (count, d) draws, not {type(prior).__name__}."
+        "prior must be a torch distribution, a frozen SciPy distribution, a function from a "
+        "count to (count, d) draws, or a dict or list of one of those for each parameter, not "
+        f"{type(prior).__name__}."
     )
+
+
+def _independent(parts: Any, count: int, rng: Rng) -> Array:
+    named = parts if isinstance(parts, Mapping) else {f"z{j}": p for j, p in enumerate(parts)}
+    if not named:
+        raise InputError("prior is empty. Give a distribution for each parameter.")
+    columns = []
+    for name, part in named.items():
+        try:
+            columns.append(draws(part, count, rng))
+        except InputError as error:
+            raise InputError(f"The prior of '{name}': {error}") from None
+        if columns[-1].shape[1] != 1:
+            raise InputError(
+                f"The prior of '{name}' has {columns[-1].shape[1]} dimensions. In a dict or list, "
+                "each distribution must have one."
+            )
+    return np.hstack(columns)
 
 
 def draws(prior: Any, count: int, rng: Rng) -> Array:
@@ -44,25 +66,26 @@ def draws(prior: Any, count: int, rng: Rng) -> Array:
     return z.reshape(count, -1)
 
 
-def draws_inside(prior: Any, bounds: Bounds, count: int, rng: Rng) -> Array:
+def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
     """(count, d) draws of the prior cut to `bounds`, by a limited amount of rejection."""
     kept: list[Array] = []
     for _ in range(MOST_REJECTION_BATCHES):
         z = draws(prior, count, rng)
         kept.append(z[bounds.contain(z)])
         if sum(map(len, kept)) >= count:
-            return _varied(np.concatenate(kept)[:count])
+            return _varied(np.concatenate(kept)[:count], names)
     raise InputError(
         f"Only {sum(map(len, kept))} of {MOST_REJECTION_BATCHES * count} draws from the prior "
         "are inside bounds. Start from a prior that lies inside them."
     )
 
 
-def _varied(z: Array) -> Array:
+def _varied(z: Array, names: list[str]) -> Array:
     constant = np.flatnonzero(np.ptp(z, axis=0) == 0)
     if len(constant):
         raise InputError(
             f"Under the prior, parameter {constant[0]} does not vary, so nothing can be learned of "
-            "it. Widen the prior, or make that value a constant inside the simulator."
+            f"it. Widen the prior of '{names[constant[0]]}', or make that value a constant inside "
+            "the simulator."
         )
     return z

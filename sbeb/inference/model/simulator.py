@@ -10,6 +10,7 @@ import torch
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.frames import Dialect, flat, to_numpy
 from sbeb.inference.model.randomness import rng_keyword
 
@@ -44,6 +45,9 @@ class Model:
     dialect: Dialect
     unit_shape: tuple[int, ...]
     inputs: Array | None  # (n, ...) of the observed units
+    names: list[str]  # of the parameters
+    covariates: Covariates
+    design: Array  # (n, q) the observed units' standardised covariates
 
     def simulate(self, u: Array, units: Array, rng: Rng) -> Array:
         """Features (B, k) of free parameters u (B, d), under the inputs of `units` (B,).
@@ -56,24 +60,25 @@ class Model:
         if not valid.any():
             return np.full((len(z), 1), np.nan)
         if valid.all():
-            return self.features(x, inputs)
-        good = self.features(x[valid], None if inputs is None else inputs[valid])
+            return self.features(x, inputs, self.design[units])
+        known = None if inputs is None else inputs[valid]
+        good = self.features(x[valid], known, self.design[units[valid]])
         features = np.full((len(z), good.shape[1]), np.nan)
         features[valid] = good
         return features
 
-    def features(self, x: Array, inputs: Array | None) -> Array:
-        """(B, k): the summary of x and the inputs or, with no summary, both side by side."""
+    def features(self, x: Array, inputs: Array | None, design: Array) -> Array:
+        """(B, k): the summary of x and the inputs, or both side by side; then the covariates."""
         given = [x] if inputs is None else [x, inputs]
         if self.summary is None:
-            return np.hstack([flat(part) for part in given])
+            return np.hstack([*map(flat, given), design])
         summary = to_numpy(self.summary(*map(self.dialect.data, given)), "The summary's output")
         if summary.shape[:1] != (len(x),):
             raise InputError(
                 f"summary must return one row per unit: given {len(x)} units, it returned "
                 f"shape {summary.shape}."
             )
-        return flat(summary)
+        return np.hstack([flat(summary), design])
 
     def _run(self, z: Array, inputs: Array | None, rng: Rng) -> Array:
         assert self.simulator is not None

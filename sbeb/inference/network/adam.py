@@ -29,8 +29,11 @@ class Adam:
             return
         if norm > LARGEST_GRADIENT_NORM:
             gradient = gradient * (LARGEST_GRADIENT_NORM / norm)
+        self.weights -= self._change(gradient, learning_rate)
+
+    def _change(self, gradient: Array, learning_rate: float) -> Array:
         self.steps += 1
         self.first += (1 - BETAS[0]) * (gradient - self.first)
         self.second += (1 - BETAS[1]) * (gradient * gradient - self.second)
         size = learning_rate * math.sqrt(1 - BETAS[1] ** self.steps) / (1 - BETAS[0] ** self.steps)
-        self.weights -= size * self.first / (np.sqrt(self.second) + 1e-8)
+        return np.asarray(size * self.first / (np.sqrt(self.second) + 1e-8))

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 LOG_SD_RANGE = (-12.0, 3.0)
+FLOW_NODES = 8
 
 
 class Gaussians(nn.Module):
@@ -59,18 +60,25 @@ class Gaussians(nn.Module):
     ) -> Tensor:
         """(B, count, d)."""
         mean, log_sd, upper, logit = self.describe(hidden, shift)
-        white = self._noise(count, hidden, generator).mT
-        unit = torch.eye(self.dimension).repeat(len(hidden), self.components, 1, 1)
-        unit[..., self.rows, self.columns] = upper
-        residual = white[:, None]
-        if len(self.rows):
-            residual = torch.linalg.solve_triangular(unit, residual, upper=True, unitriangular=True)
-        draws = (mean[..., None] + log_sd.exp()[..., None] * residual).mT  # (B, K, count, d)
+        noise = torch.randn(len(hidden), count, self.dimension, generator=generator)
+        draws = self._colour(self._shaped(noise, hidden), mean, log_sd, upper)
         if self.components > 1:
             edges = logit.softmax(1).cumsum(1)[:, :-1]
             chosen = (torch.rand(len(hidden), 1, count, generator=generator) > edges).sum(1)
             draws = draws.take_along_dim(chosen[:, None, :, None], dim=1)
         return draws[:, 0]
+
+    def nodes(self, hidden: Tensor, shift: Tensor | None) -> tuple[Tensor, Tensor]:
+        """Masses (B, S) on points (B, S, d): 2 d for each component, with its first two moments.
+
+        Unlike draws, they add no noise to what is computed from them.
+        """
+        mean, log_sd, upper, logit = self.describe(hidden, shift)
+        white = self._shaped(self._standard_nodes().expand(len(hidden), -1, -1), hidden)
+        points = self._colour(white, mean, log_sd, upper)
+        weights = logit.softmax(1) if self.components > 1 else torch.ones(len(hidden), 1, 1)
+        mass = weights.expand(points.shape[:3]) / white.shape[1]
+        return mass.flatten(1), points.flatten(1, 2)
 
     def centre(self, hidden: Tensor, shift: Tensor | None) -> Tensor:
         """sum_k w_k m_k, (B, d). This is E[v] if `centre_is_mean`."""
@@ -92,8 +100,22 @@ class Gaussians(nn.Module):
             residual = residual + (upper * (residual @ self.take)) @ self.put
         return residual
 
-    def _noise(self, count: int, hidden: Tensor, generator: torch.Generator) -> Tensor:
-        return torch.randn(len(hidden), count, self.dimension, generator=generator)
+    def _colour(self, white: Tensor, mean: Tensor, log_sd: Tensor, upper: Tensor) -> Tensor:
+        """The inverse of `_whiten`: (B, S, d) -> (B, K, S, d)."""
+        residual = white.mT[:, None]
+        if len(self.rows):
+            unit = torch.eye(self.dimension).repeat(len(white), self.components, 1, 1)
+            unit[..., self.rows, self.columns] = upper
+            residual = torch.linalg.solve_triangular(unit, residual, upper=True, unitriangular=True)
+        return (mean[..., None] + log_sd.exp()[..., None] * residual).mT
+
+    def _shaped(self, noise: Tensor, hidden: Tensor) -> Tensor:
+        """Standard normal noise (B, S, d) -> whitened residuals."""
+        return noise
+
+    def _standard_nodes(self) -> Tensor:
+        axes = math.sqrt(self.dimension) * torch.eye(self.dimension)
+        return torch.cat([axes, -axes])
 
 
 class Flow(Gaussians):
@@ -113,10 +135,17 @@ class Flow(Gaussians):
         log_density: Tensor = self.flow(hidden).log_prob(white)
         return log_density - log_sd.sum((1, 2))
 
-    def _noise(self, count: int, hidden: Tensor, generator: torch.Generator) -> Tensor:
-        base = super()._noise(count, hidden, generator)
-        white: Tensor = self.flow(hidden[:, None].expand(-1, count, -1)).transform.inv(base)
+    def _shaped(self, noise: Tensor, hidden: Tensor) -> Tensor:
+        context = hidden[:, None].expand(-1, noise.shape[1], -1)
+        white: Tensor = self.flow(context).transform.inv(noise)
         return white
+
+    def _standard_nodes(self) -> Tensor:
+        """No few points have a flow's moments, so these are fixed draws with a normal's."""
+        count = FLOW_NODES + 2 * self.dimension
+        draws = torch.randn(count, self.dimension, generator=torch.Generator().manual_seed(0))
+        half = torch.linalg.qr(draws)[0] * math.sqrt(count)
+        return torch.cat([half, -half])
 
 
 def make_family(name: str, hidden: int, dimension: int, components: int) -> Gaussians:

@@ -55,6 +55,9 @@ class Learner:
         """(m, k) -> (m, d): where the posteriors lie."""
         return self.network.centre(self.scaler(features))
 
+    def nodes(self, features: Array) -> tuple[Array, Array]:
+        return self.network.nodes(self.scaler(features))
+
     @property
     def trained_sd(self) -> Array:
         """(d,): the SD of the parameters that the network was last trained on."""

@@ -19,6 +19,7 @@ TRUSTED_SDS = 30.0
 # simulations would put the data far outside what the network has seen.
 SMALLEST_FEATURE_SD = 0.25
 DRAWS_AT_ONCE = 20_000
+SPAN_MARGIN = 1.0
 
 
 class Embedding(nn.Module):
@@ -63,6 +64,7 @@ class Network(nn.Module):
             settings.posterior, settings.width, dimension, settings.components
         )
         self.skip = nn.Parameter(torch.zeros(features, dimension)) if settings.skip else None
+        self.span: Tensor | None = None  # (2, d): the lowest and highest v in training
         self.register_buffer("feature_mean", torch.zeros(features))
         self.register_buffer("feature_sd", torch.ones(features))
         self.register_buffer("u_mean", torch.zeros(dimension, dtype=torch.float64))
@@ -128,7 +130,9 @@ class Network(nn.Module):
         for start in range(0, len(scaled), rows):
             context = self(self.standard_features(scaled[start : start + rows]))
             v = self.family.sample(count, context[0], context[1], generator)
-            draws[:, start : start + rows] = self._to_free(v).swapaxes(0, 1)
+            draws[:, start : start + rows] = self._to_free(self._within_span(v, context)).swapaxes(
+                0, 1
+            )
         return draws
 
     def sample_units(self, units: Array, scaled: Array, rng: Rng) -> Array:
@@ -144,6 +148,26 @@ class Network(nn.Module):
     def centre(self, scaled: Array) -> Array:
         """(n, k) -> (n, d): E[u | s] for the Gaussian families, and a flow's location."""
         return self._to_free(self.family.centre(*self(self.standard_features(scaled))))
+
+    @own_torch_defaults()
+    @torch.no_grad()
+    def nodes(self, scaled: Array) -> tuple[Array, Array]:
+        """(n, k) -> masses (n, S) on points u (n, S, d), to take expectations with."""
+        context = self(self.standard_features(scaled))
+        mass, v = self.family.nodes(*context)
+        return mass.double().numpy(), self._to_free(v)
+
+    def _within_span(self, v: Tensor, context: tuple[Tensor, Tensor | None]) -> Tensor:
+        """Keep draws v (n, S, d) near the training set's, or near their centre if that is beyond.
+
+        Nothing in training holds back a component of slight weight, and through an exponential
+        one of its draws could swamp a posterior mean.
+        """
+        if self.span is None:
+            return v
+        centre = self.family.centre(*context)[:, None]
+        low = torch.minimum(self.span[0] - SPAN_MARGIN, centre - 3 * SPAN_MARGIN)
+        return v.clamp(low, torch.maximum(self.span[1] + SPAN_MARGIN, centre + 3 * SPAN_MARGIN))
 
     def _to_free(self, v: Tensor) -> Array:
         return (v.clamp(-TRUSTED_SDS, TRUSTED_SDS) * self.u_sd + self.u_mean).numpy()

@@ -12,6 +12,7 @@ COVERED_SDS = 10.0
 SAMPLE = 1000  # rows that are enough for a rough statistic
 SKEWED = 1.5
 OUTLIER_SDS = 15.0
+OUTLIER_GAP = 5.0
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,15 @@ class FeatureScaler:
 
 
 def far_outliers(scaled: Array) -> Array:
-    """Rows of `scaled` (n, k) beyond OUTLIER_SDS: the farthest 1%, or one, at most."""
-    distance = np.abs(scaled).max(1)
-    farthest = np.argsort(-distance, kind="stable")[: max(1, len(scaled) // 100)]
-    limit = LINEAR_RANGE * np.arcsinh(OUTLIER_SDS / LINEAR_RANGE)
-    return np.sort(farthest[distance[farthest] > limit])
+    """Rows of `scaled` (n, k) beyond OUTLIER_SDS, with a wide gap between them and all the rest.
+
+    A heavy tail has no such gap. They are the farthest 1%, or one, at most.
+    """
+    distance = LINEAR_RANGE * np.sinh(np.abs(scaled).max(1).astype(float) / LINEAR_RANGE)
+    farthest = np.argsort(-distance, kind="stable")[: max(1, len(scaled) // 100) + 1]
+    ahead, behind = distance[farthest[:-1]], distance[farthest[1:]]
+    apart = np.flatnonzero((ahead > OUTLIER_SDS) & (ahead > OUTLIER_GAP * behind))
+    return np.sort(farthest[: apart.max(initial=-1) + 1])
 
 
 def _knee(column: Array) -> float:

@@ -1,4 +1,4 @@
-"""One round's arg min: Adam from the last round's weights, with averaging and early stopping."""
+"""One round's arg min: descent from the last round's weights, with averaging and early stopping."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+import torch
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
@@ -14,6 +15,7 @@ from sbeb.inference.network.defaults import own_torch_defaults
 from sbeb.inference.network.objectives import objective_for
 from sbeb.inference.network.perceptron import Network
 from sbeb.inference.network.scaling import FeatureScaler
+from sbeb.inference.network.soap import Soap
 from sbeb.inference.settings import Settings
 
 LARGEST_VALIDATION_SET = 1000
@@ -24,6 +26,11 @@ LONG_STAGE_FACTOR = 3
 # Per standardised parameter, where a network that ignores the data has a loss of 1.42.
 POOR_LOSS = 2.0
 DIVERGED_LOSS = 1000.0
+LAST_ROUND_MEMORY = 0.7  # with `refit`, as a share of the rounds
+# Old weights were chosen on the validation set again and again, which flatters them by this much.
+REFIT_TOLERANCE = 0.02
+# Above this, a SOAP step costs so much more than Adam's that its fewer steps do not pay.
+MOST_WEIGHTS_FOR_SOAP = 20_000
 
 Data = tuple[Array, Array]
 
@@ -40,34 +47,40 @@ class Trainer:
     def __init__(self, network: Network, settings: Settings, rng: Rng) -> None:
         self.network, self.settings, self.rng = network, settings, rng
         self.objective = objective_for(network)
-        self.optimiser = Adam(self.objective.weights)
+        self.optimiser = self._new_optimiser()
         self.first_weights = self.objective.weights.copy()
-        self.recent: list[Pairs] = []
+        self.kept: list[Pairs] = []
         self.round = 0
 
     @own_torch_defaults()
     def fit(self, pairs: Pairs, scaler: FeatureScaler) -> dict[str, float]:
         """Train on `pairs` and remembered ones. Losses are -log q(u; s), in nats."""
-        self._remember(pairs)
+        recent = self._remember(pairs)
         # The same rows of a round validate for as long as it is remembered.
-        held = [min(math.ceil(len(p.u) / 10), LARGEST_VALIDATION_SET) for p in self.recent]
+        held = [min(math.ceil(len(p.u) / 10), LARGEST_VALIDATION_SET) for p in recent]
         is_held = np.concatenate(
-            [np.arange(len(p.u)) < count for p, count in zip(self.recent, held, strict=True)]
+            [np.arange(len(p.u)) < count for p, count in zip(recent, held, strict=True)]
         )
-        u = np.concatenate([p.u for p in self.recent])
-        scaled = np.concatenate([scaler(p.features) for p in self.recent])
+        u = np.concatenate([p.u for p in recent])
+        scaled = np.concatenate([scaler(p.features) for p in recent])
         self.network.standardise(u, scaled, keep_function=self.round > 0)
         v = self.network.standard_parameters(u).numpy()
         s = self.network.standard_features(scaled).numpy()
+        if self.settings.population != "averaged":
+            self.network.span = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         data = (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
         with np.errstate(all="ignore"):  # a loss that overflows is dealt with, not warned of
             steps, loss, validation_loss = self._descend(*data, fresh=self.round == 0)
-            if self.round and not validation_loss < POOR_LOSS * u.shape[1]:
-                # The prior has moved so far that the old weights are a handicap.
-                self.objective.weights[:] = self.first_weights
-                self.optimiser = Adam(self.objective.weights)
-                more_steps, loss, validation_loss = self._descend(*data, fresh=True)
+            # Old weights are a handicap if the prior has moved far, or if they have fitted noise.
+            lost = self.round and not validation_loss < POOR_LOSS * u.shape[1]
+            if lost or self._is_refit:
+                old = self.objective.weights.copy()
+                more_steps, *losses = self._descend(*data, fresh=True)
                 steps += more_steps
+                if lost or losses[1] < validation_loss + REFIT_TOLERANCE * u.shape[1]:
+                    loss, validation_loss = losses
+                else:
+                    self.objective.weights[:] = old
         if not validation_loss < DIVERGED_LOSS * u.shape[1]:
             raise FitError(
                 f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. "
@@ -81,17 +94,30 @@ class Trainer:
             "validation_loss": validation_loss + log_volume,
         }
 
-    def _remember(self, pairs: Pairs) -> None:
-        """Keep the later half of the rounds at most: earlier ones came from a worse prior."""
-        self.recent = [*self.recent, pairs][-max(1, self.round // 2) :]
-        while sum(len(p.u) for p in self.recent[1:]) >= max(self.settings.memory, 1):
-            self.recent.pop(0)
+    @property
+    def _is_refit(self) -> bool:
+        return self.settings.refit and 4 < self.round == self.settings.rounds
+
+    def _new_optimiser(self) -> Adam:
+        large = len(self.objective.weights) > MOST_WEIGHTS_FOR_SOAP
+        if self.settings.optimiser == "adam" or (self.settings.optimiser == "auto" and large):
+            return Adam(self.objective.weights)
+        return Soap(self.objective.weights, [tuple(p.shape) for p in self.objective.parameters])
+
+    def _remember(self, pairs: Pairs) -> list[Pairs]:
+        """The rounds to train on: the later half at most, as earlier ones had a worse prior."""
+        memory = self.settings.memory
+        self.kept = _latest([*self.kept, pairs], int(LAST_ROUND_MEMORY * self.round), 2 * memory)
+        return self.kept if self._is_refit else _latest(self.kept, self.round // 2, memory)
 
     def _descend(self, training: Data, validation: Data, fresh: bool) -> tuple[int, float, float]:
         """Leave the best weights in place. Returns the steps taken and those weights' losses."""
-        settings, weights = self.settings, self.optimiser.weights
+        settings, weights = self.settings, self.objective.weights
         assert settings.steps is not None
         assert settings.batch_size is not None
+        if fresh:
+            weights[:] = self.first_weights
+            self.optimiser = self._new_optimiser()
         long = fresh or self.round == settings.rounds
         stretch = min(settings.steps, int(np.clip(settings.steps // 20, 10, 50)))
         checks = settings.steps // stretch * (LONG_STAGE_FACTOR if long else 1)
@@ -129,6 +155,14 @@ class Trainer:
         loss = self.objective.loss(*data)
         weights[:] = current
         return loss
+
+
+def _latest(rounds: list[Pairs], count: int, simulations: int) -> list[Pairs]:
+    """The last `count` of `rounds`, or as few as hold `simulations`, and one at least."""
+    rounds = rounds[-max(1, count) :]
+    while sum(len(p.u) for p in rounds[1:]) >= max(simulations, 1):
+        rounds = rounds[1:]
+    return rounds
 
 
 def _batches(data: Data, size: int, rng: Rng) -> Iterator[Data]:

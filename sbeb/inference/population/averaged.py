@@ -4,11 +4,12 @@ With `smoothing`, `shrinkage` and `widening` at 0, as in the paper, its draws ar
 """
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.base import Population, Posteriors, Simulations
+from sbeb.inference.population.base import Posteriors, Simulations
 from sbeb.inference.population.widening import keep_within_reach, noise_like, scatter
 from sbeb.inference.settings import Settings
 
@@ -33,7 +34,7 @@ class Averaged:
             units = rng.choice(self.posteriors.units, count)
         return u, units
 
-    def updated(self, posteriors: Posteriors, simulations: Simulations) -> Population:
+    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
         return replace(self, posteriors=posteriors, last=simulations)
 
     def _adjusted(self, u: Array, units: Array, rng: Rng) -> Array:

@@ -35,8 +35,15 @@ class Choice(PanelStudy):
         "width": 64,
         "steps": 200,
     }
-    # A few choices say little, so the prior moves slowly: many short rounds, each on fresh draws.
-    plus_settings: ClassVar[Mapping[str, Any]] = {"rounds": 200, "steps": 20, "memory": 0}
+    # Simulations are cheap and posteriors are broad: short rounds of large batches serve best.
+    plus_settings: ClassVar[Mapping[str, Any]] = {
+        "rounds": 20,
+        "simulations": 3000,
+        "steps": 20,
+        "batch_size": 512,
+        "memory": 24_000,
+        "refit": False,
+    }
 
     training_lengths: list[PositiveInt] = Field(default=list(range(1, 13)), min_length=1)
     """The values of R: each respondent's first R tasks are trained on."""

@@ -1,0 +1,76 @@
+"""Do the parameters depend on an input that was not given as a covariate?"""
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.inference.model.frames import flat
+from sbeb.inference.population.base import Simulations
+from sbeb.inference.state import FitState
+
+MOST_UNITS_TESTED = 5000
+LEVEL = 0.005  # for all pairs of a parameter and a column together
+SMALLEST_EFFECT = 0.15  # in the population's SDs, for one SD of the input
+
+
+def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
+    """The score test of each column's effect on each parameter.
+
+    With t the posterior mean of the score of a parameter's mean, and c what its covariates leave
+    of a column, the mean of t c over the units is compared with that over the simulations.
+    """
+    from scipy.special import ndtri  # slow to import
+
+    model, normal = state.model, state.estimate.normal
+    if model.inputs is None or state.settings.pairing == "same" or len(state.records) == 1:
+        return []
+    units = rng.permutation(state.pool)[:MOST_UNITS_TESTED]
+    everyone, is_observed = (
+        np.r_[units, pairs.units],
+        np.arange(len(units) + len(pairs.u)) < len(units),
+    )
+    centres = state.network.centre(np.r_[state.prepared[units], state.scaler(pairs.features)])
+    scores = normal.whitened(centres[:, None], model.design[everyone])[0, :, 0] @ normal.inverses[0]
+    scores *= np.sqrt((normal.roots[0] ** 2).sum(1))
+    inputs = flat(model.inputs[everyone])
+    varied = np.flatnonzero(np.ptp(inputs, axis=0) > 0)
+    if not len(varied):
+        return []
+    columns = (inputs[:, varied] - inputs[:, varied].mean(0)) / inputs[:, varied].std(0)
+    limit = -ndtri(LEVEL / 2 / len(varied) / len(model.names))
+    found = {}
+    for j, name in enumerate(model.names):
+        given = np.c_[np.ones(len(everyone)), model.design[everyone][:, state.structure.acts[:, j]]]
+        # Clipped, since the test counts on many units and not on a few extreme ones.
+        left = _left_by(given, _left_by(given, columns).clip(-3, 3))
+        (observed, simulated) = (
+            (scores[part, j] - scores[part, j].mean())[:, None] * left[part]
+            for part in (is_observed, ~is_observed)
+        )
+        gap = observed.mean(0) - simulated.mean(0)
+        variance = np.maximum(simulated.var(0), observed.var(0)) + 1e-300
+        z = np.abs(gap) / np.sqrt(variance * (1 / len(observed) + 1 / len(simulated)))
+        z *= np.abs(gap) > SMALLEST_EFFECT * scores[~is_observed, j].var()
+        if z.max() > limit:
+            found[name] = _column_name(state, int(varied[z.argmax()]))
+    return [
+        f"'{name}' depends on {column}, but the population assumes that it does not, so the "
+        "differences that it makes are shrunk away. Give that input in covariates= too"
+        + (
+            f", and do not share '{name}'."
+            if state.structure.shared[model.names.index(name)]
+            else "."
+        )
+        for name, column in found.items()
+    ]
+
+
+def _left_by(given: Array, columns: Array) -> Array:
+    return np.asarray(columns - given @ np.linalg.lstsq(given, columns)[0])
+
+
+def _column_name(state: FitState, column: int) -> str:
+    assert state.model.inputs is not None
+    if state.input_columns is not None:
+        return f"the input '{state.input_columns[column]}'"
+    place = np.unravel_index(column, state.model.inputs.shape[1:] or (1,))
+    return f"column {', '.join(map(str, place))} of inputs"

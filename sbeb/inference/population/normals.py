@@ -1,0 +1,195 @@
+"""An explicit population density, and coordinates in which to move it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.inference.population.base import Structure
+
+LARGEST_VARIANCE_FACTOR = 4.0
+
+
+@dataclass(frozen=True)
+class Normals:
+    """p(u | c) = sum_k weight_k N(u; mean_k + c effects, L_k L_k'), for covariates c.
+
+    A shared parameter has one mean in all components, and an independent working variance.
+
+    Its P coordinates are scaled so that a unit whose u and k were seen would hold an information
+    of 1 on each. With w = L_k^-1 (u - mean_k - c effects), they and their scores are:
+
+        common    effects and shared means    (L_k^-T w)_j c_t, whitened
+        and for each k, over sqrt(weight_k):
+        means     of varying parameters       w_j
+        spreads   one for each of `pairs`     w_i w_j, or (w_j^2 - 1) / sqrt 2
+        weight    if K > 1                    1 - weight_k, or -weight_k for another component
+    """
+
+    structure: Structure
+    weights: Array  # (K,)
+    means: Array  # (K, d)
+    roots: Array  # (K, d, d): each L_k, lower triangular
+    effects: Array  # (q, d)
+
+    @cached_property
+    def inverses(self) -> Array:
+        sd = np.einsum("kjj->kj", self.roots)[:, :, None]  # scales may differ by any factor
+        return np.asarray(np.linalg.inv(self.roots / sd) / sd.swapaxes(1, 2))
+
+    @cached_property
+    def common_basis(self) -> Array:
+        """Maps the common coordinates to changes of the coefficients in `structure.common`."""
+        terms, parameters = self.structure.common
+        precision = np.einsum("k,kij,kil->jl", self.weights, self.inverses, self.inverses)
+        information = (
+            precision[np.ix_(parameters, parameters)] * self.structure.gram[np.ix_(terms, terms)]
+        )
+        scale = np.sqrt(np.diag(information))
+        root = np.linalg.cholesky(information / np.outer(scale, scale))
+        return np.asarray(np.linalg.inv(root).T / scale[:, None])
+
+    @property
+    def size(self) -> int:
+        """P."""
+        return len(self.common_basis) + len(self.weights) * self._own_size
+
+    @property
+    def _own_size(self) -> int:
+        structure = self.structure
+        return len(structure.varying) + len(structure.pairs[0]) + (len(self.weights) > 1)
+
+    @property
+    def shares(self) -> Array:
+        """(P,): the share of the units that bear on each coordinate."""
+        return np.r_[np.ones(len(self.common_basis)), self.weights.repeat(self._own_size)]
+
+    def split(self, theta: Array) -> tuple[Array, Array, Array, Array]:
+        """Views of theta (..., P): common (..., C), then means, spreads, weight (..., K, each)."""
+        common, v = len(self.common_basis), len(self.structure.varying)
+        own = theta[..., common:].reshape(*theta.shape[:-1], len(self.weights), self._own_size)
+        end = v + len(self.structure.pairs[0])
+        return theta[..., :common], own[..., :v], own[..., v:end], own[..., end:]
+
+    def whitened(self, u: Array, design: Array) -> Array:
+        """w (K, m, S, d) of u (m, S, d), for units with covariates `design` (m, q)."""
+        residuals = u - (design @ self.effects)[:, None] if len(self.effects) else u
+        residuals = residuals.reshape(-1, u.shape[-1])
+        white = (residuals - self.means[:, None]) @ self.inverses.swapaxes(1, 2).copy()
+        return np.asarray(white.reshape(len(self.weights), *u.shape))
+
+    def log_joint(self, white: Array) -> Array:
+        """log p(u, k) less a constant, (K, m, S)."""
+        offsets = np.log(self.weights) - np.log(np.einsum("kjj->kj", self.roots)).sum(1)
+        return np.asarray(offsets[:, None, None] - np.einsum("...j,...j", white, white) / 2)
+
+    def scores(self, mass: Array, u: Array, design: Array) -> Array:
+        """(m, P): the expected score under posteriors that put `mass` (m, S) on u (m, S, d)."""
+        structure, white = self.structure, self.whitened(u, design)
+        mass = mass[None]
+        if len(self.weights) > 1:
+            log_joint = self.log_joint(white)
+            odds = np.exp(np.maximum(log_joint - log_joint.max(0), -50))
+            mass = mass * odds / odds.sum(0)
+        share, first = mass.sum(2), (mass[:, :, None] @ white)[:, :, 0]
+        rows, columns = structure.pairs
+        if u.shape[1] == 1:  # a product of so many tiny matrices would be slow
+            second = first[..., rows] * white[:, :, 0, columns]
+        else:
+            second = ((mass[..., None] * white).swapaxes(2, 3) @ white)[..., rows, columns]
+        second = (second - (rows == columns) * share[..., None]) / structure.pair_scales
+        own = [first[..., structure.varying], second]
+        if len(self.weights) > 1:
+            own.append((share - self.weights[:, None])[..., None])
+        scaled = np.concatenate(own, axis=2) / np.sqrt(self.weights)[:, None, None]
+        terms, parameters = structure.common
+        slopes = (first @ self.inverses).sum(0)[:, parameters]
+        common = (slopes * np.c_[np.ones(len(u)), design][:, terms]) @ self.common_basis
+        return np.hstack([common, *scaled])
+
+    def sample(self, design: Array, rng: Rng, errors: Array | None = None) -> Array:
+        """One draw for each row of `design`, (B, d); each from self moved by `errors` (B, P)."""
+        count, d = len(design), self.means.shape[1]
+        k = rng.choice(len(self.weights), count, p=self.weights)
+        white = rng.standard_normal((count, d))
+        u = self.means[k] + design @ self.effects
+        if errors is not None:
+            common, means, spreads, _ = self.split(errors)
+            own = np.arange(count), k
+            scale = np.sqrt(self.weights)[k, None]
+            half = self.symmetric(spreads[own] / scale).clip(-2, 2) / 2
+            once = np.einsum("bij,bj->bi", half, white)
+            white = white + once + np.einsum("bij,bj->bi", half, once) / 2  # near exp(half) w
+            white[:, self.structure.varying] += (means[own] / scale).clip(-4, 4)
+            terms, parameters = self.structure.common
+            changes = (common @ self.common_basis.T) * np.c_[np.ones(count), design][:, terms]
+            u = u + changes @ np.eye(d)[parameters]
+        return np.asarray(u + np.einsum("bij,bj->bi", self.roots[k], white))
+
+    def moved(self, step: Array) -> Self:
+        """After the step (P,): mean_k + L_k a and L_k (I + A) L_k', within a region of trust."""
+        structure, d = self.structure, self.means.shape[1]
+        common, means, spreads, weight = self.split(step)
+        scale = np.sqrt(self.weights)[:, None]
+        coefficients = np.zeros((1 + len(self.effects), d))
+        coefficients[structure.common] = self.common_basis @ common
+        shifts = means / scale / np.abs(means / scale).max(1, keepdims=True, initial=1)
+        shifts = np.einsum("kij,kj->ki", self.roots[:, :, structure.varying], shifts)
+        values, axes = np.linalg.eigh(np.eye(d) + self.symmetric(spreads / scale))
+        values = values.clip(1 / LARGEST_VARIANCE_FACTOR, LARGEST_VARIANCE_FACTOR)
+        factors = np.linalg.cholesky((axes * values[:, None]) @ axes.swapaxes(1, 2))
+        weights = self.weights * (1 + (weight / scale).sum(1)).clip(0.5, 2)
+        return replace(
+            self,
+            weights=weights / weights.sum(),
+            means=self.means + shifts + coefficients[0],
+            roots=self.roots @ (factors * structure.linked),
+            effects=self.effects + coefficients[1:],
+        )
+
+    def without(self, dropped: Array) -> Self:
+        """Less the components where `dropped` (K,) is true."""
+        weights = self.weights[~dropped] / self.weights[~dropped].sum()
+        return replace(
+            self, weights=weights, means=self.means[~dropped], roots=self.roots[~dropped]
+        )
+
+    def merged(self) -> Self:
+        """The one normal with the same mean and covariance."""
+        if len(self.weights) == 1:
+            return self
+        mean = self.weights @ self.means
+        gaps = self.means - mean
+        each = self.roots @ self.roots.swapaxes(1, 2) + gaps[:, :, None] * gaps[:, None]
+        root = cholesky(np.tensordot(self.weights, each, 1) * self.structure.linked)
+        return replace(self, weights=np.ones(1), means=mean[None], roots=root[None])
+
+    def symmetric(self, spreads: Array) -> Array:
+        """(m, pairs) -> each A, (m, d, d)."""
+        rows, columns = self.structure.pairs
+        matrices = np.zeros((len(spreads), *self.roots.shape[1:]))
+        entries = spreads * self.structure.pair_scales
+        matrices[:, rows, columns] = matrices[:, columns, rows] = entries
+        return matrices
+
+
+def cholesky(covariance: Array) -> Array:
+    """(..., d, d) -> (..., d, d), even if it is singular or its scales are far apart."""
+    sd = np.sqrt(np.maximum(np.einsum("...jj->...j", covariance), 1e-280))[..., None]
+    correlation = covariance / sd / sd.swapaxes(-1, -2)
+    return np.asarray(sd * np.linalg.cholesky(correlation + 1e-9 * np.eye(sd.shape[-2])))
+
+
+def regression(structure: Structure, u: Array, units: Array) -> Normals:
+    """The one normal that fits the draws u (B, d) of `units` (B,), by least squares."""
+    design = structure.design[units]
+    effects = np.zeros(structure.acts.shape)
+    for j in np.flatnonzero(structure.acts.any(0)):
+        terms = design[:, structure.acts[:, j]]
+        fitted = np.linalg.lstsq(terms - terms.mean(0), u[:, j] - u[:, j].mean())[0]
+        effects[structure.acts[:, j], j] = fitted
+    residuals = u - design @ effects
+    root = cholesky(np.atleast_2d(np.cov(residuals.T)) * structure.linked)
+    return Normals(structure, np.ones(1), residuals.mean(0)[None], root[None], effects)

@@ -1,0 +1,96 @@
+"""The rows of a population table: means, effects, SDs and correlations, with their intervals."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.inference.population.estimate import Estimate
+
+TAILS = np.array([0.05, 0.95])
+# A term has not converged if it is still off by its standard error, by a tenth of its natural
+# scale, and by more than Monte Carlo error explains.
+NEGLIGIBLE_GAP = 0.1
+MONTE_CARLO_SDS = 3.5
+
+
+@dataclass(frozen=True)
+class Term:
+    kind: Literal["mean", "effect", "sd", "corr"]
+    parameter: int
+    other: int | None  # the covariate's term, or the other parameter
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+    converged: bool
+
+
+def terms_of(estimate: Estimate, units: int, centre: Array, scale: Array) -> list[Term]:
+    """By the delta method. Covariates are design * scale + centre, and a mean is at 0 of them."""
+    from scipy import special  # slow to import
+
+    normal = estimate.normal
+    structure, root = normal.structure, normal.roots[0]
+    d, sds = len(root), np.sqrt((root**2).sum(1))
+
+    # The derivatives by each coordinate of the coefficients (P, 1 + q, d) and covariance (P, d, d).
+    common, means, spreads, _ = normal.split(np.eye(normal.size))
+    by_coefficient = np.zeros((normal.size, 1 + len(centre), d))
+    by_coefficient[:, *structure.common] = common @ normal.common_basis.T
+    by_coefficient[:, 0] += means[:, 0] @ root[:, structure.varying].T
+    unit_root = root / sds[:, None]
+    by_covariance = unit_root @ normal.symmetric(spreads[:, 0]) @ unit_root.T  # over sd_i sd_j
+    correlations = unit_root @ unit_root.T
+
+    def error(gradient: Array) -> float:
+        return float(np.sqrt(max(gradient @ estimate.covariance @ gradient, 0)))
+
+    def converged(gradient: Array, natural_scale: float) -> bool:
+        noise = MONTE_CARLO_SDS * np.sqrt(max(gradient @ estimate.noise @ gradient, 0))
+        allowed = max(error(gradient) + noise, NEGLIGIBLE_GAP * natural_scale)
+        return bool(abs(gradient @ estimate.remaining) <= allowed)
+
+    def linear(j: int, term: int | None, weights: Array, freedom: float) -> Term:
+        value = float(weights @ np.r_[normal.means[0, j], normal.effects[:, j]])
+        gradient = by_coefficient[:, :, j] @ weights
+        se = error(gradient)
+        # Maximum likelihood makes a variance too small by the share of it that the fit uses up.
+        widened = se * np.sqrt(max(units / freedom, 1))
+        lower, upper = value + widened * special.stdtrit(freedom, TAILS)
+        settled = converged(gradient, sds[j] * float(np.linalg.norm(weights)))
+        return Term("mean" if term is None else "effect", j, term, value, se, lower, upper, settled)
+
+    def spread(j: int, freedom: float) -> Term:
+        """As if the variance were a total, with a chi-squared estimate, less a known noise."""
+        gradient = by_covariance[:, j, j]
+        se = error(gradient)
+        total = se * np.sqrt(units / 2)
+        unpenalised = max(total + gradient @ estimate.unpenalised, 0)
+        lower, upper = unpenalised * units / special.chdtri(freedom, TAILS) - (total - 1)
+        lower, upper = sds[j] * np.sqrt([np.clip(lower, 0, 1), max(upper, 1 + se / 2)])
+        return Term("sd", j, None, sds[j], sds[j] * se / 2, lower, upper, converged(gradient, 2))
+
+    def correlation(i: int, j: int, freedom: float) -> Term:
+        """Its interval is symmetric in Fisher's z."""
+        r = float(correlations[i, j].clip(-1 + 1e-9, 1 - 1e-9))
+        gradient = (
+            by_covariance[:, i, j] - r * (by_covariance[:, i, i] + by_covariance[:, j, j]) / 2
+        )
+        se = error(gradient)
+        lower, upper = np.tanh(np.arctanh(r) + se / (1 - r**2) * special.stdtrit(freedom, TAILS))
+        return Term("corr", i, j, r, se, lower, upper, converged(gradient, 1))
+
+    terms = []
+    for j in range(d):
+        acting = np.flatnonzero(structure.acts[:, j])
+        freedom = 1e9 if structure.shared[j] else max(units - 1 - len(acting), 1)
+        terms.append(linear(j, None, np.r_[1, -centre / scale * structure.acts[:, j]], freedom))
+        for t in acting:
+            terms.append(linear(j, int(t), np.eye(1 + len(scale))[1 + t] / scale[t], freedom))
+        if not structure.shared[j]:
+            terms.append(spread(j, freedom))
+            later = np.flatnonzero(structure.linked[j, j + 1 :]) + j + 1
+            terms += [correlation(j, int(other), freedom) for other in later]
+    return terms

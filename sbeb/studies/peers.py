@@ -1,0 +1,67 @@
+"""What the studies with a likelihood-based peer share: series at common times, and a score."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.series import Series, read_series
+from sbeb.data.sources import Source
+from sbeb.studies.base import Problem, Study
+from sbeb.studies.synthetic import Normal
+
+Terms = dict[tuple[str, str], float]
+
+
+class PeerStudy(Study):
+    """Its score is read from the population table, so only network methods apply."""
+
+    scored_by_round = False
+    download: ClassVar[Source]
+    columns: ClassVar[tuple[str, str, str]]
+    """The unit, the time and the value."""
+    parameters: ClassVar[Sequence[str]]
+    start: ClassVar[Normal]
+    shared: ClassVar[Sequence[str]]
+    interchangeable: ClassVar[Sequence[str]] = ()
+
+    @abstractmethod
+    def simulate(self, z: Array, times: Array, rng: Rng) -> Array: ...
+
+    @abstractmethod
+    def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]: ...
+
+    def summarise(self, times: Array) -> Callable[[Array], Array] | None:
+        return None
+
+    def source(self) -> Source:
+        return self.download
+
+    def data_file(self) -> str:
+        return self.download.tidy_file
+
+    def series(self) -> Series:
+        return read_series(Path(self.data_file()), self.columns)
+
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        series = self.series()
+        return Problem(
+            lambda z, rng: self.simulate(z, series.times, rng),
+            self.start,
+            series.values,
+            best_summary=self.summarise(series.times),
+            score=lambda estimate, rng, final: {},
+            parameters=list(self.parameters),
+            units=series.units,
+            shared=self.shared,
+            interchangeable=self.interchangeable,
+            score_population=self._score,
+        )
+
+    def _score(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+        estimates, errors = (
+            {(row["parameter"], row["term"]): row[column] for row in rows}
+            for column in ("estimate", "se")
+        )
+        return self.scores(estimates, errors)

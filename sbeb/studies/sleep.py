@@ -1,0 +1,48 @@
+"""Reaction times over ten days of sleep deprivation, against lme4."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.sources import SLEEP
+from sbeb.studies.base import PeerValue
+from sbeb.studies.peers import PeerStudy, Terms
+from sbeb.studies.synthetic import Normal
+
+# lme4 1.1-31 with REML=FALSE. The errors of all but the two means are the widths of 90% profile
+# intervals over 3.29.
+LME4 = [
+    PeerValue("lme4", "intercept", "mean", 251.405, 6.632),
+    PeerValue("lme4", "intercept", "sd", 23.780, 5.8),
+    PeerValue("lme4", "intercept", "corr:slope", 0.081, 0.30),
+    PeerValue("lme4", "slope", "mean", 10.467, 1.502),
+    PeerValue("lme4", "slope", "sd", 5.717, 1.24),
+    PeerValue("lme4", "noise", "mean", 3.242, 0.059),
+]
+
+
+class Sleep(PeerStudy):
+    title = "Sleep"
+    metric = "gap_in_se"
+    download = SLEEP
+    columns = ("subject", "days", "reaction")
+    parameters = ("intercept", "slope", "noise")
+    start = Normal([300, 0, 3], [100, 20, 1])
+    shared = ("noise",)
+    plus_settings: ClassVar[Mapping[str, Any]] = {"population": "gaussian"}
+    peer_values = LME4
+
+    def simulate(self, z: Array, times: Array, rng: Rng) -> Array:
+        """intercept + slope t + N(0, e^{2 noise}). (B, 3) -> (B, T)."""
+        return rng.normal(z[:, :1] + z[:, 1:2] * times, np.exp(np.minimum(z[:, 2:], 100)))
+
+    def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]:
+        """The largest gap to lme4 in its errors, and the largest |ours / its - 1| of the errors
+        of the two means. A diagonal population has a correlation of 0.
+        """
+        gaps = [abs(estimates.get(v.key, 0) - v.estimate) / v.se for v in LME4]
+        means = [v for v in LME4 if v.term == "mean" and v.parameter not in self.shared]
+        se_gap = np.max([abs(errors[v.key] / v.se - 1) for v in means])
+        return {"gap_in_se": max(gaps)} | ({"se_gap": se_gap} if np.isfinite(se_gap) else {})

@@ -1,0 +1,15 @@
+from typing import TYPE_CHECKING
+
+from sbeb.figures.population import beside_peers
+from sbeb.figures.style import saved_figure
+from sbeb.pipeline.logs import logged
+from sbeb.results.aggregate import Manifest
+from sbeb.results.csv_files import read_csv
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged(snakemake.log[0]):
+    manifest, study = Manifest.read(snakemake.input.manifest), snakemake.wildcards.study
+    with saved_figure(snakemake.output, manifest.simulated(study)) as figure:
+        beside_peers(figure, read_csv(snakemake.input.population), manifest, study)
