@@ -28,7 +28,13 @@ def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     learned = np.asarray(fit.sample_prior(5000, seed=0))
     figure, panels = _panels(_names(fit, names))
     for j, axes in enumerate(panels):
-        _histograms(axes, {"starting": (start[:, j], ORANGE), "learned": (learned[:, j], BLUE)})
+        samples = {"starting": (start[:, j], ORANGE), "learned": (learned[:, j], BLUE)}
+        if fit.state.structure.shared[j]:
+            del samples["learned"]
+        _histograms(axes, samples)
+        if fit.state.structure.shared[j]:
+            axes.axvline(learned[0, j], color=BLUE, label="shared value")
+            axes.autoscale(axis="x")
     return _with_legend(figure)
 
 
@@ -60,6 +66,7 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
         state.model.bounds.to_natural, (state.first_centres, state.network.centre(rows))
     )
     population = np.asarray(fit.sample_prior(5000, seed=0))
+    after = np.where(state.structure.shared, population[0], after)
     figure, panels = _panels(_names(fit, names))
     for j, axes in enumerate(panels):
         axes.axhspan(
@@ -81,7 +88,7 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
 def progress(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """The loss, and each parameter's prior (mean and one SD on the free scale), by round."""
     state, history = fit.state, fit.history
-    means, sds = np.array(state.prior_means), np.array(state.prior_sds)
+    means, sds = np.array(state.prior_means), np.array(state.prior_sds) * ~state.structure.shared
     centre, low, high = map(state.model.bounds.to_natural, (means, means - sds, means + sds))
     figure, (losses, *panels) = _panels(["loss", *_names(fit, names)])
     losses.plot(history["round"], history["loss"], ".-", color=GREY, label="training loss")

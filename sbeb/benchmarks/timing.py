@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from sbeb.inference.result import Fit
@@ -15,3 +17,9 @@ def timed_fit(problem: Problem, seed: int, **settings: Any) -> tuple[Fit, float]
     started = time.perf_counter()
     result = fit_problem(problem, seed=seed, **settings)
     return result, time.perf_counter() - started
+
+
+def in_parallel(function: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """On all cores, for what is not timed."""
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(function, *zip(*cases, strict=True)))

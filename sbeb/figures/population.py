@@ -15,7 +15,7 @@ PEER_LOOKS = [("black", "*"), (palette.VERMILION, "X"), (palette.PINK, "P")]
 
 
 def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, study: str) -> None:
-    """A panel for each term that a peer gives, and a line for each seed, at the first sweep point."""
+    """A panel for each term that a peer gives, and a line for each seed. First sweep point."""
     rows = population[
         (population["study"] == study) & ~population["method"].str.startswith(ABLATED)
     ]

@@ -156,7 +156,7 @@ def _structure(model: Model, effects: Any, shared: Any, settings: Settings) -> S
             f"{'covariates' if len(acts) else 'shared'} needs a population with explicit "
             f"parameters, and {cause}. Leave out one of the two."
         )
-    return Structure(model.design, acts, is_shared, settings.population != "diagonal")
+    return Structure(model.design, acts, is_shared, settings.learns_correlations(len(is_shared)))
 
 
 def _column_names(table: Any) -> list[str] | None:

@@ -26,8 +26,9 @@ UNITS_AT_ONCE = 1000
 class Fit:
     """Each unit's posterior, and the population that the units come from.
 
-    The posterior methods describe the fitted units, or new ones given as `observed` (and
-    `inputs` and `covariates`). Without a `seed`, successive calls continue one stream that the fit's seed starts.
+    The posterior methods describe the fitted units, or new ones given as `observed` (and `inputs`
+    and `covariates`). Without a `seed`, successive calls continue one stream that the fit's seed
+    starts.
     """
 
     def __init__(self, state: FitState) -> None:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from sbeb.schema import Schema
 
+MOST_CORRELATED = 30
+
 
 class Settings(Schema):
     rounds: int = Field(default=20, ge=0)
@@ -56,9 +58,16 @@ class Settings(Schema):
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
     refit: bool = True
-    """The last of five or more rounds trains a new network, with twice the memory."""
+    """From 10 rounds up, the last has twice the memory and also trains a new network. The one
+    with the better validation loss is kept."""
     threads: int = Field(default=1, ge=1)
     """Threads for linear algebra. Results are reproducible for a given number."""
+
+    def learns_correlations(self, dimension: int) -> bool:
+        """Unless they were asked for, not past a size where their cost would swamp the fit's."""
+        if self.population in ("auto", "averaged"):
+            return dimension <= MOST_CORRELATED
+        return self.population != "diagonal"
 
     def resolved(self, dimension: int) -> Self:
         """These settings with the automatic ones filled in, for `dimension` parameters."""

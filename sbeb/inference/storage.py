@@ -148,7 +148,7 @@ def _task(
         design,
     )
     structure = Structure(
-        design, arrays["acts"], arrays["shared"], settings.population != "diagonal"
+        design, arrays["acts"], arrays["shared"], settings.learns_correlations(len(model.names))
     )
     columns = header["columns"], header["input_columns"]
     return Task(

@@ -55,7 +55,8 @@ class Cells(PeerStudy):
 
         def summary(values: Array) -> Array:
             roughness = np.diff(values[:, len(times) // 5 :], axis=1).std(1)
-            return np.c_[np.add.reduceat(values, starts, axis=1) / lengths, np.log(roughness)]
+            means = np.add.reduceat(values, starts, axis=1) / lengths
+            return np.column_stack([means, np.log(roughness)])
 
         return summary
 

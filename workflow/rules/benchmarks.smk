@@ -1,9 +1,12 @@
+BENCHMARKS = ["sbi", "bayesm", "scaling", "defaults", "recovery", "coverage"]
+
+
 rule benchmarks:
     """Opt-in: `snakemake --cores all benchmarks`. See docs/benchmarks.md for what they need."""
     input:
         expand(
             "results/benchmarks/{name}.csv",
-            name=["sbi", "bayesm", "scaling", "defaults"],
+            name=BENCHMARKS,
         ),
 
 
@@ -15,7 +18,7 @@ rule run_benchmark:
     log:
         "logs/benchmarks/{name}.log",
     wildcard_constraints:
-        name="sbi|bayesm|scaling|defaults",
+        name=one_of(BENCHMARKS),
     conda:
         ENVIRONMENT
     threads: 1024  # all cores, to keep other jobs off the machine; both sides use one

@@ -10,7 +10,7 @@ STILL_GROWING = 3.0
 
 
 def wandered(state: FitState) -> list[str]:
-    """Parameters whose prior is vastly wider than it started, or far away, with no cause in the data.
+    """Parameters whose prior has gone vastly wider or farther off, with no cause in the data.
 
     A start that was merely too narrow grows as much, but then settles, and the data inform it.
     """

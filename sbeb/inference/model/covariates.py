@@ -68,7 +68,7 @@ class Covariates:
     def require_independent(self, design: Array, chosen: Array) -> None:
         """Refuse if one of the `chosen` (q,) terms is a combination of the others."""
         names = np.array(self.terms, dtype=object)[chosen]
-        upper = np.linalg.qr(design[:, chosen] / np.sqrt(len(design)), mode="r")
+        upper = np.linalg.qr(design[:, chosen] / np.sqrt(len(design)))[1]
         for j in np.flatnonzero(np.abs(np.diag(upper)) < COLLINEAR)[:1]:
             involved = names[:j][np.abs(np.linalg.solve(upper[:j, :j], upper[:j, j])) > 1e-4]
             raise InputError(
@@ -108,7 +108,7 @@ class Covariates:
 
 
 def _columns(values: Any, units: int | None, expected: list[str] | None = None) -> dict[str, Any]:
-    """A pandas Series for each name, with no gaps. Unnamed columns are c0, c1, ... or `expected`."""
+    """A pandas Series by name, with no gaps. Unnamed columns are c0, c1, ... or `expected`."""
     import pandas as pd
 
     named = isinstance(values, pd.DataFrame | Mapping) or getattr(values, "name", None) is not None
@@ -134,8 +134,8 @@ def _columns(values: Any, units: int | None, expected: list[str] | None = None) 
         gaps = (column.isna() | column.astype(object).isin([np.inf, -np.inf, ""])).to_numpy()
         if gaps.any():
             raise InputError(
-                f"The covariate '{name}' is missing or infinite for {gaps.sum()} of {len(gaps)} units "
-                f"(first: row {gaps.argmax()}). Fill the gaps, or drop those units."
+                f"The covariate '{name}' is missing or infinite for {gaps.sum()} of {len(gaps)} "
+                f"units (first: row {gaps.argmax()}). Fill the gaps, or drop those units."
             )
         if column.dtype.kind in "cmM":
             raise InputError(f"The covariate '{name}' is {column.dtype}: give it as real numbers.")

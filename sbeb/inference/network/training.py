@@ -26,6 +26,7 @@ LONG_STAGE_FACTOR = 3
 # Per standardised parameter, where a network that ignores the data has a loss of 1.42.
 POOR_LOSS = 2.0
 DIVERGED_LOSS = 1000.0
+FEWEST_ROUNDS_TO_REFIT = 10
 LAST_ROUND_MEMORY = 0.7  # with `refit`, as a share of the rounds
 # Old weights were chosen on the validation set again and again, which flatters them by this much.
 REFIT_TOLERANCE = 0.02
@@ -96,7 +97,7 @@ class Trainer:
 
     @property
     def _is_refit(self) -> bool:
-        return self.settings.refit and 4 < self.round == self.settings.rounds
+        return self.settings.refit and FEWEST_ROUNDS_TO_REFIT <= self.round == self.settings.rounds
 
     def _new_optimiser(self) -> Adam:
         large = len(self.objective.weights) > MOST_WEIGHTS_FOR_SOAP

@@ -26,7 +26,7 @@ from sbeb.inference.settings import Settings
 
 FEWEST_ROUNDS = 10
 INFORMATIVE = 0.5
-# As shares of the rounds. A start in a false mode can look settled until widening finds the true one.
+# Shares of the rounds. A start in a false mode looks settled until widening finds the true one.
 SHORTEST_WARM_UP, LONGEST_WARM_UP = 0.2, 0.4
 FITTED_DRAWS = 4000
 ARRIVED_MOVE = 0.4  # in SDs

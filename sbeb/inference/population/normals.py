@@ -64,7 +64,7 @@ class Normals:
     @property
     def shares(self) -> Array:
         """(P,): the share of the units that bear on each coordinate."""
-        return np.r_[np.ones(len(self.common_basis)), self.weights.repeat(self._own_size)]
+        return np.append(np.ones(len(self.common_basis)), self.weights.repeat(self._own_size))
 
     def split(self, theta: Array) -> tuple[Array, Array, Array, Array]:
         """Views of theta (..., P): common (..., C), then means, spreads, weight (..., K, each)."""
