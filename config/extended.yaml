@@ -32,7 +32,7 @@ oscillator: *checked
 evolutionary: *checked
 nonlinear_static: &ablated
   check: [sbeb_plus]
-  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  ablation: [population, covariance, linear_path, optimiser, refit, widening, memory]
   count_failures: true
 predator_prey: *ablated
 
@@ -43,12 +43,12 @@ predator_prey_far:
 
 choice:
   seeds: [0, 1, 2]
-  ablation: [covariance, smoothing, shrinkage, independent_inputs, encoding]
+  ablation: [population, covariance, independent_inputs, encoding]
   ablation_lengths: [2, 8]
 
 measles:
   seeds: [0, 1, 2]
-  ablation: [covariance, independent_inputs, encoding]
+  ablation: [population, covariance, encoding]
   ablation_lengths: [104]
 
 two_moons_widebox: &source

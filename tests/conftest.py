@@ -13,7 +13,7 @@ mpl.use("Agg")
 
 @pytest.fixture(scope="session")
 def real_data(tmp_path_factory):
-    """A folder with data/camera.csv and data/measles.csv."""
+    """A folder with the tidy file of every data set."""
     mirror = os.environ.get("SBEB_DATA_MIRROR", "")
     if not mirror or not all(Path(mirror, file).is_file() for file in SOURCES):
         pytest.skip("SBEB_DATA_MIRROR does not name a folder with the real data")

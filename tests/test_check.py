@@ -1,10 +1,15 @@
+import dataclasses
+
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from scipy import stats
 from test_fit import MODEST, START, noisy, units
+from test_population import BRISK, unit_noise
 
 import sbeb
+from sbeb.inference.checks.wandering import wandered
 
 
 def test_a_good_fit_passes_and_an_overconfident_one_fails():
@@ -31,7 +36,9 @@ def test_data_that_the_simulator_cannot_make_fail():
 
 def test_a_prior_that_is_still_moving_fails():
     start = stats.norm([2, 2], 0.15)
-    check = sbeb.fit(noisy, start, units()[1], **MODEST | {"rounds": 2, "widening": 0}).check()
+    check = sbeb.fit(
+        noisy, start, units()[1], **MODEST | {"rounds": 2, "widening": 0, "population": "averaged"}
+    ).check()
     assert "still moving. Use more rounds" in str(check)
 
 
@@ -44,3 +51,67 @@ def test_a_small_unexplained_group_fails():
     check = sbeb.fit(simulator, START, x, **MODEST).check()
     assert check.strays == pytest.approx(0.08, abs=0.015)
     assert "unlike any simulation, so" in str(check)
+
+
+def test_the_papers_small_steps_do_not_pass_for_convergence():
+    rng = np.random.default_rng(100)
+    x = unit_noise(rng.normal(0, 0.3, 2000), rng)
+    fit = sbeb.fit(unit_noise, {"rate": stats.norm(0, 3)}, x, population="averaged", **BRISK)
+    check = fit.check()
+    assert check.drift < 0.5
+    assert not fit.converged
+    assert (check.converged, check.identified) == (False, True)
+    assert "not converged in sd of 'rate'" in str(check)
+    assert "NOT CONVERGED" in str(fit)
+
+
+def test_a_correlation_that_has_not_converged_is_named():
+    rng = np.random.default_rng(100)
+    z = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 3000)
+    settings = BRISK | {"rounds": 2, "population": "averaged"}
+    fit = sbeb.fit(
+        lambda z, rng: rng.normal(z, 1.5), stats.norm([0, 0]), rng.normal(z, 1.5), **settings
+    )
+    assert "not converged in corr:z1 of 'z0'" in str(fit.check())
+
+
+def test_a_ridge_is_told_from_weak_data():
+    rng = np.random.default_rng(100)
+    prior = {name: stats.norm(0, 1) for name in "abc"}
+
+    def summed(z, rng):
+        return rng.normal(np.c_[z[:, 0], z[:, 1] + z[:, 2]], 0.5)
+
+    check = sbeb.fit(summed, prior, summed(rng.normal(size=(300, 3)), rng), **BRISK).check()
+    assert not check.identified
+    assert set(check.problems[0].partition(" are not identified")[0].split(", ")) == {"'b'", "'c'"}
+    weak = sbeb.fit(
+        unit_noise, stats.norm(0, 2), unit_noise(rng.normal(1, 0.25, 500), rng), **BRISK
+    )
+    assert weak.check().ok
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_an_input_that_the_parameters_depend_on_is_named(given):
+    rng = np.random.default_rng(100)
+    inputs = pd.DataFrame({"hour": rng.normal(size=300), "arm": np.arange(300) % 2})
+    z = rng.normal(np.outer(inputs["arm"], [0, 1]), 0.7)
+    covariates = inputs[["arm"]] if given else None
+    fit = sbeb.fit(
+        lambda z, _, rng: noisy(z, rng),
+        START,
+        noisy(z, rng),
+        inputs,
+        covariates=covariates,
+        **MODEST,
+    )
+    found = [problem.partition(",")[0] for problem in fit.check().problems if "depends" in problem]
+    assert found == ([] if given else ["'z1' depends on the input 'arm'"])
+
+
+def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
+    fit = sbeb.fit(noisy, stats.norm([1, 1], 0.01), units()[1], simulations=800, steps=60)
+    assert wandered(fit.state) == []
+    growth = np.c_[np.ones(21), 2.0 ** np.arange(21)]
+    runaway = dataclasses.replace(fit.state, prior_sds=list(growth))
+    assert wandered(runaway) == ["z1"]

@@ -7,6 +7,7 @@ from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.network.adam import BETAS, Adam
 from sbeb.inference.network.objectives import GaussianObjective, Objective
 from sbeb.inference.network.perceptron import Network
+from sbeb.inference.network.soap import Soap
 from sbeb.inference.population.averaged import smooth
 from sbeb.inference.settings import Settings
 
@@ -93,3 +94,40 @@ def test_smoothing_keeps_moments_and_fills_the_gap_between_modes():
     assert np.cov(smoothed.T) == pytest.approx(np.cov(u.T), rel=0.02)
     expected = stats.norm.cdf(0.3, 0.866, 0.51) - stats.norm.cdf(-0.3, 0.866, 0.51)
     assert np.mean(np.abs(smoothed[:, 0]) < 0.3) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_nodes_have_the_moments_of_the_draws(family):
+    network, scaled = scrambled_network(family), np.float32([[0.3, -1, 0.5]])
+    draws = network.sample(100_000, scaled, np.random.default_rng(0))[:, 0]
+    mass, points = (part[0] for part in network.nodes(scaled))
+    slack = 0.15 if family == "flow" else 0.03
+    assert mass @ points == pytest.approx(draws.mean(0), abs=slack)
+    assert np.cov(points.T, aweights=mass, ddof=0) == pytest.approx(
+        np.cov(draws.T), rel=slack, abs=slack
+    )
+
+
+def test_soap_descends_a_slanted_valley_that_adam_crawls_along():
+    rng = np.random.default_rng(0)
+    features = (
+        rng.normal(size=(200, 6))
+        * np.geomspace(1, 0.01, 6)
+        @ stats.ortho_group.rvs(6, random_state=0)
+    )
+    target, errors = rng.normal(size=(6, 4)), []
+    for optimiser in (Adam(np.zeros(24, np.float32)), Soap(np.zeros(24, np.float32), [(6, 4)])):
+        for _ in range(300):
+            gap = optimiser.weights.reshape(6, 4) - target
+            optimiser.step((features.T @ features @ gap / 200).astype(np.float32).ravel(), 0.03)
+        errors.append(np.abs(gap).mean())
+    assert errors[1] < errors[0] / 3
+
+
+def test_a_stray_component_cannot_throw_draws_far_beyond_the_training_set():
+    network, scaled = scrambled_network("mixture"), np.float32([[0.3, -1, 0.5]])
+    with torch.no_grad():
+        network.family.output.bias[[0, 5]] = torch.tensor([25.0, -4])
+    assert network.sample(5000, scaled, np.random.default_rng(0)).max() > 20
+    network.span = torch.tensor([[-3.0, -3], [3, 3]])
+    assert network.sample(5000, scaled, np.random.default_rng(0)).max() == 4

@@ -64,4 +64,5 @@ def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
         exec(block, names)
     assert names["check"].ok
     assert names["error"] < 0.8 * names["fixed_prior_error"]
-    assert len(list(tmp_path.glob("*.png"))) == 5
+    assert names["table"]["estimate"][1] == pytest.approx(-0.2, abs=0.04)
+    assert len(list(tmp_path.glob("*.png"))) == 6

@@ -54,6 +54,19 @@ def test_format_version_1_still_opens():
     assert fit.posterior_mean([[0.5, -1]]) == pytest.approx(np.array(expected["new"]), abs=1e-4)
 
 
+def test_a_version_1_fit_has_a_table_and_saves_again(tmp_path):
+    fit = sbeb.load(STORED / "fit_v1.safetensors")
+    table = fit.population_table().set_index("term")
+    assert (fit.population, fit.names) == ("averaged", ["z0", "z1"])
+    assert table.loc["sd", "estimate"].tolist() == pytest.approx(
+        fit.sample_prior(50_000).std(0), rel=0.1
+    )
+    fit.save(tmp_path / "fit")
+    assert np.array_equal(
+        sbeb.load(tmp_path / "fit").sample_posterior(3, seed=1), fit.sample_posterior(3, seed=1)
+    )
+
+
 def test_other_files_are_refused(tmp_path):
     whole = (STORED / "fit_v1.safetensors").read_bytes()
     for content in (pickle.dumps({"a": 1}), whole[:-9], b"", safetensors.numpy.save({"a": X})):

@@ -4,9 +4,10 @@ import numpy as np
 
 from sbeb.inference.state import FitState, followed_units
 
-RUNAWAY_SDS = 100.0
-UNINFORMED = 0.1  # the share of a parameter's variance that the data explain
-STILL_GROWING = 3.0
+RUNAWAY_SDS = 30.0
+# The most that a mean, in SDs, or a log SD moves in the last quarter of the rounds.
+SETTLED_SDS = 0.4
+UNINFORMED = 0.02  # the share of a parameter's variance that the data explain
 
 
 def wandered(state: FitState) -> list[str]:
@@ -14,14 +15,18 @@ def wandered(state: FitState) -> list[str]:
 
     A start that was merely too narrow grows as much, but then settles, and the data inform it.
     """
-    means, sds = state.prior_means, state.prior_sds
-    size = np.hypot(means[-1] - state.start.mean(0), sds[-1]) / state.start.std(0)
+    late = slice(len(state.records) // 2, None)
+    means, sds = np.array(state.prior_means[late]), np.array(state.prior_sds[late])
+    far = RUNAWAY_SDS * state.start.std(0)
+    away = np.hypot(means - state.start.mean(0), sds).max(0) > far
     centres = state.network.centre(state.prepared[followed_units(len(state.prepared))])
-    uninformed = centres.var(0) < UNINFORMED * sds[-1] ** 2
-    grown = sds[-1] > STILL_GROWING * sds[len(sds) // 2]
-    lost = (size > RUNAWAY_SDS) & (
-        grown | (uninformed & (sds[-1] > RUNAWAY_SDS * state.start.std(0)))
-    )
+    baseless = (sds[-1] > far) & (centres.var(0) < UNINFORMED * sds[-1] ** 2)
+    means, sds = means[len(means) // 2 :], sds[len(sds) // 2 :]
+    moving = np.maximum(np.ptp(means, axis=0) / sds[-1], np.ptp(np.log(sds), axis=0)) > SETTLED_SDS
+    # Newton steps settle even where the SD is near 0 and its logarithm noisy.
+    if state.density is not None:
+        moving &= sds[-1] > far
+    lost = away & (moving | baseless)
     return [name for name, is_lost in zip(state.model.names, lost, strict=True) if is_lost]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.inference.population.base import Moments, Simulations
+from sbeb.inference.population.misfit import Misfit
 from sbeb.inference.population.normals import Normals
 
 ROWS_AT_ONCE = 500
@@ -44,25 +45,36 @@ class Evidence:
         """
         structure, size = density.structure, density.size
         design = structure.design[pairs.units]
-        t = np.vstack(list(_posterior_scores(density, posteriors, pairs.features, design)))
+        t = np.vstack(
+            [t for _, t in _posterior_scores(density, posteriors, pairs.features, design)]
+        )
         s = density.scores(np.ones((len(t), 1)), pairs.u[:, None], design)
         shared = np.arange(structure.shared.sum())  # their means are the first coordinates
+        misfit = None
+        if len(shared):
+            means = _means(density, t, design)
+            misfit = Misfit.learned(pairs.features, means, t[:, shared], s[:, shared])
+            t[:, shared] = misfit.scores(pairs.features, means, t[:, shared])
         regressors = np.c_[s, s[:, shared] ** 2]
         centre = regressors.mean(0)
         regressors -= centre
         gram = regressors.T @ regressors
         ridge = 1 + len(gram) ** 2 / len(t)
-        fitted = np.linalg.solve(gram + ridge * np.eye(len(gram)), regressors.T @ t)
+        inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
+        fitted = inverse @ (regressors.T @ t)
         residuals = t - t.mean(0) - regressors @ fitted
+        # The same regression, of the residuals' squares, amounts to these weights.
+        weights = (1 / len(t) - regressors @ (inverse @ centre)).clip(0)
+        residuals *= np.sqrt(weights / weights.sum())[:, None]
         complete = np.eye(size) if exact else gram[:size, :size] / len(t)
         held = complete.copy()
         held[shared] = held[:, shared] = 0
         slope = fitted[:size].T
-        mean, covariance = _observed_moments(density, posteriors)
+        mean, covariance = _observed_moments(density, posteriors, misfit)
         return cls(
             gap=mean - (t.mean(0) - centre @ fitted),
             slope=slope @ complete,
-            simulated=slope @ held @ slope.T + residuals.T @ residuals / len(t),
+            simulated=slope @ held @ slope.T + residuals.T @ residuals,
             observed=covariance,
             complete=complete,
             units=len(posteriors.units),
@@ -106,7 +118,7 @@ class Evidence:
 
 def _posterior_scores(
     density: Normals, posteriors: Moments, features: Array, design: Array
-) -> Iterator[Array]:
+) -> Iterator[tuple[slice, Array]]:
     widest = WIDEST_POSTERIOR * (density.merged().roots[0] ** 2).sum(1)
     for start in range(0, len(features), ROWS_AT_ONCE):
         rows = slice(start, start + ROWS_AT_ONCE)
@@ -116,14 +128,26 @@ def _posterior_scores(
         u = u - mean
         u *= np.sqrt(widest / np.maximum(mass[:, None] @ (u * u), widest))
         u += mean
-        yield density.scores(mass, u, design[rows])
+        yield rows, density.scores(mass, u, design[rows])
 
 
-def _observed_moments(density: Normals, posteriors: Moments) -> tuple[Array, Array]:
+def _means(density: Normals, t: Array, design: Array) -> Array:
+    """Columns that span the varying parameters' posterior means, given the scores t (B, P)."""
+    _, means, _, weight = density.split(t)
+    return np.hstack([means.reshape(len(t), -1), weight.reshape(len(t), -1), design])
+
+
+def _observed_moments(
+    density: Normals, posteriors: Moments, misfit: Misfit | None
+) -> tuple[Array, Array]:
     units = posteriors.units
     total, products = np.zeros(density.size), np.zeros((density.size, density.size))
     features, design = posteriors.features[units], density.structure.design[units]
-    for t in _posterior_scores(density, posteriors, features, design):
+    shared = slice(density.structure.shared.sum())
+    for rows, t in _posterior_scores(density, posteriors, features, design):
+        if misfit is not None:
+            means = _means(density, t, design[rows])
+            t[:, shared] = misfit.scores(features[rows], means, t[:, shared])
         total += t.sum(0)
         products += t.T @ t
     mean = total / len(units)

@@ -17,6 +17,7 @@ DAMPING = 4.0
 SHARED_INFORMATION = 0.15
 LONGEST_SHARED_STEP = 3.0
 FEWEST_MEMBERS = 3
+FEW_UNITS, FEW_UNITS_EXCESS = 20, 3.0
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,12 @@ class Gaussian:
         slight[density.weights.argmax()] = False
         if slight.any():
             return replace(self, density=density.without(slight), doubt=None, late=())
-        values, axes = np.linalg.eigh(n * information + np.diag(curvature + 1 / density.shares))
-        return replace(self, density=density, doubt=axes / np.sqrt(values), late=late)
+        values, axes = np.linalg.eigh(n * information + np.diag(curvature))
+        doubt = axes / np.sqrt(values)
+        # With few units a variance is estimated too low, and its error is skewed upward. Both
+        # come to a few more times the variance of the mean's error.
+        density.split(doubt.T)[1][:] *= np.sqrt(1 + FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1))
+        return replace(self, density=density, doubt=doubt, late=late)
 
     def _with_working_sds(self, density: Normals, information: Array, rate: float) -> Normals:
         """A shared parameter varies just enough for the network to learn what it does."""

@@ -5,6 +5,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.inference.population.normals import Normals
 
+BROAD = 3.0  # the half-Cauchy's squared scale, over the usual variance
 # A large covariance matrix is overfitted, and its eigenvalues lean to this share of the usual.
 NARROW = 0.2
 # The force fades above this multiple of the usual variance: such a direction is real.
@@ -18,7 +19,7 @@ def penalty(density: Normals, usual: Array) -> tuple[Array, Array]:
     For each eigenvalue v of a component's covariance, over the `usual` (d,) variances, its
     derivative by log v is
 
-        h(v) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
+        h(v / BROAD) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
 
     The first term is a half-Cauchy density for the SD. nu is 0 but for a full covariance of d > 2
     varying parameters, where it is d - 2. Both are bounded, so the data can always outweigh them.
@@ -28,7 +29,7 @@ def penalty(density: Normals, usual: Array) -> tuple[Array, Array]:
     nu = max(len(structure.varying) - 2, 0) * structure.correlated
     scaled = roots / np.sqrt(usual)[:, None]
     v, axes = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
-    force = (1 - v) / (1 + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
+    force = (BROAD - v) / (BROAD + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
     by_entry = (axes * force[:, None]) @ axes.swapaxes(1, 2)
     gaps = density.means - density.weights @ density.means
     by_mean = np.einsum("kij,ki->kj", roots, -gaps / usual / COMPONENT_SDS**2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
@@ -21,6 +21,7 @@ from sbeb.studies.synthetic import Normal
 
 PRIOR_MEAN = np.array([0.916, -0.134, 0, -2.398, -2.996, -0.080, -1.237, -1.735])
 UK_BIWEEKS = 547
+FEWEST_CITIES_FOR_AN_EFFECT = 10
 
 
 class Measles(PanelStudy):
@@ -39,6 +40,12 @@ class Measles(PanelStudy):
     """First and last biweek that is scored, counted from 0 at the file's earliest."""
     infected_share: float = Field(default=1e-4, ge=0, le=1)
     """I0 / N0: the share of a city that is infected in its first biweek."""
+    by_size: bool = True
+    """For `sbeb_plus`: log population is a covariate, given 10 cities or more that differ in it."""
+    shared: list[Literal["beta0", "amplitude", "phase", "rho", "iota", "alpha", "kappa", "s0"]] = (
+        Field(default=["alpha", "kappa"], max_length=7)
+    )
+    """For `sbeb_plus`: the parameters that have one value for all cities."""
 
     @model_validator(mode="after")
     def _training_precedes_holdout(self) -> Self:
@@ -99,6 +106,8 @@ class Measles(PanelStudy):
 
         prior = Normal(PRIOR_MEAN + self.prior_shift, self.prior_scale)
         observed = cases[:, past]
+        size = np.log(window.population.mean(1))
+        sized = self.by_size and len(kept) >= FEWEST_CITIES_FOR_AN_EFFECT and np.ptp(size) > 1e-6
         return Problem(
             simulate,
             prior,
@@ -111,6 +120,8 @@ class Measles(PanelStudy):
             units=[data.cities[i] for i in kept],
             units_left_out=len(data.cities) - len(kept),
             natural=tsir.natural_parameters,
+            covariates={"log_population": size - size.mean()} if sized else None,
+            shared=self.shared,
             per_unit=lambda budget, rng: match_summaries(
                 simulate, window.paper_summaries, observed, prior, budget, rng
             ),
