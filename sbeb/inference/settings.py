@@ -58,8 +58,8 @@ class Settings(Schema):
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
     refit: bool = True
-    """From 10 rounds up, the last has twice the memory and also trains a new network. The one
-    with the better validation loss is kept."""
+    """From 10 rounds up, the last has twice the memory and, up to 20,000 weights, also trains a new
+    network. That is kept unless it validates worse."""
     threads: int = Field(default=1, ge=1)
     """Threads for linear algebra. Results are reproducible for a given number."""
 

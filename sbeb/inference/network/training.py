@@ -30,8 +30,8 @@ FEWEST_ROUNDS_TO_REFIT = 10
 LAST_ROUND_MEMORY = 0.7  # with `refit`, as a share of the rounds
 # Old weights were chosen on the validation set again and again, which flatters them by this much.
 REFIT_TOLERANCE = 0.02
-# Above this, a SOAP step costs so much more than Adam's that its fewer steps do not pay.
-MOST_WEIGHTS_FOR_SOAP = 20_000
+# In weights. Above it, neither SOAP's dearer steps nor a second network pay for their time.
+LARGE_NETWORK = 20_000
 
 Data = tuple[Array, Array]
 
@@ -48,6 +48,7 @@ class Trainer:
     def __init__(self, network: Network, settings: Settings, rng: Rng) -> None:
         self.network, self.settings, self.rng = network, settings, rng
         self.objective = objective_for(network)
+        self.is_large = len(self.objective.weights) > LARGE_NETWORK
         self.optimiser = self._new_optimiser()
         self.first_weights = self.objective.weights.copy()
         self.kept: list[Pairs] = []
@@ -74,7 +75,7 @@ class Trainer:
             steps, loss, validation_loss = self._descend(*data, fresh=self.round == 0)
             # Old weights are a handicap if the prior has moved far, or if they have fitted noise.
             lost = self.round and not validation_loss < POOR_LOSS * u.shape[1]
-            if lost or self._is_refit:
+            if lost or (self._is_refit and not self.is_large):
                 old = self.objective.weights.copy()
                 more_steps, *losses = self._descend(*data, fresh=True)
                 steps += more_steps
@@ -100,8 +101,7 @@ class Trainer:
         return self.settings.refit and FEWEST_ROUNDS_TO_REFIT <= self.round == self.settings.rounds
 
     def _new_optimiser(self) -> Adam:
-        large = len(self.objective.weights) > MOST_WEIGHTS_FOR_SOAP
-        if self.settings.optimiser == "adam" or (self.settings.optimiser == "auto" and large):
+        if self.settings.optimiser == "adam" or (self.settings.optimiser == "auto" and self.is_large):
             return Adam(self.objective.weights)
         return Soap(self.objective.weights, [tuple(p.shape) for p in self.objective.parameters])
 
