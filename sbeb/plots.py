@@ -51,10 +51,13 @@ def effects(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.hlines(heights, rows["lower_90"], rows["upper_90"], color=BLUE, label="90% interval")
         axes.plot(rows["estimate"], heights, "o", color=BLUE, label="estimate")
-        axes.set_yticks(heights, rows["term"], parse_math=False)
+        # Terms differ in their units, so one may be too small to see beside another.
+        values = rows[["term", "estimate", "lower_90", "upper_90"]].to_numpy()
+        labels = ["{}\n{:.3g} ({:.3g} to {:.3g})".format(*row) for row in values]
+        axes.set_yticks(heights, labels, parse_math=False)
         axes.set_ylim(0.4 - len(rows), 0.6)
     width, height = figure.get_size_inches()
-    figure.set_size_inches(1.3 * width, height * max(1, max(len(rows) for _, rows in groups) / 8))
+    figure.set_size_inches(1.6 * width, height * max(1, max(len(rows) for _, rows in groups) / 4))
     return _with_legend(figure)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
@@ -63,7 +64,8 @@ class Schema(BaseModel):
         message = f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."
         kind = cls.model_fields[key].annotation
         if get_origin(kind) is Literal:
-            message += f" Did you mean '{nearest(fault['input'], get_args(kind))}'?"
+            for near in get_close_matches(str(fault["input"]).lower(), get_args(kind), n=1):
+                message += f" Did you mean '{near}'?"
         return message
 
 

@@ -67,14 +67,26 @@ def shown(frame: pd.DataFrame, places: str = ".3f") -> str:
 
 def errors() -> str:
     frame = means("mse").loc[list(published.TABLE1)]
-    return shown(frame.assign(**{"plus / oracle": frame["sbeb_plus"] / frame["oracle"]}), ".3g")
+    ratio = frame["sbeb_plus"] / frame["oracle_matched"]
+    return shown(frame.assign(**{"plus / oracle_matched": ratio}), ".3g")
 
 
 def calibration() -> str:
     coverage = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
-    return shown(
-        coverage.assign(**{"sbeb_plus passes check()": means("check_ok")["sbeb_plus"]}), ".1%"
-    )
+    verdicts = {
+        "sbeb_plus passes check()": means("check_ok")["sbeb_plus"],
+        "is identified": means("check_identified")["sbeb_plus"],
+        "sbeb wandered": means("wandered")["sbeb"],
+    }
+    return shown(coverage.assign(**verdicts), ".1%")
+
+
+def peers() -> str:
+    """Each seed's scores."""
+    runs = read_csv(ROOT / "results/peers/runs.csv")
+    runs = runs[runs["metric"].isin(["population_error", "gap_in_se", "se_gap", "check_ok"])]
+    seeds = runs.pivot_table("value", ["study", "method", "metric"], "seed", sort=False)
+    return shown(seeds.rename(columns="seed {}".format), ".2f")
 
 
 def curve(metric: str, **others: dict[int, float]) -> str:
@@ -136,11 +148,14 @@ PARTS: dict[str, Callable[[], str]] = {
     "choice": lambda: curve("neg_lpd", bayesm=published.BAYESM_CAMERA),
     "measles": lambda: curve("log_incidence_mae"),
     "sources": sources,
+    "peers": peers,
     "far_start": far_start,
     "ablation": ablation,
     "sbi": lambda: benchmark("sbi", "study", "peer"),
     "bayesm": lambda: benchmark("bayesm", "R"),
     "scaling": lambda: benchmark("scaling"),
+    "recovery": lambda: benchmark("recovery", "problem"),
+    "coverage": lambda: benchmark("coverage"),
     "defaults": lambda: benchmark("defaults"),
 }
 

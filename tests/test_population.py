@@ -148,7 +148,7 @@ def test_new_units_are_shrunk_to_the_mean_of_their_own_covariates(trial, tmp_pat
 def test_the_plot_of_effects_shows_the_tables_intervals(trial):
     (axes,) = plots.effects(trial[0]).axes
     expected = rows(trial[0]).loc["level"].loc[["age", "arm[placebo]"], ["lower_90", "upper_90"]]
-    assert [label.get_text() for label in axes.get_yticklabels()] == list(expected.index)
+    assert [label.get_text().split()[0] for label in axes.get_yticklabels()] == list(expected.index)
     assert np.array(axes.collections[0].get_segments())[..., 0] == pytest.approx(expected.values)
 
 
@@ -178,8 +178,18 @@ AGE = np.arange(50.0)
         ({"covariates": {"a": AGE, "b": AGE**2, "c": 3 - AGE}}, "'c' is collinear with 'a', so"),
         ({"covariates": {"age": np.where(AGE == 7, np.nan, AGE)}}, "'age' is missing.*row 7"),
         ({"covariates": {"sex": ["f", None] * 25}}, "'sex' is missing.* 25 of 50"),
-        ({"covariates": {"id": AGE.astype(str)}}, "49 terms, but 50 units.*'id' alone"),
+        ({"covariates": {"id": [f"p{age}" for age in AGE]}}, "49 terms, but 50 units.*'id' alone"),
         ({"covariates": {"sd": AGE}}, "Rename the covariate 'sd'"),
+        ({"covariates": {"age": ["?", *AGE[1:]]}}, r"'age' is text.*\(not '\?'\)"),
+        (
+            {"covariates": pd.DataFrame(np.c_[AGE, AGE**2], columns=["a", "a"])},
+            "more than one.*'a'",
+        ),
+        (
+            {"covariates": pd.Series(AGE)[::-1], "observed": pd.DataFrame(units(50)[1])},
+            "another order",
+        ),
+        ({"covariate": AGE}, "Did you mean 'covariates'"),
         ({"covariates": AGE[:49]}, r"\(49, 1\) and observed has 50"),
         ({"covariates": AGE, "effects": {"z0": ["weight"]}}, "'weight' is not one of the cov"),
         ({"covariates": AGE, "effects": {"rate": ["c0"]}}, "effects: unknown parameter 'rate'"),

@@ -1,6 +1,7 @@
 """`sbeb.fit`."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,11 +11,11 @@ import torch
 from tqdm.auto import tqdm
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import InputError, OutlierWarning, SimulationWarning
+from sbeb.errors import InputError, OutlierWarning, SimulationWarning, nearest
 from sbeb.inference.fitting import fit_by_round
 from sbeb.inference.model import priors
 from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.covariates import Covariates
+from sbeb.inference.model.covariates import Covariates, require_same_order
 from sbeb.inference.model.frames import Dialect, unit_rows
 from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
 from sbeb.inference.model.randomness import seeded_globals
@@ -80,6 +81,9 @@ def fit(
     >>> result.posterior_mean().shape, round(result.sample_prior(1000).mean())
     ((200, 1), 3)
     """
+    for key in settings.keys() - Settings.model_fields.keys():
+        valid = [*Settings.model_fields, *inspect.signature(fit).parameters]
+        raise InputError(f"{key}: unknown key. Did you mean '{nearest(key, valid)}'?")
     chosen = Settings.checked({"rounds": rounds, "simulations": simulations, **settings})
     if not callable(simulator):
         raise InputError(f"simulator must be a function, not {type(simulator).__name__}.")
@@ -96,6 +100,7 @@ def fit(
             f"observed has shape {x.shape}, which is one unit. A prior is learned from many: put "
             "the units along the first axis, or pass rounds=0."
         )
+    require_same_order(covariates, observed)
     terms = Covariates.of(covariates, len(x))
     design = terms.design(covariates, len(x))
     rng = np.random.default_rng(seed)

@@ -35,11 +35,8 @@ def rounds_of_sbeb(
 
         # In the paper, p_{t+1}(z) = (1/n) sum_i q(z; x_i, phi_t).
         population = population.updated(network, pairs, rng)
-        yield (
-            population,
-            pairs,
-            {"round": t, "simulations": B, "dropped": B - len(pairs.u)} | losses,
-        )
+        counts = {"round": t, "simulations": B, "dropped": B - len(pairs.u)}
+        yield population, pairs, counts | losses
 
 
 def _valid(round_: int, u: Array, features: Array, units: Array) -> Simulations:

@@ -12,6 +12,7 @@ from sbeb.errors import InputError
 from sbeb.inference import report, storage
 from sbeb.inference.checks import convergence
 from sbeb.inference.checks.verdict import Check, run_check
+from sbeb.inference.model.covariates import require_same_order
 from sbeb.inference.model.frames import unit_rows
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
@@ -181,6 +182,7 @@ class Fit:
             known = _new_rows(inputs, "inputs", state.model.inputs.shape[1:], state.input_columns)
             if len(known) != len(x):
                 raise InputError(f"inputs has {len(known)} rows and observed has {len(x)}.")
+        require_same_order(covariates, observed)
         features = state.model.features(x, known, state.model.covariates.design(covariates, len(x)))
         return state.scaler(unit_rows(features, "The summary of observed"))
 

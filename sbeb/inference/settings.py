@@ -59,7 +59,7 @@ class Settings(Schema):
     """A round ends after this many checks without a better validation loss."""
     refit: bool = True
     """From 10 rounds up, the last has twice the memory and, up to 20,000 weights, also trains a new
-    network. That is kept unless it validates worse."""
+    network. That is kept if it validates better."""
     threads: int = Field(default=1, ge=1)
     """Threads for linear algebra. Results are reproducible for a given number."""
 

@@ -113,7 +113,7 @@ class FitState(Task):
         names = [name for name, missing in lacking.items() if missing]
         if names:
             raise InputError(
-                f"{purpose} cannot be handled without the {' and '.join(names)}, and a saved fit "
+                f"{purpose} would need the {' and '.join(names)}, and a saved fit "
                 f"holds no code. Use sbeb.load(path, {', '.join(f'{n}=...' for n in names)})."
             )
 

@@ -53,7 +53,7 @@ class StudyRuns(Schema):
     ablation: list[str] = Field(default=[])
     """Changes to undo, one at a time, in extra runs of `sbeb_plus` (if it is run)."""
     check: list[str] = Field(default=[])
-    """Methods whose fits get `fit.check()`, recorded as the metrics `check_ok` and `check_c2st`."""
+    """Methods whose fits get `fit.check()`, recorded as the metrics `check_*`."""
     count_failures: bool = False
     """For stress tests: a fit that diverges is no error, but the metric `failed`."""
 

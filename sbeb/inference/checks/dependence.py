@@ -52,16 +52,19 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
         z *= np.abs(gap) > SMALLEST_EFFECT * scores[~is_observed, j].var()
         if z.max() > limit:
             found[name] = _column_name(state, int(varied[z.argmax()]))
-    return [
-        f"'{name}' depends on {column}, but the population assumes that it does not, so the "
-        "differences that it makes are shrunk away. Give that input in covariates= too"
-        + (
-            f", and do not share '{name}'."
-            if state.structure.shared[model.names.index(name)]
-            else "."
+    return [_message(state, name, column) for name, column in found.items()]
+
+
+def _message(state: FitState, name: str, column: str) -> str:
+    if state.structure.shared[state.model.names.index(name)]:
+        return (
+            f"'{name}' depends on {column}, though it is shared. Either it should not be, or it "
+            "stands in for another shared parameter that varies: share fewer."
         )
-        for name, column in found.items()
-    ]
+    return (
+        f"'{name}' depends on {column}, but the population assumes that it does not, so the "
+        "differences that it makes are shrunk away. Give that input in covariates= too."
+    )
 
 
 def _left_by(given: Array, columns: Array) -> Array:

@@ -85,9 +85,9 @@ def _refit(state: FitState, mean: Array, sds: Array, rng: Rng) -> FitState | Non
 def _message(names: list[str], first: Array, second: Array, gaps: Array) -> str:
     order = [j for j in np.argsort(-gaps) if gaps[j] >= NAMED_SHARE * gaps.max()]
     listed = ", ".join(f"'{names[j]}'" for j in order)
-    means = ", ".join(f"{second[j]:.3g} for {first[j]:.3g}" for j in order)
+    means = ", ".join(f"{names[j]} {second[j] - first[j]:+.3g}" for j in order)
     return (
         f"{listed} {'are' if order[1:] else 'is'} not identified by the data: from a second start, "
-        f"the population's mean came out as {means}, and explained the data as well. Fix one such "
+        f"the population's means moved ({means}) and explained the data as well. Fix one such "
         "parameter inside the simulator, or measure more of each unit."
     )

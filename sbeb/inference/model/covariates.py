@@ -1,5 +1,6 @@
 """Covariates: from the user's columns to a checked, standardised design matrix."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -12,6 +13,8 @@ from sbeb.inference.model.frames import to_numpy
 
 # Of a standardised column, what the earlier ones may leave unexplained before it is collinear.
 COLLINEAR = 1e-5
+MOST_NUMBERED_LEVELS = 10
+NUMBER = re.compile(r"\s*[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?\s*")
 RESERVED_TERMS = ("mean", "sd")
 
 
@@ -32,7 +35,7 @@ class Covariates:
         if values is None:
             return cls.none()
         columns = _columns(values, units)
-        found = replace(cls.none(), levels={name: _levels(c) for name, c in columns.items()})
+        found = replace(cls.none(), levels={name: _levels(name, c) for name, c in columns.items()})
         for name, column in columns.items():
             if column.nunique() < 2:
                 raise InputError(
@@ -84,7 +87,7 @@ class Covariates:
             raise InputError(
                 f"The covariates give {len(terms)} terms, but {units} units can serve at most "
                 f"{max(units - 2, 0)}, besides a mean and an SD. "
-                + (f"'{widest}' alone gives {count}: is it an identifier? " if count > 1 else "")
+                + (f"'{widest}' alone gives {count}: is it an identifier? " if count > 5 else "")
                 + "Give fewer."
             )
         for term in terms:
@@ -107,11 +110,25 @@ class Covariates:
         return np.hstack(parts).astype(float)
 
 
+def require_same_order(covariates: Any, observed: Any) -> None:
+    """Rows are matched by position, which is surely a slip if their labels are only shuffled."""
+    ours, theirs = getattr(covariates, "index", None), getattr(observed, "index", None)
+    if ours is None or theirs is None or callable(ours) or callable(theirs):
+        return
+    if len(ours) == len(theirs) and not ours.equals(theirs) and set(ours) == set(theirs):
+        raise InputError(
+            "covariates has the index of observed, but in another order. Pass "
+            "covariates.loc[observed.index]."
+        )
+
+
 def _columns(values: Any, units: int | None, expected: list[str] | None = None) -> dict[str, Any]:
     """A pandas Series by name, with no gaps. Unnamed columns are c0, c1, ... or `expected`."""
     import pandas as pd
 
     named = isinstance(values, pd.DataFrame | Mapping) or getattr(values, "name", None) is not None
+    if isinstance(values, Mapping):
+        values = {name: _column(column) for name, column in values.items()}
     try:
         table = pd.DataFrame(
             to_numpy(values, "covariates") if hasattr(values, "detach") else values
@@ -127,7 +144,9 @@ def _columns(values: Any, units: int | None, expected: list[str] | None = None) 
     if expected is not None and not named and len(names) == len(expected):
         names = expected
     for name in expected or names:
-        if names.count(name) != 1:
+        if names.count(name) > 1:
+            raise InputError(f"covariates has more than one column named '{name}'. Rename one.")
+        if name not in names:
             raise InputError(f"covariates needs one column named '{name}', and has {names}.")
     columns = {name: table.iloc[:, names.index(name)].infer_objects() for name in expected or names}
     for name, column in columns.items():
@@ -142,11 +161,27 @@ def _columns(values: Any, units: int | None, expected: list[str] | None = None) 
     return columns
 
 
-def _levels(column: Any) -> list[str] | None:
+def _column(values: Any) -> Any:
+    """A dict's entry may be a tensor, or one unit's single value."""
+    values = to_numpy(values, "covariates") if hasattr(values, "detach") else values
+    return [values] if np.isscalar(values) else values
+
+
+def _levels(name: str, column: Any) -> list[str] | None:
     """A categorical column's own order, or else the alphabet's."""
     if column.dtype.name == "category":
         return [_label(level) for level in column.cat.remove_unused_categories().cat.categories]
-    return None if column.dtype.kind in "biuf" else sorted(set(map(_label, column)))
+    if column.dtype.kind in "biuf":
+        return None
+    levels = sorted(set(map(_label, column)))
+    words = [level for level in levels if not NUMBER.fullmatch(level)]
+    if len(levels) > MOST_NUMBERED_LEVELS and len(words) < len(levels) / 2:
+        raise InputError(
+            f"The covariate '{name}' is text, but most of its {len(levels)} values are numbers"
+            f"{f' (not {words[0]!r})' if words else ''}. Convert it with pandas.to_numeric or, "
+            "if they are labels, with astype('category')."
+        )
+    return levels
 
 
 def _label(level: Any) -> str:

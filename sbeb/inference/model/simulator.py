@@ -102,6 +102,8 @@ class Model:
                 "prior may leave the starting prior's support: pass bounds=(low, high) if some "
                 "parameter values are not allowed."
             )
+            if self.dialect.tensor_dtype is not None:
+                error.add_note("observed is a tensor, so the simulator was given tensors.")
             raise
         return self._checked(to_numpy(output, "The simulator's output"), z)
 

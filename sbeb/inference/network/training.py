@@ -28,8 +28,7 @@ POOR_LOSS = 2.0
 DIVERGED_LOSS = 1000.0
 FEWEST_ROUNDS_TO_REFIT = 10
 LAST_ROUND_MEMORY = 0.7  # with `refit`, as a share of the rounds
-# Old weights were chosen on the validation set again and again, which flatters them by this much.
-REFIT_TOLERANCE = 0.02
+SOAP_PATIENCE = 0.75  # as a share of Adam's: it finds what there is to gain sooner
 # In weights. Above it, neither SOAP's dearer steps nor a second network pay for their time.
 LARGE_NETWORK = 20_000
 
@@ -72,17 +71,7 @@ class Trainer:
             self.network.span = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         data = (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
         with np.errstate(all="ignore"):  # a loss that overflows is dealt with, not warned of
-            steps, loss, validation_loss = self._descend(*data, fresh=self.round == 0)
-            # Old weights are a handicap if the prior has moved far, or if they have fitted noise.
-            lost = self.round and not validation_loss < POOR_LOSS * u.shape[1]
-            if lost or (self._is_refit and not self.is_large):
-                old = self.objective.weights.copy()
-                more_steps, *losses = self._descend(*data, fresh=True)
-                steps += more_steps
-                if lost or losses[1] < validation_loss + REFIT_TOLERANCE * u.shape[1]:
-                    loss, validation_loss = losses
-                else:
-                    self.objective.weights[:] = old
+            steps, loss, validation_loss = self._train(*data)
         if not validation_loss < DIVERGED_LOSS * u.shape[1]:
             raise FitError(
                 f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. "
@@ -101,7 +90,9 @@ class Trainer:
         return self.settings.refit and FEWEST_ROUNDS_TO_REFIT <= self.round == self.settings.rounds
 
     def _new_optimiser(self) -> Adam:
-        if self.settings.optimiser == "adam" or (self.settings.optimiser == "auto" and self.is_large):
+        if self.settings.optimiser == "adam" or (
+            self.settings.optimiser == "auto" and self.is_large
+        ):
             return Adam(self.objective.weights)
         return Soap(self.objective.weights, [tuple(p.shape) for p in self.objective.parameters])
 
@@ -110,6 +101,22 @@ class Trainer:
         memory = self.settings.memory
         self.kept = _latest([*self.kept, pairs], int(LAST_ROUND_MEMORY * self.round), 2 * memory)
         return self.kept if self._is_refit else _latest(self.kept, self.round // 2, memory)
+
+    def _train(self, training: Data, validation: Data) -> tuple[int, float, float]:
+        """Old weights are a handicap if they have fitted noise, or if the prior has moved far."""
+        weights, dimension, spent = self.objective.weights, validation[0].shape[1], 0
+        if self._is_refit and not self.is_large:
+            old, optimiser = weights.copy(), self.optimiser
+            old_loss = self.objective.loss(*validation)
+            spent, loss, validation_loss = self._descend(training, validation, fresh=True)
+            if validation_loss < old_loss:
+                return spent, loss, validation_loss
+            weights[:], self.optimiser = old, optimiser
+        steps, loss, validation_loss = self._descend(training, validation, fresh=self.round == 0)
+        if self.round and not validation_loss < POOR_LOSS * dimension:
+            spent += steps
+            steps, loss, validation_loss = self._descend(training, validation, fresh=True)
+        return spent + steps, loss, validation_loss
 
     def _descend(self, training: Data, validation: Data, fresh: bool) -> tuple[int, float, float]:
         """Leave the best weights in place. Returns the steps taken and those weights' losses."""
@@ -123,6 +130,8 @@ class Trainer:
         stretch = min(settings.steps, int(np.clip(settings.steps // 20, 10, 50)))
         checks = settings.steps // stretch * (LONG_STAGE_FACTOR if long else 1)
         patience = settings.patience * (2 if fresh else 1)
+        if isinstance(self.optimiser, Soap) and self.round:
+            patience = math.ceil(SOAP_PATIENCE * patience)
         rate = settings.learning_rate
         batches = _batches(training, settings.batch_size, self.rng)
         best, best_losses, steps = weights.copy(), (math.inf, math.inf), 0

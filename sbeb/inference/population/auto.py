@@ -28,7 +28,7 @@ FEWEST_ROUNDS = 10
 INFORMATIVE = 0.5
 # Shares of the rounds. A start in a false mode looks settled until widening finds the true one.
 SHORTEST_WARM_UP, LONGEST_WARM_UP = 0.2, 0.4
-FITTED_DRAWS = 4000
+FITTED_DRAWS = 2000
 ARRIVED_MOVE = 0.4  # in SDs
 ARRIVED_STRETCH = 0.7  # in log SD
 ARRIVED_NOVELTY = 0.04
@@ -81,15 +81,18 @@ class WarmUp:
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Population:
         settings, structure = self.averaged.settings, self.structure
-        units = evenly(posteriors.units, FITTED_DRAWS, rng)
-        u = posteriors.draw(units, rng)
         overdue = simulations.round + 1 > LONGEST_WARM_UP * settings.rounds
         early = simulations.round < SHORTEST_WARM_UP * settings.rounds
-        if not overdue and (early or not _arrived(u, units, posteriors, simulations)):
-            return replace(self, averaged=self.averaged.updated(posteriors, simulations, rng))
+        going_on = replace(self, averaged=self.averaged.updated(posteriors, simulations, rng))
+        if early and not overdue:
+            return going_on
+        units = evenly(posteriors.units, FITTED_DRAWS, rng)
+        u = posteriors.draw(units, rng)
+        if not overdue and not _arrived(u, units, posteriors, simulations):
+            return going_on
         normal = regression(structure, u, units)
         if self.may_stay and _most_information(normal, posteriors, units) > INFORMATIVE:
-            return self.averaged.updated(posteriors, simulations, rng)
+            return going_on.averaged
         usual = (normal.roots[0] ** 2).sum(1)
         gaussian = Gaussian(normal, posteriors.units, settings.rounds, usual)
         forced = settings.population == "mixture"

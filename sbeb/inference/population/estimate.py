@@ -89,7 +89,8 @@ def estimate_of(
         return Estimate.from_simulations(
             averaged_moments(structure, posteriors, rng), posteriors, last
         )
-    if isinstance(population, Gaussian) and population.late and len(density.weights) == 1:
+    if isinstance(population, Gaussian) and population.late:
         late, recent = map(Evidence.pooled, (population.late, population.late[-RECENT_ROUNDS:]))
-        return Estimate.from_evidence(density, late, recent, population.usual)
+        usual = population.usual if len(density.weights) == 1 else None
+        return Estimate.from_evidence(density.merged(), late, recent, usual)
     return Estimate.from_simulations(density.merged(), posteriors, last)

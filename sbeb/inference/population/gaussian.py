@@ -33,7 +33,7 @@ class Gaussian:
     rounds: int
     usual: Array  # (d,) the variances that the penalty leans to
     doubt: Array | None = None  # (P, P): a root of the covariance of theta's error
-    late: tuple[Evidence, ...] = ()  # of the averaged rounds
+    late: tuple[Evidence, ...] = ()  # of the averaged rounds, on the population's moments
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
         """Each draw has its own theta, so that the units' posteriors include its uncertainty."""
@@ -47,7 +47,11 @@ class Gaussian:
         density, n = self.density, len(self.units)
         evidence = Evidence.of(density, posteriors, simulations, exact=len(density.weights) == 1)
         is_late = simulations.round > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.rounds
-        late = (*self.late, evidence) if is_late else ()
+        late: tuple[Evidence, ...] = ()
+        if is_late and len(density.weights) == 1:
+            late = (*self.late, evidence)
+        elif is_late:
+            late = (*self.late, Evidence.of(density.merged(), posteriors, simulations, exact=False))
         rate = 2 / (len(late) + 1) if is_late else 1.0
 
         gradient, curvature = penalty(density, self.usual)
@@ -66,7 +70,7 @@ class Gaussian:
         slight = density.weights * min(n, evidence.simulations) < FEWEST_MEMBERS
         slight[density.weights.argmax()] = False
         if slight.any():
-            return replace(self, density=density.without(slight), doubt=None, late=())
+            return replace(self, density=density.without(slight), doubt=None, late=late)
         values, axes = np.linalg.eigh(n * information + np.diag(curvature))
         doubt = axes / np.sqrt(values)
         # With few units a variance is estimated too low, and its error is skewed upward. Both
