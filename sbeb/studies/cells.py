@@ -38,7 +38,8 @@ class Cells(PeerStudy):
     start = Normal([-3, -3, 5, 0, 0, -1], np.sqrt([5, 5, 11, 2, 6, 2]))
     shared = ("offset", "noise")
     interchangeable = ("delta", "gamma")
-    plus_settings: ClassVar[Mapping[str, Any]] = {"population": "diagonal"}
+    # A second network would take a third of the time, and only sharpen the cells' own posteriors.
+    plus_settings: ClassVar[Mapping[str, Any]] = {"population": "diagonal", "refit": False}
     peer_values = tuple(
         PeerValue(peer, *key, values[i])
         for i, peer in enumerate(["Truth", "Monolix, best of 100 starts"])
