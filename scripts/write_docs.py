@@ -73,12 +73,9 @@ def errors() -> str:
 
 def calibration() -> str:
     coverage = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
-    verdicts = {
-        "sbeb_plus passes check()": means("check_ok")["sbeb_plus"],
-        "is identified": means("check_identified")["sbeb_plus"],
-        "sbeb wandered": means("wandered")["sbeb"],
-    }
-    return shown(coverage.assign(**verdicts), ".1%")
+    return shown(
+        coverage.assign(**{"sbeb_plus passes check()": means("check_ok")["sbeb_plus"]}), ".1%"
+    )
 
 
 def peers() -> str:
@@ -154,8 +151,6 @@ PARTS: dict[str, Callable[[], str]] = {
     "sbi": lambda: benchmark("sbi", "study", "peer"),
     "bayesm": lambda: benchmark("bayesm", "R"),
     "scaling": lambda: benchmark("scaling"),
-    "recovery": lambda: benchmark("recovery", "problem"),
-    "coverage": lambda: benchmark("coverage"),
     "defaults": lambda: benchmark("defaults"),
 }
 

@@ -132,7 +132,7 @@ def test_a_change_of_code_refits_what_it_affects(tmp_path):
     assert "rule fit:" not in output
     edit("simulators/oscillator.py")
     assert planned_fits(tmp_path, *config, env=env) == 1
-    edit("inference/adam.py")
+    edit("inference/network/adam.py")
     assert planned_fits(tmp_path, *config, env=env) == 2
 
 
