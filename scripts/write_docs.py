@@ -151,6 +151,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "sbi": lambda: benchmark("sbi", "study", "peer"),
     "bayesm": lambda: benchmark("bayesm", "R"),
     "scaling": lambda: benchmark("scaling"),
+    "recovery": lambda: benchmark("recovery", "problem"),
     "defaults": lambda: benchmark("defaults"),
 }
 
