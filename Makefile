@@ -1,5 +1,8 @@
 PYTHON ?= python3
 CORES ?= all
+# TORCH=cpu takes PyTorch's CPU build, and spares gigabytes of CUDA on Linux.
+TORCH ?= default
+TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
@@ -38,6 +41,11 @@ lock:
 .venv/installed: requirements.lock pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sbeb needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.lock
+ifeq ($(TORCH),cpu)
+	$(BIN)/pip install --no-deps --index-url $(TORCH_CPU_INDEX) --constraint requirements.lock torch
+else
+	@echo "On Linux, torch brings about 3 GB of CUDA, which sbeb does not use. To skip it: make TORCH=cpu"
+endif
+	$(BIN)/pip install --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

@@ -1,4 +1,4 @@
-# Made by `make lock` from pyproject.toml. Do not edit.
+# Made by `make lock` from pyproject.toml.
 # After `conda env create`, install the package itself: pip install --no-deps .
 name: sbeb
 channels:
@@ -9,6 +9,7 @@ dependencies:
   - pip:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
+      - arviz==0.23.4
       - ast-serialize==0.13.1
       - attrs==26.1.0
       - black==26.12.0
@@ -22,9 +23,12 @@ dependencies:
       - connection-pool==0.0.3
       - contourpy==1.3.3
       - cycler==0.12.1
+      - dask==2026.11.0
+      - distributed==2026.11.0
       - docutils==0.22.4
       - dpath==2.2.0
       - editables==0.6
+      - et-xmlfile==2.0.0
       - execnet==2.1.2
       - fastjsonschema==2.22.3
       - filelock==4.6.2
@@ -34,11 +38,15 @@ dependencies:
       - gitpython==3.2.1
       - greenlet==3.5.6
       - grimp==3.21
+      - h5netcdf==1.9.0
+      - h5py==3.16.0
       - hatchling==1.33.0
       - humanfriendly==10.1
+      - hypothesis==6.177.1
       - idna==3.22
       - immutables==0.21
       - import-linter==2.18
+      - importlib-metadata==10.2.0
       - iniconfig==2.3.1
       - jinja2==3.1.6
       - joblib==1.6.0
@@ -46,13 +54,16 @@ dependencies:
       - jsonschema-specifications==2025.9.1
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
+      - lazy-importer==0.1.0
       - librt==0.17.0
       - llvmlite==0.50.0
+      - locket==1.0.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
       - mpmath==1.3.0
+      - msgpack==1.2.4
       - mypy==2.5.0
       - mypy-extensions==1.2.0
       - narwhals==2.31.0
@@ -60,9 +71,11 @@ dependencies:
       - networkx==3.6.1
       - numba==0.68.1
       - numpy==2.4.6
+      - openpyxl==3.1.5
       - packaging==25.0
       - pandas==3.1.2
       - pandas-stubs==3.1.2.261202
+      - partd==1.4.2
       - pathspec==1.1.1
       - pillow==13.0.0
       - platformdirs==4.16.0
@@ -76,6 +89,7 @@ dependencies:
       - pyproject-hooks==1.3.3
       - pytest==9.2.0
       - pytest-xdist==3.9.0
+      - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
@@ -102,15 +116,19 @@ dependencies:
       - snakemake-interface-report-plugins==1.3.0
       - snakemake-interface-scheduler-plugins==2.0.2
       - snakemake-interface-storage-plugins==4.4.1
+      - sortedcontainers==2.4.0
       - sqlalchemy==2.0.59
       - sqlmodel==0.0.37
       - sympy==1.14.0
       - tabulate==0.10.0
+      - tblib==3.2.2
       - tenacity==9.2.1
       - threadpoolctl==3.8.0
       - throttler==1.2.3
       - tomlkit==0.15.3
+      - toolz==1.2.0
       - torch==2.13.0
+      - tornado==6.6.2
       - tqdm==4.70.2
       - traitlets==5.16.1
       - trove-classifiers==2026.9.21.13
@@ -122,5 +140,8 @@ dependencies:
       - urllib3==2.8.1
       - wrapt==2.5.2
       - xarray==2026.9.0
+      - xarray-einstats==0.9.1
       - yte==1.9.4
+      - zict==3.0.0
+      - zipp==4.1.2
       - zuko==1.6.0

@@ -24,7 +24,7 @@ methods:
   - oracle_matched
   - sbeb_plus
   - persistence
-seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+seeds: &ten [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 
 linear_gaussian: &checked
   check: [sbeb_plus]
@@ -43,11 +43,15 @@ predator_prey_far:
 
 choice:
   seeds: [0, 1, 2]
+  seeds_of: &claimed {fixed_prior: *ten, sbeb: *ten, per_unit: *ten}
+  check: [sbeb_plus]
   ablation: [population, covariance, independent_inputs, encoding]
   ablation_lengths: [2, 8]
 
 measles:
   seeds: [0, 1, 2]
+  seeds_of: *claimed
+  check: [sbeb_plus]
   ablation: [population, covariance, encoding]
   ablation_lengths: [104]
 

@@ -1,9 +1,17 @@
-# Studies where a method that has the likelihood gives the answer: Monolix and lme4.
+# Studies where a likelihood gives the answer, and one with no likelihood where the truth is known.
 name: peers
-studies: [cells, sleep]
+studies: [cells, sleep, phenobarbital, drift_diffusion]
 methods: [sbeb, sbeb_plus]
 seeds: [0, 1, 2, 3, 4]
 
 cells: &checked
   check: [sbeb_plus]
 sleep: *checked
+
+phenobarbital:
+  methods: [sbeb_plus]
+
+drift_diffusion:
+  methods: [sbeb_plus]
+  seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+  hand_summaries: [false, true]

@@ -3,12 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sbeb.errors import FitError, InputError, OutlierWarning, SimulationWarning
+from sbeb.errors import (
+    FitError,
+    InputError,
+    InputWarning,
+    OutlierWarning,
+    PopulationWarning,
+    SimulationWarning,
+)
 
 if TYPE_CHECKING:
-    from sbeb.inference.api import fit
+    from sbeb.inference.api import fit, fit_table
     from sbeb.inference.checks.verdict import Check
-    from sbeb.inference.model.simulator import batched
+    from sbeb.inference.model.batching import batched
+    from sbeb.inference.model.rows import Rows
     from sbeb.inference.result import Fit, load
 
 __version__ = "0.1.0"
@@ -17,17 +25,23 @@ __all__ = [
     "Fit",
     "FitError",
     "InputError",
+    "InputWarning",
     "OutlierWarning",
+    "PopulationWarning",
+    "Rows",
     "SimulationWarning",
     "batched",
     "fit",
+    "fit_table",
     "load",
 ]
 
 _HOMES = {
     "fit": "api",
     "Check": "checks.verdict",
-    "batched": "model.simulator",
+    "batched": "model.batching",
+    "Rows": "model.rows",
+    "fit_table": "api",
     "Fit": "result",
     "load": "result",
 }

@@ -19,6 +19,8 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     try:
         with partial.open("wb") as file:
             yield file
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave the new name with no content
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

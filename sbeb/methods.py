@@ -28,7 +28,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "encoding": {"encoding": "paper"},
 }
 PAPER = {key: value for undo in CHANGES.values() for key, value in undo.items()}
-PAPER["set_outliers_aside"] = False
+PAPER |= {"set_outliers_aside": False, "expect_noise": False}
 LATER_ROUNDS_ONLY = (
     "population",
     "pairing",
@@ -51,6 +51,7 @@ class Method:
     plus: bool = False
     learns_prior: bool = False
     matched: bool = False
+    confined: bool = False
     overrides: Mapping[str, Any] = field(default_factory=dict)
 
     def applies_to(self, study: type[Study]) -> bool:
@@ -81,7 +82,11 @@ METHODS = {
     "sbeb": Method("Algorithm 2, with the paper's network and encodings.", learns_prior=True),
     "oracle": Method("Algorithm 1, from the true prior. Simulation studies only.", needs="oracle"),
     "per_unit": Method("Each unit alone. Real-data studies only.", "per_unit", needs="per_unit"),
-    "fixed_prior_matched": Method("`fixed_prior` with all of `sbeb`'s simulations.", matched=True),
+    "fixed_prior_matched": Method(
+        "`fixed_prior` with all of `sbeb`'s simulations, held inside a uniform prior's box.",
+        matched=True,
+        confined=True,
+    ),
     "oracle_matched": Method(
         "`oracle` with all of `sbeb`'s simulations.", needs="oracle", matched=True
     ),

@@ -9,12 +9,12 @@ ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
 PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 
 
-def shared_legend(figure: Figure, columns: int = 4) -> None:
+def shared_legend(figure: Figure, columns: int = 4, narrow: int = 3) -> None:
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = columns if figure.get_figwidth() > 6 else 3
+    columns = columns if figure.get_figwidth() > 6 else narrow
     figure.legend(
         list(entries.values()),
         list(entries),

@@ -1,7 +1,7 @@
 """Plots of a fit. Each function returns a Matplotlib figure, to show or to `savefig`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import pyplot as plt
@@ -10,9 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbeb.arrays import Array
+from sbeb.drawing import predictive_band
 from sbeb.errors import InputError
+from sbeb.inference.bands import bands
 from sbeb.inference.checks.calibration import LEVELS
 from sbeb.inference.checks.verdict import Check
+from sbeb.inference.model.table import TableData
 from sbeb.inference.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
 
@@ -129,7 +132,14 @@ def predictive(
     if not len(simulated):
         raise InputError("Nearly all simulations from the learned prior fail: see fit.check().")
     if names is None and not fit.state.summarised:
-        names = fit.state.columns
+        data = fit.state.model.data
+        names = data.columns
+        if isinstance(data, TableData):
+            names = [
+                f"{kind} of {name}"
+                for kind in ("mean", "spread", "least", "greatest")
+                for name in data.columns
+            ]
     labels = [*(names or []), *(f"feature {j}" for j in range(len(names or []), observed.shape[1]))]
     deciles = np.quantile(observed, np.arange(1, 10) / 10, axis=0)
     gaps = [np.abs((observed <= q).mean(0) - (simulated <= q).mean(0)) for q in deciles]
@@ -139,6 +149,19 @@ def predictive(
         _histograms(
             axes, {"observed": (observed[:, j], GREY), "simulated": (simulated[:, j], BLUE)}
         )
+    return _with_legend(figure)
+
+
+def units(fit: "Fit", units: Any = None, x: str | None = None, seed: int = 0) -> Figure:
+    """Chosen `units`, by label: their data inside their 90% predictive bands.
+
+    `x` names the input of a table to put across. By default it is the first that rises through
+    every unit's rows, or else the row's number.
+    """
+    found = bands(fit.state, units, x, np.random.default_rng(seed))
+    figure, panels = _panels([""] * len(found))
+    for axes, panel in zip(panels, found, strict=True):
+        predictive_band(axes, panel)
     return _with_legend(figure)
 
 

@@ -1,6 +1,6 @@
 """The base of every group of settings: strict about names and types, with short errors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from types import NoneType, UnionType
@@ -15,7 +15,7 @@ from pydantic import (
     field_validator,
 )
 
-from sbeb.errors import InputError, nearest
+from sbeb.errors import InputError, suggestion
 
 
 class Schema(BaseModel):
@@ -43,22 +43,24 @@ class Schema(BaseModel):
         return adapter.dump_python(adapter.validate_python(_as_meant(value, kind)), mode="json")
 
     @classmethod
-    def checked(cls, values: Mapping[str, Any], where: str = "") -> Self:
-        """Validate `values`; an error names the key, after the prefix `where`."""
+    def checked(
+        cls, values: Mapping[str, Any], where: str = "", others: Iterable[str] = ()
+    ) -> Self:
+        """An error names the key, after the prefix `where`. It may suggest one of `others` too."""
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            raise InputError(cls._explain(error, where)) from None
+            raise InputError(cls._explain(error, where, others)) from None
 
     @classmethod
-    def _explain(cls, error: ValidationError, where: str) -> str:
+    def _explain(cls, error: ValidationError, where: str, others: Iterable[str]) -> str:
         fault = error.errors()[0]
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if not fault["loc"]:
             return where + reason
         key = str(fault["loc"][0])
         if key not in cls.model_fields:
-            return f"{where}{key}: unknown key. Did you mean '{nearest(key, cls.model_fields)}'?"
+            return f"{where}{key}: unknown key.{suggestion(key, [*cls.model_fields, *others])}"
         if fault["type"] == "missing":
             return f"{where}{key}: is required."
         message = f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."

@@ -1,4 +1,7 @@
-"""Rewrites requirements.lock and environment.yml from pyproject.toml: `make lock`."""
+"""Rewrites requirements.lock and environment.yml from pyproject.toml: `make lock`.
+
+Versions that are already locked stay. To move one, delete or edit its line first.
+"""
 
 import json
 import subprocess
@@ -8,7 +11,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-HEADER = "# Made by `make lock` from pyproject.toml. Do not edit.\n"
+HEADER = "# Made by `make lock` from pyproject.toml.\n"
+EXTRAS = "dev,slurm,arviz,dask"
 # torch's GPU libraries differ by platform, and torch pins them itself.
 LEFT_TO_TORCH = ("nvidia-", "cuda-", "triton")
 
@@ -18,7 +22,8 @@ def resolve() -> list[str]:
         venv.create(scratch, with_pip=True)
         report = Path(scratch, "report.json")
         install = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", str(report)]
-        subprocess.run([f"{scratch}/bin/pip", *install, f"{ROOT}[dev,slurm]"], check=True)
+        kept = ["--constraint", str(ROOT / "requirements.lock")]
+        subprocess.run([f"{scratch}/bin/pip", *install, *kept, f"{ROOT}[{EXTRAS}]"], check=True)
         packages = [item["metadata"] for item in json.loads(report.read_text())["install"]]
     names = {p["name"].lower().replace("_", "-"): p["version"].split("+")[0] for p in packages}
     return [

@@ -11,6 +11,8 @@ groups:
   learning_curve: reporting
   learned_prior: reporting
   error_by_round: reporting
+  population: reporting
+  units: reporting
   sweep: reporting
   ablation: reporting
 group-components:

@@ -8,6 +8,8 @@ TRUTHS = {
     **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai", "verdadero"], 1.0),
     **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux", "falso"], 0.0),
 }
+MISSING = {"", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "."}
+MISSING_WORDS = {"null", "none", "missing", "-", "\u2013", "?"}
 SPACERS = " '\u2019"
 
 
@@ -35,12 +37,22 @@ def parse_number(text: str, mark: str) -> float:
     return TRUTHS.get(text.casefold(), math.nan)
 
 
-def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
-    """The mark that most unambiguous numbers use; None if nothing settles it."""
-    votes = 0
-    for text in texts:
-        if "." in text or "," in text:
-            votes += bool(PATTERNS["."].fullmatch(text)) - bool(PATTERNS[","].fullmatch(text))
+def is_missing(text: str, words: bool = True) -> bool:
+    """Without `words`, those that could be a category's name do not count."""
+    return text.casefold() in MISSING or (words and text.casefold() in MISSING_WORDS)
+
+
+def mark_votes(texts: Iterable[str]) -> int:
+    """How many more of the unambiguous numbers have a decimal point than a decimal comma."""
+    return sum(
+        bool(PATTERNS["."].fullmatch(text)) - bool(PATTERNS[","].fullmatch(text))
+        for text in texts
+        if ("." in text or "," in text) and len(text) > 1
+    )
+
+
+def decimal_mark(votes: int, delimiter: str) -> str | None:
+    """None if nothing settles it."""
     if votes:
         return "." if votes > 0 else ","
     return "." if delimiter == "," else None

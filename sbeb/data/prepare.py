@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,12 +10,18 @@ from typing import Any
 
 import rdata
 
-from sbeb.data.sources import CAMERA, CELLS, MEASLES, SLEEP, Source
+from sbeb.data.sources import CAMERA, CELLS, MEASLES, PHENOBARBITAL, SLEEP, Source
 from sbeb.files import write_atomically
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:
-    tidy = {CAMERA: _camera_rows, MEASLES: _measles_rows, SLEEP: _sleep_rows, CELLS: _cells_rows}
+    tidy = {
+        CAMERA: _camera_rows,
+        MEASLES: _measles_rows,
+        SLEEP: _sleep_rows,
+        CELLS: _cells_rows,
+        PHENOBARBITAL: _phenobarbital_rows,
+    }
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(tidy[source](_contents(source, raw)))
     write_atomically(target, text.getvalue())
@@ -25,6 +32,7 @@ def _contents(source: Source, raw: Path) -> Any:
         return csv.DictReader(raw.read_text(encoding="utf-8").splitlines())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unknown encoding")  # the files are ASCII
+        warnings.filterwarnings("ignore", "Missing constructor")  # of nlme's kinds of data frame
         (contents,) = rdata.read_rda(raw).values()
     return contents
 
@@ -51,6 +59,14 @@ def _sleep_rows(table: Any) -> Iterator[list[Any]]:
     yield ["subject", "days", "reaction"]
     for subject, *values in table[["Subject", "Days", "Reaction"]].itertuples(index=False):
         yield [subject, *(f"{value:.15g}" for value in values)]
+
+
+def _phenobarbital_rows(table: Any) -> Iterator[list[Any]]:
+    yield ["subject", "weight", "log_weight", "time", "dose", "conc"]
+    numbers = table[["Wt", "time", "dose", "conc"]].to_numpy(float, na_value=math.nan)
+    for subject, (weight, *rest) in zip(table["Subject"], numbers, strict=True):
+        values = [weight, round(math.log(weight), 8), *rest]  # rounded, for the checksum's sake
+        yield [subject, *("" if math.isnan(value) else f"{value:.15g}" for value in values)]
 
 
 def _cells_rows(rows: Any) -> Iterator[list[Any]]:

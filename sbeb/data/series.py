@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.table import read_table
+from sbeb.data.reader import read_table
 from sbeb.errors import InputError
 
 

@@ -64,6 +64,15 @@ SLEEP = Source(
     tidy_file="data/sleep.csv",
     tidy_sha256="43f05bb7dfaa8833f0652ffd7f33f40dd9dbfbf059ae8513e93aa404992e8fe6",
 )
+PHENOBARBITAL = Source(
+    file="Phenobarb.rda",
+    sha256="3169a60396fb7b1b36284c7e336a00bc26eb81f9b32a07e858402f2a8c6e0797",
+    package="nlme",
+    version="3.1-169",
+    commit="f07b8c5375f56c36a3d958234878766029d48b21",
+    tidy_file="data/phenobarbital.csv",
+    tidy_sha256="79bf10c6bcf3790b7659c4ef0a1c2794a0206807841781865eb4fa3cdc8b5212",
+)
 CELLS = Source(
     file="cells.csv",
     sha256="a902f4ee4b220bd606ba80c7eb1d8a7ae2d89d06a44ffffe87a6e265cffb4497",
@@ -75,4 +84,4 @@ CELLS = Source(
     path="Experiments/synthetic_results_monolix/projects/froehlich/simple/synthetic_500/"
     "monolix_files/froehlich_simple/data.csv",
 )
-SOURCES = {source.file: source for source in (CAMERA, MEASLES, SLEEP, CELLS)}
+SOURCES = {source.file: source for source in (CAMERA, MEASLES, SLEEP, PHENOBARBITAL, CELLS)}

@@ -1,15 +1,26 @@
 """Choice data: one row per alternative, read into padded arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.table import Table, read_table
+from sbeb.data.numbers import parse_number
+from sbeb.data.reader import read_mapped
+from sbeb.data.survey_columns import Roles, sort_columns
+from sbeb.data.table import Table
 from sbeb.errors import InputError
 
-KEYS = ("respondent", "task", "alternative", "chosen")
+# Ours, then those of mlogit, logitr, xlogit and their like.
+KEYS = {
+    "respondent": "respondent id respid resp.id resp_id respondent_id panelid idx.id individual",
+    "task": "task chid obsid obs_id idx.chid qid ques question task_id custom_id situation",
+    "alternative": "alternative alt altid alt_id idx.alt option",
+    "chosen": "chosen choice outcome selected",
+}
+MARKS = ("x", "*", "\u2713", "\u2714", "chosen")
 MOST_CELLS = 100_000_000
 
 
@@ -23,24 +34,30 @@ class Survey:
     offered: Array  # (n, T, J)
     choices: Array  # (n, T), from 0
     tasks: Array  # (n,) how many each respondent has
+    covariates: dict[str, Array] = field(default_factory=dict)  # each (n,)
 
 
-def read_survey(path: Path, code_page: str | None = None) -> Survey:
-    table = read_table(path, KEYS, code_page)
-    attributes = [name for name in table.columns if name not in KEYS]
-    if not attributes:
-        raise InputError(f"{path}: there is no attribute column beside {', '.join(KEYS)}.")
+def read_survey(
+    path: Path,
+    code_page: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    roles: Roles | None = None,
+) -> Survey:
+    table = read_mapped(
+        path, {key: names.split() for key, names in KEYS.items()}, columns, code_page
+    )
     respondents, respondent = table.labels("respondent")
     task, alternative = table.labels("task")[1], table.labels("alternative")[1]
-    numbers = table.numbers(["chosen", *attributes])
-    table.require(np.isin(numbers[:, 0], (0, 1)), "chosen", "must be 0 or 1")
     order = table.order_by([respondent, task, alternative], "respondent, task and alternative")
-    respondent, task, numbers = respondent[order], task[order], numbers[order]
+    task = np.unique(respondent * (task.max() + 1) + task, return_inverse=True)[1]
+    chosen = _chosen(table, task)
+    others = [name for name in table.columns if name not in KEYS]
+    attributes, covariates = sort_columns(table, others, roles or Roles(), respondent, task)
 
-    opens_task = np.r_[True, (np.diff(respondent) != 0) | (np.diff(task) != 0)]
-    starts, task_of_row = np.flatnonzero(opens_task), np.cumsum(opens_task) - 1
-    chosen = numbers[:, 0] == 1
-    _require_one_choice(table, order, task_of_row, chosen)
+    order = order[_answered(table, task, chosen)[task[order]]]
+    kept, respondent = np.unique(respondent[order], return_inverse=True)
+    _, starts, task_of_row = np.unique(task[order], return_index=True, return_inverse=True)
+    respondents, chosen = [respondents[i] for i in kept], chosen[order]
     tasks = np.bincount(respondent[starts])
     t = task_of_row - (np.cumsum(tasks) - tasks)[respondent]
     j = np.arange(len(order)) - starts[task_of_row]
@@ -49,28 +66,65 @@ def read_survey(path: Path, code_page: str | None = None) -> Survey:
     if np.prod(shape, dtype=float) > MOST_CELLS:
         raise InputError(
             f"{path}: respondents x tasks x alternatives x attributes is {shape}, which is past "
-            f"the limit of {MOST_CELLS:,} cells."
+            f"the limit of {MOST_CELLS:,} cells. Use fewer respondents or attributes."
         )
     menus, offered = np.zeros(shape), np.zeros(shape[:3], bool)
     choices = np.zeros(shape[:2], int)
-    menus[respondent, t, j], offered[respondent, t, j] = numbers[:, 1:], True
-    choices[respondent[chosen], t[chosen]] = j[chosen]
-    return Survey(respondents, attributes, menus, offered, choices, tasks)
-
-
-def _require_one_choice(table: Table, order: Array, task_of_row: Array, chosen: Array) -> None:
-    counts = np.bincount(task_of_row[chosen], minlength=task_of_row[-1] + 1)
-    if (counts == 1).all():
-        return
-    in_task = task_of_row == np.argmax(counts != 1)
-    marked = np.sort(order[in_task & chosen])
-    index = marked[1] if len(marked) else order[in_task].min()
-    which = f"task {table.text('task', index)} of respondent {table.text('respondent', index)}"
-    if len(marked):
-        rows = " and ".join(map(str, table.rows[marked]))
-        raise table.fault(index, f"{which} has {len(marked)} chosen alternatives (rows {rows}).")
-    raise table.fault(
-        index,
-        f"{which} has no chosen alternative. If choosing none was allowed, give every task a row "
-        "for it, with all attributes 0.",
+    menus[respondent, t, j], offered[respondent, t, j] = (
+        np.column_stack(list(attributes.values()))[order],
+        True,
     )
+    choices[respondent[chosen], t[chosen]] = j[chosen]
+    known = {name: column[kept] for name, column in covariates.items()}
+    return Survey(respondents, list(attributes), menus, offered, choices, tasks, known)
+
+
+def _chosen(table: Table, task: Array) -> Array:
+    """(rows,) booleans, from 0 and 1, from a mark, or from the chosen alternative's name."""
+    column, alternatives = table.columns["chosen"], table.columns["alternative"]
+    texts = np.array([text.casefold() for text in column.texts], object)
+    names = np.array([text.casefold() for text in alternatives.texts], object)[alternatives.codes]
+    own, gaps = texts[column.codes] == names, column.gaps
+    tasks_agree = len(np.unique(task * len(texts) + column.codes)) == task.max() + 1
+    if tasks_agree and own.any() and np.bincount(task).max() > 1:
+        table.note(f"{column.title} is read as the name of each task's chosen alternative.")
+        named = np.bincount(task, own)[task] > 0
+        table.require(named | gaps, "chosen", "must be one of its task's alternatives. Correct it")
+        return np.asarray(own)
+    numbers = np.array([parse_number(text, "," if "," in text else ".") for text in texts])
+    numbers = np.where(np.isin(texts, MARKS), 1, numbers)[column.codes]
+    rule = "must be 0 or 1, or a mark such as x on the chosen row alone. Recode it"
+    table.require(np.isin(numbers, (0, 1)) | gaps, "chosen", rule)
+    if (gaps & (np.bincount(task, numbers == 1)[task] > 0)).any():
+        table.note(f"where {column.title} is empty, the alternative is read as not chosen.")
+    return np.asarray(numbers == 1)
+
+
+def _answered(table: Table, task: Array, chosen: Array) -> Array:
+    """(all tasks,) booleans. None may have two choices."""
+
+    def which(row: int) -> str:
+        return f"task {table.text('task', row)} of respondent {table.text('respondent', row)}"
+
+    counts = np.bincount(task[chosen], minlength=task.max() + 1)
+    if counts.max() > 1:
+        marked = np.flatnonzero(chosen & (task == np.argmax(counts > 1)))
+        rows = " and ".join(map(str, table.rows[marked[:5]]))
+        raise table.fault(
+            marked[1],
+            f"{which(marked[1])} has {len(marked)} chosen alternatives (rows {rows}). Keep one, or "
+            "clear them all to leave the task out.",
+        )
+    if skipped := np.count_nonzero(counts == 0):
+        first = int(np.argmax(counts[task] == 0))
+        remedy = (
+            "If choosing none was allowed, give every task a row for it, with all attributes 0."
+        )
+        if 2 * skipped > len(counts):
+            cause = f"{which(first)} has no chosen alternative, nor have most. {remedy}"
+            raise table.fault(first, cause)
+        table.note(
+            f"{skipped} of {len(counts)} tasks have no chosen alternative, and are left out (first: "
+            f"{which(first)}, row {table.rows[first]}). {remedy}"
+        )
+    return np.asarray(counts == 1)

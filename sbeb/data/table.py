@@ -1,26 +1,19 @@
-"""Reads a CSV file as Excel, R or a person saves it, keeping row numbers for error messages."""
+"""A table of texts that keeps its file's row numbers for error messages, and reads its columns."""
 
-import csv
-import io
-import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.numbers import decimal_mark, parse_number
-from sbeb.data.text import read_text
+from sbeb.data.numbers import TRUTHS, decimal_mark, is_missing, mark_votes, parse_number
 from sbeb.errors import InputError
-
-LARGEST_FILE = 200_000_000
-LINES_ABOVE_HEADER = 100
-DELIMITERS = ",;\t|"
-# What R, readr and pandas call a column of row names.
-ROW_NAME_HEADER = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|index|row\.?names?")
-ROWS_AT_ONCE = 50_000
+from sbeb.notes import listed, note
 
 
 @dataclass(frozen=True)
@@ -31,16 +24,24 @@ class Column:
     texts: list[str]
     codes: Array  # (rows,) indices into `texts`
 
+    @cached_property
+    def gaps(self) -> Array:
+        """(rows,): where it is empty, or has a mark such as NA."""
+        return np.array([is_missing(text) for text in self.texts])[self.codes]
+
 
 @dataclass(frozen=True)
 class Table:
     path: Path
     columns: dict[str, Column]  # by normalised name
     rows: Array  # each row's line in the file, from 1
-    delimiter: str
+    delimiter: str  # empty for a workbook
 
     def fault(self, index: int, cause: str) -> InputError:
         return InputError(f"{self.path}, row {self.rows[index]}: {cause}")
+
+    def note(self, text: str) -> None:
+        note(f"{self.path}: {text}")
 
     def text(self, name: str, index: int) -> str:
         column = self.columns[name]
@@ -56,30 +57,101 @@ class Table:
     def labels(self, name: str) -> tuple[list[str], Array]:
         """The distinct identifiers in natural order (2 before 10), and each row's rank."""
         column = self.columns[name]
-        self.require(np.array([bool(t) for t in column.texts])[column.codes], name, "needs a value")
-        ordered = sorted(set(column.texts), key=_natural_order)
-        rank = {text: i for i, text in enumerate(ordered)}
-        return ordered, np.array([rank[text] for text in column.texts])[column.codes]
+        given = np.array([bool(text) for text in column.texts])[column.codes]
+        self.require(given, name, "needs a value. Fill it in on every row, or delete the row")
+        if alike := self.spellings(name):
+            self.note(
+                f"in {column.title}, {listed(' and '.join(map(repr, s)) for s in alike)} are taken "
+                "to be different. If they are one, spell it one way."
+            )
+        return _ranked(column.texts, column.codes)
 
-    def numbers(self, names: Sequence[str]) -> Array:
-        """(rows, len(names)) finite numbers. The decimal mark is settled by all of the columns."""
-        columns = [self.columns[name] for name in names]
-        mark = decimal_mark((text for c in columns for text in c.texts), self.delimiter)
-        parsed = []
-        for name, column in zip(names, columns, strict=True):
+    def spellings(self, name: str) -> list[list[str]]:
+        """The groups of a column's texts that differ only in case."""
+        groups: dict[str, list[str]] = {}
+        for text in sorted(set(self.columns[name].texts)):
+            groups.setdefault(text.casefold(), []).append(text)
+        return [group for group in groups.values() if len(group) > 1]
+
+    def levels(self, name: str) -> tuple[list[str], Array]:
+        """As `labels`, but texts that differ only in case are one, and a gap is the level ""."""
+        column = self.columns[name]
+        counts: Counter[str] = Counter()
+        for text, count in zip(column.texts, np.bincount(column.codes), strict=True):
+            counts[text] += count
+        alike = self.spellings(name)
+        usual = {
+            text: max(group[::-1], key=counts.__getitem__) for group in alike for text in group
+        }
+        if alike:
+            pairs = listed(" and ".join(map(repr, group)) for group in alike)
+            self.note(f"in {column.title}, {pairs} are read as one.")
+        texts = [
+            "" if is_missing(text, words=False) else usual.get(text, text) for text in column.texts
+        ]
+        return _ranked(texts, column.codes)
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most of it is numbers, so that any other text in it is a slip."""
+        column = self.columns[name]
+        given = [not is_missing(text) for text in column.texts]
+        truths = [text.casefold() in TRUTHS for text in column.texts]
+        numbers: Any = np.isfinite(
+            [[parse_number(t, mark) for mark in ".,"] for t in column.texts]
+        ).any(1)
+        counts = np.bincount(column.codes)
+        return bool(
+            numbers[given].all() or 2 * counts[numbers > truths].sum() >= counts[given].sum()
+        )
+
+    def numbers_or_text(self, name: str) -> Array:
+        """(rows,) floats, or else texts. A gap is NaN or ""."""
+        if self.is_numeric(name):
+            return self.numbers([name], gaps=True)[:, 0]
+        levels, codes = self.levels(name)
+        return np.array(levels, object)[codes]
+
+    def numbers(self, names: Sequence[str], gaps: bool = False) -> Array:
+        """(rows, len(names)) finite numbers, or NaN for a gap if `gaps`."""
+        parsed = [np.zeros((len(self.rows), 0))]
+        for name in names:
+            column, mark = self.columns[name], self._mark_of(names)
             readings = [
                 np.array([parse_number(text, guess) for text in column.texts])[column.codes]
                 for guess in mark or ".,"
             ]
-            self.require(np.isfinite(readings[0]), name, "must be a number")
+            allowed = column.gaps & gaps
+            remedy = "Correct it, or leave the cell empty" if gaps else "Correct it"
+            self.require(np.isfinite(readings[0]) | allowed, name, f"must be a number. {remedy}")
             self.require(
-                readings[0] == readings[-1],
+                (readings[0] == readings[-1]) | allowed,
                 name,
                 "nothing in the file says whether that mark is decimal or groups thousands. "
                 "Save the file without thousands separators, with commas between the fields",
             )
-            parsed.append(readings[0])
-        return np.column_stack(parsed)
+            self._note_reading(column, mark, gaps)
+            parsed.append(readings[0][:, None])
+        return np.hstack(parsed)
+
+    def _mark_of(self, among: Sequence[str]) -> str | None:
+        """The decimal mark is settled by the columns read together, or else by the whole file."""
+        if not self.delimiter:
+            return "."
+        votes = sum(self._votes[other] for other in among) or sum(self._votes.values())
+        return decimal_mark(votes, self.delimiter)
+
+    @cached_property
+    def _votes(self) -> dict[str, int]:
+        return {name: mark_votes(column.texts) for name, column in self.columns.items()}
+
+    def _note_reading(self, column: Column, mark: str | None, gaps: bool) -> None:
+        if mark == "," and any("," in text for text in column.texts):
+            self.note("the comma is read as the decimal mark.")
+        grouping = "." if mark == "," else ","
+        if any(grouping in text and not is_missing(text) for text in column.texts):
+            self.note(f"in {column.title}, '{grouping}' is read as grouping thousands.")
+        if gaps and (marks := sorted({t for t in column.texts if t and is_missing(t)})):
+            self.note(f"in {column.title}, {listed(map(repr, marks))} is read as missing.")
 
     def order_by(self, keys: Sequence[Array], what: str) -> Array:
         """Row indices sorted by `keys`, the first key slowest. No two rows may share all keys."""
@@ -87,7 +159,10 @@ class Table:
         same = np.flatnonzero(np.all([np.diff(key[order]) == 0 for key in keys], axis=0))
         if len(same):
             first, second = order[same[0]], order[same[0] + 1]
-            raise self.fault(second, f"a duplicate of row {self.rows[first]}: the same {what}.")
+            raise self.fault(
+                second,
+                f"a duplicate of row {self.rows[first]}: the same {what}. Delete or mend one.",
+            )
         return order
 
 
@@ -95,101 +170,10 @@ def normalise(header: str) -> str:
     return " ".join(header.split()).strip('"').casefold()
 
 
-def read_table(path: Path, required: Sequence[str], code_page: str | None = None) -> Table:
-    """The table under the first line that has all of the `required` column names."""
-    text = read_text(path, LARGEST_FILE, code_page)
-    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
-    del text
-    header_line, delimiter, titles = _find_header(path, lines, required)
-    records = _records(path, lines, delimiter, header_line, titles)
-    first = next(records, None)
-    if first is None:
-        raise InputError(f"{path}: there are no rows under the header.")
-    # R's write.table gives the row names no header cell.
-    if len(first[1]) == len(titles) + 1 and first[1][-1].strip() and first[1][0].isdigit():
-        titles = ["", *titles]
-    rows, columns = _collect(path, itertools.chain([first], records), titles, delimiter)
-    named: dict[str, Column] = {}
-    for position, column in enumerate(columns):
-        name = normalise(column.title)
-        if _is_row_names(column, position, len(rows)) or not (name or any(column.texts)):
-            continue
-        if not name or name in named:
-            cause = f"repeats the name '{column.title}'" if name else "has values but no name"
-            raise InputError(f"{path}, row {header_line}: column {position + 1} {cause}.")
-        named[name] = column
-    return Table(path, named, rows, delimiter)
-
-
-def _find_header(
-    path: Path, lines: Iterator[str], required: Sequence[str]
-) -> tuple[int, str, list[str]]:
-    closest: tuple[int, list[str]] = (1, list(required))
-    for number, line in enumerate(itertools.islice(lines, LINES_ABOVE_HEADER), 1):
-        for delimiter in DELIMITERS + " ":
-            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            missing = [name for name in required if name not in map(normalise, cells)]
-            # A title may well list the column names, so spaces only count between quoted ones.
-            if not missing and (delimiter != " " or '" "' in line):
-                return number, delimiter, [" ".join(cell.split()) for cell in cells]
-            if 0 < len(missing) < len(closest[1]) and delimiter != " ":
-                closest = number, missing
-    raise InputError(
-        f"{path}, row {closest[0]}: the header has no column named {', '.join(closest[1])}. "
-        f"The file needs the columns {', '.join(required)}."
-    )
-
-
-def _records(
-    path: Path, lines: Iterator[str], delimiter: str, header_line: int, titles: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    start = header_line + 1
-    try:
-        for cells in reader:
-            if "".join(cells).strip() and cells != titles:
-                yield start, cells
-            start = header_line + reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, row {start}: {error}. Is a quote left open?") from None
-
-
-def _collect(
-    path: Path, records: Iterator[tuple[int, list[str]]], titles: list[str], delimiter: str
-) -> tuple[Array, list[Column]]:
-    width = len(titles)
-    needed = max(i for i, title in enumerate(titles, 1) if title)
-    seen: list[dict[str, int]] = [{} for _ in titles]
-    codes: list[list[Array]] = [[] for _ in titles]
-    rows: list[int] = []
-    while chunk := list(itertools.islice(records, ROWS_AT_ONCE)):
-        for row, cells in chunk:
-            rows.append(row)
-            if len(cells) != width:
-                if len(cells) < needed or "".join(cells[width:]).strip():
-                    raise InputError(
-                        f"{path}, row {row}: {len(cells)} fields, but the header has {width}. "
-                        f"Look for a missing value, a stray {delimiter!r} or an open quote."
-                    )
-                cells[:] = (cells + [""] * width)[:width]
-        for j, texts in enumerate(zip(*(cells for _, cells in chunk), strict=True)):
-            index = seen[j]
-            index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
-            codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
-    return np.array(rows), [
-        Column(title, [" ".join(text.split()) for text in index], np.concatenate(parts))
-        for title, index, parts in zip(titles, seen, codes, strict=True)
-    ]
-
-
-def _is_row_names(column: Column, position: int, rows: int) -> bool:
-    """A leading column with a row-name header and, if that has a name, distinct row numbers."""
-    name = normalise(column.title)
-    if position > 1 or not ROW_NAME_HEADER.fullmatch(name):
-        return False
-    if not name:
-        return position == 0
-    return len(column.texts) == rows and all(text.isdigit() for text in column.texts)
+def _ranked(texts: list[str], codes: Array) -> tuple[list[str], Array]:
+    ordered = sorted(set(texts), key=_natural_order)
+    rank = {text: i for i, text in enumerate(ordered)}
+    return ordered, np.array([rank[text] for text in texts])[codes]
 
 
 def _natural_order(text: str) -> tuple[list[tuple[str, int, str]], str]:

@@ -2,11 +2,14 @@
 
 import codecs
 import re
-import sys
 import unicodedata
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from sbeb.errors import InputError
+from sbeb.notes import note
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = (
@@ -20,13 +23,24 @@ WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 932, 949,
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"PAR1", b"%PDF")
 
 
+def _known(code_page: str | None) -> str | None:
+    try:
+        "".encode(code_page or "utf-8")
+    except LookupError:
+        raise ValueError("should name a text encoding, such as cp1252") from None
+    return code_page
+
+
+CodePage = Annotated[str | None, AfterValidator(_known)]
+
+
 def check_size(path: Path, largest: int) -> None:
     if not path.is_file():
         raise InputError(f"{path}: no such file (paths start from {Path.cwd()}).")
     if path.stat().st_size > largest:
         raise InputError(
             f"{path}: {path.stat().st_size / 1e6:,.0f} MB is past the limit of "
-            f"{largest / 1e6:,.0f} MB."
+            f"{largest / 1e6:,.0f} MB. Leave out the columns or units that are not needed."
         )
 
 
@@ -35,12 +49,16 @@ def read_text(path: Path, largest: int, code_page: str | None = None) -> str:
     check_size(path, largest)
     content = path.read_bytes()
     if content.startswith(NOT_TEXT):
-        raise InputError(f"{path}: this is a workbook or an archive. Save it as plain text (CSV).")
+        raise InputError(
+            f"{path}: this is an archive or a binary file. Unpack it, or save it as text."
+        )
     encoding = _marked_encoding(content)
     if encoding is None:
         encoding = "utf-8" if _is_mostly_utf8(content) else code_page or _guess(path, content)
     try:
         text = content.decode(encoding)
+    except LookupError:
+        raise InputError(f"code_page: '{encoding}' is no text encoding. Try cp1252.") from None
     except UnicodeDecodeError as error:
         row = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, row {row}: this is not {encoding}. Save it as UTF-8.") from None
@@ -69,10 +87,9 @@ def _guess(path: Path, content: bytes) -> str:
         sample = b" ".join(word for word in words if not word.isascii())
         best = charset_normalizer.from_bytes(sample, cp_isolation=WINDOWS_CODE_PAGES).best()
         guess = best.encoding if best else "latin-1"
-    print(
-        f"Note: {path} is not Unicode, and is read as {guess}. If names come out wrong, save it "
-        "as UTF-8 or, for a data file, set the study's code_page.",
-        file=sys.stderr,
+    note(
+        f"{path} is not Unicode, and is read as {guess}. If names come out wrong, save it "
+        "as UTF-8 or, for a data file, set the study's code_page."
     )
     return guess
 

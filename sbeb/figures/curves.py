@@ -1,5 +1,7 @@
 """Scores against training length, round, and a swept setting."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -28,7 +30,8 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
     points = list(sweep_points(scores[scores["study"] == study], manifest.swept))
     for axes, (point, rows) in zip(_panels(figure, len(points)), points, strict=False):
         for method, line in rows.sort_values("R", kind="stable").groupby("method", sort=False):
-            style.curve(axes, line["R"], line["mean"], line["se"], style.line_style(str(method)))
+            look = style.budgeted(str(method), manifest.budget(study, str(method)))
+            style.curve(axes, line["R"], line["mean"], line["se"], look)
         lengths = sorted(set(rows["R"]))
         known = [length for length in lengths if length in BAYESM_CAMERA]
         if about["comparable_with_bayesm"] and "sbeb_plus" in set(rows["method"]):
@@ -38,7 +41,7 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             axes.set_xticks(lengths)
         axes.set(xlabel=about["length_label"], title=_caption(point))
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
-    palette.shared_legend(figure)
+    palette.shared_legend(figure, narrow=2)
 
 
 def by_round(
@@ -68,6 +71,8 @@ def by_round(
         length = f", R = {rows['R'].max()}" if rows["R"].notna().any() else ""
         axes.set(xlabel="Round", title=manifest.studies[study]["title"] + length)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        shown = [rows[rows["round"] > 0], flat[flat["method"].isin(FLAT_IN_ROUNDS)]]
+        _list_budgets(axes, manifest, study, pd.concat(shown))
         medians = rows.groupby(["method", "round"])["score"].median()
         _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
     figure.supylabel("Median and quartiles over seeds", size="medium")
@@ -89,15 +94,34 @@ def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) 
         for method, results in rows.groupby("method", sort=False):
             by_seed = results.groupby([results[setting].map(place), "seed"])["value"].mean()
             line = by_seed.groupby(level=0).agg(["mean", "sem"])
-            style.curve(axes, line.index, line["mean"], line["sem"], style.line_style(str(method)))
+            look = style.line_style(str(method))
+            style.curve(axes, line.index, line["mean"], line["sem"], look)
         if numeric and min(values) > 0 and max(values) > 8 * min(values):
             style.log_scale(axes, "x")
         if len(values) <= 8 or not numeric:
             labels = [f"{value:g}" if numeric else str(value)[-24:] for value in values]
             axes.set_xticks(list(place.values()), labels)
-        axes.set(xlabel=setting, title=manifest.studies[study]["title"])
+        others = [name for name in ["R", *manifest.swept] if name != setting and name in rows]
+        over = [
+            f"{count} {'seeds' if name == 'seed' else f'values of {name}'}"
+            for name in ["seed", *others]
+            if (count := rows[name].nunique()) > 1
+        ]
+        label = textwrap.fill(f"Mean over {', '.join(over)}" if over else "One seed", 40)
+        axes.set(xlabel=f"{setting}\n{label}", title=manifest.studies[study]["title"])
+        _list_budgets(axes, manifest, study, rows)
         _label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
     palette.shared_legend(figure)
+
+
+def _list_budgets(axes: Axes, manifest: Manifest, study: str, rows: pd.DataFrame) -> None:
+    """Under the panel, since one legend serves studies with other budgets."""
+    budgets = {method: manifest.budget(study, method) for method in rows["method"].unique()}
+    listed = ", ".join(f"{method}\u00a0{budget}" for method, budget in budgets.items() if budget)
+    if listed and len(budgets) > 1:
+        text = textwrap.fill(f"Simulations: {listed}", 52, break_long_words=False)
+        place = {"xycoords": axes.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
+        axes.annotate(text, (0.5, 0), ha="center", va="top", size=6.5, color="#555555", **place)
 
 
 def _representative(table: pd.DataFrame, study: str, manifest: Manifest) -> pd.DataFrame:

@@ -31,6 +31,8 @@ METRICS = {
     "log_incidence_mae": "Held-out error in mean log incidence",
     "population_error": "Largest population error, in SDs",
     "gap_in_se": "Largest gap to the peer, in its SEs",
+    "crps": "CRPS of the population, in SDs",
+    "scaled_mse": "Mean squared error, in the population's variances",
     "c2st": "Classifier accuracy",
 }
 SETTINGS: dict[Any, Any] = {
@@ -53,6 +55,12 @@ def line_style(method: str, **changes: Any) -> dict[str, Any]:
     other = (method, (VERMILION, SKY)[pick % 2], "<>phdH"[pick // 2 % 6], "-.")
     keys = ("label", "color", "marker", "linestyle")
     return dict(zip(keys, METHODS.get(method, other), strict=True)) | changes
+
+
+def budgeted(method: str, budget: str, **changes: Any) -> dict[str, Any]:
+    """Its look, with its number of simulations in its label."""
+    look = line_style(method, **changes)
+    return look | {"label": f"{look['label']} ({budget} sim.)" if budget else look["label"]}
 
 
 @contextmanager

@@ -1,12 +1,11 @@
 """Algorithms 1 and 2 of the paper, as one loop."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
-from sbeb.inference.model.simulator import Model
 from sbeb.inference.network.learner import Learner
 from sbeb.inference.population.base import Population, Simulations
 from sbeb.inference.settings import Settings
@@ -14,9 +13,11 @@ from sbeb.inference.settings import Settings
 FEWEST_VALID = 10
 SMALLEST_VALID_SHARE = 0.02
 
+Simulate = Callable[[Array, Array, Rng], Array]
+
 
 def rounds_of_sbeb(
-    model: Model, network: Learner, population: Population, settings: Settings, rng: Rng
+    simulate: Simulate, network: Learner, population: Population, settings: Settings, rng: Rng
 ) -> Iterator[tuple[Population, Simulations, dict[str, float]]]:
     """Rounds 0 to T from the starting prior, yielding each round's population, pairs and record.
 
@@ -27,7 +28,7 @@ def rounds_of_sbeb(
     for t in range(T + 1):
         # z_b ~ p_t(z), and x_b ~ p(x | z_b).
         z, units = population.sample(B, rng)
-        x = model.simulate(z, units, rng)
+        x = simulate(z, units, rng)
         pairs = _valid(t, z, x, units)
 
         # phi_t = arg min (1/B) sum_b -log q(z_b; x_b, phi).
@@ -35,19 +36,23 @@ def rounds_of_sbeb(
 
         # In the paper, p_{t+1}(z) = (1/n) sum_i q(z; x_i, phi_t).
         population = population.updated(network, pairs, rng)
-        counts = {"round": t, "simulations": B, "dropped": B - len(pairs.u)}
+        counts = {"round": t, "simulations": B, "dropped": len(z) - len(pairs.u)}
         yield population, pairs, counts | losses
 
 
 def _valid(round_: int, u: Array, features: Array, units: Array) -> Simulations:
     valid = np.isfinite(features).all(axis=1)
     kept = int(valid.sum())
-    if kept < max(FEWEST_VALID, SMALLEST_VALID_SHARE * len(u)):
-        raise FitError(
-            f"In round {round_}, {len(u) - kept} of {len(u)} simulations were NaN or "
-            "infinite, which leaves too few to train on. Give bounds, or a starting prior, "
-            "that keep the parameters where the simulator works."
-        )
+    require_enough(kept, len(u), round_)
     if kept < len(u):
         u, features, units = u[valid], features[valid], units[valid]
     return Simulations(round_, u, features, units)
+
+
+def require_enough(valid: int, count: int, round_: int) -> None:
+    if valid < max(FEWEST_VALID, SMALLEST_VALID_SHARE * count):
+        raise FitError(
+            f"In round {round_}, {count - valid} of {count} simulations were NaN or infinite, "
+            "returned None or raised, which leaves too few to train on. Give bounds, or a starting "
+            "prior, that keep the parameters where the simulator works."
+        )

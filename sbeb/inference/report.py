@@ -1,9 +1,10 @@
-"""The population table, and what `print(fit)` says of it."""
+"""What a fit says of itself: the population table, `print(fit)`, and its warnings."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
 from sbeb.inference.checks import convergence
 from sbeb.inference.state import FitState
 
@@ -48,4 +49,42 @@ def describe(state: FitState) -> str:
     links = zip(state.model.bounds.links, state.model.names, strict=True)
     if scales := [link.format(name) for link, name in links if link != "{}"]:
         notes.append(f"On the scale of {', '.join(scales)}.")
+    if flat := _may_not_vary(state):
+        notes.append(f"The data cannot tell the SD of {flat} from 0.")
     return "\n".join([heading, table.to_string(index=False, float_format="{:.4g}".format), *notes])
+
+
+def warn_of(state: FitState) -> None:
+    if dropped := sum(record["dropped"] for record in state.records):
+        total = sum(record["simulations"] for record in state.records)
+        warn(
+            f"{dropped} of {total} simulations were NaN or infinite, or failed, and were dropped "
+            f"({state.records[-1]['dropped']} in the last round; see fit.history). The learned "
+            "prior avoids where the simulator fails; pass bounds if you know where that is.",
+            SimulationWarning,
+        )
+    if len(outliers := np.delete(np.arange(len(state.features)), state.pool)):
+        warn(
+            f"{len(outliers)} of the units are far from all others (first: row {outliers[0]}"
+            f"{_named(state, outliers[0])}; see fit.outliers). They are left out of the learned "
+            "prior, and their posteriors are guesses. Pass set_outliers_aside=False if they are "
+            "real.",
+            OutlierWarning,
+        )
+    if flat := _may_not_vary(state):
+        warn(
+            f"The data cannot tell the SD of {flat} from 0. Its estimate is held above 0 by a weak "
+            "penalty, so read its interval. If all units may have one value, put it in shared.",
+            PopulationWarning,
+        )
+
+
+def _named(state: FitState, unit: int) -> str:
+    label = state.model.data.labels[unit]
+    return "" if label == unit else f", unit {label}"
+
+
+def _may_not_vary(state: FitState) -> str:
+    terms = state.terms() if len(state.records) > 1 else []
+    names = [state.model.names[t.parameter] for t in terms if t.kind == "sd" and t.lower == 0]
+    return ", ".join(map(repr, names))

@@ -9,27 +9,26 @@ import torch
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference import report, storage
+from sbeb.inference import export, prediction, report, storage
 from sbeb.inference.checks import convergence
 from sbeb.inference.checks.verdict import Check, run_check
-from sbeb.inference.model.covariates import require_same_order
-from sbeb.inference.model.frames import unit_rows
+from sbeb.inference.model.table import TableData
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
+from sbeb.inference.units import Units
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DRAWS_FOR_A_MEAN = 1000
-UNITS_AT_ONCE = 1000
+STATISTICS = ("mean", "sd", "lower_90", "upper_90")
 
 
 class Fit:
     """Each unit's posterior, and the population that the units come from.
 
     The posterior methods describe the fitted units, or new ones given as `observed` (and `inputs`
-    and `covariates`). Without a `seed`, successive calls continue one stream that the fit's seed
-    starts.
+    and `covariates`); after `fit_table`, as one table. Without a `seed`, successive calls continue
+    one stream that the fit's seed starts.
     """
 
     def __init__(self, state: FitState) -> None:
@@ -59,6 +58,16 @@ class Fit:
         return list(self.state.model.names)
 
     @property
+    def units(self) -> list[Any]:
+        """The units' labels, in the order of every result."""
+        return list(self.state.model.data.labels)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was decided in reading the table's file."""
+        return list(self.state.notes)
+
+    @property
     def population(self) -> str:
         """The kind of population that was learned, which for `auto` the data chose."""
         return self.state.population
@@ -76,25 +85,24 @@ class Fit:
         """
         return report.population_table(self.state)
 
+    def unit_table(
+        self, observed: Any = None, inputs: Any = None, covariates: Any = None
+    ) -> "pd.DataFrame":
+        """A row per unit and parameter: unit, parameter, mean, sd, lower_90, upper_90."""
+        import pandas as pd
+
+        units = Units.of(self.state, observed, inputs, covariates)
+        labels, names = units.model.data.labels, self.names
+        keys = {"unit": [u for u in labels for _ in names], "parameter": names * len(labels)}
+        return pd.DataFrame(
+            keys | dict(zip(STATISTICS, units.statistics().reshape(4, -1), strict=True))
+        )
+
     def posterior_mean(
         self, observed: Any = None, inputs: Any = None, covariates: Any = None
     ) -> Any:
         """(n, d). Exact for Gaussian families without bounds, else from 1,000 fixed draws."""
-        prepared, state = self._prepare(observed, inputs, covariates), self.state
-        bounds, rng = state.model.bounds, np.random.default_rng([state.seed, 2])
-        means = []
-        for start in range(0, len(prepared), UNITS_AT_ONCE):
-            rows = prepared[start : start + UNITS_AT_ONCE]
-            if bounds.unbounded and state.network.family.centre_is_mean:
-                means.append(state.network.centre(rows))
-            else:
-                draws = state.network.sample(DRAWS_FOR_A_MEAN, rows, rng)
-                means.append(bounds.to_natural(draws).mean(0))
-        mean, shared = np.concatenate(means), state.structure.shared
-        if shared.any():
-            half = np.random.default_rng(0).standard_normal((DRAWS_FOR_A_MEAN, len(shared)))
-            mean[:, shared] = bounds.to_natural(self._common(np.r_[half, -half])).mean(0)[shared]
-        return state.model.dialect.parameters(mean, bounds)
+        return self._spoken(Units.of(self.state, observed, inputs, covariates).mean())
 
     def sample_posterior(
         self,
@@ -106,16 +114,44 @@ class Fit:
         seed: int | None = None,
     ) -> Any:
         """(count, n, d). Within a draw, a shared parameter has one value for all units."""
-        prepared, rng = self._prepare(observed, inputs, covariates), self._rng(seed)
-        u, shared = (
-            self.state.network.sample(_count(count), prepared, rng),
-            self.state.structure.shared,
+        units = Units.of(self.state, observed, inputs, covariates)
+        return self._spoken(units.sample(_count(count), self._rng(seed)))
+
+    def predict(
+        self,
+        count: int,
+        observed: Any = None,
+        inputs: Any = None,
+        covariates: Any = None,
+        *,
+        seed: int | None = None,
+    ) -> Any:
+        """(count, n, ...): simulations from each unit's posterior, with no gaps.
+
+        `inputs` alone puts the fitted units under other inputs. After `fit_table` it is a table of
+        the unit and input columns, for any of the units; the result is NaN past a unit's last row.
+        """
+        state = self.state
+        state.require_code("predict()", simulator=True)
+        own = (
+            inputs if observed is not None and not isinstance(state.model.data, TableData) else None
         )
-        if shared.any():
-            u[..., shared] = self._common(rng.standard_normal((count, len(shared))))[
-                :, None, shared
-            ]
-        return self._natural(u)
+        units = Units.of(state, observed, own, covariates)
+        other = inputs if own is None else None
+        x = prediction.predict(units, _count(count), other, self._rng(seed))
+        return state.model.dialect.data(x)
+
+    def to_arviz(self, draws: int = 500, predictive: bool | None = None, seed: int = 0) -> Any:
+        """InferenceData with `posterior`, `posterior_predictive` and `observed_data`.
+
+        It has two chains of `draws` independent draws. The predictive group costs a simulation for
+        each draw and unit; by default it is there unless a loaded fit lacks its simulator.
+        """
+        if predictive:
+            self.state.require_code("The predictive group", simulator=True)
+        predictive = self.state.model.simulator is not None and predictive is not False
+        units = Units.of(self.state, None, None, None)
+        return export.inference_data(units, _count(draws), predictive, self._rng(seed))
 
     def sample_prior(self, count: int, covariates: Any = None, *, seed: int | None = None) -> Any:
         """(count, d) draws from the learned population.
@@ -150,41 +186,14 @@ class Fit:
     def __str__(self) -> str:
         return f"{self!r}\n{report.describe(self.state)}"
 
-    def _common(self, noise: Array) -> Array:
-        """(m, d) standard normal noise -> (m, d) draws of the population's means."""
-        means = [term for term in self.state.terms() if term.kind == "mean"]
-        return np.asarray([t.estimate for t in means] + noise * [t.se for t in means])
-
     def _rng(self, seed: int | None) -> Rng:
         return self._stream if seed is None else np.random.default_rng(seed)
 
     def _natural(self, u: Array) -> Any:
-        model = self.state.model
-        return model.dialect.parameters(model.bounds.to_natural(u), model.bounds)
+        return self._spoken(self.state.model.bounds.to_natural(u))
 
-    def _prepare(self, observed: Any, inputs: Any, covariates: Any) -> Array:
-        state = self.state
-        if observed is None:
-            if inputs is not None or covariates is not None:
-                name = "covariates" if inputs is None else "inputs"
-                raise InputError(f"{name} describes new units, so give their observed data too.")
-            return state.prepared
-        state.require_code("New units")
-        if (inputs is None) != (state.model.inputs is None):
-            raise InputError(
-                "This fit was made with inputs, so new units need inputs too."
-                if inputs is None
-                else "This fit was made without inputs, so new units take none."
-            )
-        x = _new_rows(observed, "observed", state.model.unit_shape, state.columns)
-        known = None
-        if state.model.inputs is not None:
-            known = _new_rows(inputs, "inputs", state.model.inputs.shape[1:], state.input_columns)
-            if len(known) != len(x):
-                raise InputError(f"inputs has {len(known)} rows and observed has {len(x)}.")
-        require_same_order(covariates, observed)
-        features = state.model.features(x, known, state.model.covariates.design(covariates, len(x)))
-        return state.scaler(unit_rows(features, "The summary of observed"))
+    def _spoken(self, z: Array) -> Any:
+        return self.state.model.dialect.parameters(z, self.state.model.bounds)
 
 
 def load(
@@ -195,8 +204,9 @@ def load(
 ) -> Fit:
     """Read a saved fit. The fitted units' posteriors and the learned prior need only `path`.
 
-    The file holds no code. Give back the `simulator` for `check()`, and any `summary` and
-    `embedding` (of the same architecture; its weights are in the file) for that and new units.
+    The file holds no code. Give back the `simulator` for `check()` and `predict()`, and any
+    `summary` and `embedding` (of the same architecture; its weights are in the file) for those and
+    new units. New units of a table with the encoder `local` need the simulator too.
     """
     return Fit(storage.read(path, simulator, summary, embedding))
 
@@ -205,19 +215,3 @@ def _count(count: Any) -> int:
     if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"The number of draws must be a whole number from 1 up, not {count!r}.")
     return int(count)
-
-
-def _new_rows(values: Any, name: str, shape: tuple[int, ...], columns: list[str] | None) -> Array:
-    rows = unit_rows(values, name)
-    if columns is not None and hasattr(values, "columns"):
-        given = [str(column) for column in values.columns]
-        if sorted(given) != sorted(columns):
-            raise InputError(f"{name} has columns {given}, but the fit was made with {columns}.")
-        if given != columns:
-            rows = rows[:, [given.index(column) for column in columns]]
-    if rows.shape[1:] != shape and {rows.shape[1:], shape} != {(), (1,)}:
-        raise InputError(
-            f"{name} has shape {rows.shape}, but new units need shape "
-            f"({', '.join(['m', *map(str, shape)])}): one row each, even for a single unit."
-        )
-    return rows.reshape(len(rows), *shape)

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sbeb.schema import Schema
 
@@ -60,8 +60,27 @@ class Settings(Schema):
     refit: bool = True
     """From 10 rounds up, the last has twice the memory and, up to 20,000 weights, also trains a new
     network. That is kept if it validates better."""
+    encoder: Literal["auto", "pooled", "local"] = "auto"
+    """How a table with no `summary` becomes features. `pooled` averages over a unit's rows. `local`
+    adds a regression on simulations of each unit's own design; `auto` does if that helps."""
+    on_error: Literal["raise", "drop"] = "raise"
+    """What an exception in the simulator does: end the fit, or drop and count that simulation."""
+    expect_noise: bool = True
+    """Spend 16 of the first round's simulations on a test that the simulator does not repeat its
+    noise. Turn it off for a simulator that has none."""
+    workers: int | None = Field(default=None, ge=-1)
+    """Simulate through joblib in this many processes; -1 is all. Any number gives the same fit."""
+    pieces: int = Field(default=64, ge=1)
+    """With `workers`, the calls that a round is split into, and so the most that can be busy."""
     threads: int = Field(default=1, ge=1)
     """Threads for linear algebra. Results are reproducible for a given number."""
+
+    @field_validator("workers")
+    @classmethod
+    def _some_workers(cls, workers: int | None) -> int | None:
+        if workers == 0:
+            raise ValueError("should be 1 or more, or -1 for all")
+        return workers
 
     def learns_correlations(self, dimension: int) -> bool:
         """Unless they were asked for, not past a size where their cost would swamp the fit's."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.model.simulator import Model
+from sbeb.inference.model.model import Model
+from sbeb.inference.model.table import TableData
 from sbeb.inference.network.perceptron import Network
 from sbeb.inference.network.scaling import FeatureScaler
 from sbeb.inference.population.base import Simulations, Structure, evenly
@@ -29,8 +31,6 @@ class Task:
     model: Model
     structure: Structure
     features: Array  # (n, k) of the observed units, unscaled; the covariates' terms come last
-    columns: list[str] | None  # of `observed`, if it was a DataFrame
-    input_columns: list[str] | None
     summarised: bool
 
     @property
@@ -38,7 +38,13 @@ class Task:
         """What an embedding gets of one unit."""
         if self.summarised:
             return (self.features.shape[1] - self.model.design.shape[1],)
-        return self.model.unit_shape or (1,)
+        return self.model.data.observed_of(np.zeros(1, int)).shape[1:] or (1,)
+
+    @property
+    def judged(self) -> int | None:
+        """How many leading features an outlier is known by. An unusual design makes none."""
+        data = self.model.data
+        return len(data.columns) if isinstance(data, TableData) and not self.summarised else None
 
 
 @dataclass(frozen=True)
@@ -62,8 +68,9 @@ class FitState(Task):
     assessment: Estimate | Callable[[], Estimate]
     # The saved arrays of an embedding that was not given back, kept for the next save.
     detached_embedding: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what the reader of a file decided
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate:
         return self.assessment() if callable(self.assessment) else self.assessment
 
@@ -80,7 +87,7 @@ class FitState(Task):
         """From simulations of the population. Failing those, the units with their posteriors'
         draws stand in, which gives standard errors but cannot show a lack of convergence.
         """
-        posteriors = _Trained(self.network, self.prepared, self.pool)
+        posteriors = Trained(self.network, np.asarray, self.prepared, self.pool)
         if pairs is None:
             units = evenly(self.pool, STAND_IN_DRAWS, rng)
             pairs = Simulations(0, posteriors.draw(units, rng), self.prepared[units], units)
@@ -93,6 +100,11 @@ class FitState(Task):
         covariates = self.model.covariates
         estimate = self.estimate if estimate is None else estimate
         return terms_of(estimate, len(self.pool), covariates.centre, covariates.scale)
+
+    @cached_property
+    def means(self) -> list[Term]:
+        """Each parameter's row of the population table for its mean."""
+        return [term for term in self.terms() if term.kind == "mean"]
 
     def label(self, term: Term) -> tuple[str, str]:
         """The names of its parameter and of itself, as in the population table."""
@@ -119,21 +131,22 @@ class FitState(Task):
 
 
 @dataclass(frozen=True)
-class _Trained:
-    """A finished network's `Moments`, on features that are already prepared for it."""
+class Trained:
+    """The `Moments` of a network that trains no more."""
 
     network: Network
+    prepare: Callable[[Array], Array]  # from `features` to what the network takes
     features: Array
     units: Array
 
     def nodes(self, features: Array) -> tuple[Array, Array]:
-        return self.network.nodes(features)
+        return self.network.nodes(self.prepare(features))
 
     def centres(self, features: Array) -> Array:
-        return self.network.centre(features)
+        return self.network.centre(self.prepare(features))
 
     def draw(self, units: Array, rng: Rng) -> Array:
-        return self.network.sample_units(units, self.features, rng)
+        return self.network.sample_units(units, self.prepare(self.features), rng)
 
 
 def followed_units(units: int) -> Array:

@@ -14,14 +14,17 @@ import safetensors.numpy
 import torch
 
 import sbeb
-from sbeb.arrays import Array
+from sbeb.arrays import Array, named_within
 from sbeb.errors import InputError
 from sbeb.files import write_atomically
+from sbeb.inference import stored_data
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.call import Call
 from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.frames import Dialect
+from sbeb.inference.model.model import Model
 from sbeb.inference.model.names import parameter_names
-from sbeb.inference.model.simulator import Model
+from sbeb.inference.model.simulator import Simulator
 from sbeb.inference.network.defaults import own_torch_defaults
 from sbeb.inference.network.perceptron import Embedding, Network
 from sbeb.inference.network.scaling import FeatureScaler
@@ -35,12 +38,14 @@ FORMAT_VERSION = 2
 # What a fit of format version 1 did, in the settings that came later.
 VERSION_1_SETTINGS = {"population": "averaged", "optimiser": "adam", "refit": False}
 DENSITY = ("weights", "means", "roots", "effects")
-ERRORS = ("covariance", "information", "unpenalised", "remaining", "noise")
+ERRORS = ("covariance", "unpenalised", "remaining", "noise")
 
 
 def write(state: FitState, path: str | os.PathLike[str]) -> None:
     embedding = state.network.embedding
+    data_header, data_arrays = stored_data.packed(state.model)
     arrays = {
+        **data_arrays,
         **{f"network.{name}": w.numpy() for name, w in state.network.state_dict().items()},
         **{f"scaler.{name}": array for name, array in asdict(state.scaler).items()},
         **{f"bounds.{name}": array for name, array in asdict(state.model.bounds).items()},
@@ -58,8 +63,6 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "prior_means": np.array(state.prior_means),
         "prior_sds": np.array(state.prior_sds),
     }
-    if state.model.inputs is not None:
-        arrays["inputs"] = state.model.inputs
     if state.density is not None:
         arrays |= {f"density.{name}": getattr(state.density, name) for name in DENSITY}
     if state.network.span is not None:
@@ -73,10 +76,9 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "sbeb_version": sbeb.__version__,
         "settings": state.settings.model_dump(),
         "seed": state.seed,
-        "unit_shape": state.model.unit_shape,
+        **data_header,
         "tensor_dtype": state.model.dialect.tensor_dtype,
-        "columns": state.columns,
-        "input_columns": state.input_columns,
+        "notes": state.notes,
         "summarised": state.summarised,
         "records": state.records,
         "names": state.model.names,
@@ -113,7 +115,8 @@ def read(
             _migrate_version_1(header, arrays)
         task = _task(header, arrays, simulator, summary)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
-            return _rebuild(task, header["records"], arrays, embedding)
+            state = _rebuild(task, header["records"], arrays, embedding)
+        return replace(state, notes=tuple(header.get("notes", ())))
     except (safetensors.SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
         raise InputError(f"{path} is not a saved sbeb fit, or is damaged ({error!r}).") from None
 
@@ -134,26 +137,20 @@ def _task(
     summary: Callable[..., Any] | None,
 ) -> Task:
     settings, features = Settings.checked(header["settings"]), arrays["features"]
-    covariates = Covariates(header["covariates"], **_group(arrays, "covariates."))
+    covariates = Covariates(header["covariates"], **named_within(arrays, "covariates."))
     design = features[:, features.shape[1] - len(covariates.terms) :]
-    model = Model(
-        simulator,
-        summary,
-        Bounds(**_group(arrays, "bounds.")),
-        Dialect(header["tensor_dtype"]),
-        tuple(header["unit_shape"]),
-        arrays.get("inputs"),
-        header["names"],
-        covariates,
-        design,
-    )
+    bounds, dialect = Bounds(**named_within(arrays, "bounds.")), Dialect(header["tensor_dtype"])
+    data, encoder = stored_data.data_of(header, arrays), stored_data.encoder_of(header, arrays)
+    runner = None
+    if simulator is not None:
+        call = Call(simulator, bounds, dialect, data.columns, settings.on_error == "drop")
+        runner = Simulator(call, settings)
+    names = header["names"]
+    model = Model(runner, summary, bounds, dialect, data, names, covariates, design, encoder)
     structure = Structure(
         design, arrays["acts"], arrays["shared"], settings.learns_correlations(len(model.names))
     )
-    columns = header["columns"], header["input_columns"]
-    return Task(
-        settings, header["seed"], model, structure, features, *columns, header["summarised"]
-    )
+    return Task(settings, header["seed"], model, structure, features, header["summarised"])
 
 
 def _rebuild(
@@ -162,7 +159,7 @@ def _rebuild(
     arrays: dict[str, Array],
     module: torch.nn.Module | None,
 ) -> FitState:
-    scaler = FeatureScaler(**_group(arrays, "scaler."))
+    scaler = FeatureScaler(**named_within(arrays, "scaler."))
     prepared, embedding, detached = scaler(arrays["features"]), None, {}
     if module is not None:
         embedding = Embedding(copy.deepcopy(module), task.embedded_shape)
@@ -175,7 +172,7 @@ def _rebuild(
         }
     network = Network(prepared.shape[1], len(task.model.names), task.settings, embedding).eval()
     try:
-        weights = _group(arrays, "network.")
+        weights = named_within(arrays, "network.")
         network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
     except RuntimeError as error:
         raise InputError(
@@ -183,7 +180,7 @@ def _rebuild(
         ) from None
     if "span" in arrays:
         network.span = torch.from_numpy(arrays["span"])
-    density, moments = _group(arrays, "density."), _group(arrays, "moments.")
+    density, moments = named_within(arrays, "density."), named_within(arrays, "moments.")
     state = FitState(
         **vars(task),
         start=arrays["start"],
@@ -202,8 +199,4 @@ def _rebuild(
     if not moments:
         return replace(state, assessment=state.estimate)
     normal = Normals(task.structure, **moments)
-    return replace(state, assessment=Estimate(normal, **_group(arrays, "estimate.")))
-
-
-def _group(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
-    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+    return replace(state, assessment=Estimate(normal, *(arrays[f"estimate.{n}"] for n in ERRORS)))

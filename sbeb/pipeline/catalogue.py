@@ -8,8 +8,11 @@ import sys
 import traceback
 from pathlib import Path
 
+import cloudpickle
+
 from sbeb.errors import InputError
 from sbeb.studies.base import Study
+from sbeb.studies.table import study_of
 
 BUILT_IN = {
     "linear_gaussian": "linear_gaussian:LinearGaussian",
@@ -21,6 +24,8 @@ BUILT_IN = {
     "measles": "measles.study:Measles",
     "cells": "cells:Cells",
     "sleep": "sleep:Sleep",
+    "phenobarbital": "phenobarbital:Phenobarbital",
+    "drift_diffusion": "drift_diffusion:DriftDiffusion",
     "predator_prey_far": "predator_prey:FarStart",
     "two_moons_widebox": "source_estimation:TwoMoonsWidebox",
     "two_moons_shift_full": "source_estimation:TwoMoonsShiftFull",
@@ -59,6 +64,16 @@ def _from_file(path: Path) -> type[Study]:
         for value in vars(module).values()
         if inspect.isclass(value) and issubclass(value, Study) and value.__module__ == name
     ]
+    # Workers cannot import the file by this name, so its functions travel whole.
+    cloudpickle.register_pickle_by_value(module)
+    if not defined:
+        try:
+            return study_of(vars(module))
+        except InputError as error:
+            raise InputError(
+                f"{path}: {error}. It must define `simulate` and `prior`, or else exactly one "
+                "subclass of sbeb.studies.Study."
+            ) from None
     complete = [study for study in defined if not inspect.isabstract(study)]
     if len(complete) != 1:
         lacking = sorted({method for study in defined for method in study.__abstractmethods__})

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt
 
-from sbeb.errors import InputError, nearest
+from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import METHODS, MethodSettings
 from sbeb.pipeline.catalogue import BUILT_IN, study_class
 from sbeb.schema import Schema
@@ -17,7 +17,16 @@ NAME = re.compile(r"[^\W_][\w.+ -]{0,79}(?<![ .])")
 NAME_RULE = "should start with a letter or digit, and hold only those, spaces and _ . + -"
 
 # Method settings that a study may also have as options of its own, which then come first.
-STUDIES_FIRST = ("population", "optimiser", "refit")
+STUDIES_FIRST = (
+    "population",
+    "optimiser",
+    "refit",
+    "encoder",
+    "on_error",
+    "expect_noise",
+    "workers",
+    "pieces",
+)
 
 
 def _safe_name(name: str) -> str:
@@ -43,17 +52,20 @@ class TopLevel(Schema):
 
 class StudyRuns(Schema):
     file: str | None = None
-    """The Python file of a study of your own."""
+    """The Python file of a study of your own: `simulate` and `prior`, or a study class."""
     methods: list[str] | None = Field(default=None, min_length=1)
     """Replaces the top-level `methods` for this study."""
     seeds: list[NonNegativeInt] | None = Field(default=None, min_length=1)
     """Replaces the top-level `seeds` for this study."""
+    seeds_of: dict[str, list[NonNegativeInt]] = Field(default={})
+    """Other seeds for some of the methods, by name."""
     ablation_lengths: list[int] | None = Field(default=None, min_length=1)
     """Limits the ablation to these values of R."""
     ablation: list[str] = Field(default=[])
     """Changes to undo, one at a time, in extra runs of `sbeb_plus` (if it is run)."""
-    check: list[str] = Field(default=[])
-    """Methods whose fits get `fit.check()`, recorded as the metrics `check_*`."""
+    check: list[str] | None = None
+    """Methods whose fits get `fit.check()`: see `checks.csv` and the metrics `check_*`. If empty
+    (null): none, or all for a study of a table."""
     count_failures: bool = False
     """For stress tests: a fit that diverges is no error, but the metric `failed`."""
 
@@ -99,15 +111,13 @@ class Config:
 def require_known(names: Iterable[str], valid: Iterable[str], path: str, what: str) -> None:
     for name in names:
         if name not in valid:
-            raise InputError(
-                f"{path}: unknown {what} '{name}'. Did you mean '{nearest(name, valid)}'?"
-            )
+            raise InputError(f"{path}: unknown {what} '{name}'.{suggestion(name, valid)}")
 
 
 def require_keys(keys: Iterable[str], valid: list[str], where: str) -> None:
     for key in keys:
         if key not in valid:
-            raise InputError(f"{where}{key}: unknown key. Did you mean '{nearest(key, valid)}'?")
+            raise InputError(f"{where}{key}: unknown key.{suggestion(key, valid)}")
 
 
 def _unknown_top_level_key(key: str) -> InputError:
@@ -115,6 +125,11 @@ def _unknown_top_level_key(key: str) -> InputError:
     if key in METHODS:
         return InputError(f"{key}: unknown key. A method's own settings go under `variants`.")
     match = nearest(key, [*TopLevel.model_fields, *BUILT_IN, *settings])
+    if match is None:
+        return InputError(
+            f"{key}: unknown key. The keys are {', '.join(TopLevel.model_fields)} and the studies' "
+            "names. The section of a study of your own needs `file`."
+        )
     path = f"settings.{match}" if match in settings else match
     return InputError(f"{key}: unknown key. Did you mean '{path}'?")
 
@@ -138,7 +153,8 @@ def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
     own = {key: value for key, value in section.items() if key in StudyRuns.model_fields}
     runs = StudyRuns.checked(own, f"{name}.")
     require_known(runs.methods or [], [*METHODS, *top.variants], f"{name}.methods", "method")
-    require_known(runs.check, [*METHODS, *top.variants], f"{name}.check", "method")
+    require_known(runs.seeds_of, [*METHODS, *top.variants], f"{name}.seeds_of", "method")
+    require_known(runs.check or [], [*METHODS, *top.variants], f"{name}.check", "method")
     try:
         kind = study_class(name, runs.file)
     except InputError as error:
@@ -147,7 +163,7 @@ def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
     for key in kind.model_fields:
         if key in reserved and key not in STUDIES_FIRST:
             raise InputError(
-                f"{name}.file: rename the option '{key}'; the workflow uses that name."
+                f"{name}.file: rename the option or keyword '{key}'; the workflow uses that name."
             )
     keys = [*kind.model_fields, *MethodSettings.model_fields]
     require_keys(section, [*keys, *StudyRuns.model_fields], f"{name}.")

@@ -10,6 +10,7 @@ import yaml
 
 from sbeb.data.text import read_text
 from sbeb.errors import InputError
+from sbeb.notes import collected
 
 LARGEST_CONFIG = 1_000_000
 MOST_VALUES = 100_000
@@ -51,7 +52,24 @@ def read_config(path: str | Path) -> dict[str, Any]:
     if not isinstance(content, dict | None):
         raise InputError(f"{path}: a config is a map of `key: value` lines.")
     _limit_size(content, path)
-    return content or {}
+    return nested(content or {})
+
+
+def nested(config: Mapping[Any, Any]) -> dict[str, Any]:
+    """With each key such as `settings.rounds`, as error messages write them, put in its section.
+
+    >>> nested({"settings.rounds": 3, "settings": {"units": 9}})
+    {'settings': {'rounds': 3, 'units': 9}}
+    """
+    merged: dict[str, Any] = {}
+    for key, value in config.items():
+        # A study of one's own may have a dot in its name.
+        is_own_study = isinstance(value, Mapping) and "file" in value
+        first, *rest = [key] if is_own_study or not isinstance(key, str) else key.split(".")
+        for name in reversed(rest):
+            value = {name: value}
+        merged = merge(merged, {first: value})
+    return merged
 
 
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,20 +84,33 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def serve_snakemake() -> None:
-    """Have Snakemake read `--configfile` with `read_config`.
+    """Have Snakemake read `--configfile` with `read_config`, and `--config` with dotted keys.
 
     It reads that file, as strict UTF-8, before it looks at the Snakefile. The default profile is
     the only part of a workflow that runs earlier, so the profile calls this.
     """
+    from snakemake import cli
     from snakemake.settings import types
 
     def load(path: str | Path) -> dict[str, Any]:
         try:
-            return read_config(path)
+            with collected():  # the session reads it again, and keeps the notes
+                return read_config(path)
         except InputError as error:
             sys.exit(f"Config error: {error}")
 
-    types.load_configfile = load
+    def parse(entries: list[str] | None) -> dict[str, Any]:
+        config: dict[str, Any] = {}
+        for entry in entries or []:
+            key, equals, value = entry.partition("=")
+            if not (key and equals):
+                sys.exit(f"Config error: --config takes key=value, with no spaces, not '{entry}'.")
+            config = merge(config, nested({key: own_parse([f"key={value}"])["key"]}))
+        return config
+
+    own_parse = getattr(cli.parse_config, "own", cli.parse_config)
+    vars(parse)["own"] = own_parse
+    types.load_configfile, cli.parse_config = load, parse
 
 
 def _limit_size(content: Any, path: str | Path) -> None:

@@ -3,21 +3,24 @@
 import json
 import math
 import time
+import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import FitError, InputError
+from sbeb.errors import FitError, InputError, InputWarning, warn
 from sbeb.files import sha256_of
 from sbeb.inference.settings import Settings
 from sbeb.methods import METHODS
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.record import Record
 from sbeb.pipeline.run import Run
-from sbeb.studies.base import Estimate, PointEstimate, Problem
+from sbeb.studies.base import Confined, Estimate, PointEstimate, Problem
 
 KEPT_PRIOR_DRAWS = 1000
 MOST_SCORED_ROUNDS = 40
@@ -31,15 +34,33 @@ def generator(*identity: object) -> Rng:
 
 def execute(run: Run) -> Record:
     try:
-        record = _execute(run)
+        with _kept_warnings() as caught:
+            record = _execute(run)
     except FitError as error:
         if not run.count_failures:
             raise
         print(f"Counted as failed: {error}")
         return Record({"failed": 1.0})
+    record.warnings = caught
     if run.count_failures:
         record.metrics["failed"] = 0.0
     return record
+
+
+@contextmanager
+def _kept_warnings() -> Iterator[list[str]]:
+    """The package's own are kept for the results, and all still reach the log."""
+    kept: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category.__module__ == InputError.__module__:
+            kept.append(str(message))
+        show(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield kept
 
 
 def _execute(run: Run) -> Record:
@@ -56,8 +77,10 @@ def _execute(run: Run) -> Record:
     else:
         if method.kind == "network":
             estimate = _fit_network(run, problem, record, rng)
+            if method.confined and problem.support is not None:
+                estimate = Confined(estimate, problem.support)
         else:
-            estimate = _fit_each_unit(run, problem, rng)
+            estimate = _fit_each_unit(run, problem, record, rng)
         record.metrics = problem.score(estimate, rng, True) | record.metrics
         _describe(estimate, problem, record)
     if run.length is not None:
@@ -71,15 +94,20 @@ def _execute(run: Run) -> Record:
     return record
 
 
-def _fit_each_unit(run: Run, problem: Problem, rng: Rng) -> Estimate:
+def _fit_each_unit(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
     if problem.per_unit is None:
         raise InputError(f"{run.study} lists per_unit as a baseline, but its problem has none.")
     budget = Settings(**run.settings).resolved(len(problem.parameters))
-    return PointEstimate(problem.per_unit((budget.rounds + 1) * (budget.simulations or 0), rng))
+    allowed = (budget.rounds + 1) * (budget.simulations or 0)
+    if problem.per_unit_simulations is not None:
+        record.simulations = problem.per_unit_simulations(allowed)
+    return PointEstimate(problem.per_unit(allowed, rng))
 
 
 def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
     # torch is slow to import, and baselines do without it.
+    from sbeb.inference.bands import bands
+    from sbeb.inference.checks.verdict import FEWEST_UNITS
     from sbeb.inference.checks.wandering import wandered
     from sbeb.inference.report import population_rows
     from sbeb.studies.fitting import fit_problem
@@ -107,6 +135,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     result = fit_problem(problem, seed=seed, on_round=score_round, **run.settings)
     record.costs["fit_seconds"] = time.perf_counter() - started - scoring_seconds
     rounds = result.state.records
+    record.simulations = int(sum(row["simulations"] for row in rounds))
     record.rounds = [{**row, "score": score} for row, score in zip(rounds, scores, strict=True)]
     natural = problem.natural or np.asarray
     record.arrays["prior"] = natural(result.sample_prior(KEPT_PRIOR_DRAWS))
@@ -119,9 +148,15 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     if run.settings["rounds"]:
         lost = wandered(result.state)
         record.metrics |= {"converged": result.converged and not lost, "wandered": bool(lost)}
-    if run.check:
+    if problem.columns is not None:
+        record.units = list(map(str, result.units))
+        record.bands = bands(result.state, None, None, scoring_rng)
+    if run.check and len(result.state.pool) < FEWEST_UNITS:
+        warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
+    elif run.check:
         check = result.check()
         print(check)
+        record.problems = check.problems
         record.metrics |= {"check_ok": check.ok, "check_c2st": check.c2st}
         record.metrics["check_identified"] = check.identified
     return result
@@ -130,9 +165,9 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
 def _describe(estimate: Estimate, problem: Problem, record: Record) -> None:
     """Each unit's posterior mean, SD and central 90% interval, on the natural scale."""
     natural: Callable[[Array], Array] = problem.natural or np.asarray
-    n, d = len(problem.observed), len(problem.parameters)
+    n, d = len(record.units or problem.observed), len(problem.parameters)
     record.parameters = record.parameters or problem.parameters
-    record.units = problem.units or [str(i + 1) for i in range(n)]
+    record.units = record.units or problem.units or [str(i + 1) for i in range(n)]
     if isinstance(estimate, PointEstimate):
         statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]
     else:

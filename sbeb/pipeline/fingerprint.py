@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
-from sbeb.files import digest, sha256_of
+from sbeb.files import digest
 
 PACKAGE = Path(__file__).resolve().parent.parent
 # It names modules that it loads on demand, so its imports say nothing of what a run uses.
@@ -40,7 +40,24 @@ def code_digest(*roots: Path) -> str:
     return digest(sorted(map(_checksum, found)))
 
 
-_checksum = functools.cache(sha256_of)
+@functools.cache
+def _tree(path: Path) -> ast.Module:
+    return ast.parse(path.read_bytes(), str(path))
+
+
+@functools.cache
+def _checksum(path: Path) -> str:
+    """Of what the code does: comments, docstrings and layout leave it as it is."""
+    for node in ast.walk(_tree(path)):
+        for name in ("body", "orelse", "finalbody"):
+            if isinstance(statements := getattr(node, name, None), list):
+                statements[:] = [s for s in statements if not _does_nothing(s)]
+    return digest(ast.dump(_tree(path)))
+
+
+def _does_nothing(statement: ast.AST) -> bool:
+    is_text = isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
+    return is_text or isinstance(statement, ast.Pass)
 
 
 @functools.cache
@@ -49,7 +66,7 @@ def _imports(path: Path) -> list[Path]:
         return []
     inside = path.is_relative_to(PACKAGE)
     found: list[Path] = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in ast.walk(_tree(path)):
         if isinstance(node, ast.Import):
             names, level = [alias.name for alias in node.names], 0
         elif isinstance(node, ast.ImportFrom):

@@ -1,48 +1,15 @@
 """The command of a `fit` job: `python -m sbeb.pipeline.job RUN_JSON OUTPUT`."""
 
-import json
 import os
-import resource
 import sys
 
 from sbeb.pipeline import warm
 
-# One thread a job, so that --cores is true and results do not depend on it.
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-
-
-def compute(description: str, output: str) -> int:
-    from sbeb.errors import FitError, InputError
-    from sbeb.pipeline import fingerprint
-    from sbeb.pipeline.catalogue import study_class
-    from sbeb.pipeline.execute import execute
-    from sbeb.pipeline.run import Run
-
-    run = Run(**json.loads(description))
-    print(f"{run.key}\noptions: {run.options}\nsettings: {run.settings}", flush=True)
-    try:
-        record = execute(run)
-        kind = study_class(run.study, run.study_file)
-        if fingerprint.of_study(kind, run.study_file) != run.code_sha256:
-            raise InputError(
-                "This job's code or libraries are not those that the workflow started with. Run "
-                "it again, with the same environment on every node."
-            )
-    except (FitError, InputError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        return 1
-    record.costs["peak_mb"] = _peak_megabytes()
-    record.write(output)
-    print(f"metrics: {record.metrics}")
-    return 0
-
-
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
 if __name__ == "__main__":
-    os.environ.update(ONE_THREAD)
+    os.environ.update(warm.ONE_THREAD)
     status = warm.delegate(sys.argv[1:])
-    sys.exit(compute(*sys.argv[1:]) if status is None else status)
+    if status is None:
+        from sbeb.pipeline.compute import compute  # slow, and the thread limits must come first
+
+        status = compute(*sys.argv[1:])
+    sys.exit(status)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sbeb.errors import InputError
+from sbeb.notes import collected
 
 
 @contextmanager
@@ -14,7 +15,8 @@ def logged(log: str) -> Iterator[None]:
     """Put a failure in the job's log and on the terminal; bad input gets no traceback."""
     Path(log).write_text("")
     try:
-        yield
+        with collected():  # the workflow has printed these notes already
+            yield
     except Exception as error:
         message = f"Error: {error}" if isinstance(error, InputError) else traceback.format_exc()
         Path(log).write_text(message + "\n", encoding="utf-8")

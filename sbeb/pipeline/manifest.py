@@ -31,6 +31,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
             "simulated": study.is_simulated(),
             "data": study.data_label(),
             "length_label": study.length_label,
+            "is_table": study.is_table,
             "in_table1": name in outputs.table1_studies,
             "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
             "peer_values": [asdict(value) for value in study.peer_values],
@@ -42,7 +43,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     entries = [
         {"study": e.run.study, "method": e.method, "R": e.run.length, "seed": e.run.seed}
         | e.swept
-        | {"path": e.run.path}
+        | {"path": e.run.path, "as_paper": e.as_paper}
         for e in plan.entries
     ]
     reporting = [
@@ -81,7 +82,7 @@ def path_of(manifest: dict[str, Any], results: Path) -> Path:
 def refresh(manifest: dict[str, Any], results: Path) -> None:
     """Make the manifest newer than the results, unless they were made from it."""
     path = path_of(manifest, results)
-    if not (path.is_file() and _is_current(manifest, results)):
+    if not (path.is_file() and is_current(manifest, results)):
         write_atomically(path, json.dumps(manifest))
 
 
@@ -93,7 +94,7 @@ def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
     current = path_of(manifest, results)
     for other in set(current.parent.glob("*.json")) - {current}:
         other.unlink()
-    if _is_current(manifest, results):
+    if is_current(manifest, results):
         return
     folders = [results.resolve(), Path("figures", manifest["name"]).resolve()]
     for file in map(Path, _recorded(results).get("files", [])):
@@ -118,7 +119,7 @@ def _recorded(results: Path) -> dict[str, Any]:
         return {}
 
 
-def _is_current(manifest: dict[str, Any], results: Path) -> bool:
+def is_current(manifest: dict[str, Any], results: Path) -> bool:
     return bool(_recorded(results).get("plan_sha256") == manifest["provenance"]["plan_sha256"])
 
 

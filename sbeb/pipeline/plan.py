@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from sbeb.data.table import LARGEST_FILE
+from sbeb.data.reader import LARGEST_FILE
 from sbeb.data.text import check_size
 from sbeb.errors import InputError
 from sbeb.files import sha256_of
@@ -28,6 +28,8 @@ class Entry:
     method: str
     swept: dict[str, Any]
     run: Run
+    as_paper: bool
+    """Whether the study and the method have the settings that `make paper` gives them."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Arm:
             return InputError(f"{self.values[key][0]}: {reason}")
         if key in self.study.kind.model_fields:
             return InputError(f"{self.study.name}.{error}")
+        if key in ("bounds", "prior") or key.startswith(("The prior", "The bounds")):
+            return InputError(f"{self.study.name}.file: {error}")
         has_data = "data" in self.study.kind.model_fields
         return InputError(f"{self.study.name}{'.data' if has_data else ''}: {error}")
 
@@ -76,6 +80,8 @@ class Plan:
     entries: list[Entry]
     studies: dict[str, Study]
     """Each study that runs, at its first sweep point."""
+    used: frozenset[str] = frozenset()
+    """The paths in the config of the settings that some run takes."""
 
     @classmethod
     def of(cls, raw: Mapping[str, Any], read_data: bool = True) -> Self:
@@ -101,9 +107,10 @@ class Plan:
                     raise arm.located(error) from None
                 for entry in _entries(config, arm, study, point, data):
                     entries[entry.method, repr(entry.swept), entry.run.key] = entry
+        used = frozenset(path for arm in arms for path, _ in arm.values.values())
         if not entries:
-            raise InputError("methods: none of them applies to any of the studies.")
-        return cls(config, list(entries.values()), studies)
+            raise InputError("methods: none of them applies to any of the studies. Try sbeb_plus.")
+        return cls(config, list(entries.values()), studies, used)
 
     @functools.cached_property
     def runs(self) -> dict[str, Run]:
@@ -116,6 +123,8 @@ class Plan:
 
 # Sweeping these need not read a large file again.
 NOT_ABOUT_DATA = {"prior_shift", "prior_scale", "infected_share"}
+# These choose among the paper's runs, or change none of them.
+NOT_ABOUT_THE_PAPER = {"training_lengths", "data", "by_size", "shared", "threads", "workers"}
 
 
 def _arms(config: Config, study: StudyConfig) -> Iterator[Arm]:
@@ -138,7 +147,8 @@ def _is_run(config: Config, arm: Arm) -> bool:
 
 
 def _seeds(config: Config, arm: Arm) -> list[int]:
-    return list(dict.fromkeys(arm.study.runs.seeds or config.top.seeds))
+    runs = arm.study.runs
+    return list(dict.fromkeys(runs.seeds_of.get(arm.label) or runs.seeds or config.top.seeds))
 
 
 def _limit(config: Config, arms: list[Arm]) -> None:
@@ -180,7 +190,9 @@ def _entries(
     swept = {key: "default" if resolved[key] is None else resolved[key] for key in point}
     effective = method.effective(settings)
     code = fingerprint.of_study(arm.study.kind, arm.study.runs.file)
-    check = arm.label in arm.study.runs.check
+    checked = arm.study.runs.check
+    check = study.is_table if checked is None else arm.label in checked
+    as_paper = _as_paper(arm, study, effective)
     for length in arm.lengths(study):
         own = options | ({"training_lengths": [length]} if "training_lengths" in options else {})
         for seed in _seeds(config, arm):
@@ -198,7 +210,17 @@ def _entries(
                 arm.study.runs.file,
                 study.data_file(),
             )
-            yield Entry(arm.label, swept, run)
+            yield Entry(arm.label, swept, run, as_paper)
+
+
+def _as_paper(arm: Arm, study: Study, effective: dict[str, Any]) -> bool:
+    method, kind = METHODS[arm.base], type(study)
+    if arm.study.runs.file is not None or arm.label != arm.base:
+        return False
+    usual = method.effective(MethodSettings.checked(method.defaults(study)))
+    ours = study.model_dump(exclude=NOT_ABOUT_THE_PAPER) | {"file": study.data_file()} | effective
+    theirs = kind().model_dump(exclude=NOT_ABOUT_THE_PAPER) | {"file": kind().data_file()} | usual
+    return all(ours[key] == theirs[key] for key in ours.keys() - NOT_ABOUT_THE_PAPER)
 
 
 def _data_checksum(study: Study) -> str | None:

@@ -22,6 +22,11 @@ class Record:
     parameters: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     population: list[dict[str, Any]] = field(default_factory=list)
+    simulations: int = 0
+    problems: list[str] | None = None
+    """What `check()` found; None if it was not run."""
+    warnings: list[str] = field(default_factory=list)
+    bands: list[dict[str, Any]] = field(default_factory=list)
     arrays: dict[str, Array] = field(default_factory=dict)
     """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws."""
 

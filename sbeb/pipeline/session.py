@@ -1,51 +1,103 @@
 """All that the Snakefile needs: the plan, its file names, and what to do as a workflow starts."""
 
+import atexit
 import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.files import digest, write_atomically
-from sbeb.pipeline import fingerprint, manifest, warm
-from sbeb.pipeline.config_files import merge, read_config
-from sbeb.pipeline.job import ONE_THREAD
+from sbeb.pipeline import fingerprint, manifest, overrides, warm
+from sbeb.pipeline.config_files import nested, read_config
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
 from sbeb.pipeline.run import STORE
 
 FROZEN_CONFIGS = Path(STORE, "_configs")
+NOTES_FILE = "run_notes.txt"
+MOST_PRINTED_NOTES = 20
 
 
 class Session:
-    """`workflow` is Snakemake's. A bad config ends the process here, with one message."""
+    """`workflow` is Snakemake's. A bad config ends the process here, with one message.
 
-    def __init__(self, workflow: Any, overrides: dict[str, Any]) -> None:
+    `rules` is the version of the rule files, which `sbeb init` may have laid out long ago.
+    """
+
+    has_started = False
+
+    def __init__(self, workflow: Any, given: dict[str, Any], rules: int = 1) -> None:
+        if sys.platform == "win32":
+            sys.exit("The workflow needs Linux or macOS. On Windows, run it in WSL.")
         self.workflow, root = workflow, Path(workflow.basedir)
-        try:
-            frozen = any(
-                Path(f).parent.name == FROZEN_CONFIGS.name for f in workflow.overwrite_configfiles
-            )
-            self.config = merge(
-                {} if frozen else read_config(root / "config/config.yaml"), overrides
-            )
-            self.plan = Plan.of(self.config, read_data=workflow.is_main_process)
-        except InputError as error:
-            sys.exit(f"Config error: {error}")
-        self.outputs = Outputs(self.plan)
+        with notes.collected() as self.notes:
+            try:
+                self._plan(root, nested(given))
+            except InputError as error:
+                self._print_notes()
+                sys.exit(f"Config error: {error}")
+        self.outputs = Outputs(self.plan, rules)
         self.manifest = manifest.describe(self.outputs, root / "workflow")
         self.manifest_path = str(manifest.path_of(self.manifest, Path(self.outputs.results)))
         if workflow.is_main_process:
             manifest.refresh(self.manifest, Path(self.outputs.results))
+            self._print_notes()
+            atexit.register(self._close)  # Snakemake has no hook for a run with nothing to do
+
+    def _plan(self, root: Path, given: dict[str, Any]) -> None:
+        files = self.workflow.overwrite_configfiles
+        frozen = any(Path(file).parent.name == FROZEN_CONFIGS.name for file in files)
+        base = {} if frozen else read_config(root / "config/config.yaml")
+        for file in files:
+            read_config(file)  # for its notes
+        self.replacement = overrides.replacement(base, given)
+        if self.replacement:
+            notes.note(self.replacement)
+        self.config = overrides.over(base, given)
+        self.plan = Plan.of(self.config, read_data=self.workflow.is_main_process)
+        overrides.note_unused(self.plan, given)
+
+    def _print_notes(self) -> None:
+        shown = self.notes[:MOST_PRINTED_NOTES]
+        if hidden := len(self.notes) - len(shown):
+            shown.append(f"{hidden} more are in {NOTES_FILE}, with the results.")
+        print("".join(f"Note: {text}\n" for text in shown), end="", file=sys.stderr)
 
     def start(self) -> None:
         """Called once, when there are jobs to run and the folder is locked."""
-        manifest.remove_outdated(self.manifest, Path(self.outputs.results))
-        self._server = warm.start(ONE_THREAD) if self.workflow.local_exec else None
+        results, self.has_started = Path(self.outputs.results), True
+        manifest.remove_outdated(self.manifest, results)
+        (results / NOTES_FILE).unlink(missing_ok=True)
+        if self.notes:
+            write_atomically(results / NOTES_FILE, "".join(f"{text}\n" for text in self.notes))
+        self._server = warm.start() if self.workflow.local_exec else None
         # Cluster jobs parse the workflow again, perhaps after the user has edited the config.
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))
         self.workflow.config_settings.configfiles = [frozen.resolve()]
+        self.workflow.config_settings.config_args = []
+
+    def _close(self) -> None:
+        """End a whole run with its main table, its failed checks and its paths."""
+        workflow, results = self.workflow, Path(self.outputs.results)
+        executes = workflow.execution_settings is not None and workflow.dag is not None
+        if not executes or workflow.dryrun or set(workflow.dag_settings.targets) - {"all"}:
+            return
+        overview, missing = results / "overview.txt", self.outputs.missing_runs()
+        lines = []
+        if overview.is_file() and manifest.is_current(self.manifest, results):
+            lines = ["", overview.read_text(encoding="utf-8").rstrip()]
+        elif self.has_started and missing:
+            lines = [
+                f"\n{missing} of {len(self.plan.runs)} runs are not done, so the tables that need "
+                f"them are not in {results}/. Their logs are in logs/_runs/. The same command goes "
+                "on from here."
+            ]
+        if lines and self.replacement:
+            lines.append(f"Note: {self.replacement}")
+        print(*lines, sep="\n", end="\n" * bool(lines), file=sys.stderr)
 
     def benchmark_stamp(self, name: str) -> str:
         """A file that is rewritten when the code that a benchmark times has changed."""

@@ -15,6 +15,7 @@ RESULT_COLUMNS = {
     *("round", "loss", "score", "dropped", "unit", "parameter", "sd", "prior", "median"),
     *("change", "ratio", "without", "claim", "statement", "rule", "figures", "held", "verdict"),
     *("dataset", "term", "estimate", "lower_90", "upper_90"),
+    *("as_paper", "problem"),
 }
 
 

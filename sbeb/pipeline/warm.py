@@ -22,6 +22,8 @@ import traceback
 from pathlib import Path
 
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
+# One thread a job, so that --cores is true and results do not depend on it.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 LIBRARIES = (
     "numpy",
     "pydantic",
@@ -33,7 +35,7 @@ LIBRARIES = (
 )
 
 
-def start(environment: dict[str, str]) -> subprocess.Popen[bytes] | None:
+def start() -> subprocess.Popen[bytes] | None:
     """Start the server, and tell later jobs where it is. It ends when this process does."""
     if sys.platform != "linux":  # elsewhere, forking after these imports is not safe
         return None
@@ -51,7 +53,7 @@ def start(environment: dict[str, str]) -> subprocess.Popen[bytes] | None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | environment,
+            env=os.environ | ONE_THREAD,
         )
     os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix])
     return server
@@ -102,7 +104,7 @@ def _serve(listener: socket.socket) -> None:
 
 
 def _work(connection: socket.socket) -> None:
-    from sbeb.pipeline.job import compute
+    from sbeb.pipeline.compute import compute
 
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     for stream, descriptor in enumerate(socket.recv_fds(connection, 1, 2)[1], 1):

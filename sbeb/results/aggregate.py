@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +23,7 @@ ROUND_COLUMNS = {
     "prior_move": "prior_move",
     "score": "score",
 }
+FAILED = {"failed": 1.0}
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
@@ -48,6 +50,27 @@ class Manifest:
     def simulated(self, *studies: str) -> bool:
         """Whether simulated units stand in for real ones in any of these studies, or of all."""
         return any(self.studies[name]["simulated"] for name in studies or self.studies)
+
+    @cached_property
+    def budgets(self) -> dict[tuple[str, str], list[int]]:
+        """The simulations of each run that is done, by study and method."""
+        found: dict[tuple[str, str], list[int]] = {}
+        for entry in self.entries:
+            if (
+                Path(entry["path"]).exists()
+                and (used := Record.read(entry["path"])).metrics != FAILED
+            ):
+                found.setdefault((entry["study"], entry["method"]), []).append(used.simulations)
+        return found
+
+    def budget(self, study: str, method: str) -> str:
+        """As text: a number or a range; empty for a method that simulates nothing."""
+        counts = self.budgets.get((study, method), [0])
+        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}) if count)
+
+    def as_paper(self) -> "Manifest":
+        """With only the runs that have the paper's settings."""
+        return replace(self, entries=[entry for entry in self.entries if entry["as_paper"]])
 
     def records(
         self, *arrays: str, studies: Collection[str] | None = None
@@ -103,6 +126,25 @@ def rounds(manifest: Manifest) -> pd.DataFrame:
 def timings(manifest: Manifest) -> pd.DataFrame:
     rows = [keys | record.costs for keys, record in manifest.records()]
     return manifest.frame(rows, ["fit_seconds", "total_seconds", "peak_mb"])
+
+
+def budgets(manifest: Manifest) -> pd.DataFrame:
+    rows = [
+        [study, method, min(counts), round(np.mean(counts)), max(counts)]
+        for (study, method), counts in manifest.budgets.items()
+    ]
+    return pd.DataFrame(rows, columns=["study", "method", "fewest", "simulations", "most"])
+
+
+def checks(manifest: Manifest) -> pd.DataFrame:
+    """A row for each problem that `check()` found and each warning, or else one for its OK."""
+    rows = []
+    for keys, record in manifest.records():
+        found = [("OK", "")] if record.problems == [] else []
+        found += [("FAILED", problem) for problem in record.problems or []]
+        found += [("warning", text) for text in record.warnings]
+        rows += [keys | {"verdict": verdict, "problem": text} for verdict, text in found]
+    return manifest.frame(rows, ["verdict", "problem"])
 
 
 def priors(manifest: Manifest) -> pd.DataFrame:

@@ -1,14 +1,28 @@
-"""The paper's empirical statements, each judged from a run's results by a fixed rule."""
+"""The paper's empirical statements, each judged from a run's results by a fixed rule.
+
+A comparison of two methods is the log of their scores' ratio, seed by seed. It is decided if the
+95% t interval of its mean leaves out 0. A claim held, or did not hold, if the decided comparisons
+settle that whichever way the others go. Otherwise it is too close to call.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
+from sbeb.arrays import Array
 from sbeb.results.aggregate import Manifest, sweep_points
 from sbeb.results.published import TABLE1
 
 REAL_DATA_METHODS = ["fixed_prior", "sbeb", "per_unit"]
+MEASLES_LENGTHS = [26, 52, 78, 104, 130, 156, 200]
+CONFIDENCE = 0.95
+NO, UNDECIDED, YES = -1, 0, 1
+VERDICTS = {YES: "held", NO: "did not hold", UNDECIDED: "too close to call", None: "not tested"}
+
+Logs = dict[str, Array]  # by method: log scores (cells, seeds), a cell being a study or an R
 
 
 @dataclass(frozen=True)
@@ -18,14 +32,28 @@ class Claim:
     rule: str
     studies: Sequence[str]
     methods: Sequence[str]
-    holds: Callable[[pd.DataFrame], bool]
-    """Takes mean scores: a column per method, and a row per study or R."""
+    judge: Callable[[Logs], int]
     lengths: Sequence[int] | None = None
-    """The values of R that bear on it; all that were run if None."""
 
 
-def _best(scores: pd.DataFrame, method: str) -> pd.Series:
-    return scores[method] < scores.drop(columns=method).min(axis=1)
+def positive(differences: Array) -> Array:
+    """(..., seeds) -> (...): YES if their mean is surely above 0, NO if below, or UNDECIDED."""
+    seeds, mean = differences.shape[-1], differences.mean(-1)
+    if seeds < 2:
+        return np.full(mean.shape, UNDECIDED)
+    margin = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2) * differences.std(-1, ddof=1)
+    return np.where(np.abs(mean) > margin / np.sqrt(seeds), np.sign(mean), UNDECIDED).astype(int)
+
+
+def _lowest(logs: Logs, method: str) -> Array:
+    """(cells,). With NO < UNDECIDED < YES, "and" is the minimum."""
+    rivals = [scores for name, scores in logs.items() if name != method]
+    return np.asarray(positive(np.array(rivals) - logs[method]).min(0))
+
+
+def _gain_grows(logs: Logs) -> int:
+    gain = np.minimum(logs["fixed_prior"], logs["per_unit"]) - logs["sbeb"]
+    return int(positive(gain[-3:].mean(0) - gain[:3].mean(0)))
 
 
 CLAIMS = [
@@ -35,7 +63,7 @@ CLAIMS = [
         "sbeb's mse is below fixed_prior's in each of the five.",
         list(TABLE1),
         ["fixed_prior", "sbeb"],
-        lambda scores: bool(_best(scores, "sbeb").all()),
+        lambda logs: _lowest(logs, "sbeb").min(),
     ),
     Claim(
         "sbeb_nearly_matches_oracle",
@@ -43,7 +71,7 @@ CLAIMS = [
         "sbeb's mse is at most 1.5 times oracle's in both.",
         ["linear_gaussian", "oscillator"],
         ["sbeb", "oracle"],
-        lambda scores: bool((scores["sbeb"] <= 1.5 * scores["oracle"]).all()),
+        lambda logs: positive(np.log(1.5) + logs["oracle"] - logs["sbeb"]).min(),
     ),
     Claim(
         "oracle_better_elsewhere",
@@ -51,7 +79,7 @@ CLAIMS = [
         "oracle's mse is below sbeb's in each of the three.",
         ["nonlinear_static", "predator_prey", "evolutionary"],
         ["sbeb", "oracle"],
-        lambda scores: bool(_best(scores, "oracle").all()),
+        lambda logs: _lowest(logs, "oracle").min(),
     ),
     Claim(
         "per_unit_poor_with_few_choices",
@@ -59,7 +87,7 @@ CLAIMS = [
         "per_unit has the highest neg_lpd of the three methods at each of R = 1, 2, 3.",
         ["choice"],
         REAL_DATA_METHODS,
-        lambda scores: bool(_best(-scores, "per_unit").all()),
+        lambda logs: _lowest({name: -scores for name, scores in logs.items()}, "per_unit").min(),
         [1, 2, 3],
     ),
     Claim(
@@ -68,7 +96,7 @@ CLAIMS = [
         "fixed_prior has the lowest neg_lpd of the three methods at each of R = 1, 2, 3.",
         ["choice"],
         REAL_DATA_METHODS,
-        lambda scores: bool(_best(scores, "fixed_prior").all()),
+        lambda logs: _lowest(logs, "fixed_prior").min(),
         [1, 2, 3],
     ),
     Claim(
@@ -77,54 +105,73 @@ CLAIMS = [
         "sbeb has the lowest neg_lpd of the three methods at each of R = 9, 10, 11, 12.",
         ["choice"],
         REAL_DATA_METHODS,
-        lambda scores: bool(_best(scores, "sbeb").all()),
+        lambda logs: _lowest(logs, "sbeb").min(),
         [9, 10, 11, 12],
     ),
     Claim(
         "sbeb_best_at_most_measles_lengths",
         "SBEB has the lowest measles error at most training lengths.",
-        "sbeb has the lowest log_incidence_mae of the three methods at more than half of the R.",
+        "sbeb has the lowest log_incidence_mae of the three methods at four or more of the seven R.",
         ["measles"],
         REAL_DATA_METHODS,
-        lambda scores: bool(_best(scores, "sbeb").mean() > 0.5),
+        lambda logs: int(np.median(_lowest(logs, "sbeb"))),
+        MEASLES_LENGTHS,
+    ),
+    Claim(
+        "measles_gains_clearest_at_long_histories",
+        "SBEB's measles gains are clearest at longer histories.",
+        "sbeb's gain on the better of the other two is larger at R = 130 to 200 than at 26 to 78.",
+        ["measles"],
+        REAL_DATA_METHODS,
+        _gain_grows,
+        MEASLES_LENGTHS,
     ),
 ]
+COLUMNS = ["claim", "statement", "rule", "figures", "held", "verdict", "dataset"]
 
 
-def claims(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
-    """A row per claim and sweep point. `held` is empty where the runs it needs were not made."""
-    main_metric = summary["study"].map(lambda study: manifest.studies[study]["metric"])
+def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """A row per claim, from the `runs` that have the paper's settings.
+
+    `held` is empty where it is too close to call, or the runs that it needs were not made.
+    """
+    main_metric = runs["study"].map(lambda study: manifest.studies[study]["metric"])
     rows = []
     for claim in CLAIMS:
-        relevant = summary["study"].isin(claim.studies) & summary["method"].isin(claim.methods)
-        results = summary[relevant & (summary["metric"] == main_metric)]
-        data = {manifest.studies[study]["data"] for study in results["study"]}
+        relevant = runs["study"].isin(claim.studies) & runs["method"].isin(claim.methods)
+        results = runs[relevant & (runs["metric"] == main_metric)]
+        data = ", ".join(sorted({manifest.studies[study]["data"] for study in results["study"]}))
         for point, at_point in sweep_points(results, manifest.swept):
-            held, figures = _judge(claim, at_point)
-            verdict = {True: "held", False: "did not hold", None: "not tested"}[held]
-            fields = [claim.name, claim.statement, claim.rule, figures, held, verdict]
-            rows.append([*fields, ", ".join(sorted(data)), *map(point.get, manifest.swept)])
-    columns = [
-        "claim",
-        "statement",
-        "rule",
-        "figures",
-        "held",
-        "verdict",
-        "dataset",
-        *manifest.swept,
-    ]
-    return pd.DataFrame(rows, columns=columns, dtype=object)
+            answer, figures, seeds = _judge(claim, at_point)
+            held = answer == YES if answer else None
+            fields = [
+                claim.name,
+                claim.statement,
+                claim.rule,
+                figures,
+                held,
+                VERDICTS[answer],
+                data,
+            ]
+            rows.append([*fields, *map(point.get, manifest.swept), seeds])
+    return pd.DataFrame(rows, columns=[*COLUMNS, *manifest.swept, "seeds"], dtype=object)
 
 
-def _judge(claim: Claim, results: pd.DataFrame) -> tuple[bool | None, str]:
-    by_length = results["R"].notna().any()
-    scores = results.pivot(index="R" if by_length else "study", columns="method", values="mean")
-    needed = (claim.lengths or scores.index) if by_length else claim.studies
-    scores = scores.reindex(index=list(needed), columns=list(claim.methods))
-    figures = "; ".join(
-        f"{'R=' if by_length else ''}{label}: "
-        + ", ".join(f"{method} {value:.4g}" for method, value in row.items())
-        for label, row in scores.dropna().iterrows()
+def _judge(claim: Claim, results: pd.DataFrame) -> tuple[int | None, str, int]:
+    """On the seeds that every method has in every cell."""
+    cell, cells = ("R", claim.lengths) if claim.lengths else ("study", claim.studies)
+    scores = results.pivot(index="seed", columns=["method", cell], values="value")
+    needed = pd.MultiIndex.from_product([list(claim.methods), list(cells)])
+    values = scores.reindex(columns=needed).dropna().to_numpy(float).T
+    if not values.size:
+        return None, "", 0
+    by_method = dict(
+        zip(claim.methods, values.reshape(len(claim.methods), len(cells), -1), strict=True)
     )
-    return (claim.holds(scores) if scores.notna().all(axis=None) else None), figures
+    figures = "; ".join(
+        f"{'R=' if claim.lengths else ''}{label}: "
+        + ", ".join(f"{method} {own[i].mean():.4g}" for method, own in by_method.items())
+        for i, label in enumerate(cells)
+    )
+    answer = claim.judge({method: np.log(own) for method, own in by_method.items()})
+    return int(answer), figures, values.shape[1]

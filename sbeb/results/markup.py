@@ -23,22 +23,23 @@ def _rows(table: pd.DataFrame) -> list[list[str]]:
     return [[text(cell) for cell in row] for row in [table.columns, *table.astype(object).values]]
 
 
-def markdown(table: pd.DataFrame) -> str:
+def markdown(table: pd.DataFrame, note: str = "") -> str:
     special = re.compile(r"[\\`*\[\]|<>&$~]|(?<![^\W_])_|_(?![^\W_])")
     header, *body = [[special.sub(r"\\\g<0>", cell) for cell in row] for row in _rows(table)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
+    lines = "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *body])
+    return lines + ("\n" + special.sub(r"\\\g<0>", note) + "\n" if note else "")
 
 
-def latex(table: pd.DataFrame) -> str:
+def latex(table: pd.DataFrame, note: str = "") -> str:
     """Needs the booktabs package."""
     escapes = str.maketrans(LATEX)
     header, *body = [" & ".join(c.translate(escapes) for c in row) + r" \\" for row in _rows(table)]
     opening = r"\begin{tabular}{l" + "r" * (table.shape[1] - 1) + "}"
     lines = [opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + ["", note.translate(escapes)] * bool(note)) + "\n"
 
 
-def html_page(title: str, table: pd.DataFrame) -> str:
+def html_page(title: str, table: pd.DataFrame, note: str = "") -> str:
     rows = [
         "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in zip(["th", *["td"] * len(table)], _rows(table), strict=True)
@@ -47,5 +48,5 @@ def html_page(title: str, table: pd.DataFrame) -> str:
         f'<!doctype html><meta charset="utf-8"><title>{html.escape(title)}</title>'
         f"<style>{STYLE}</style><h2>{html.escape(title)}</h2><table>\n"
         + "\n".join(rows)
-        + "\n</table>\n"
+        + f"\n</table><p>{html.escape(note)}</p>\n"
     )

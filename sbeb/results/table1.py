@@ -26,11 +26,29 @@ def table1(manifest: Manifest) -> pd.DataFrame:
             row = {"study": study, **point}
             for result in at_point.to_dict("records"):
                 row |= {result["method"]: result["mean"], f"{result['method']}_se": result["se"]}
-            paper = zip(TABLE1_METHODS, TABLE1.get(study, ()), strict=False)
+            published = TABLE1.get(study, ()) if _as_paper(manifest, study, point) else ()
+            paper = zip(TABLE1_METHODS, published, strict=False)
             rows.append(row | {f"paper_{method}": value for method, value in paper})
     numbers = [*methods, *(f"{m}_se" for m in methods), *(f"paper_{m}" for m in TABLE1_METHODS)]
     table = pd.DataFrame(rows, columns=["study", *numbers, *swept], dtype=object)
     return table.astype(dict.fromkeys(numbers, float))
+
+
+def _as_paper(manifest: Manifest, study: str, point: dict[str, object]) -> bool:
+    """Whether a row's runs have the paper's settings. A variant has a column of its own."""
+    own = [e for e in manifest.entries if e["study"] == study and e["method"] in METHODS]
+    own = [e for e in own if all(e.get(key, value) == value for key, value in point.items())]
+    return bool(own) and all(e["as_paper"] for e in own)
+
+
+def footnote(table: pd.DataFrame, manifest: Manifest) -> str:
+    """Each method's simulations in a run."""
+    parts = []
+    for method in [name for name in table.columns if f"{name}_se" in table]:
+        counts = [n for study in table["study"] for n in manifest.budgets.get((study, method), [])]
+        ends = sorted({min(counts), max(counts)}) if counts else []
+        parts += [f"{method} {' to '.join(f'{n:,}' for n in ends)}"] if counts else []
+    return f"Simulations in a run: {'; '.join(parts)}." if parts else ""
 
 
 def for_reading(table: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -40,7 +58,7 @@ def for_reading(table: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
         readable[name] = table[name]
     for method in [name for name in table.columns if f"{name}_se" in table]:
         readable[method] = list(map(_with_error, table[method], table[f"{method}_se"]))
-    for method in TABLE1_METHODS:
+    for method in TABLE1_METHODS if table["paper_sbeb"].notna().any() else ():
         readable[f"paper: {method}"] = table[f"paper_{method}"].map("{:.3f}".format, "ignore")
     return readable
 

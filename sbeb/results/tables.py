@@ -12,29 +12,44 @@ from sbeb.results.ablation import ablation
 from sbeb.results.aggregate import Manifest
 from sbeb.results.claims import claims
 from sbeb.results.csv_files import write_csv
-from sbeb.results.table1 import for_reading, table1
+from sbeb.results.overview import overview
+from sbeb.results.table1 import footnote, for_reading, table1
 
 
 def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
+    """It writes those that `paths` asks for."""
     runs = aggregate.runs(manifest)
-    summary = aggregate.summary(runs)
-    judged = claims(summary, manifest)
-    write_csv(runs, paths["runs"])
-    write_csv(summary, paths["summary"])
-    write_csv(judged, paths["claims"])
-    for table in (aggregate.rounds, aggregate.priors, aggregate.timings):
-        write_csv(table(manifest), paths[table.__name__])
-    population = aggregate.population(manifest)
-    write_csv(population, paths["population"])
-    page = markup.html_page("Population, at the first seed", _first_seed(population))
-    write_atomically(paths["population_page"], page)
+    made = (aggregate.rounds, aggregate.priors, aggregate.timings, aggregate.population)
+    tables = {
+        table.__name__: table(manifest) for table in (*made, aggregate.checks, aggregate.budgets)
+    }
+    tables |= {"runs": runs, "summary": aggregate.summary(runs)}
+    tables["claims"] = claims(aggregate.runs(manifest.as_paper()), manifest)
+    if "ablation" in paths:
+        tables["ablation"] = ablation(runs, manifest)
+    for name in tables.keys() & paths.keys():
+        write_csv(tables[name], paths[name])
     for study, path in zip(manifest.studies, paths["units"], strict=True):
         write_csv(aggregate.units(manifest, study), path)
-    if "ablation" in paths:
-        write_csv(ablation(runs, manifest), paths["ablation"])
-    write_atomically(paths["summary_page"], markup.html_page("Summary", summary))
-    readable = judged.drop(columns=["claim", "held"])
-    write_atomically(paths["claims_page"], markup.html_page("The paper's claims", readable))
+
+    tested = tables["claims"].query("verdict != 'not tested'").drop(columns=["claim", "held"])
+    spent = tables["budgets"][["study", "method", "simulations"]]
+    summary = tables["summary"].merge(
+        spent, "left", ["study", "method"], suffixes=("", " in a run")
+    )
+    texts = {
+        "overview": overview(manifest, tables),
+        "summary_page": markup.html_page("Summary", summary),
+        "population_page": markup.html_page(
+            "Population, at the first seed", _first_seed(tables["population"])
+        ),
+        "checks_page": markup.html_page("Checks and warnings", tables["checks"]),
+        "claims_page": markup.html_page(
+            "The paper's claims", tested, "Only runs with the paper's settings test a claim."
+        ),
+    }
+    for name in texts.keys() & paths.keys():
+        write_atomically(paths[name], texts[name])
 
 
 def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
@@ -47,7 +62,8 @@ def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
 def write_table1(manifest: Manifest, paths: Mapping[str, str]) -> None:
     table = table1(manifest)
     readable = for_reading(table, manifest)
+    note = footnote(table, manifest)
     write_csv(table, paths["csv"])
-    write_atomically(paths["markdown"], markup.markdown(readable))
-    write_atomically(paths["latex"], markup.latex(readable))
-    write_atomically(paths["page"], markup.html_page("Table 1: mean squared error", readable))
+    write_atomically(paths["markdown"], markup.markdown(readable, note))
+    write_atomically(paths["latex"], markup.latex(readable, note))
+    write_atomically(paths["page"], markup.html_page("Table 1: mean squared error", readable, note))

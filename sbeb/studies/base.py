@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
+import numpy as np
+
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import Source
 from sbeb.schema import Schema
@@ -40,6 +42,23 @@ class PointEstimate:
 
 
 @dataclass(frozen=True)
+class Confined:
+    """An estimate whose draws are moved into its prior's box, where the exact posterior lies."""
+
+    estimate: Estimate
+    box: tuple[Any, Any]
+
+    def posterior_mean(self) -> Array:
+        return np.asarray(np.mean([self.sample_posterior(50).mean(0) for _ in range(20)], axis=0))
+
+    def sample_posterior(self, count: int) -> Array:
+        return np.asarray(self.estimate.sample_posterior(count).clip(*self.box))
+
+    def sample_prior(self, count: int) -> Array:
+        return np.asarray(self.estimate.sample_prior(count).clip(*self.box))
+
+
+@dataclass(frozen=True)
 class PeerValue:
     """A row of a population table from elsewhere, to show beside ours."""
 
@@ -60,7 +79,7 @@ class Problem:
 
     simulator: Callable[..., Array]
     prior: Any
-    observed: Array
+    observed: Any
     inputs: Array | None = None
     bounds: Any = None
     summary: Callable[..., Array] | None = None
@@ -89,6 +108,12 @@ class Problem:
     """Parameters that can swap with no change to the data. The largest mean gets the first name."""
     score_population: Callable[[Sequence[Mapping[str, Any]]], dict[str, float]] | None = None
     """The rows of a network method's population table -> more metrics."""
+    columns: Mapping[str, Any] | None = None
+    """If `observed` is a long table: `unit`, `observed` and `inputs`, as in `sbeb.fit_table`."""
+    per_unit_simulations: Callable[[int], int] | None = None
+    """What `per_unit` spends, given what it is allowed. If None, it simulates nothing."""
+    support: tuple[Any, Any] | None = None
+    """The box (low, high) that `prior` lies in, if there is one."""
 
 
 class Study(Schema):
@@ -108,6 +133,8 @@ class Study(Schema):
     """Its further defaults for `sbeb_plus`."""
     peer_values: ClassVar[Sequence[PeerValue]] = ()
     """If given, a figure sets the population table beside them."""
+    is_table: ClassVar[bool] = False
+    """Its units are a long table. They are drawn in their bands, and checked by default."""
 
     @abstractmethod
     def problem(self, length: int | None, rng: Rng) -> Problem:
@@ -135,4 +162,7 @@ class Study(Schema):
         return source.file.partition(".")[0] if source else self.data_file() or "simulated"
 
     def check_data(self) -> None:
-        """Raise InputError, before any job starts, if the data cannot serve these options."""
+        """Raise InputError, before any job starts, if the data cannot serve these options.
+
+        What it passes to `sbeb.notes.note` is printed once, and kept with the results.
+        """

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sbeb.inference.api import fit
+from sbeb.inference.api import fit, fit_table
 from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
@@ -15,19 +15,14 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
     settings = Settings.checked(given).resolved(len(problem.parameters))
     if settings.rounds and settings.population != "averaged":
         arguments |= {key: getattr(problem, key) for key in ("covariates", "effects", "shared")}
-    result = fit(
-        problem.simulator,
-        problem.prior,
-        problem.observed,
-        problem.inputs,
-        problem.bounds,
-        names=problem.parameters,
-        progress=False,
-        summary=problem.best_summary
-        if encoding == "best" and problem.best_summary
-        else problem.summary,
-        **arguments,
-    )
+    is_best = encoding == "best" and problem.best_summary
+    arguments |= {"summary": problem.best_summary if is_best else problem.summary}
+    arguments |= {"bounds": problem.bounds, "names": problem.parameters, "progress": False}
+    simulator, prior, observed = problem.simulator, problem.prior, problem.observed
+    if problem.columns is None:
+        result = fit(simulator, prior, observed, problem.inputs, **arguments)
+    else:
+        result = fit_table(simulator, prior, observed, **problem.columns, **arguments)
     return _in_order(result, list(problem.interchangeable))
 
 

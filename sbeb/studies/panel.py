@@ -2,9 +2,10 @@
 
 from typing import ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from sbeb.data.sources import Source
+from sbeb.data.text import CodePage
 from sbeb.studies.base import Study
 
 SIMULATED = "simulated"
@@ -14,24 +15,17 @@ class PanelStudy(Study):
     default_source: ClassVar[Source]
 
     data: str | None = None
-    """Your CSV file. Empty for the paper's data; `simulated` for a simulated panel."""
-    code_page: str | None = None
+    """Your CSV or Excel file. Empty for the paper's data; `simulated` for a simulated panel."""
+    code_page: CodePage = None
     """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
+    columns: dict[str, str] = Field(default={})
+    """The file's names for the columns that the study needs, as in `{chosen: picked}`."""
     simulated_units: int = Field(default=100, ge=2, le=100_000)
     """Units in a simulated panel."""
     prior_shift: float = 0.0
     """Added to the fixed prior's mean, in its SDs."""
     prior_scale: float = Field(default=1.0, gt=0)
     """The fixed prior's width, as a multiple of the paper's."""
-
-    @field_validator("code_page")
-    @classmethod
-    def _known_code_page(cls, name: str | None) -> str | None:
-        try:
-            "".encode(name or "utf-8")
-        except LookupError:
-            raise ValueError("should name a text encoding, such as cp1252") from None
-        return name
 
     def is_simulated(self) -> bool:
         return self.data == SIMULATED

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
+
 from sbeb.arrays import Array, Rng
 from sbeb.data.series import Series, read_series
 from sbeb.data.sources import Source
-from sbeb.studies.base import Problem, Study
+from sbeb.studies.base import PeerValue, Problem, Study
 from sbeb.studies.synthetic import Normal
 
 Terms = dict[tuple[str, str], float]
@@ -60,8 +62,24 @@ class PeerStudy(Study):
         )
 
     def _score(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-        estimates, errors = (
-            {(row["parameter"], row["term"]): row[column] for row in rows}
-            for column in ("estimate", "se")
-        )
-        return self.scores(estimates, errors)
+        return self.scores(*by_term(rows))
+
+
+def by_term(rows: Sequence[Mapping[str, Any]]) -> tuple[Terms, Terms]:
+    """The estimates and the standard errors of a population table."""
+    estimates, errors = (
+        {(row["parameter"], row["term"]): row[column] for row in rows}
+        for column in ("estimate", "se")
+    )
+    return estimates, errors
+
+
+def gaps_to(
+    peer: Sequence[PeerValue], compared: Sequence[PeerValue], estimates: Terms, errors: Terms
+) -> dict[str, float]:
+    """The largest gap to `peer` in its standard errors, and the largest |ours / its - 1| of the
+    errors in `compared`. A term that our population lacks, such as a correlation, counts as 0.
+    """
+    gaps = [abs(estimates.get(v.key, 0) - v.estimate) / v.se for v in peer]
+    se_gap = np.max([abs(errors.get(v.key, np.nan) / v.se - 1) for v in compared])
+    return {"gap_in_se": max(gaps)} | ({"se_gap": se_gap} if np.isfinite(se_gap) else {})

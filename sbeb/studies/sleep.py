@@ -8,7 +8,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import SLEEP
 from sbeb.studies.base import PeerValue
-from sbeb.studies.peers import PeerStudy, Terms
+from sbeb.studies.peers import PeerStudy, Terms, gaps_to
 from sbeb.studies.synthetic import Normal
 
 # lme4 1.1-31 with REML=FALSE. The errors of all but the two means are the widths of 90% profile
@@ -39,10 +39,5 @@ class Sleep(PeerStudy):
         return rng.normal(z[:, :1] + z[:, 1:2] * times, np.exp(np.minimum(z[:, 2:], 100)))
 
     def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]:
-        """The largest gap to lme4 in its errors, and the largest |ours / its - 1| of the errors
-        of the two means. A diagonal population has a correlation of 0.
-        """
-        gaps = [abs(estimates.get(v.key, 0) - v.estimate) / v.se for v in LME4]
         means = [v for v in LME4 if v.term == "mean" and v.parameter not in self.shared]
-        se_gap = np.max([abs(errors[v.key] / v.se - 1) for v in means])
-        return {"gap_in_se": max(gaps)} | ({"se_gap": se_gap} if np.isfinite(se_gap) else {})
+        return gaps_to(LME4, means, estimates, errors)

@@ -92,6 +92,7 @@ class SyntheticStudy(Study):
             parameters=list(self.parameters),
             natural=self.natural,
             true_prior=self.true_prior,
+            support=(prior.low, prior.high) if isinstance(prior, Uniform) else None,
         )
 
 

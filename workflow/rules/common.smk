@@ -8,7 +8,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session(workflow, config)
+SESSION = Session(workflow, config, rules=2)
 PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
 RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
@@ -36,6 +36,12 @@ def data_of_run(wildcards):
 def data_of_study(wildcards):
     file = PLAN.studies[wildcards.study].data_file()
     return [file] if file in TIDY_SOURCES else []
+
+
+def threads_of_run(wildcards):
+    settings = PLAN.runs[wildcards.run].settings
+    workers = settings.get("workers") or 1
+    return settings.get("threads", 1) * (workflow.cores if workers < 0 else workers)
 
 
 def inputs_of_benchmark(wildcards):

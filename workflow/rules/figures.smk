@@ -94,6 +94,26 @@ rule population:
         "../scripts/population.py"
 
 
+rule units:
+    input:
+        lambda wildcards: OUTPUTS.run_files([wildcards.study]),
+        manifest=MANIFEST,
+    output:
+        figure("{study}_units", "units", "Units", "{study}"),
+    log:
+        f"{LOGS}/{{study}}_units.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.table_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/units.py"
+
+
 rule error_by_round:
     input:
         manifest=MANIFEST,

@@ -8,7 +8,7 @@ rule fit:
         "logs/_runs/{run}.log",
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: PLAN.runs[wildcards.run].settings.get("threads", 1)
+    threads: threads_of_run
     resources:
         mem_mb=2000,
         runtime=10,

@@ -44,9 +44,13 @@ rule aggregate:
         population=f"{RESULTS}/population.csv",
         timings=f"{RESULTS}/timings.csv",
         claims=f"{RESULTS}/claims.csv",
+        checks=f"{RESULTS}/checks.csv",
+        budgets=f"{RESULTS}/budgets.csv",
+        overview=f"{RESULTS}/overview.txt",
         units=[f"{RESULTS}/units_{study}.csv" for study in PLAN.studies],
         summary_page=page("summary", "Summary"),
         population_page=page("population", "Population"),
+        checks_page=page("checks", "Checks"),
         claims_page=page("claims", "Claims"),
     log:
         f"{LOGS}/aggregate.log",

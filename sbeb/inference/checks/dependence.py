@@ -3,7 +3,6 @@
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.model.frames import flat
 from sbeb.inference.population.base import Simulations
 from sbeb.inference.state import FitState
 
@@ -21,7 +20,8 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
     from scipy.special import ndtri  # slow to import
 
     model, normal = state.model, state.estimate.normal
-    if model.inputs is None or state.settings.pairing == "same" or len(state.records) == 1:
+    described, labels = model.data.described_inputs()
+    if not labels or state.settings.pairing == "same" or len(state.records) == 1:
         return []
     units = rng.permutation(state.pool)[:MOST_UNITS_TESTED]
     everyone, is_observed = (
@@ -31,8 +31,8 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
     centres = state.network.centre(np.r_[state.prepared[units], state.scaler(pairs.features)])
     scores = normal.whitened(centres[:, None], model.design[everyone])[0, :, 0] @ normal.inverses[0]
     scores *= np.sqrt((normal.roots[0] ** 2).sum(1))
-    inputs = flat(model.inputs[everyone])
-    varied = np.flatnonzero(np.ptp(inputs, axis=0) > 0)
+    inputs = described[everyone]
+    varied = np.flatnonzero(np.ptp(inputs, axis=0) > 1e-12 * np.abs(inputs).max(0))
     if not len(varied):
         return []
     columns = (inputs[:, varied] - inputs[:, varied].mean(0)) / inputs[:, varied].std(0)
@@ -51,7 +51,7 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
         z = np.abs(gap) / np.sqrt(variance * (1 / len(observed) + 1 / len(simulated)))
         z *= np.abs(gap) > SMALLEST_EFFECT * scores[~is_observed, j].var()
         if z.max() > limit:
-            found[name] = _column_name(state, int(varied[z.argmax()]))
+            found[name] = labels[varied[z.argmax()]]
     return [_message(state, name, column) for name, column in found.items()]
 
 
@@ -69,11 +69,3 @@ def _message(state: FitState, name: str, column: str) -> str:
 
 def _left_by(given: Array, columns: Array) -> Array:
     return np.asarray(columns - given @ np.linalg.lstsq(given, columns)[0])
-
-
-def _column_name(state: FitState, column: int) -> str:
-    assert state.model.inputs is not None
-    if state.input_columns is not None:
-        return f"the input '{state.input_columns[column]}'"
-    place = np.unravel_index(column, state.model.inputs.shape[1:] or (1,))
-    return f"column {', '.join(map(str, place))} of inputs"

@@ -5,12 +5,14 @@ fit is made again, from a start far along the direction with the least. It shoul
 """
 
 import copy
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
+from sbeb.inference.checkpoint import Journal
 from sbeb.inference.checks.fresh import Fresh
 from sbeb.inference.checks.resemblance import resemblance
 from sbeb.inference.fitting import fit_by_round
@@ -69,14 +71,17 @@ def _refit(state: FitState, mean: Array, sds: Array, rng: Rng) -> FitState | Non
     """None if it fails: the second start may lie where the simulator does not work."""
     settings = state.settings
     changes: dict[str, object] = {"rounds": max(settings.rounds, FEWEST_ROUNDS)}
-    if state.density is None and (state.model.inputs is None or settings.pairing != "same"):
+    if state.density is None and (
+        settings.pairing != "same" or not state.model.data.described_inputs()[1]
+    ):
         # The paper's steps would be too slow to come back along any weak direction.
         changes |= {"population": "gaussian", "pairing": "independent"}
     task = replace(state, settings=settings.model_copy(update=changes))
     start = rng.normal(mean, sds, (settings.simulations or 0, len(mean)))
     try:
         with np.errstate(all="ignore"):
-            *_, second = fit_by_round(task, start, copy.deepcopy(state.network.embedding), rng)
+            embedding = copy.deepcopy(state.network.embedding)
+            second = deque(fit_by_round(task, start, embedding, Journal(), rng), maxlen=1)[0]
     except (FitError, ValueError, ArithmeticError):
         return None
     return second

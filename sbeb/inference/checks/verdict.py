@@ -10,6 +10,7 @@ from sbeb.errors import InputError
 from sbeb.inference.checks import calibration, convergence, dependence, identification, wandering
 from sbeb.inference.checks.fresh import Fresh
 from sbeb.inference.checks.resemblance import resemblance
+from sbeb.inference.model.noise import repeated_noise
 from sbeb.inference.model.randomness import seeded_globals
 from sbeb.inference.state import FitState
 
@@ -85,6 +86,7 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
         ridges = identification.problems(state, estimate, likeness.c2st, rng)
         problems = [
             *fresh.problems(),
+            *_noise_problems(state, pairs.u, seed),
             *dependence.problems(state, pairs, rng),
             *ridges,
             *likeness.problems,
@@ -103,3 +105,9 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
         converged=not unsettled,
         identified=not ridges,
     )
+
+
+def _noise_problems(state: FitState, u: Array, seed: int) -> list[str]:
+    rng = np.random.default_rng([state.seed, seed, 5])
+    fault = state.settings.expect_noise and repeated_noise(state.model, u, rng)
+    return [fault] if fault else []

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
+from sbeb.inference.model.labels import is_pandas, is_unlabelled
 from sbeb.inference.model.names import position
 
 
@@ -36,10 +37,23 @@ class Bounds:
         return cls(*sides)
 
     @classmethod
-    def named(cls, bounds: Any, names: list[str]) -> Self:
-        """`bounds` may also map names to (low, high). A parameter that it leaves out has none."""
+    def named(cls, bounds: Any, names: list[str], draws: Array) -> Self:
+        """`bounds` may also have a (low, high) for each parameter, in a list or by name.
+
+        With two parameters, some `draws` (B, 2) of the prior help to tell which is meant.
+        """
+        if is_pandas(bounds):
+            bounds = _pairs_by_name(bounds, names)
+        elif isinstance(bounds, tuple | list):
+            bounds = (list if isinstance(bounds, list) else tuple)(
+                _side_by_name(side, names) for side in bounds
+            )
         if not isinstance(bounds, Mapping):
-            return cls.parse(bounds, len(names))
+            if not _could_be_pairs(bounds, len(names)):
+                return cls.parse(bounds, len(names))
+            if len(names) == 2:
+                return cls._pairs_or_sides(bounds, names, draws)
+            bounds = dict(zip(names, bounds, strict=True))
         low, high = np.full(len(names), -np.inf), np.full(len(names), np.inf)
         for key, pair in bounds.items():
             j = position(key, names, "bounds")
@@ -51,6 +65,30 @@ class Bounds:
                 ) from None
             low[j], high[j] = own.low[0], own.high[0]
         return cls(low, high)
+
+    @classmethod
+    def _pairs_or_sides(cls, bounds: Any, names: list[str], draws: Array) -> Self:
+        try:
+            pairs = cls.named(dict(zip(names, bounds, strict=True)), names, draws)
+        except InputError:
+            return cls.parse(bounds, 2)
+        try:
+            sides = cls.parse(bounds, 2)
+        except InputError:
+            return pairs
+        lead = pairs.contain(draws).sum() - sides.contain(draws).sum()
+        written_as_sides = isinstance(bounds, tuple) and not isinstance(bounds[0], tuple)
+        if np.array_equal(pairs.low, sides.low) or (written_as_sides and lead <= 0):
+            return sides
+        written_as_pairs = isinstance(bounds, list) and isinstance(bounds[0], tuple)
+        taken = pairs if lead > 0 or (lead == 0 and written_as_pairs) else sides
+        spelled = {n: (float(taken.low[j]), float(taken.high[j])) for j, n in enumerate(names)}
+        warn(
+            f"bounds={bounds!r} is ambiguous: it could be (low, high), or a pair for each "
+            f"parameter. It is read as bounds={spelled}. Write it as such a dict to be sure.",
+            InputWarning,
+        )
+        return taken
 
     @property
     def links(self) -> list[str]:
@@ -94,6 +132,31 @@ class Bounds:
             low, high = self.low.astype(dtype), self.high.astype(dtype)
             inside: Array = z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low))
         return inside
+
+
+def _could_be_pairs(bounds: Any, dimension: int) -> bool:
+    try:
+        return len(bounds) == dimension and all(len(pair) == 2 for pair in bounds)
+    except TypeError:
+        return False
+
+
+def _pairs_by_name(table: Any, names: list[str]) -> Any:
+    """A Series of pairs, or a DataFrame with a row or a column for each parameter."""
+    if table.ndim == 1:
+        return table.tolist() if is_unlabelled(table.index) else table.to_dict()
+    table = table.T if set(table.columns) <= set(names) else table
+    if set(table.columns) == {"low", "high"}:
+        table = table[["low", "high"]]
+    keys = names if is_unlabelled(table.index) else table.index
+    return dict(zip(keys, table.to_numpy().tolist(), strict=False))
+
+
+def _side_by_name(side: Any, names: list[str]) -> Any:
+    if not is_pandas(side) or is_unlabelled(side.index):
+        return side
+    given = {position(key, names, "bounds"): value for key, value in side.items()}
+    return [given.get(j) for j in range(len(names))]
 
 
 def _link(low: float, high: float) -> str:

@@ -68,8 +68,12 @@ class Covariates:
         columns = _columns(values, units, list(self.levels))
         return np.asarray((self._terms_of(columns) - self.centre) / self.scale)
 
-    def require_independent(self, design: Array, chosen: Array) -> None:
-        """Refuse if one of the `chosen` (q,) terms is a combination of the others."""
+    def require_independent(self, design: Array, acts: Array) -> None:
+        """Refuse a term that is a combination of others on its parameter. `acts` is (q, d)."""
+        for chosen in np.unique(acts.T, axis=0) if len(acts) else []:
+            self._require_independent(design, chosen)
+
+    def _require_independent(self, design: Array, chosen: Array) -> None:
         names = np.array(self.terms, dtype=object)[chosen]
         upper = np.linalg.qr(design[:, chosen] / np.sqrt(len(design)))[1]
         for j in np.flatnonzero(np.abs(np.diag(upper)) < COLLINEAR)[:1]:
@@ -108,18 +112,6 @@ class Covariates:
                 )
             parts.append(labels[:, None] == np.array(levels[1:], dtype=object))
         return np.hstack(parts).astype(float)
-
-
-def require_same_order(covariates: Any, observed: Any) -> None:
-    """Rows are matched by position, which is surely a slip if their labels are only shuffled."""
-    ours, theirs = getattr(covariates, "index", None), getattr(observed, "index", None)
-    if ours is None or theirs is None or callable(ours) or callable(theirs):
-        return
-    if len(ours) == len(theirs) and not ours.equals(theirs) and set(ours) == set(theirs):
-        raise InputError(
-            "covariates has the index of observed, but in another order. Pass "
-            "covariates.loc[observed.index]."
-        )
 
 
 def _columns(values: Any, units: int | None, expected: list[str] | None = None) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """Converts between the user's arrays (NumPy, pandas or torch) and the NumPy used inside."""
 
+import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
@@ -13,11 +13,16 @@ if TYPE_CHECKING:
     from sbeb.inference.model.bounds import Bounds
 
 
+def is_tensor(values: Any) -> bool:
+    """Without importing torch, which a worker with a NumPy simulator need not wait for."""
+    return "torch" in sys.modules and isinstance(values, sys.modules["torch"].Tensor)
+
+
 def to_numpy(values: Any, name: str) -> Array:
     """A numeric array. Integers stay integers, since inputs may be used as indices."""
-    if isinstance(values, torch.Tensor):
+    if is_tensor(values):
         values = values.detach().cpu()
-        return np.asarray((values.float() if values.dtype == torch.bfloat16 else values).numpy())
+        return np.asarray((values.float() if "bfloat" in str(values.dtype) else values).numpy())
     try:
         array = np.asarray(values)
         if np.ma.is_masked(values):
@@ -30,22 +35,32 @@ def to_numpy(values: Any, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a rectangular array of real numbers ({error}). Move names to the "
-            "index, code categories as numbers, and pad or summarise rows of unequal length."
+            "index, code categories as numbers, and give units of unequal length to sbeb.fit_table."
         ) from None
 
 
-def unit_rows(values: Any, name: str) -> Array:
-    """A copy of `values`, checked to have one finite row per unit."""
+def unit_rows(values: Any, name: str, gaps: bool = False) -> Array:
+    """A copy of `values`, checked to have one row per unit: finite, but for NaN if `gaps`."""
     array = np.array(to_numpy(values, name))
     if array.ndim == 0 or array.size == 0:
         raise InputError(f"{name} must have one row per unit, but its shape is {array.shape}.")
-    bad = np.flatnonzero(~np.isfinite(flat(array)).all(axis=1))
-    if len(bad):
-        raise InputError(
-            f"{name} has NaN or infinite values in {len(bad)} of {len(array)} rows (first: row "
-            f"{bad[0]}). Drop those units, or fill the gaps in the same way here and in the "
-            "simulator's output."
-        )
+
+    def refuse(bad: Any, fault: str, remedy: str) -> None:
+        if bad.any():
+            raise InputError(
+                f"{name} has {fault} in {bad.sum()} of {len(array)} rows (first: row "
+                f"{bad.argmax()}). {remedy}."
+            )
+
+    cells = flat(array)
+    if gaps:
+        refuse(np.isinf(cells).any(1), "infinite values", "Write NaN for what is missing")
+        refuse(np.isnan(cells).all(1), "nothing but NaN", "Drop the units with no observation")
+    else:
+        remedy = "Drop those units, or fill the gaps"
+        if "summary" in name:
+            remedy = "It gets missing data as NaN, and must pass over them, as numpy.nanmean does"
+        refuse(~np.isfinite(cells).all(1), "NaN or infinite values", remedy)
     return array
 
 
@@ -61,9 +76,15 @@ class Dialect:
     tensor_dtype: str | None = None  # None for NumPy
 
     def data(self, array: Array) -> Any:
-        return array if self.tensor_dtype is None else torch.from_numpy(np.array(array))
+        return array if self.tensor_dtype is None else _tensor(np.array(array))
 
     def parameters(self, z: Array, bounds: "Bounds") -> Any:
         if self.tensor_dtype is None:
             return z
-        return torch.from_numpy(bounds.rounded_inside(z, self.tensor_dtype))
+        return _tensor(bounds.rounded_inside(z, self.tensor_dtype))
+
+
+def _tensor(array: Array) -> Any:
+    import torch
+
+    return torch.from_numpy(array)

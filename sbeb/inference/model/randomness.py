@@ -3,12 +3,12 @@
 import functools
 import inspect
 import random
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-import torch
 from threadpoolctl import ThreadpoolController
 
 from sbeb.arrays import Rng
@@ -19,26 +19,57 @@ _thread_pools = functools.cache(ThreadpoolController)  # it is slow to look for 
 @contextmanager
 def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
     """Seed the global generators of Python, NumPy and torch; limit their threads; then restore."""
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    torch_state, torch_threads = torch.get_rng_state(), torch.get_num_threads()
     seeds = rng.integers(2**32, size=3).tolist()
-    try:
+    with ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         random.seed(seeds[0])
         np.random.seed(seeds[1])  # noqa: NPY002
-        torch.default_generator.manual_seed(seeds[2])
-        torch.set_num_threads(threads)
+        if torch := sys.modules.get("torch"):  # a worker may have no need of it
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.default_generator.manual_seed(seeds[2])
+            torch.set_num_threads(threads)
         with _thread_pools().limit(limits=threads, user_api="blas"):
             yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
-        torch.set_rng_state(torch_state)
-        torch.set_num_threads(torch_threads)
+
+
+def generator_states(rng: Rng) -> dict[str, Any]:
+    """Of `rng` and the global generators, in terms that JSON can hold."""
+    import torch
+
+    kind, key, *rest = np.random.get_state()  # noqa: NPY002
+    return {
+        "rng": rng.bit_generator.state,
+        "spawned": _spawned(rng),
+        "python": random.getstate(),
+        "numpy": [kind, np.asarray(key).tolist(), *rest],
+        "torch": torch.get_rng_state().numpy().tobytes().hex(),
+    }
+
+
+def restore_generators(rng: Rng, states: dict[str, Any]) -> None:
+    import torch
+
+    rng.bit_generator.state = states["rng"]
+    rng.spawn(max(states["spawned"] - _spawned(rng), 0))
+    version, key, gauss = states["python"]
+    random.setstate((version, tuple(key), gauss))
+    np.random.set_state(tuple(states["numpy"]))  # noqa: NPY002
+    torch.set_rng_state(torch.frombuffer(bytearray.fromhex(states["torch"]), dtype=torch.uint8))
+
+
+def _spawned(rng: Rng) -> int:
+    return int(getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0))
+
+
+def takes_rng(function: Callable[..., Any]) -> bool:
+    try:
+        return "rng" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled functions may have no signature
+        return False
 
 
 def rng_keyword(function: Callable[..., Any], rng: Rng) -> dict[str, Rng]:
     """{"rng": rng} if `function` has a parameter of that name."""
-    try:
-        return {"rng": rng} if "rng" in inspect.signature(function).parameters else {}
-    except (TypeError, ValueError):  # compiled functions may have no signature
-        return {}
+    return {"rng": rng} if takes_rng(function) else {}

@@ -5,6 +5,7 @@ it loads the compiler stack, which takes longer than a whole fit.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class Adam:
         if norm > LARGEST_GRADIENT_NORM:
             gradient = gradient * (LARGEST_GRADIENT_NORM / norm)
         self.weights -= self._change(gradient, learning_rate)
+
+    def state(self) -> dict[str, Array]:
+        return {"first": self.first, "second": self.second, "steps": np.array(self.steps)}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self.first[:], self.second[:] = state["first"], state["second"]
+        self.steps = int(state["steps"])
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         self.steps += 1

@@ -7,7 +7,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
 from sbeb.inference.network.perceptron import Embedding, Network
 from sbeb.inference.network.scaling import FeatureScaler, far_outliers
-from sbeb.inference.network.training import Pairs, Trainer
+from sbeb.inference.network.training import Once, Pairs, Trainer
 from sbeb.inference.settings import Settings
 
 
@@ -25,11 +25,14 @@ class Learner:
         settings: Settings,
         embedding: Embedding | None,
         rng: Rng,
+        once: Once | None = None,
+        judged: int | None = None,
     ) -> None:
-        self.features = features
+        """Outliers are judged by the first `judged` features, or by all."""
+        self.features, self.judged = features, judged
         self.units = np.arange(len(features))  # those that the population is learned from
         self.network = Network(features.shape[1], dimension, settings, embedding)
-        self.trainer = Trainer(self.network.eval(), settings, rng)
+        self.trainer = Trainer(self.network.eval(), settings, rng, once)
 
     def train(self, u: Array, features: Array) -> dict[str, float]:
         """Refit the network to the pairs u (B, d) and features (B, k). Returns its losses."""
@@ -37,7 +40,7 @@ class Learner:
             self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, features)
             self.scaled = self.scaler(self.features)
             if self.trainer.settings.set_outliers_aside:
-                self.units = np.delete(self.units, far_outliers(self.scaled))
+                self.units = np.delete(self.units, far_outliers(self.scaled[:, : self.judged]))
         scaler = self.data_scaler.covering(features)
         if not np.array_equal(scaler.spread, self.scaler.spread):
             self.network.stretch_features(self.scaler.spread / scaler.spread)

@@ -1,14 +1,14 @@
 """One round's arg min: descent from the last round's weights, with averaging and early stopping."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import torch
 
-from sbeb.arrays import Array, Rng
+from sbeb.arrays import Array, Rng, named_within
 from sbeb.errors import FitError
 from sbeb.inference.network.adam import Adam
 from sbeb.inference.network.defaults import own_torch_defaults
@@ -33,6 +33,8 @@ SOAP_PATIENCE = 0.75  # as a share of Adam's: it finds what there is to gain soo
 LARGE_NETWORK = 20_000
 
 Data = tuple[Array, Array]
+# Given a step, runs it or recalls its result from a checkpoint.
+Once = Callable[[Callable[[], dict[str, Array]]], dict[str, Array]]
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,10 @@ class Pairs:
 
 
 class Trainer:
-    def __init__(self, network: Network, settings: Settings, rng: Rng) -> None:
-        self.network, self.settings, self.rng = network, settings, rng
+    def __init__(
+        self, network: Network, settings: Settings, rng: Rng, once: Once | None = None
+    ) -> None:
+        self.network, self.settings, self.rng, self.once = network, settings, rng, once
         self.objective = objective_for(network)
         self.is_large = len(self.objective.weights) > LARGE_NETWORK
         self.optimiser = self._new_optimiser()
@@ -71,7 +75,7 @@ class Trainer:
             self.network.span = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         data = (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
         with np.errstate(all="ignore"):  # a loss that overflows is dealt with, not warned of
-            steps, loss, validation_loss = self._train(*data)
+            steps, loss, validation_loss = (self._train_once if self.once else self._train)(*data)
         if not validation_loss < DIVERGED_LOSS * u.shape[1]:
             raise FitError(
                 f"Training diverged in round {self.round}: the loss is {validation_loss:.3g}. "
@@ -99,8 +103,26 @@ class Trainer:
     def _remember(self, pairs: Pairs) -> list[Pairs]:
         """The rounds to train on: the later half at most, as earlier ones had a worse prior."""
         memory = self.settings.memory
-        self.kept = _latest([*self.kept, pairs], int(LAST_ROUND_MEMORY * self.round), 2 * memory)
+        most = 2 * memory if self.settings.refit else memory
+        self.kept = _latest([*self.kept, pairs], int(LAST_ROUND_MEMORY * self.round), most)
         return self.kept if self._is_refit else _latest(self.kept, self.round // 2, memory)
+
+    def _train_once(self, training: Data, validation: Data) -> tuple[int, float, float]:
+        def train() -> dict[str, Array]:
+            outcome = {"outcome": np.array(self._train(training, validation))}
+            weights = {f"network.{k}": w.numpy() for k, w in self.network.state_dict().items()}
+            return (
+                outcome | weights | {f"optimiser.{k}": a for k, a in self.optimiser.state().items()}
+            )
+
+        assert self.once is not None
+        result = self.once(train)
+        weights = named_within(result, "network.")
+        self.network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+        if optimiser := named_within(result, "optimiser."):
+            self.optimiser.restore(optimiser)
+        steps, loss, validation_loss = result["outcome"].tolist()
+        return int(steps), loss, validation_loss
 
     def _train(self, training: Data, validation: Data) -> tuple[int, float, float]:
         """Old weights are a handicap if they have fitted noise, or if the prior has moved far."""

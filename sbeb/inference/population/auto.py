@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.averaged import Averaged
+from sbeb.inference.population.averaged import WIDENED_SHARE_OF_ROUNDS, Averaged
 from sbeb.inference.population.base import (
     Moments,
     Population,
@@ -18,7 +18,7 @@ from sbeb.inference.population.base import (
     Structure,
     evenly,
 )
-from sbeb.inference.population.gaussian import Gaussian
+from sbeb.inference.population.gaussian import AVERAGED_SHARE_OF_ROUNDS, Gaussian
 from sbeb.inference.population.mixture import affordable_components, best_mixture
 from sbeb.inference.population.normals import Normals, regression
 from sbeb.inference.population.widening import REFERENCE_SIMULATIONS
@@ -27,13 +27,13 @@ from sbeb.inference.settings import Settings
 FEWEST_ROUNDS = 10
 INFORMATIVE = 0.5
 # Shares of the rounds. A start in a false mode looks settled until widening finds the true one.
-SHORTEST_WARM_UP, LONGEST_WARM_UP = 0.2, 0.4
+SHORTEST_WARM_UP, LONGEST_WARM_UP = 0.2, WIDENED_SHARE_OF_ROUNDS
 FITTED_DRAWS = 2000
 ARRIVED_MOVE = 0.4  # in SDs
 ARRIVED_STRETCH = 0.7  # in log SD
 ARRIVED_NOVELTY = 0.04
 ROUNDS_AS_ONE_NORMAL = 2
-LAST_SPLIT = 0.6  # as a share of the rounds
+LAST_SPLIT = 1 - AVERAGED_SHARE_OF_ROUNDS
 MOST_UNITS_TESTED = 5000
 NORMALITY_LEVEL = 1e-3
 
@@ -47,7 +47,7 @@ class Start:
     settings: Settings
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        return self.draws, rng.choice(np.arange(len(self.structure.design)), count)
+        return self.draws, rng.choice(np.arange(len(self.structure.design)), len(self.draws))
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Population:
         settings = self.settings

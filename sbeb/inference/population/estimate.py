@@ -23,6 +23,8 @@ FEWEST_DRAWS = 20_000
 RECENT_ROUNDS = 3
 # In units: what is known of a coordinate that the data say nothing of. It keeps errors finite.
 LEAST_INFORMATION = 0.01
+# The late rounds are averaged with rising weights, which leaves this much more variance.
+UNEVEN_ROUNDS = 1.3
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,6 @@ class Estimate:
 
     normal: Normals  # with the population's mean, covariance and effects
     covariance: Array  # (P, P) of their errors, from the sample of units and from Monte Carlo
-    information: Array  # (P, P) J
     unpenalised: Array  # (P,) the step to where they would be with no penalty
     remaining: Array  # (P,) the Newton step that is still to take
     noise: Array  # (P, P) the covariance of that step's Monte Carlo error
@@ -51,12 +52,13 @@ class Estimate:
         # What the regression on s leaves of T, which is at most J.
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T
-        filling = (late.sandwich_filling + floor) / n + 1.3 * unexplained / late.simulations
+        filling = (
+            late.sandwich_filling + floor
+        ) / n + UNEVEN_ROUNDS * unexplained / late.simulations
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
             normal,
             bread @ filling @ bread.T,
-            information,
             -bread @ gradient / n,
             newton @ (late.calibration @ recent.gap + gradient / n),
             newton @ unexplained @ newton.T / recent.simulations,
@@ -68,11 +70,11 @@ class Estimate:
         return cls.from_evidence(normal, evidence, evidence, None)
 
 
-def density_of(population: Population) -> Normals | None:
+def gaussian_of(population: Population) -> Gaussian | None:
     """None for an average of posteriors."""
     if isinstance(population, OnTrial):
         population = population.gaussian
-    return population.density if isinstance(population, Gaussian) else None
+    return population if isinstance(population, Gaussian) else None
 
 
 def averaged_moments(structure: Structure, posteriors: Moments, rng: Rng) -> Normals:
@@ -81,15 +83,19 @@ def averaged_moments(structure: Structure, posteriors: Moments, rng: Rng) -> Nor
 
 
 def estimate_of(
-    population: Population, structure: Structure, posteriors: Moments, last: Simulations, rng: Rng
+    population: Gaussian | None,
+    structure: Structure,
+    posteriors: Moments,
+    last: Simulations,
+    rng: Rng,
 ) -> Estimate:
     """`last` is the round that `population` was last updated with."""
-    density = density_of(population)
-    if density is None:
+    if population is None:
         return Estimate.from_simulations(
             averaged_moments(structure, posteriors, rng), posteriors, last
         )
-    if isinstance(population, Gaussian) and population.late:
+    density = population.density
+    if population.late:
         late, recent = map(Evidence.pooled, (population.late, population.late[-RECENT_ROUNDS:]))
         usual = population.usual if len(density.weights) == 1 else None
         return Estimate.from_evidence(density.merged(), late, recent, usual)

@@ -9,12 +9,15 @@ from pydantic import Field, PositiveInt
 
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import CAMERA
+from sbeb.data.survey_columns import Roles, usable_covariates
 from sbeb.data.surveys import Survey, read_survey
 from sbeb.data.table import normalise
-from sbeb.errors import InputError, nearest
+from sbeb.errors import InputError, suggestion
+from sbeb.notes import note
 from sbeb.simulators import logit
 from sbeb.studies.base import Estimate, Problem
 from sbeb.studies.choice import encodings, simulated
+from sbeb.studies.choice.advice import note_attributes
 from sbeb.studies.choice.per_unit import penalised_fits
 from sbeb.studies.panel import PanelStudy
 from sbeb.studies.synthetic import Normal
@@ -51,11 +54,17 @@ class Choice(PanelStudy):
     """Each respondent's last tasks, which are scored."""
     negative: list[str] | None = None
     """Attributes whose coefficient is held below zero. If empty (null): `price`, if it exists."""
+    attributes: list[str] | None = None
+    """The columns that describe an alternative. If empty (null): all that vary within a task."""
+    covariates: list[str] | None = None
+    """For `sbeb_plus`: the columns that shift a respondent's prior mean. If empty (null): those
+    that are constant within each respondent."""
 
     @property
     def comparable_with_bayesm(self) -> bool:
         """Whether the data and hold-out are those of the recorded bayesm curve."""
-        return self.source() is not None and self.holdout_tasks == 4
+        as_recorded = self.attributes is None and self.negative in (None, ["price"])
+        return self.source() is not None and self.holdout_tasks == 4 and as_recorded
 
     def check_data(self) -> None:
         path = self.data_file()
@@ -63,9 +72,11 @@ class Choice(PanelStudy):
             tasks = np.full(2, CAMERA_TASKS)
             self._negative_mask(simulated.ATTRIBUTES)
         else:
-            survey = read_survey(Path(path), self.code_page)
+            survey = self._read(path)
             tasks = survey.tasks
-            self._negative_mask(survey.attributes)
+            negative = self._negative_mask(survey.attributes)
+            if self.source() is None:
+                note_attributes(survey, negative, path)
         for length in self.training_lengths:
             self._long_enough(tasks, length)
 
@@ -73,7 +84,19 @@ class Choice(PanelStudy):
         path = self.data_file()
         if path is None:
             return simulated.survey(self.simulated_units, CAMERA_TASKS, rng)
-        return read_survey(Path(path), self.code_page)
+        return self._read(path)
+
+    def _read(self, path: str) -> Survey:
+        roles = Roles(self.attributes, self.covariates)
+        survey = read_survey(Path(path), self.code_page, self.columns, roles)
+        for name in (self.covariates or []) and survey.covariates.keys() - usable_covariates(
+            survey.covariates
+        ):
+            raise InputError(
+                f"covariates: '{name}' is constant, follows from the others, or has too many levels "
+                "for this many respondents. Leave it out."
+            )
+        return survey
 
     def split(self, survey: Survey, length: int) -> tuple[Array, Array]:
         """The respondents with enough tasks (n,), and the indices of their last tasks (n, H)."""
@@ -119,6 +142,8 @@ class Choice(PanelStudy):
             units=[survey.respondents[i] for i in kept],
             units_left_out=len(survey.respondents) - len(kept),
             natural=natural,
+            covariates=usable_covariates({k: c[kept] for k, c in survey.covariates.items()})
+            or None,
             per_unit=lambda budget, rng: penalised_fits(menus, offered, choices, negative),
         )
 
@@ -128,19 +153,24 @@ class Choice(PanelStudy):
             raise InputError(
                 f"training_lengths: R = {length} overlaps the hold-out. It needs at least two "
                 f"respondents with {length} + {self.holdout_tasks} tasks, and the data have "
-                f"{len(kept)}; the longest has {tasks.max()} tasks."
+                f"{len(kept)}; the longest has {tasks.max()} tasks. Lower training_lengths or "
+                "holdout_tasks."
+            )
+        if len(kept) < len(tasks):
+            note(
+                f"choice: at R = {length}, {len(tasks) - len(kept)} of {len(tasks)} respondents are "
+                f"left out, as they have fewer than {length} + {self.holdout_tasks} tasks."
             )
         return kept
 
     def _negative_mask(self, attributes: list[str]) -> Array:
         for name in self.negative or []:
-            if normalise(name) not in attributes:
+            if normalise(name) not in map(normalise, attributes):
                 raise InputError(
-                    f"negative: the data have no attribute '{name}'. "
-                    f"Did you mean '{nearest(name, attributes)}'?"
+                    f"negative: the data have no attribute '{name}'.{suggestion(name, attributes)}"
                 )
         names = ["price"] if self.negative is None else map(normalise, self.negative)
-        return np.isin(attributes, list(names))
+        return np.isin(list(map(normalise, attributes)), list(names))
 
 
 def predict(beta: Array, menus: Array, offered: Array) -> Array:

@@ -13,6 +13,10 @@ FEWEST_CANDIDATES = 100
 ELITE_SHARE = 0.15
 
 
+def simulations_of(cities: int, budget: int) -> int:
+    return cities * ITERATIONS * max(FEWEST_CANDIDATES, math.ceil(budget / (cities * ITERATIONS)))
+
+
 def match_summaries(
     simulate: Callable[[Array, Array, Rng], Array],
     summarise: Callable[[Array, Array], Array],
@@ -27,7 +31,7 @@ def match_summaries(
     are nearest the city's, in units of the candidates' own SDs. Returns the last means, (n, d).
     """
     n = len(observed)
-    candidates = max(FEWEST_CANDIDATES, math.ceil(budget / (n * ITERATIONS)))
+    candidates = simulations_of(n, budget) // (n * ITERATIONS)
     targets = summarise(observed, np.arange(n))
     estimates = []
     for city in range(n):

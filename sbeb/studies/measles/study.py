@@ -11,10 +11,11 @@ from sbeb.arrays import Array, Rng
 from sbeb.data.epidemics import Epidemics, read_epidemics
 from sbeb.data.sources import MEASLES
 from sbeb.errors import InputError
+from sbeb.notes import note
 from sbeb.simulators import tsir
 from sbeb.studies.base import Estimate, Problem
 from sbeb.studies.measles import simulated
-from sbeb.studies.measles.per_unit import match_summaries
+from sbeb.studies.measles.per_unit import match_summaries, simulations_of
 from sbeb.studies.measles.summaries import Window, log_incidence
 from sbeb.studies.panel import PanelStudy
 from sbeb.studies.synthetic import Normal
@@ -62,36 +63,47 @@ class Measles(PanelStudy):
     def check_data(self) -> None:
         path = self.data_file()
         if path is None or (self.source() and not Path(path).exists()):
-            cases = np.zeros((2, UK_BIWEEKS))
+            cases = population = np.zeros((2, UK_BIWEEKS))
         else:
-            cases = read_epidemics(Path(path), self.code_page).cases
+            data = self._read(path)
+            cases, population = data.cases, data.population
         for length in self.training_lengths:
-            self._long_enough(cases, length)
+            self._long_enough(cases, population, length)
 
     def epidemics(self, rng: Rng) -> Epidemics:
         path = self.data_file()
         if path is None:
             return simulated.epidemics(self.simulated_units, UK_BIWEEKS, rng)
-        return read_epidemics(Path(path), self.code_page)
+        return self._read(path)
+
+    def _read(self, path: str) -> Epidemics:
+        return read_epidemics(Path(path), self.code_page, self.columns)
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         assert length is not None
         data = self.epidemics(rng)
-        kept = self._long_enough(data.cases, length)
+        kept = self._long_enough(data.cases, data.population, length)
         cases, population, births = data.cases[kept], data.population[kept], data.births[kept]
         cities = np.arange(len(kept))
         training = (self.holdout[0] - length, self.holdout[0])
         held_out = (self.holdout[0], self.holdout[1] + 1)
         past, future = slice(*training), slice(*held_out)
         window = Window(training[0], population[:, past], births[:, past])
-        target = log_incidence(cases[:, future], population[:, future]).mean(1)
+        missing = np.isnan(cases)
+
+        def level(reports: Array, span: slice) -> Array:
+            """(n,): the mean log incidence over the biweeks of `span` that have a real report."""
+            logs = log_incidence(np.where(missing[:, span], np.nan, reports), population[:, span])
+            return np.asarray(np.nanmean(logs, axis=1))
+
+        target = level(cases[:, future], future)
 
         def run(eta: Array, which: Array, span: tuple[int, int], rng: Rng) -> Array:
             natural = tsir.natural_parameters(eta)
             return tsir.reports(natural, which, population, births, span, self.infected_share, rng)
 
         def simulate(eta: Array, which: Array, rng: Rng) -> Array:
-            return run(eta, which, training, rng)
+            return np.where(missing[which, past], np.nan, run(eta, which, training, rng))
 
         def error(predicted: Array) -> dict[str, float]:
             """mean_i |m_hat_i - m_i|, where m_i is the hold-out's mean log incidence."""
@@ -99,7 +111,7 @@ class Measles(PanelStudy):
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             means = [
-                log_incidence(run(eta, cities, held_out, rng), population[:, future]).mean(1)
+                level(run(eta, cities, held_out, rng), future)
                 for eta in estimate.sample_posterior(300 if final else 20)
             ]
             return error(np.mean(means, axis=0))
@@ -125,21 +137,30 @@ class Measles(PanelStudy):
             per_unit=lambda budget, rng: match_summaries(
                 simulate, window.paper_summaries, observed, prior, budget, rng
             ),
-            forecasts={
-                "persistence": lambda: error(log_incidence(observed, window.population).mean(1))
-            },
+            per_unit_simulations=lambda budget: simulations_of(len(kept), budget),
+            forecasts={"persistence": lambda: error(level(observed, past))},
         )
 
-    def _long_enough(self, cases: Array, length: int) -> Array:
+    def _long_enough(self, cases: Array, population: Array, length: int) -> Array:
+        """The cities that span both windows, with half of the reports in each at least."""
         first, last = self.holdout
         if last >= cases.shape[1]:
             raise InputError(
-                f"holdout: it ends at biweek {last}, but the data end at {cases.shape[1] - 1}."
+                f"holdout: it ends at biweek {last}, but the data end at {cases.shape[1] - 1}. "
+                "Set holdout and training_lengths to fit within them."
             )
-        kept = np.flatnonzero(np.isfinite(cases[:, first - length : last + 1]).all(1))
+        windows = np.split(np.isfinite(cases[:, first - length : last + 1]), [length], axis=1)
+        spans = np.isfinite(population[:, first - length : last + 1]).all(1)
+        kept = np.flatnonzero(spans & np.all([w.mean(1) >= 0.5 for w in windows], axis=0))
         if len(kept) < 2:
             raise InputError(
                 f"training_lengths: R = {length} needs at least two cities with reports for "
-                f"biweeks {first - length} to {last}, and the data have {len(kept)}."
+                f"biweeks {first - length} to {last}, and the data have {len(kept)}. "
+                "Use a smaller R, or another holdout."
+            )
+        if len(kept) < len(cases):
+            note(
+                f"measles: at R = {length}, {len(cases) - len(kept)} of {len(cases)} cities are left "
+                "out, as their reports do not cover the training window and the hold-out."
             )
         return kept

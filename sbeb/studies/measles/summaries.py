@@ -13,6 +13,15 @@ def log_incidence(cases: Array, population: Array) -> Array:
     return np.asarray(np.log1p(1e5 * cases / population))
 
 
+def bridged(cases: Array) -> Array:
+    """(B, R), with each missing report interpolated on the log scale."""
+    cases, steps = cases.copy(), np.arange(cases.shape[1])
+    for b in np.flatnonzero(np.isnan(cases).any(1)):
+        gaps = np.isnan(cases[b])
+        cases[b, gaps] = np.expm1(np.interp(steps[gaps], steps[~gaps], np.log1p(cases[b, ~gaps])))
+    return cases
+
+
 @dataclass(frozen=True)
 class Window:
     """The known inputs of the training biweeks."""
@@ -23,6 +32,7 @@ class Window:
 
     def paper_summaries(self, cases: Array, cities: Array) -> Array:
         """The kinds that the paper lists; docs/choices.md gives the details."""
+        cases = bridged(cases)
         population, log_cases = self.population[cities], np.log1p(cases)
         incidence = log_incidence(cases, population)
         return np.column_stack(
@@ -43,6 +53,7 @@ class Window:
 
     def best_summaries(self, cases: Array, cities: Array) -> Array:
         """Those and log(cases / births). Nearly every child is infected, so this estimates rho."""
+        cases = bridged(cases)
         reported = np.log1p(cases.sum(1)) - np.log1p(self.births.sum(1))[cities]
         return np.column_stack([self.paper_summaries(cases, cities), reported])
 

@@ -1,0 +1,224 @@
+"""Reads a CSV file or a workbook as Excel, R or a person saves it."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.data import workbook
+from sbeb.data.table import Column, Table, normalise
+from sbeb.data.text import check_size, read_text
+from sbeb.errors import InputError, nearest, suggestion
+from sbeb.notes import listed, note
+
+LARGEST_FILE = 200_000_000
+LINES_ABOVE_HEADER = 100
+DELIMITERS = ",;\t|"
+# What R, readr and pandas call a column of row names.
+ROW_NAME_HEADER = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|index|row\.?names?")
+ROWS_AT_ONCE = 50_000
+
+Records = Iterator[tuple[int, list[str]]]
+
+
+@dataclass
+class _Search:
+    """For a header that has one of the accepted names of each required column."""
+
+    accepted: Mapping[str, Sequence[str]]
+    closest: tuple[int, list[str], list[str]] | None = None  # row, what it lacks, its titles
+
+    def match(self, titles: list[str]) -> dict[str, str]:
+        """The normalised title that serves for each required name, where one does."""
+        names, found = [normalise(title) for title in titles], dict[str, str]()
+        for role, options in self.accepted.items():
+            free = [o for o in map(normalise, options) if o in names and o not in found.values()]
+            found |= {role: free[0]} if free else {}
+        return found
+
+    def is_header(self, row: int, titles: list[str]) -> bool:
+        missing = [role for role in self.accepted if role not in self.match(titles)]
+        rank = (len(missing), -len(titles) if len(missing) == len(self.accepted) else 0)
+        if self.closest is None or rank < (len(self.closest[1]), -len(self.closest[2])):
+            self.closest = row, missing, titles
+        return not missing
+
+    def failure(self, path: Path, remedy: str) -> InputError:
+        row, missing, titles = self.closest or (1, list(self.accepted), [])
+        wanted = [self.accepted[role][0] for role in missing]
+        present = [title.strip()[:30] for title in titles if title.strip()]
+        near = nearest(wanted[0], present)
+        return InputError(
+            f"{path}, row {row}: the header has no column named {', '.join(wanted)}. "
+            + (f"Did you mean '{near}'? " if near else "")
+            + f"It has {listed(present, 20) or 'nothing'}, and "
+            f"needs {', '.join(options[0] for options in self.accepted.values())}. {remedy}"
+        )
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] | Mapping[str, Sequence[str]],
+    code_page: str | None = None,
+    remedy: str = "Rename the file's columns, or correct the names that were asked for.",
+) -> Table:
+    """The table under the first line that has all of the `required` columns.
+
+    A map gives the names that each may go by, best first. The table then has it under its key.
+    """
+    accepted = required if isinstance(required, Mapping) else {normalise(n): [n] for n in required}
+    search = _Search(accepted)
+    check_size(path, LARGEST_FILE)
+    found = (
+        _in_workbook(path, search)
+        if workbook.is_workbook(path)
+        else _in_text(path, search, code_page)
+    )
+    if found is None:
+        raise search.failure(path, remedy)
+    header_line, delimiter, titles, records = found
+    if header_line > 1:
+        note(f"{path}: the header is in row {header_line}, and what is above it is passed over.")
+    records = _filled(path, records, titles)
+    titles = [" ".join(title.split()) for title in titles]
+    first = next(records, None)
+    if first is None:
+        raise InputError(f"{path}: there are no rows under the header. Is it the right file?")
+    # R's write.table gives the row names no header cell.
+    if len(first[1]) == len(titles) + 1 and first[1][-1].strip() and first[1][0].isdigit():
+        titles = ["", *titles]
+    rows, columns = _collect(path, itertools.chain([first], records), titles, delimiter)
+    return Table(path, _named(path, header_line, columns, search.match(titles)), rows, delimiter)
+
+
+def read_mapped(
+    path: Path,
+    accepted: Mapping[str, Sequence[str]],
+    columns: Mapping[str, str] | None,
+    code_page: str | None,
+) -> Table:
+    """For a study, whose `columns` key may give the file's name for any of the `accepted`."""
+    for key in (columns or {}).keys() - accepted.keys():
+        flipped = " Write the study's name first." if (columns or {})[key] in accepted else ""
+        raise InputError(
+            f"columns: the study has no '{key}'.{flipped or suggestion(key, accepted)}"
+        )
+    names = {**accepted, **{key: [name] for key, name in (columns or {}).items()}}
+    example = f"columns: {{{next(iter(accepted))}: its name in the file}}"
+    return read_table(path, names, code_page, f"Rename them, or map them in the config: {example}.")
+
+
+def _named(
+    path: Path, header_line: int, columns: list[Column], matched: dict[str, str]
+) -> dict[str, Column]:
+    roles = {name: role for role, name in matched.items()}
+    named: dict[str, Column] = {}
+    for position, column in enumerate(columns):
+        name = normalise(column.title)
+        if not (name or any(column.texts)):
+            continue
+        if name not in roles and _is_row_names(column, position, len(column.codes)):
+            note(f"{path}: column {position + 1} is taken for row names, and left out.")
+            continue
+        # A column whose name another was given the place of is kept under a name of its own.
+        name = roles.get(name, f"{name} (own)" if name in matched else name)
+        if not name or name in named:
+            cause = f"repeats the name '{column.title}'" if name else "has values but no name"
+            raise InputError(
+                f"{path}, row {header_line}: column {position + 1} {cause}. Give it a name of its "
+                "own, or delete it."
+            )
+        named[name] = column
+    if renamed := [
+        f"{named[role].title} as {role}" for name, role in roles.items() if name != role
+    ]:
+        note(f"{path}: it reads {', '.join(renamed)}.")
+    return named
+
+
+def _in_workbook(path: Path, search: _Search) -> tuple[int, str, list[str], Records] | None:
+    for place, (name, rows) in enumerate(sheets := list(workbook.sheets(path))):
+        for number, cells in enumerate(rows[:LINES_ABOVE_HEADER], 1):
+            if search.is_header(number, cells):
+                if place or any(other for _, other in sheets[1:]):
+                    note(f"{path}: the sheet '{name}' is read, the first with the needed columns.")
+                return number, "", cells, enumerate(rows[number:], number + 1)
+    return None
+
+
+def _in_text(
+    path: Path, search: _Search, code_page: str | None
+) -> tuple[int, str, list[str], Records] | None:
+    text = read_text(path, LARGEST_FILE, code_page)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
+    del text
+    for number, line in enumerate(itertools.islice(lines, LINES_ABOVE_HEADER), 1):
+        # A title may well list the column names, so spaces only count between quoted ones.
+        for delimiter in DELIMITERS + " " * ('" "' in line):
+            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            if search.is_header(number, cells):
+                return number, delimiter, cells, _records(path, lines, delimiter, number)
+    return None
+
+
+def _records(path: Path, lines: Iterable[str], delimiter: str, header_line: int) -> Records:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = header_line + 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = header_line + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {start}: {error}. Is a quote left open?") from None
+
+
+def _filled(path: Path, records: Records, titles: list[str]) -> Records:
+    for row, cells in records:
+        if cells == titles:
+            note(f"{path}: rows that repeat the header are passed over.")
+        elif "".join(cells).strip():
+            yield row, cells
+
+
+def _collect(
+    path: Path, records: Records, titles: list[str], delimiter: str
+) -> tuple[Array, list[Column]]:
+    width = len(titles)
+    needed = max(i for i, title in enumerate(titles, 1) if title)
+    seen: list[dict[str, int]] = [{} for _ in titles]
+    codes: list[list[Array]] = [[] for _ in titles]
+    rows: list[int] = []
+    while chunk := list(itertools.islice(records, ROWS_AT_ONCE)):
+        for row, cells in chunk:
+            rows.append(row)
+            if len(cells) != width:
+                if len(cells) < needed or "".join(cells[width:]).strip():
+                    raise InputError(
+                        f"{path}, row {row}: {len(cells)} fields, but the header has {width}. "
+                        f"Look for a missing value, a stray {delimiter!r} or an open quote."
+                    )
+                cells[:] = (cells + [""] * width)[:width]
+        for j, texts in enumerate(zip(*(cells for _, cells in chunk), strict=True)):
+            index = seen[j]
+            index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
+            codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
+    return np.array(rows), [
+        Column(title, [" ".join(text.split()) for text in index], np.concatenate(parts))
+        for title, index, parts in zip(titles, seen, codes, strict=True)
+    ]
+
+
+def _is_row_names(column: Column, position: int, rows: int) -> bool:
+    """A leading column with a row-name header and, if that has a name, distinct row numbers."""
+    name = normalise(column.title)
+    if position > 1 or not ROW_NAME_HEADER.fullmatch(name):
+        return False
+    if not name:
+        return position == 0
+    return len(column.texts) == rows and all(text.isdigit() for text in column.texts)

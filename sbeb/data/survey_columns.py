@@ -1,0 +1,155 @@
+"""Which of a survey's other columns are attributes of the alternatives, and which covariates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.data.table import Table, normalise
+from sbeb.errors import InputError, suggestion
+from sbeb.notes import collected, listed
+
+MOST_LEVELS = 20
+RESPONDENTS_A_TERM = 4
+IDENTIFIERS = ("profileid", "profile_id")  # of cbcTools. They vary within a task, but mean nothing.
+
+
+@dataclass(frozen=True)
+class Roles:
+    """By column name. Where one is None, the data decide."""
+
+    attributes: Sequence[str] | None = None
+    covariates: Sequence[str] | None = None
+
+
+def sort_columns(
+    table: Table, others: list[str], roles: Roles, respondent: Array, task: Array
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Attributes (rows,) and covariates (n,) by name. `task` numbers all respondents' tasks."""
+    attributes, covariates = (_named(getattr(roles, key), key, others) for key in vars(roles))
+    values = {name: _values(table, name) for name in others}
+    free = [name for name in others if name not in [*(attributes or []), *(covariates or [])]]
+    personal = [name for name in free if _is_constant(values[name], respondent, gaps=True)]
+    if attributes is None:
+        idle = [n for n in free if n in IDENTIFIERS or _is_constant(values[n], task, gaps=False)]
+        attributes = [name for name in free if name not in personal + idle]
+    if covariates is None:
+        found = {name: _each(values[name], respondent) for name in personal}
+        covariates = list(usable_covariates(found))
+        if covariates:
+            table.note(
+                f"{_titles(table, covariates)}: constant within each respondent, so read as "
+                "covariates, which sbeb_plus uses. Set `covariates` or `attributes` to say otherwise."
+            )
+    if unused := [name for name in free if name not in attributes + covariates]:
+        table.note(
+            f"{_titles(table, unused)}: left out. An attribute must vary within a task. A covariate "
+            "must be known and constant for each respondent, have few levels, and not follow from "
+            "the others. Set `attributes` or `covariates` to say otherwise."
+            if roles.attributes is None
+            else f"{_titles(table, unused)}: in neither `attributes` nor `covariates`, so left out."
+        )
+    if not attributes:
+        raise InputError(
+            f"{table.path}: there is no attribute column that varies within a task. Give each "
+            "alternative a row of its own, with its attributes."
+        )
+    for name in covariates:
+        values[name] = table.numbers_or_text(name)  # now with its notes and refusals
+        each = _each(values[name], respondent)[respondent]
+        table.require(~_gaps(each), name, "a covariate needs a value. Fill it in")
+        agrees = _gaps(values[name]) | (values[name] == each)
+        table.require(
+            agrees, name, "a covariate has one value for a respondent. Make it an attribute"
+        )
+    return _attributes(table, attributes), {n: _each(values[n], respondent) for n in covariates}
+
+
+def usable_covariates(columns: Mapping[str, Array]) -> dict[str, Array]:
+    """Those that have no gaps and few levels, and add something to the ones before them."""
+    kept: dict[str, Array] = {}
+    terms: list[Array] = []
+    for name, column in columns.items():
+        if _gaps(column).any() or name in ("mean", "sd"):
+            continue
+        own = column[:, None]
+        if column.dtype == object:
+            levels = np.unique(column)
+            if len(levels) > MOST_LEVELS:
+                continue
+            own = (own == levels[1:]).astype(float)
+        trial = np.hstack([*terms, own])
+        trial = (trial - trial.mean(0)) / np.where(np.ptp(trial, axis=0) > 0, trial.std(0), np.inf)
+        count = trial.shape[1]
+        fits = own.size and RESPONDENTS_A_TERM * count <= len(column)
+        if fits and np.linalg.matrix_rank(trial / np.sqrt(len(trial)), 1e-4) == count:
+            kept[name] = column
+            terms.append(own)
+    return kept
+
+
+def _attributes(table: Table, names: list[str]) -> dict[str, Array]:
+    """A column of text gives a contrast with its first level for each other level."""
+    numeric = [name for name in names if table.is_numeric(name)]
+    numbers, found = dict(zip(numeric, table.numbers(numeric).T, strict=True)), {}
+    for name in names:
+        if name in numbers:
+            found[name] = numbers[name]
+            continue
+        levels, codes = table.levels(name)
+        title = table.columns[name].title
+        if len(levels) > MOST_LEVELS:
+            raise table.fault(
+                0,
+                f"{title} is text with {len(levels)} values, such as {table.text(name, 0)!r}. Write "
+                "it as plain numbers, or list the other columns under `attributes`.",
+            )
+        table.note(
+            f"{title} is text, so {listed(levels[1:])} each get a coefficient, against "
+            f"{levels[0] or 'an empty cell'}."
+        )
+        found |= {f"{name}[{level}]": 1.0 * (codes == j) for j, level in enumerate(levels) if j}
+    return found
+
+
+def _named(names: Sequence[str] | None, key: str, others: list[str]) -> list[str] | None:
+    for name in names or []:
+        if normalise(name) not in others:
+            raise InputError(f"{key}: the data have no column '{name}'.{suggestion(name, others)}")
+    return None if names is None else list(dict.fromkeys(map(normalise, names)))
+
+
+def _values(table: Table, name: str) -> Array:
+    """Numbers if they all are, or else texts. A slip in an attribute is refused later."""
+    with collected():
+        try:
+            return table.numbers_or_text(name)
+        except InputError:
+            return np.array(table.columns[name].texts, object)[table.columns[name].codes]
+
+
+def _gaps(values: Array) -> Array:
+    return np.asarray(values == "" if values.dtype == object else np.isnan(values))
+
+
+def _each(values: Array, group: Array) -> Array:
+    """Each group's first value that is no gap."""
+    each = np.full(group.max() + 1, "" if values.dtype == object else np.nan, values.dtype)
+    given = np.flatnonzero(~_gaps(values))[::-1]
+    each[group[given]] = values[given]
+    return each
+
+
+def _is_constant(values: Array, group: Array, gaps: bool) -> bool:
+    """With `gaps`, a value may stand in a group's first row alone."""
+    agrees, empty = values == _each(values, group)[group], _gaps(values)
+    given = np.bincount(group, ~empty)
+    whole = (given == 0) | (given == np.bincount(group))
+    if gaps and len(np.unique(values[~empty])) > 1:
+        whole |= given == 1
+    return bool((agrees | empty).all() and whole.all())
+
+
+def _titles(table: Table, names: list[str]) -> str:
+    return listed((table.columns[name].title for name in names), 12)

@@ -1,0 +1,39 @@
+"""Notes: what was decided for the user, where a file or a config left it open."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collecting: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+def note(text: str) -> None:
+    """Print it; or, within `collected`, keep it once."""
+    kept = _collecting.get()
+    if kept is None:
+        print(f"Note: {text}", file=sys.stderr)
+    elif text not in kept:
+        kept.append(text)
+
+
+@contextmanager
+def collected(echo: bool = False) -> Iterator[list[str]]:
+    """With `echo`, the notes are passed on as well when the block ends."""
+    kept: list[str] = []
+    token = _collecting.set(kept)
+    try:
+        yield kept
+    finally:
+        _collecting.reset(token)
+        for text in kept if echo else []:
+            note(text)
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """
+    >>> listed("abcd", most=2)
+    'a, b and 2 more'
+    """
+    texts = [str(name) for name in names]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")

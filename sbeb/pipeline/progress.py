@@ -1,0 +1,102 @@
+"""What a run shows on the terminal: progress with the time left, and failures.
+
+It is a Snakemake logger, which the default profile names. Snakemake's own log file has everything.
+"""
+
+import logging
+import re
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+
+ROUTINE_EVENTS = {
+    *("job_info", "job_started", "job_finished", "group_info"),
+    *("resources_info", "run_info", "workflow_started"),
+}
+ROUTINE = re.compile(
+    r"Using |host: |Building DAG|Provided |Rules claiming|Select jobs|Execute \d+ job|Conda env"
+    r"|Assuming unrestricted|Job \d+ has been submitted|Job failed, going on|$"
+    r"|(RuleException|CalledProcessError)|Removing output files of failed"
+)
+LOG_LINES = 20
+FAILURES_IN_FULL = 3
+SECONDS_BETWEEN_LINES = 300
+
+
+class LogHandler(LogHandlerBase):  # type: ignore[misc]
+    writes_to_stream = True
+    writes_to_file = has_filter = has_formatter = needs_rulegraph = False
+
+    def __post_init__(self) -> None:
+        settings = self.common_settings
+        self.in_full = settings.dryrun or settings.verbose or settings.printshellcmds
+        self.stream = sys.stdout if settings.stdout else sys.stderr
+        self.started = self.last_line = 0.0
+        self.tenths = 0
+        self.failed: set[Any] = set()
+        self.has_open_line = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        event = getattr(record, "event", None)
+        if event == "job_started":
+            self.started = self.started or time.monotonic()
+        if self.in_full:
+            self._say(self.format(record))
+        elif event == "progress":
+            self._progress(vars(record)["done"], vars(record)["total"])
+        elif event == "job_error":
+            self._failure(vars(record))
+        elif event not in ROUTINE_EVENTS and not ROUTINE.match(record.getMessage().strip()):
+            self._say(self.format(record))
+
+    def _progress(self, done: int, total: int) -> None:
+        """One line that is rewritten on a terminal; in a file, a line for each tenth."""
+        now = time.monotonic()
+        spent, over = now - (self.started or now), done + len(self.failed)
+        line = f"{done} of {total} steps ({done / max(total, 1):.0%}) done in {clock(spent)}"
+        line += f", {len(self.failed)} FAILED" if self.failed else ""
+        if 0 < over < total:
+            line += f", about {clock(spent * (total - over) / over)} left"
+        tenths = 10 * done // max(total, 1)
+        if self.stream.isatty():
+            print(f"\r{line}\x1b[K", end="", file=self.stream, flush=True)
+            self.has_open_line = True
+        elif tenths > self.tenths or now - self.last_line > SECONDS_BETWEEN_LINES:
+            self.tenths, self.last_line = tenths, now
+            self._say(line)
+
+    def _failure(self, job: dict[str, Any]) -> None:
+        if job["jobid"] in self.failed:  # Snakemake repeats them at the end
+            return
+        self.failed.add(job["jobid"])
+        lines = [line for log in job["log"] for line in _lines_of(Path(log))]
+        shown = lines[-LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else -1 :]
+        heading = f"FAILED: Error in rule {job['rule_name']}. Its log: {', '.join(job['log'])}"
+        self._say("\n    ".join([heading, *filter(None, [job.get("rule_msg")]), *shown]))
+
+    def _say(self, text: str | None) -> None:
+        if text and text != "None":
+            print("\n" * self.has_open_line + text, file=self.stream, flush=True)
+            self.has_open_line = False
+
+
+def _lines_of(log: Path) -> list[str]:
+    try:
+        lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
+    except OSError:
+        return []
+    return [line for line in lines if not line.startswith(("options: ", "settings: "))]
+
+
+def clock(seconds: float) -> str:
+    """
+    >>> clock(42.4), clock(200), clock(7300)
+    ('42 s', '3 min 20 s', '2 h 1 min')
+    """
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"

@@ -1,0 +1,84 @@
+"""What a run ends with: the main table, any failed checks, and where the results are."""
+
+import textwrap
+
+import pandas as pd
+
+from sbeb.methods import ABLATED
+from sbeb.notes import listed
+from sbeb.results.aggregate import Manifest, sweep_points
+
+WIDTH = 100
+MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
+
+
+def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
+    parts = [_scores(manifest, tables["runs"])]
+    own = [name for name, about in manifest.studies.items() if about["is_table"]]
+    parts += [_population(manifest, tables["population"], name) for name in own[:2]]
+    parts.append("\n".join(_verdicts(tables["checks"], tables["runs"], tables["claims"])))
+    parts.append(f"Results: results/{manifest.name}/\nFigures: figures/{manifest.name}/")
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
+    """A row for each study, or for each of its methods if that would be too wide."""
+    main = runs["metric"] == runs["study"].map(lambda study: manifest.studies[study]["metric"])
+    scores = runs[main & ~runs["method"].astype(str).str.startswith(ABLATED)]
+    if scores.empty:
+        return ""
+    means = scores.groupby(["study", "metric", "method"], sort=False)["value"].mean().reset_index()
+    lines = []
+    for (study, metric), rows in means.groupby(["study", "metric"], sort=False):
+        cells = []
+        for method, value in zip(rows["method"], rows["value"], strict=True):
+            budget = manifest.budget(str(study), method)
+            cells.append(
+                f"{method} {value:.3g}{f' [{budget}]' if budget else ''}".replace(" ", "\0")
+            )
+        title = f"{study} ({metric})"
+        lines += textwrap.wrap(
+            "  ".join(cells), WIDTH + 30, initial_indent=f"{title:<34} ", subsequent_indent=" " * 35
+        )
+    over = ["seeds", *(["R"] if scores["R"].notna().any() else []), *manifest.swept]
+    heading = f"Scores, lower is better: means over {', '.join(over)} [simulations in a run]"
+    more = ["... see summary.csv"] if lines[MOST_SCORES:] else []
+    return "\n".join([heading, *lines[:MOST_SCORES], *more]).replace("\0", " ")
+
+
+def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str:
+    rows = population[population["study"] == study]
+    if rows.empty:
+        return ""
+    point, rows = next(sweep_points(rows, manifest.swept))
+    method = "sbeb_plus" if "sbeb_plus" in set(rows["method"]) else rows["method"].iloc[0]
+    rows = rows[(rows["method"] == method) & (rows["seed"] == rows["seed"].iloc[0])]
+    where = [method, f"seed {rows['seed'].iloc[0]}", *(f"{k} = {v}" for k, v in point.items())]
+    shown = rows.loc[:, "parameter":"upper_90"]  # type: ignore[misc]
+    text = shown[:MOST_TERMS].to_string(index=False, float_format="{:.4g}".format)
+    more = "\n... see population.csv" if len(shown) > MOST_TERMS else ""
+    return f"Population of {study} ({', '.join(where)}), on the scale of any bounds' link\n{text}{more}"
+
+
+def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
+    lines, keys = [], list(checks.columns.drop(["verdict", "problem"]))
+    if (counts := claims["verdict"][claims["verdict"] != "not tested"].value_counts()).any():
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        lines.append(f"The paper's claims: {tally} (claims.csv).")
+    checked = checks[checks["verdict"] != "warning"].drop_duplicates(keys)
+    if len(checked):
+        failed = (checked["verdict"] == "FAILED").sum()
+        lines.append(f"check(): {len(checked) - failed} OK, {failed} FAILED (checks.csv).")
+    groups = checks[checks["verdict"] != "OK"].sort_values("verdict", kind="stable")
+    found = list(groups.groupby(["verdict", "study", "method"], sort=False))
+    for (verdict, study, method), rows in found[:MOST_PROBLEMS]:
+        count = len(rows.drop_duplicates(keys))
+        first = textwrap.shorten(rows["problem"].iloc[0], 2 * WIDTH, placeholder=" ...")
+        lines.append(f"  {verdict}: {study}, {method}, {count} run{'s' * (count > 1)}: {first}")
+    lines += [f"  and {len(found) - MOST_PROBLEMS} more"] if found[MOST_PROBLEMS:] else []
+    for metric, label in [("wandered", "The prior wandered off"), ("failed", "The fit diverged")]:
+        bad = runs[(runs["metric"] == metric) & (runs["value"] == 1)]
+        if len(bad):
+            where = listed((bad["study"] + " " + bad["method"]).unique(), 4)
+            lines.append(f"{label} in {len(bad)} of the runs (runs.csv): {where}.")
+    return lines

@@ -1,0 +1,67 @@
+"""Phenobarbital in 59 newborns, each with their own doses and samples, against the likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sbeb.arrays import Array, Rng
+from sbeb.data.sources import PHENOBARBITAL, Source
+from sbeb.inference.model.rows import Rows
+from sbeb.simulators.dosing import concentration
+from sbeb.studies.base import PeerValue, Problem
+from sbeb.studies.peers import by_term, gaps_to
+from sbeb.studies.synthetic import Normal
+from sbeb.studies.table import TableModel, TableStudy
+
+# The maximum of the exact likelihood, by quadrature.
+EXACT = [
+    PeerValue("Exact likelihood", *row)
+    for row in [
+        ("clearance", "mean", -5.424, 0.069),
+        ("clearance", "log_weight", 1.116, 0.138),
+        ("clearance", "sd", 0.214, 0.052),
+        ("volume", "mean", 0.032, 0.038),
+        ("volume", "log_weight", 0.920, 0.073),
+        ("volume", "sd", 0.182, 0.023),
+        ("noise", "mean", 0.992, 0.085),
+    ]
+]
+
+
+def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
+    """z is the logs of clearance, volume and the noise's SD. (B, 3) -> (B, T)."""
+    clearance, volume, noise = np.exp(z.clip(-30, 30)).T
+    mean = concentration(clearance, volume, rows["time"], rows["dose"])
+    return np.asarray(mean + noise[:, None] * rng.standard_normal(rows.shape))
+
+
+class Phenobarbital(TableStudy):
+    title = "Phenobarbital"
+    metric = "gap_in_se"
+    table_model = TableModel(
+        simulate, Normal([-4, 0, 1], 1), names=["clearance", "volume", "noise"]
+    )
+    plus_settings: ClassVar[Mapping[str, Any]] = {"population": "diagonal"}
+    peer_values = EXACT
+
+    data: str = PHENOBARBITAL.tidy_file
+    unit: str = "subject"
+    observed: list[str] | str = "conc"
+    inputs: list[str] | str | None = Field(default=["time", "dose"])
+    covariates: list[str] | str | None = Field(default=["log_weight"])
+    shared: list[str] | str | None = Field(default=["noise"])
+
+    def source(self) -> Source | None:
+        return PHENOBARBITAL if self.data == PHENOBARBITAL.tidy_file else None
+
+    def check_data(self) -> None:
+        if self.source() is None or Path(self.data).exists():
+            super().check_data()
+
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        problem = super().problem(length, rng)
+        return replace(problem, score_population=lambda rows: gaps_to(EXACT, EXACT, *by_term(rows)))

@@ -1,0 +1,126 @@
+"""A study with no class to write: a long table, and a file with `simulate` and `prior`."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import create_model
+
+from sbeb.arrays import Rng
+from sbeb.data.text import CodePage
+from sbeb.errors import InputError
+from sbeb.inference.model import priors
+from sbeb.inference.model.batching import Batched
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.covariates import Covariates
+from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
+from sbeb.inference.model.table_source import layout_of, read_units
+from sbeb.studies.base import Problem, Study
+
+
+@dataclass(frozen=True)
+class TableModel:
+    """Arguments of `sbeb.fit_table`, by the names that a user's file gives them."""
+
+    simulate: Callable[..., Any]
+    prior: Any
+    bounds: Any = None
+    names: Any = None
+    summary: Callable[..., Any] | None = None
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        return self.simulate.function if isinstance(self.simulate, Batched) else self.simulate
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The simulator's keywords that have a plain default."""
+        keywords = list(inspect.signature(self.function).parameters.values())[2:]
+        return {k.name: k.default for k in keywords if type(k.default) in (bool, int, float, str)}
+
+    def simulator(self, options: Mapping[str, Any]) -> Callable[..., Any]:
+        bound = functools.partial(self.function, **{name: options[name] for name in self.constants})
+        return Batched(bound) if isinstance(self.simulate, Batched) else bound
+
+
+class TableStudy(Study):
+    metric = "crps"
+    scored_by_round = False
+    is_table = True
+    table_model: ClassVar[TableModel]
+
+    data: str
+    """The CSV or Excel file, with a row for each measurement or event."""
+    unit: str
+    """The column that says whose a row is."""
+    observed: list[str] | str
+    """The column, or a list of them, that the simulator imitates."""
+    inputs: list[str] | str | None = None
+    """The columns that the simulator gets."""
+    covariates: list[str] | str | None = None
+    """Columns with one value for each unit, which shift its prior mean."""
+    effects: dict[str, list[str] | str] | None = None
+    """For each parameter, the covariates that act on it. If empty: all on all."""
+    shared: list[str] | str | None = None
+    """The parameters that have one value for all units."""
+    code_page: CodePage = None
+    """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
+
+    def check_data(self) -> None:
+        names, example = self._parameters()
+        Bounds.named(self.table_model.bounds, names, example)
+        shared = shared_mask(self.shared, names)
+        layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
+        data, known = read_units(self.data, layout)
+        covariates = Covariates.of(known, len(data.labels))
+        design = covariates.design(known, len(data.labels))
+        covariates.require_independent(
+            design, effects_mask(self.effects, names, shared, covariates)
+        )
+
+    def problem(self, length: int | None, rng: Rng) -> Problem:
+        model = self.table_model
+
+        def score(fit: Any, rng: Rng, final: bool) -> dict[str, float]:
+            from sbeb.inference.scoring import population_crps  # it imports torch
+
+            return {"crps": population_crps(fit.state, rng)}
+
+        return Problem(
+            model.simulator(dict(self)),
+            model.prior,
+            self.data,
+            bounds=model.bounds,
+            summary=model.summary,
+            score=score,
+            parameters=self._parameters()[0],
+            covariates=self.covariates,
+            effects=self.effects,
+            shared=self.shared,
+            columns=self.model_dump(include={"unit", "observed", "inputs", "code_page"}),
+        )
+
+    def _parameters(self) -> tuple[list[str], Any]:
+        model = self.table_model
+        example, labels = priors.described(model.prior, np.random.default_rng(0))
+        return parameter_names(model.prior, model.names or labels, example.shape[1]), example
+
+
+def study_of(module: Mapping[str, Any]) -> type[TableStudy]:
+    """From the names in a user's file. The simulator's constants become options."""
+    if not callable(module.get("simulate")) or module.get("prior") is None:
+        lacking = "prior" if callable(module.get("simulate")) else "a function simulate"
+        raise InputError(f"it lacks {lacking}")
+    model = TableModel(**{k: module[k] for k in TableModel.__dataclass_fields__ if k in module})
+    for name in model.constants.keys() & {*TableStudy.model_fields, *dir(TableStudy)}:
+        raise InputError(f"rename simulate's keyword '{name}'; the workflow uses that name")
+    options: dict[str, Any] = {
+        name: (int | float if type(value) is int else type(value), value)
+        for name, value in model.constants.items()
+    }
+    kind: type[TableStudy] = create_model("TableStudy", __base__=TableStudy, **options)
+    kind.table_model = model
+    return kind
