@@ -64,6 +64,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, OSError) as error:
         sys.exit(f"sbeb init: {error}")
     print(
-        f"The workflow is in {directory}. There, `snakemake --cores all` regenerates the paper, and\n"
-        "`snakemake --cores all --configfile config/example_table.yaml` fits an example table."
+        f"The workflow is in {directory}. There, `snakemake --cores all` regenerates the paper, "
+        "and\n`snakemake --cores all --configfile config/example_table.yaml` fits an example table."
     )

@@ -16,6 +16,7 @@ from sbeb.pipeline.config import StudyRuns, TopLevel
 from sbeb.results import markup, published
 from sbeb.results.csv_files import read_csv
 from sbeb.schema import Schema
+from sbeb.studies.table import TableStudy
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -28,13 +29,18 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
-def keys(schema: type[Schema], paper: Collection[str] = ()) -> str:
+def inherited(schema: type[Schema], name: str) -> str:
+    fields = [base.model_fields.get(name) for base in schema.__mro__ if issubclass(base, Schema)]
+    return next((field.description for field in fields if field and field.description), "")
+
+
+def keys(schema: type[Schema], paper: Collection[str] = (), required: str = "required") -> str:
     rows = [
         [
             f"`{name}`",
-            "see `config.yaml`" if field.is_required() else f"`{plain(field.default)}`",
+            (required if field.is_required() else f"`{plain(field.default)}`"),
             *([f"`{plain(PAPER[name])}`" if name in paper else ""] if paper else []),
-            " ".join((field.description or "").split()),
+            " ".join((field.description or inherited(schema, name)).split()),
         ]
         for name, field in schema.model_fields.items()
     ]
@@ -128,7 +134,7 @@ def benchmark(name: str, *by: str) -> str:
 
 
 PARTS: dict[str, Callable[[], str]] = {
-    "top_level": lambda: keys(TopLevel),
+    "top_level": lambda: keys(TopLevel, required="see `config.yaml`"),
     "study_runs": lambda: keys(StudyRuns),
     "settings": lambda: keys(MethodSettings, PAPER),
     "methods": lambda: table(
@@ -138,6 +144,7 @@ PARTS: dict[str, Callable[[], str]] = {
         ["Change", "Undone by"], [[f"`{name}`", f"`{plain(v)}`"] for name, v in CHANGES.items()]
     ),
     "studies": studies,
+    "table_study": lambda: keys(TableStudy),
     "table1": lambda: (ROOT / "results/paper/table1.md").read_text(encoding="utf-8"),
     "claims": claims,
     "errors": errors,

@@ -101,8 +101,8 @@ def _spacing(table: Table, order: Array, city: Array, year: Array) -> tuple[floa
     if per_biweek not in (1, 2) or abs(26 * step * per_biweek - 1) > 0.05:
         raise table.fault(
             order[usual.argmax() + 1],
-            f"the rows are {52.18 * step:.2g} weeks ({365.25 * step:.0f} days, {step:.4f} of a year) "
-            "apart, and the model steps by two weeks. Give weekly or biweekly reports.",
+            f"the rows are {52.18 * step:.2g} weeks ({365.25 * step:.0f} days, {step:.4f} of a "
+            "year) apart, and the model steps by two weeks. Give weekly or biweekly reports.",
         )
     for wrong in np.flatnonzero(same_city & (np.abs(gaps / step - 1) > 0.55))[:1]:
         before, after = order[wrong], order[wrong + 1]

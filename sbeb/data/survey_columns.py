@@ -11,7 +11,7 @@ from sbeb.errors import InputError, suggestion
 from sbeb.notes import collected, listed
 
 MOST_LEVELS = 20
-RESPONDENTS_A_TERM = 4
+RESPONDENTS_A_TERM = 2
 IDENTIFIERS = ("profileid", "profile_id")  # of cbcTools. They vary within a task, but mean nothing.
 
 
@@ -40,13 +40,14 @@ def sort_columns(
         if covariates:
             table.note(
                 f"{_titles(table, covariates)}: constant within each respondent, so read as "
-                "covariates, which sbeb_plus uses. Set `covariates` or `attributes` to say otherwise."
+                "covariates, which sbeb_plus uses. Set `covariates` or `attributes` to say "
+                "otherwise."
             )
     if unused := [name for name in free if name not in attributes + covariates]:
         table.note(
-            f"{_titles(table, unused)}: left out. An attribute must vary within a task. A covariate "
-            "must be known and constant for each respondent, have few levels, and not follow from "
-            "the others. Set `attributes` or `covariates` to say otherwise."
+            f"{_titles(table, unused)}: left out. An attribute must vary within a task. A "
+            "covariate must be known and constant for each respondent, have few levels, and not "
+            "follow from the others. Set `attributes` or `covariates` to say otherwise."
             if roles.attributes is None
             else f"{_titles(table, unused)}: in neither `attributes` nor `covariates`, so left out."
         )
@@ -82,7 +83,7 @@ def usable_covariates(columns: Mapping[str, Array]) -> dict[str, Array]:
         trial = np.hstack([*terms, own])
         trial = (trial - trial.mean(0)) / np.where(np.ptp(trial, axis=0) > 0, trial.std(0), np.inf)
         count = trial.shape[1]
-        fits = own.size and RESPONDENTS_A_TERM * count <= len(column)
+        fits = own.size and RESPONDENTS_A_TERM * count < len(column)
         if fits and np.linalg.matrix_rank(trial / np.sqrt(len(trial)), 1e-4) == count:
             kept[name] = column
             terms.append(own)
@@ -102,8 +103,8 @@ def _attributes(table: Table, names: list[str]) -> dict[str, Array]:
         if len(levels) > MOST_LEVELS:
             raise table.fault(
                 0,
-                f"{title} is text with {len(levels)} values, such as {table.text(name, 0)!r}. Write "
-                "it as plain numbers, or list the other columns under `attributes`.",
+                f"{title} is text with {len(levels)} values, such as {table.text(name, 0)!r}. "
+                "Write it as plain numbers, or list the other columns under `attributes`.",
             )
         table.note(
             f"{title} is text, so {listed(levels[1:])} each get a coefficient, against "

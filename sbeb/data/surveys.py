@@ -124,7 +124,7 @@ def _answered(table: Table, task: Array, chosen: Array) -> Array:
             cause = f"{which(first)} has no chosen alternative, nor have most. {remedy}"
             raise table.fault(first, cause)
         table.note(
-            f"{skipped} of {len(counts)} tasks have no chosen alternative, and are left out (first: "
-            f"{which(first)}, row {table.rows[first]}). {remedy}"
+            f"{skipped} of {len(counts)} tasks have no chosen alternative, and are left out "
+            f"(first: {which(first)}, row {table.rows[first]}). {remedy}"
         )
     return np.asarray(counts == 1)

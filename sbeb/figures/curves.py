@@ -1,6 +1,7 @@
 """Scores against training length, round, and a swept setting."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,11 @@ def _list_budgets(axes: Axes, manifest: Manifest, study: str, rows: pd.DataFrame
     listed = ", ".join(f"{method}\u00a0{budget}" for method, budget in budgets.items() if budget)
     if listed and len(budgets) > 1:
         text = textwrap.fill(f"Simulations: {listed}", 52, break_long_words=False)
-        place = {"xycoords": axes.xaxis.label, "xytext": (0, -3), "textcoords": "offset points"}
+        place: dict[str, Any] = {
+            "xycoords": axes.xaxis.label,
+            "xytext": (0, -3),
+            "textcoords": "offset points",
+        }
         axes.annotate(text, (0.5, 0), ha="center", va="top", size=6.5, color="#555555", **place)
 
 

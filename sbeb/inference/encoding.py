@@ -16,7 +16,7 @@ from sbeb.inference.model.table import TableData
 from sbeb.inference.network.local import Emulators, emulate
 from sbeb.inference.network.pooling import Pooling
 from sbeb.inference.network.ridge import ridge
-from sbeb.inference.population.base import evenly
+from sbeb.inference.population.base import Structure, evenly
 
 SAMPLED_ROWS = 20_000
 TRIAL_UNITS, TRIAL_SIMULATIONS = 40, 1500
@@ -50,6 +50,11 @@ class TableEncoder:
     def __call__(self, x: Array, inputs: Array, units: Array) -> Array:
         pooled = self.pooling(x.reshape(*inputs.shape[:2], -1), inputs)
         return pooled if self.local is None else np.hstack([pooled, self.local(x, units)])
+
+    def described(self, structure: Structure) -> Structure:
+        """`structure`, told where among the features `local` puts its sum of squared residuals."""
+        after = len(self.rough.mean) + 4 + len(self.rough.effects)
+        return replace(structure, residual=None if self.local is None else -after)
 
     def for_units_of(self, model: Model, journal: Journal) -> Self:
         """With an emulator of each of the model's units."""

@@ -105,4 +105,7 @@ class Stages:
 
     def _encoded(self, encoder: TableEncoder) -> Task:
         model = replace(self.task.model, encoder=encoder)
-        return replace(self.task, model=model, features=model.observed_features())
+        structure = encoder.described(self.task.structure)
+        return replace(
+            self.task, model=model, structure=structure, features=model.observed_features()
+        )

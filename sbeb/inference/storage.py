@@ -18,6 +18,7 @@ from sbeb.arrays import Array, named_within
 from sbeb.errors import InputError
 from sbeb.files import write_atomically
 from sbeb.inference import stored_data
+from sbeb.inference.encoding import TableEncoder
 from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.call import Call
 from sbeb.inference.model.covariates import Covariates
@@ -150,6 +151,8 @@ def _task(
     structure = Structure(
         design, arrays["acts"], arrays["shared"], settings.learns_correlations(len(model.names))
     )
+    if isinstance(encoder, TableEncoder):
+        structure = encoder.described(structure)
     return Task(settings, header["seed"], model, structure, features, header["summarised"])
 
 

@@ -10,7 +10,7 @@ from sbeb.pipeline.plan import Plan
 
 
 def over(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A table of one's own gets `sbeb_plus` unless methods are named: the paper's have no effects."""
+    """A table of one's own gets `sbeb_plus` by default, as the paper's methods have no effects."""
     config = merge(base, given)
     for name, section in given.items():
         is_table = isinstance(section, Mapping) and {"file", "unit", "observed"} <= section.keys()
@@ -25,8 +25,8 @@ def replacement(base: Mapping[str, Any], given: Mapping[str, Any]) -> str | None
         return None
     return (
         "this config has no name, so the paper's results in results/paper and figures/paper are "
-        "replaced by its own. To get them back, run `make paper` (or `snakemake --cores all`), which "
-        "reuses its stored runs. To keep both, set `name:` in the config."
+        "replaced by its own. To get them back, run `make paper` (or `snakemake --cores all`), "
+        "which reuses its stored runs. To keep both, set `name:` in the config."
     )
 
 
@@ -44,7 +44,8 @@ def note_unused(plan: Plan, given: Mapping[str, Any]) -> None:
     for name in [name for name in top.methods if "methods" in given and name not in run]:
         if name in METHODS:
             note(
-                f"methods: {name} is unused: it applies to none of the studies, or they list their own."
+                f"methods: {name} is unused: it applies to none of the studies, or they list their "
+                "own."
             )
     for key in [key for key in given.get("settings") or {} if f"settings.{key}" not in plan.used]:
         own = [name for name in plan.studies if key in studies[name].values]
@@ -52,7 +53,7 @@ def note_unused(plan: Plan, given: Mapping[str, Any]) -> None:
             f"settings.{key} is unused: {own[0]}'s own section, or each variant, replaces it. Set "
             f"{own[0]}.{key} instead."
             if own
-            else f"settings.{key} is unused: no study that is run ({', '.join(plan.studies)}) has it."
+            else f"settings.{key} is unused: none of {', '.join(plan.studies)} has it."
         )
     for name in [name for name in studies if given.get(name)]:
         if name not in top.studies:

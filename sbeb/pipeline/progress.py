@@ -18,7 +18,7 @@ ROUTINE_EVENTS = {
 }
 ROUTINE = re.compile(
     r"Using |host: |Building DAG|Provided |Rules claiming|Select jobs|Execute \d+ job|Conda env"
-    r"|Assuming unrestricted|Job \d+ has been submitted|Job failed, going on|$"
+    r"|Elapsed time|Assuming unrestricted|Job \d+ has been submitted|Job failed, going on|$"
     r"|(RuleException|CalledProcessError)|Removing output files of failed"
 )
 LOG_LINES = 20

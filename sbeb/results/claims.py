@@ -111,7 +111,8 @@ CLAIMS = [
     Claim(
         "sbeb_best_at_most_measles_lengths",
         "SBEB has the lowest measles error at most training lengths.",
-        "sbeb has the lowest log_incidence_mae of the three methods at four or more of the seven R.",
+        "sbeb has the lowest log_incidence_mae of the three methods at four or more of the seven "
+        "R.",
         ["measles"],
         REAL_DATA_METHODS,
         lambda logs: int(np.median(_lowest(logs, "sbeb"))),
@@ -120,7 +121,7 @@ CLAIMS = [
     Claim(
         "measles_gains_clearest_at_long_histories",
         "SBEB's measles gains are clearest at longer histories.",
-        "sbeb's gain on the better of the other two is larger at R = 130 to 200 than at 26 to 78.",
+        "sbeb's gain on its better rival is larger at R = 130 to 200 than at 26 to 78.",
         ["measles"],
         REAL_DATA_METHODS,
         _gain_grows,

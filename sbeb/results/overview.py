@@ -54,10 +54,11 @@ def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str
     method = "sbeb_plus" if "sbeb_plus" in set(rows["method"]) else rows["method"].iloc[0]
     rows = rows[(rows["method"] == method) & (rows["seed"] == rows["seed"].iloc[0])]
     where = [method, f"seed {rows['seed'].iloc[0]}", *(f"{k} = {v}" for k, v in point.items())]
-    shown = rows.loc[:, "parameter":"upper_90"]  # type: ignore[misc]
+    shown = rows.loc[:, "parameter":"upper_90"]
     text = shown[:MOST_TERMS].to_string(index=False, float_format="{:.4g}".format)
     more = "\n... see population.csv" if len(shown) > MOST_TERMS else ""
-    return f"Population of {study} ({', '.join(where)}), on the scale of any bounds' link\n{text}{more}"
+    heading = f"Population of {study} ({', '.join(where)}), on the scale of any bounds' link"
+    return f"{heading}\n{text}{more}"
 
 
 def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) -> list[str]:

@@ -79,7 +79,7 @@ class Emulators:
         w, variances, residuals, freedom = self._estimated(y, units)
         squares = (residuals**2).sum(1)
         in_turn = (residuals[:, 1:] * residuals[:, :-1]).sum(1) / (squares + 1)
-        misfit = [(squares - freedom) / np.sqrt(1 + freedom), np.log((squares + 1) / (freedom + 1))]
+        misfit = [squares - freedom, np.log((squares + 1) / (freedom + 1))]
         return np.column_stack([w, *misfit, in_turn, np.sqrt(variances), (1 + freedom) ** -0.5])
 
     def tuned(self, y: Array, units: Array) -> Self:

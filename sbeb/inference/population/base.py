@@ -17,6 +17,7 @@ class Structure:
     acts: Array  # (q, d) booleans: which term acts on which parameter
     shared: Array  # (d,) booleans
     correlated: bool
+    residual: int | None = None  # the feature that is a sum of squared residuals, if one is
 
     @cached_property
     def varying(self) -> Array:

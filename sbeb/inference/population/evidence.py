@@ -53,7 +53,9 @@ class Evidence:
         misfit = None
         if len(shared):
             means = _means(density, t, design)
-            misfit = Misfit.learned(pairs.features, means, t[:, shared], s[:, shared])
+            misfit = Misfit.learned(
+                pairs.features, means, t[:, shared], s[:, shared], structure.residual
+            )
             t[:, shared] = misfit.scores(pairs.features, means, t[:, shared])
         regressors = np.c_[s, s[:, shared] ** 2]
         centre = regressors.mean(0)

@@ -37,6 +37,6 @@ def note_attributes(survey: Survey, negative: Array, path: str) -> None:
             factor = 10.0 ** np.round(np.log10(spread))
             remedy = f"Divide it by {factor:g}" if factor > 1 else f"Multiply it by {1 / factor:g}"
             note(
-                f"{path}: {name} varies by about {spread:.3g} within a task, a scale that the paper's "
-                f"prior cannot serve. {remedy}, or expect far larger errors."
+                f"{path}: {name} varies by about {spread:.3g} within a task, a scale that the "
+                f"paper's prior cannot serve. {remedy}, or expect far larger errors."
             )

@@ -93,8 +93,8 @@ class Choice(PanelStudy):
             survey.covariates
         ):
             raise InputError(
-                f"covariates: '{name}' is constant, follows from the others, or has too many levels "
-                "for this many respondents. Leave it out."
+                f"covariates: '{name}' is constant, follows from the others, or has too many "
+                "levels for this many respondents. Leave it out."
             )
         return survey
 
@@ -158,8 +158,8 @@ class Choice(PanelStudy):
             )
         if len(kept) < len(tasks):
             note(
-                f"choice: at R = {length}, {len(tasks) - len(kept)} of {len(tasks)} respondents are "
-                f"left out, as they have fewer than {length} + {self.holdout_tasks} tasks."
+                f"choice: at R = {length}, {len(tasks) - len(kept)} of {len(tasks)} respondents "
+                f"are left out, as they have fewer than {length} + {self.holdout_tasks} tasks."
             )
         return kept
 

@@ -160,7 +160,7 @@ class Measles(PanelStudy):
             )
         if len(kept) < len(cases):
             note(
-                f"measles: at R = {length}, {len(cases) - len(kept)} of {len(cases)} cities are left "
-                "out, as their reports do not cover the training window and the hold-out."
+                f"measles: at R = {length}, {len(cases) - len(kept)} of {len(cases)} cities are "
+                "left out, as their reports do not cover the training window and the hold-out."
             )
         return kept
