@@ -52,7 +52,7 @@ def command(folder, *arguments, cores=1):
     return [str(word) for word in [*start, *(["--cores", cores] if cores else []), *arguments]]
 
 
-def snakemake(folder, *arguments, cores=1, env=None, succeeds=True):
+def snakemake(folder, *arguments, cores=1, env=None, succeeds=True, timeout=900):
     """Run the checkout's workflow with `folder` as its working directory; return all its output."""
     done = subprocess.run(
         command(folder, *arguments, cores=cores),
@@ -61,7 +61,7 @@ def snakemake(folder, *arguments, cores=1, env=None, succeeds=True):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=900,
+        timeout=timeout,
     )
     assert (done.returncode == 0) == succeeds, done.stdout[-4000:]
     return done.stdout

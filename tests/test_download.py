@@ -1,7 +1,9 @@
 """Downloads, against a server on loopback."""
 
+import contextlib
 import dataclasses
 import hashlib
+import inspect
 import io
 import tarfile
 import threading
@@ -10,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from sbeb.data import download as downloading
 from sbeb.data.download import download
 from sbeb.data.epidemics import read_epidemics
 from sbeb.data.sources import CAMERA, MEASLES
@@ -45,6 +48,14 @@ def serve(monkeypatch):
                 return self.send_error(404)
             if reply == "silent":
                 return time.sleep(0.6)
+            if reply in ("late", "trickle"):  # the right bytes, for whoever waits
+                time.sleep(1 if reply == "late" else 0)
+                with contextlib.suppress(OSError):
+                    self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n")
+                    for start in range(0, len(CONTENT), 100):
+                        self.wfile.write(CONTENT[start : start + 100])
+                        time.sleep(0.05)
+                return None
             self.send_response(200)
             self.send_header(
                 "Content-Length", str(len(reply) if isinstance(reply, bytes) else 9999)
@@ -109,3 +120,28 @@ def test_prepared_files_hold_the_published_data(real_data):
     epidemics = read_epidemics(real_data / MEASLES.tidy_file)
     assert epidemics.cases.shape == (40, 547)
     assert epidemics.cases.sum() == 2_478_794
+
+
+def test_a_silent_server_is_given_up_on_in_time(serve, tmp_path):
+    with pytest.raises(InputError, match=r"no answer \(ReadTimeout\)"):
+        download(SOURCE, tmp_path / "file", serve("late")[2:], timeout=0.1)
+
+
+def test_a_server_that_trickles_meets_the_deadline(serve, tmp_path, monkeypatch):
+    monkeypatch.setattr(downloading, "TIMEOUTS_A_TRANSFER", 0.05)
+    with pytest.raises(InputError, match="too large or too slow"):
+        download(SOURCE, tmp_path / "file", serve("trickle")[2:], timeout=5)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_file_past_the_size_limit_is_refused(serve, tmp_path, monkeypatch, packed):
+    monkeypatch.setattr(downloading, "LARGEST_DOWNLOAD", len(CONTENT) - 1)
+    urls = serve(tarball(CONTENT))[:1] if packed else serve(CONTENT)[2:]
+    with pytest.raises(InputError, match="wrong SHA-256" if packed else "too large"):
+        download(SOURCE, tmp_path / "file", urls)
+
+
+def test_the_limits_are_finite():
+    timeout = inspect.signature(download).parameters["timeout"].default
+    assert timeout * downloading.TIMEOUTS_A_TRANSFER <= 600
+    assert downloading.LARGEST_DOWNLOAD <= 1e9

@@ -19,8 +19,12 @@ def one_at_a_time(z, rng):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"observed": np.where(np.arange(50)[:, None] == 7, np.nan, X)}, "NaN.*row 7.*Drop"),
-        ({"observed": pd.DataFrame({"a": pd.array([1, None]), "b": [1.0, 2]})}, "NaN.*row 1"),
+        (
+            {"observed": np.where(np.arange(50)[:, None] == 7, np.nan, X)},
+            "NaN.*row 7.*no observation",
+        ),
+        ({"observed": pd.DataFrame({"a": pd.array([1, None]), "b": [1.0, None]})}, "NaN.*row 1"),
+        ({"observed": np.r_[X, [[0, np.inf]]]}, "infinite.*row 50"),
         ({"observed": pd.DataFrame({"city": ["a", "b"], "x": [1, 2]})}, "Move names to the index"),
         ({"observed": X.T}, r"\(2,\) for a unit.*\(50,\).*transpose"),
         ({"observed": X[:1]}, "one unit"),

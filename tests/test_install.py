@@ -28,7 +28,7 @@ def test_an_installed_package_lays_out_a_workflow_that_runs(source, tmp_path):
             [tmp_path / "env/bin" / program, *arguments], cwd=cwd, env=environment, check=True
         )
 
-    run("pip", "install", "--quiet", requirement)
+    run("pip", "install", "--quiet", "--constraint", ROOT / "requirements.lock", requirement)
     run("sbeb", "init", project)
     run("snakemake", "--cores", "2", "--dry-run", "--quiet", cwd=project)
     run("snakemake", "--cores", "2", "--configfile", "config/quick.yaml", cwd=project)

@@ -14,6 +14,7 @@ from sbeb.pipeline.execute import execute
 from sbeb.pipeline.plan import Plan
 from sbeb.simulators.translation import log_fluorescence
 from sbeb.studies.cells import PUBLISHED, Cells
+from sbeb.studies.phenobarbital import Phenobarbital
 from sbeb.studies.sleep import LME4, Sleep
 
 
@@ -60,7 +61,7 @@ def test_prepared_files_have_the_checksums_that_name_the_runs(real_data):
         assert sha256_of(real_data / source.tidy_file) == source.tidy_sha256
 
 
-@pytest.mark.parametrize(("study", "limit"), [(Sleep, 0.6), (Cells, 0.2)])
+@pytest.mark.parametrize(("study", "limit"), [(Sleep, 0.6), (Cells, 0.2), (Phenobarbital, 1)])
 def test_on_the_real_data_we_are_near_the_peer(real_data, monkeypatch, study, limit):
     monkeypatch.chdir(real_data)
     config = {"studies": [study.__name__.lower()], "methods": ["sbeb_plus"], "seeds": [100]}

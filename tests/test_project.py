@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shutil
 import tomllib
 
 import pytest
@@ -41,7 +42,13 @@ def test_the_lock_file_meets_pyproject_and_the_conda_environment_is_in_step():
         dict(pin.split("==") for pin in pins),
         PROJECT["project"]["optional-dependencies"],
     )
-    for text in [*PROJECT["project"]["dependencies"], *extras["dev"], *extras["slurm"]]:
+    for text in [
+        *PROJECT["project"]["dependencies"],
+        *extras["dev"],
+        *extras["slurm"],
+        *extras["arviz"],
+        *extras["dask"],
+    ]:
         assert locked[Requirement(text).name.lower()] in Requirement(text).specifier
 
 
@@ -56,12 +63,29 @@ def test_links_in_the_docs_lead_somewhere():
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
-def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_page(page):
     names = {}
-    text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    text = (ROOT / page).read_text(encoding="utf-8")
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
+    return names
+
+
+def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = run_page("docs/tutorial_table.md")
+    effects = names["effects"].set_index("term").loc[["dressing[foam]", "age_decades"]]
+    assert (effects["lower_90"] < [0.4, -0.15]).all()
+    assert (effects["upper_90"] > [0.4, -0.15]).all()
+    assert (effects["se"] < [0.1, 0.04]).all()
+    assert names["check"].ok
+    assert names["forecast"].shape == (1000, 1, 2)
+
+
+def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("docs/tutorial.md")
     assert names["check"].ok
     assert names["error"] < 0.8 * names["fixed_prior_error"]
     assert names["table"]["estimate"][1] == pytest.approx(-0.2, abs=0.04)

@@ -4,9 +4,8 @@ import pytest
 
 from sbeb.figures import curves, style
 from sbeb.results import aggregate, markup
-from sbeb.results.claims import claims
+from sbeb.results.ablation import ablation
 from sbeb.results.csv_files import read_csv, write_csv
-from sbeb.results.published import TABLE1, TABLE1_METHODS
 
 NASTY = "=cmd|$\\frac{<b>&_%"
 
@@ -15,42 +14,6 @@ def manifest(**metrics):
     about = {"data": "simulated", "simulated": False, "title": NASTY}
     studies = {name: about | {"metric": metric} for name, metric in metrics.items()}
     return aggregate.Manifest("test", [], [], studies, [])
-
-
-def verdicts(rows, **metrics):
-    summary = pd.DataFrame(rows, columns=["study", "method", "R", "metric", "mean"])
-    return claims(summary, manifest(**metrics)).set_index("claim")["verdict"]
-
-
-def test_claims_judged_on_the_papers_own_table():
-    rows = [
-        (study, method, None, "mse", value)
-        for study, values in TABLE1.items()
-        for method, value in zip(TABLE1_METHODS, values, strict=True)
-    ]
-    judged = verdicts(rows, **dict.fromkeys(TABLE1, "mse"))
-    assert judged["sbeb_beats_fixed_prior"] == "held"
-    assert judged["sbeb_nearly_matches_oracle"] == "did not hold"  # 0.009 is three times 0.003
-    assert judged["sbeb_best_at_large_R"] == "not tested"
-    assert verdicts(rows[3:], **dict.fromkeys(TABLE1, "mse")).iloc[0] == "not tested"
-
-
-@pytest.mark.parametrize(
-    ("crossing", "small", "large"), [(5, True, True), (2, False, True), (10, True, False)]
-)
-def test_choice_claims_follow_the_curves(crossing, small, large):
-    rows = [
-        ("choice", method, length, "neg_lpd", value)
-        for length in range(1, 13)
-        for method, value in [
-            ("fixed_prior", 1),
-            ("per_unit", 3),
-            ("sbeb", 1 + (crossing - length) / 99),
-        ]
-    ]
-    held = verdicts(rows, choice="neg_lpd") == "held"
-    assert held["per_unit_poor_with_few_choices"]
-    assert (held["fixed_prior_best_at_small_R"], held["sbeb_best_at_large_R"]) == (small, large)
 
 
 def test_summary_has_the_standard_error_and_keeps_rows_with_no_length():
@@ -87,4 +50,14 @@ def test_a_sweep_figure_shows_the_means_and_takes_any_name(tmp_path):
     with style.saved_figure([tmp_path / "f.png"]) as figure:
         curves.sweep(figure, runs, manifest(s="mse"), "width")
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[8, 7], [64, 2]]
+    assert figure.axes[0].get_xlabel() == "width\nMean over 2 seeds"
     assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_ablation_is_a_geometric_mean_over_seeds():
+    runs = pd.DataFrame(
+        {"study": "s", "method": np.repeat(["sbeb_plus", "sbeb_plus_without_memory"], 2), "R": 1}
+        | {"seed": [0, 1, 1, 0], "metric": "mse", "value": [1.0, 2, 16, 2]}
+    )
+    (row,) = ablation(runs, manifest(s="mse")).to_dict("records")
+    assert (row["change"], row["ratio"], row["without"]) == ("memory", pytest.approx(4), 9)

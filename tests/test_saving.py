@@ -3,11 +3,13 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import safetensors
 import safetensors.numpy
 import torch
 from test_fit import FAST, START, noisy, units
+from test_tables import line
 
 import sbeb
 
@@ -76,3 +78,12 @@ def test_other_files_are_refused(tmp_path):
     safetensors.numpy.save_file({}, tmp_path / "fit", {"sbeb": '{"format_version": 99}'})
     with pytest.raises(sbeb.InputError, match=r"version 99.*Upgrade"):
         sbeb.load(tmp_path / "fit")
+
+
+def test_format_version_2_still_opens():
+    expected = json.loads((STORED / "fit_v2.json").read_text())
+    fit = sbeb.load(STORED / "fit_v2.safetensors", simulator=line)
+    assert fit.population_table()["se"].tolist() == pytest.approx(expected["se"], rel=1e-4)
+    assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=1e-4)
+    new = fit.posterior_mean(pd.DataFrame(expected["table"]))
+    assert new == pytest.approx(np.array(expected["new"]), abs=1e-3)

@@ -6,6 +6,9 @@ from scipy import special
 from scipy.integrate import solve_ivp
 
 from sbeb.simulators import logit, static, tsir, wright_fisher
+from sbeb.simulators.compiled import compiled
+from sbeb.simulators.diffusion import trials
+from sbeb.simulators.dosing import concentration
 from sbeb.simulators.lotka_volterra import log_populations
 from sbeb.simulators.oscillator import oscillator
 from sbeb.studies.measles.study import PRIOR_MEAN
@@ -132,3 +135,23 @@ def test_two_moons_and_slcp_moments(rng):
     assert points.mean(0) == pytest.approx([1, -2], abs=0.02)
     assert points.std(0) == pytest.approx([2.25, 1], rel=0.01)
     assert np.corrcoef(points.T)[0, 1] == pytest.approx(np.tanh(0.5), abs=0.01)
+
+
+def test_diffusion_has_the_known_accuracy_and_mean_time(rng):
+    strength = np.r_[np.full(20_000, 2.0), np.nan][None]
+    time, correct = trials(np.array([[0.5, 1.5, 0.3]]), strength, 2e-4, rng)[0].T
+    assert np.isnan(time[-1])
+    assert np.nanmean(correct) == pytest.approx(1 / (1 + np.exp(-1.5)), abs=0.012)
+    assert np.nanmean(time) == pytest.approx(0.3 + 0.75 * np.tanh(0.75), abs=0.02)
+
+
+def test_concentration_sums_the_earlier_doses():
+    time, dose = np.array([[0, 1, 2, 4, np.nan]]), np.array([[8, np.nan, 4, np.nan, np.nan]])
+    found = concentration(np.array([2 * np.log(2)]), np.array([2.0]), time, dose)[0]
+    assert found == pytest.approx([0, 2, 1, 0.25 + 0.5, np.nan], nan_ok=True)
+
+
+def test_compiled_code_runs_where_no_cache_can_be_written():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # numba can find no folder for it
+    assert compiled(namespace["double"])(2) == 4

@@ -28,8 +28,17 @@ def test_the_quick_config_gives_the_same_files_as_a_local_run(slurm, tmp_path):
     options = ["--slurm-status-command", "squeue", "--slurm-no-account"]
     options += ["--slurm-init-seconds-before-status-checks", "5"]
     output = snakemake(
-        cluster, *config, "--profile", ROOT / "profiles/slurm", *options, cores=None, env=slurm
+        cluster,
+        *config,
+        "--profile",
+        ROOT / "profiles/slurm",
+        *options,
+        cores=None,
+        env=slurm,
+        timeout=3600,
     )
     assert result_bytes(cluster, "quick") == result_bytes(local, "quick")
-    submitted = len(re.findall("has been submitted with SLURM jobid", output))
+    (log,) = cluster.glob(".snakemake/log/*.log")
+    assert "Results: results/quick/" in output
+    submitted = len(re.findall("has been submitted with SLURM jobid", log.read_text()))
     assert 0 < submitted < len(stored_runs(cluster)) / 4

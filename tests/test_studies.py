@@ -116,7 +116,9 @@ def test_the_per_city_search_travels_far_and_spends_its_budget():
     assert sum(used) >= 9001
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_IN if not study_class(name)().source()])
+@pytest.mark.parametrize(
+    "name", [name for name in BUILT_IN if "units" in study_class(name).model_fields]
+)
 def test_every_simulation_study_simulates_from_its_start(name):
     rng = np.random.default_rng(100)
     problem = study_class(name)(units=30).problem(None, rng)

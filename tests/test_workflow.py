@@ -38,7 +38,11 @@ def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
     folder = tmp_path / "my results"
     folder.mkdir()
     config = ["--configfile", ROOT / "config/quick.yaml"]
-    snakemake(folder, *config, cores=2, env={"SBEB_DATA_MIRROR": ""})
+    output = snakemake(folder, *config, cores=2, env={"SBEB_DATA_MIRROR": ""})
+    assert len(output.splitlines()) < 80
+    assert re.search(
+        r"(?s) left\n.*oscillator \(mse\).*results/quick/\n.*figures/quick/\n$", output
+    )
     results = folder / "results/quick"
     runs = pd.read_csv(results / "runs.csv")
     assert list(runs)[:6] == ["study", "method", "R", "seed", "metric", "value"]
@@ -49,6 +53,8 @@ def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
     errors = runs.query("method == 'sbeb' and metric == 'mse'").groupby("study")["value"]
     assert table["sbeb"].to_dict() == pytest.approx(errors.mean().to_dict())
     assert len(table) == 5
+    assert table["paper_sbeb"].isna().all()  # these are not the paper's settings
+    assert set(pd.read_csv(results / "claims.csv")["verdict"]) == {"not tested"}
     assert not (folder / "data").exists()
     for file in json.loads((results / "provenance.json").read_text())["files"]:
         assert (folder / file).stat().st_size > 0
@@ -126,6 +132,10 @@ def test_a_change_of_code_refits_what_it_affects(tmp_path):
     for file in (tmp_path / "copy").rglob("*.py"):
         file.touch()
     assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
+    adam = tmp_path / "copy/sbeb/inference/network/adam.py"
+    restyled = adam.read_text().replace("is skipped", "is passed over").replace(" = ", "  =  ")
+    adam.write_text(f"# A comment.\n\n{restyled}")
+    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
     edit("figures/style.py")
     output = snakemake(tmp_path, "-n", *config, env=env)
     assert "rule error_by_round:" in output
@@ -140,7 +150,11 @@ def interrupt(folder, arguments, signal_number):
     """Stop the workflow, as a terminal or an administrator would, once it has one more run."""
     known = len(stored_runs(folder))
     with subprocess.Popen(
-        command(folder, *arguments), cwd=folder, stderr=subprocess.PIPE, text=True, process_group=0
+        command(folder, "--printshellcmds", *arguments),
+        cwd=folder,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
     ) as process:
         for line in process.stderr:
             if line.startswith("Finished jobid") and len(stored_runs(folder)) > known:
@@ -179,10 +193,11 @@ def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
     assert set(pd.read_csv(tmp_path / "results/mine/summary.csv")["study"]) == {"own"}
 
     sweep = ["--config", "own={noise: [0, 0.2, 0.3]}"]
-    snakemake(tmp_path, *config, *TABLES_ONLY, *sweep, succeeds=False)
+    output = snakemake(tmp_path, *config, *TABLES_ONLY, *sweep, succeeds=False)
+    assert re.search(r"(?s)FAILED.*logs/_runs/own/.*observed has infinite.*1 of 3 runs", output)
     assert len(stored_runs(tmp_path)) == 3
     logs = [log.read_text() for log in tmp_path.glob("logs/_runs/own/*.log")]
-    assert sum("Error: observed has NaN or infinite values" in log for log in logs) == 1
+    assert sum("Error: observed has infinite values" in log for log in logs) == 1
     assert not (tmp_path / "results/mine/summary.csv").exists()  # it was of another config
 
     (tmp_path / "own.py").write_text(source)
@@ -222,7 +237,8 @@ def test_command_line_values_and_a_utf16_config_file(tmp_path):
         {"name": "été 1", "studies": ["measles"], "measles": measles}, allow_unicode=True
     )
     (tmp_path / "mine.yaml").write_text(text, encoding="utf-16")
-    values = ["seeds=[1,2]", "methods=[persistence]", "settings={skip: false, learning_rate: 1e-3}"]
+    values = ["seeds=[1,2]", "methods=[persistence]", "settings={skip: false}"]
+    values.append("settings.learning_rate=1e-3")
     snakemake(tmp_path, "--configfile", "mine.yaml", "--until", "provenance", "--config", *values)
     resolved = yaml.safe_load((tmp_path / "results/été 1/config.yaml").read_text(encoding="utf-8"))
     assert resolved["seeds"] == [1, 2]
@@ -240,3 +256,40 @@ def test_a_bad_config_stops_before_any_job_with_no_traceback(tmp_path):
 def test_a_dry_run_of_2000_runs(tmp_path):
     sweep = {"seeds": list(range(100)), "settings": {"width": list(range(1, 21))}}
     assert planned_fits(tmp_path, "--configfile", write_config(tmp_path, SMALL | sweep)) == 2000
+
+
+def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    config = ["--configfile", ROOT / "config/example_table.yaml", "--config", "wounds.workers=2"]
+    config += ["wounds.scar=[0.2,2]", "settings={rounds: 3, simulations: 300, steps: 30}"]
+    output = snakemake(tmp_path, *config, cores=2)
+    results = tmp_path / "results/example_table"
+    population = pd.read_csv(results / "population.csv")
+    assert population.groupby("scar")["term"].agg(list).tolist() == 2 * [
+        ["mean", "sd", "corr:rate", "mean", "dressing[foam]", "age_decades", "sd", "mean"]
+    ]
+    units = pd.read_csv(results / "units_wounds.csv")
+    assert (len(units), units["unit"][0]) == (2 * 80 * 3, "P01")
+    scores = pd.read_csv(results / "runs.csv").query("metric == 'crps'")["value"].tolist()
+    assert scores[0] < scores[1]  # the data were made with 0.2
+    assert set(pd.read_csv(results / "checks.csv")["scar"]) == {0.2, 2}
+    assert re.search(r"(?s)dressing\[foam\].*check\(\): \d OK", output)
+    for figure in ("wounds_population", "wounds_units", "sweep_scar"):
+        assert (tmp_path / f"figures/example_table/{figure}.png").exists()
+
+
+def test_notes_are_printed_once_and_kept_and_a_nameless_config_says_so_twice(tmp_path):
+    table = measles_table()
+    table.to_csv(tmp_path / "towns.csv", index=False, sep=";", decimal=",")
+    measles = {"data": "towns.csv", "training_lengths": [10, 20], "holdout": [40, 55]}
+    config = {"studies": ["measles"], "methods": ["persistence"], "measles": measles}
+    config |= {"settings": {"loci": [10, 20]}, "variants": {"wide": {"base": "sbeb"}}}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(config))
+    output = snakemake(tmp_path, "--configfile", "mine.yaml", cores=2)
+    kept = (tmp_path / "results/paper/run_notes.txt").read_text()
+    for text in ("decimal mark", "settings.loci is unused", "variants.wide is unused"):
+        assert (output.count(text), kept.count(text)) == (1, 1)
+    notes = [line for line in output.splitlines() if line.startswith("Note")]
+    assert notes[0] == notes[-1] == output.splitlines()[-1]
+    assert re.search("replaced.*make paper.*`name:`", notes[0])
+    assert "Results: results/paper/" in snakemake(tmp_path, "--configfile", "mine.yaml")

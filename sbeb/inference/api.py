@@ -19,7 +19,7 @@ from sbeb.inference.model.randomness import seeded_globals
 from sbeb.inference.model.table_source import layout_of, read_units
 from sbeb.inference.request import Request
 from sbeb.inference.result import Fit
-from sbeb.inference.settings import Settings
+from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.inference.stages import Stages
 from sbeb.inference.state import FitState
 
@@ -139,7 +139,8 @@ def fit_table(
     """
     known = [*inspect.signature(fit).parameters, *inspect.signature(fit_table).parameters]
     own = {field.name for field in fields(Request)}.intersection(known, arguments)
-    settings = Settings.checked({k: v for k, v in arguments.items() if k not in own}, others=known)
+    given = TABLE_DEFAULTS | {k: v for k, v in arguments.items() if k not in own}
+    settings = Settings.checked(given, others=known)
     with notes.collected(echo=True) as said:
         data, by_unit = read_units(table, layout_of(unit, observed, inputs, covariates, code_page))
     request = Request(simulator, prior, data, by_unit, settings, **{k: arguments[k] for k in own})

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 from sbeb.schema import Schema
 
 MOST_CORRELATED = 30
+# A table has many features, and with more to train on its estimates differ less between seeds.
+TABLE_DEFAULTS = {"memory": 20_000}
 
 
 class Settings(Schema):
@@ -35,7 +37,8 @@ class Settings(Schema):
     """For the population `averaged` only: the pull of its covariance to a narrow diagonal, in
     units per parameter. 0 is off."""
     memory: int = Field(default=8000, ge=0)
-    """Recent rounds are trained on again until this many simulations are at hand. 0 is off."""
+    """Recent rounds are trained on again until this many simulations are at hand: 20,000 for a
+    table. 0 is off."""
     set_outliers_aside: bool = True
     """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
     five times as far as any other."""

@@ -26,12 +26,12 @@ def compute(description: str, output: str) -> int:
     except (FitError, InputError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
-    record.costs["peak_mb"] = _peak_megabytes()
+    record.costs["peak_mb"] = peak_megabytes()
     record.write(output)
     print(f"metrics: {record.metrics}")
     return 0
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (1e6 if sys.platform == "darwin" else 1e3)

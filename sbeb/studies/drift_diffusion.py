@@ -1,13 +1,14 @@
 """Choices and response times of a simulated panel, in two groups that differ in drift."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.model.rows import Rows
+from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.simulators.diffusion import trials
 from sbeb.studies.base import Estimate, Problem, Study
 from sbeb.studies.synthetic import Normal, mean_squared_error, recovery
@@ -44,6 +45,7 @@ class DriftDiffusion(Study):
     metric = "scaled_mse"
     scored_by_round = False
     is_table = True
+    plus_settings: ClassVar[Mapping[str, Any]] = TABLE_DEFAULTS
 
     subjects: int = Field(default=60, ge=4, le=100_000)
     """Half are controls, and half patients."""

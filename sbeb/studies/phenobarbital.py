@@ -11,6 +11,7 @@ from pydantic import Field
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import PHENOBARBITAL, Source
 from sbeb.inference.model.rows import Rows
+from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.simulators.dosing import concentration
 from sbeb.studies.base import PeerValue, Problem
 from sbeb.studies.peers import by_term, gaps_to
@@ -45,7 +46,7 @@ class Phenobarbital(TableStudy):
     table_model = TableModel(
         simulate, Normal([-4, 0, 1], 1), names=["clearance", "volume", "noise"]
     )
-    plus_settings: ClassVar[Mapping[str, Any]] = {"population": "diagonal"}
+    plus_settings: ClassVar[Mapping[str, Any]] = {**TABLE_DEFAULTS, "population": "diagonal"}
     peer_values = EXACT
 
     data: str = PHENOBARBITAL.tidy_file

@@ -18,6 +18,7 @@ from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
 from sbeb.inference.model.table_source import layout_of, read_units
+from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.studies.base import Problem, Study
 
 
@@ -50,6 +51,7 @@ class TableStudy(Study):
     metric = "crps"
     scored_by_round = False
     is_table = True
+    plus_settings: ClassVar[Mapping[str, Any]] = TABLE_DEFAULTS
     table_model: ClassVar[TableModel]
 
     data: str

@@ -1,4 +1,5 @@
 BENCHMARKS = ["sbi", "bayesm", "scaling", "defaults", "recovery", "coverage"]
+BENCHMARKS += ["gaps", "tables", "workers"]
 
 
 rule benchmarks:
