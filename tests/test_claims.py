@@ -46,8 +46,8 @@ def test_all_hold_where_the_paper_is_right_but_not_on_one_seed():
     assert set(verdicts(as_the_paper_says(), seeds=1).values()) == {"too close to call"}
 
 
-# For each claim: cells of which any one (or any inner list together) can break it, a score that does,
-# and the score at which it would tie.
+# For each claim: groups of cells, any of which can break it; a score there that does; and the
+# score at which it would tie.
 BREAKS = {
     "sbeb_beats_fixed_prior": ([[(s, 0, "fixed_prior")] for s in TABLE1], 1.2, 1.3),
     "sbeb_nearly_matches_oracle": (

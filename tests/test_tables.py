@@ -195,6 +195,16 @@ def test_a_fault_names_its_column_unit_or_row(table, message, as_file, tmp_path)
         ({"simulator": sbeb.batched(lambda z, rows: np.ones(99))}, r"unit of \d rows.*\(99,\)"),
         ({"simulator": lambda z, rows: rows["dose"]}, r"rows\['dose'\].*Add the column"),
         ({"simulator": one_line}, "not batched"),
+        ({"simulator": lambda z, rng: z}, r"takes \(z, rng\).*simulator\(z, rows\)"),
+        (
+            {"simulator": lambda z, rows, rng: line(z, rows, rng) + rows["x"].mean(1)[:, None]},
+            "leaks",
+        ),
+        ({"table": changed("id", 0, "u0 ")}, "both 'u0 ' and 'u0'"),
+        (
+            {"table": TABLE.assign(arm=TABLE["id"].str[-1].replace("7", "l"))},
+            r"numbers \(not 'l'\)",
+        ),
         ({"inputs": ["y"]}, "'y' is named twice"),
         ({"covariates": TABLE[["arm"]]}, "names of the table's columns"),
         ({"covariats": "arm"}, "Did you mean 'covariates'"),
@@ -203,6 +213,13 @@ def test_a_fault_names_its_column_unit_or_row(table, message, as_file, tmp_path)
 def test_bad_arguments(changes, message):
     with pytest.raises(sbeb.InputError, match=message):
         quick(**changes)
+
+
+def test_a_code_for_missing_is_named_and_its_unit_set_aside():
+    with pytest.warns(sbeb.OutlierWarning) as caught:
+        fit = quick(changed("y", 0, -999))
+    assert "Row 0 of the table: 'y' is -999" in str(caught[0].message)
+    assert fit.outliers.tolist() == [0]
 
 
 def test_a_table_past_the_limit_is_refused(monkeypatch):

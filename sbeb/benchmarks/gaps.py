@@ -20,7 +20,8 @@ def case(name: str, seed: int) -> dict[str, Any]:
     z = rng.normal(1, 1, (UNITS, len(loadings)))
     x = rng.normal(z @ loadings)
     seen = rng.random(x.shape) > MISSING
-    z, x, seen = (array[seen.any(1)] for array in (z, x, seen))
+    kept = seen.sum(1) > 0
+    z, x, seen = z[kept], x[kept], seen[kept]
     start = stats.norm(np.zeros(len(loadings)), 3)
     observed = np.where(seen, x, np.nan)
     result = fit(

@@ -23,7 +23,10 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
     rows = population[
         (population["study"] == study) & ~population["method"].str.startswith(ABLATED)
     ]
-    rows = next(sweep_points(rows, manifest.swept))[1]
+    point, rows = next(sweep_points(rows, manifest.swept))
+    scales = manifest.scales(study)
+    if point:
+        figure.supylabel(", ".join(f"{k} = {v}" for k, v in point.items()), size="medium")
     columns = ["peer", "parameter", "term", "estimate", "se"]
     peers = pd.DataFrame(manifest.studies[study]["peer_values"], columns=columns)
     terms = list(peers.groupby(["parameter", "term"], sort=False))
@@ -53,7 +56,11 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
             axes.plot(seeds["estimate"], heights, **look)
         if peers.empty and term not in ("mean", "sd"):
             axes.axvline(0, color="#bbbbbb", zorder=0, linewidth=0.8)
-        axes.set(title=f"{parameter}: {term}", yticks=[], ylim=(0.4 - len(names + methods), 0.6))
+        axes.set(
+            title=f"{scales.get(str(parameter), parameter)}: {term}",
+            yticks=[],
+            ylim=(0.4 - len(names + methods), 0.6),
+        )
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 9))

@@ -16,6 +16,7 @@ from sbeb.inference import report
 from sbeb.inference.model.data import ArrayData
 from sbeb.inference.model.labels import by_index, index_of
 from sbeb.inference.model.randomness import seeded_globals
+from sbeb.inference.model.table import TableData
 from sbeb.inference.model.table_source import layout_of, read_units
 from sbeb.inference.request import Request
 from sbeb.inference.result import Fit
@@ -158,6 +159,8 @@ def _run(
         except FitError as error:
             simulator = stages.task.model.simulator
             if simulator is None or not simulator.first_failure:
+                if isinstance(request.data, TableData):
+                    error.add_note("Mind that rows has NaN for padding and for empty inputs.")
                 raise
             raise FitError(f"{error} The first to raise: {simulator.first_failure}") from None
     report.warn_of(state)

@@ -20,6 +20,7 @@ from sbeb.errors import InputError
 from sbeb.files import write_atomically
 from sbeb.inference.model.randomness import generator_states, restore_generators
 from sbeb.inference.model.simulator import Simulator
+from sbeb.notes import note
 
 FORMAT_VERSION = 1
 LATEST_ONLY = "optimiser."  # arrays that only the next step of their kind needs
@@ -121,6 +122,8 @@ class Checkpoint(Journal):
                 "another path."
             ) from None
         self.recalled = len(self.steps)
+        runs = self.after[-1]["runs"] if self.after else 0
+        note(f"going on from the checkpoint {self.path}, which holds {runs:,} simulations.")
 
 
 def _lasting(step: Arrays) -> Arrays:

@@ -14,7 +14,7 @@ from sbeb.inference.model.call import Batch
 from sbeb.inference.model.model import Model
 from sbeb.inference.model.table import TableData
 from sbeb.inference.network.local import Emulators, emulate
-from sbeb.inference.network.pooling import Pooling
+from sbeb.inference.network.pooling import PLAIN_FEATURES, Pooling
 from sbeb.inference.network.ridge import ridge
 from sbeb.inference.population.base import Structure, evenly
 
@@ -137,7 +137,7 @@ def _local_helps(model: Model, plain: TableEncoder, rng: Rng) -> dict[str, Array
     pooled, local = np.split(found, [found.shape[1] - 2 * d - 4], axis=1)
     # A network would bend the pooled ones, and shrink a unit by its size, so they get that chance.
     size = pooled[:, -1:] / np.median(pooled[:, -1])
-    main = pooled[:, 4 * len(_table(model).columns) :][:, :d]
+    main = pooled[:, PLAIN_FEATURES * len(_table(model).columns) :][:, :d]
     first, second = np.triu_indices(d)
     pooled = np.c_[
         pooled, design, main / (1 + size**2), main * size, main[:, first] * main[:, second]

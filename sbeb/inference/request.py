@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Call
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,6 +64,8 @@ class Request:
                 else f"observed has shape {self.data.observed.shape}, which is one unit. A prior "
                 "is learned from many: put the units along the first axis, or pass rounds=0."
             )
+        has_inputs = self.data.inputs is not None
+        require_signature(self.simulator, "rows" if is_table else "inputs" if has_inputs else None)
         if is_table and self.embedding is not None and self.summary is None:
             raise InputError(
                 "An embedding needs units of one shape. For a table, give summary too."

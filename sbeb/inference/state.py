@@ -11,6 +11,7 @@ from sbeb.errors import InputError
 from sbeb.inference.model.model import Model
 from sbeb.inference.model.table import TableData
 from sbeb.inference.network.perceptron import Network
+from sbeb.inference.network.pooling import PLAIN_FEATURES
 from sbeb.inference.network.scaling import FeatureScaler
 from sbeb.inference.population.base import Simulations, Structure, evenly
 from sbeb.inference.population.estimate import Estimate, averaged_moments
@@ -44,7 +45,8 @@ class Task:
     def judged(self) -> int | None:
         """How many leading features an outlier is known by. An unusual design makes none."""
         data = self.model.data
-        return len(data.columns) if isinstance(data, TableData) and not self.summarised else None
+        is_encoded = isinstance(data, TableData) and not self.summarised
+        return PLAIN_FEATURES * len(data.columns or ()) if is_encoded else None
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,11 @@ def read(
         raise FileNotFoundError(f"There is no saved fit at {path}.")
     try:
         with safetensors.safe_open(path, framework="numpy") as file:
+            if "sbeb_checkpoint" in (file.metadata() or {}):
+                raise InputError(
+                    f"{path} is a checkpoint, not a saved sbeb fit. Make the same call of sbeb.fit "
+                    "again, and save its result."
+                )
             header = json.loads(file.metadata()["sbeb"])
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if header["format_version"] > FORMAT_VERSION:

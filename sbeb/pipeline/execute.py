@@ -143,6 +143,8 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     record.arrays["start"] = natural(start)
     record.population = population_rows(result.state)
     record.parameters = result.names
+    links = zip(result.state.model.bounds.links, result.names, strict=True)
+    record.scales = [link.format(name) for link, name in links]
     if problem.score_population is not None:
         record.metrics |= problem.score_population(record.population)
     if run.settings["rounds"]:

@@ -64,7 +64,9 @@ class Arm:
             return InputError(f"{self.values[key][0]}: {reason}")
         if key in self.study.kind.model_fields:
             return InputError(f"{self.study.name}.{error}")
-        if key in ("bounds", "prior") or key.startswith(("The prior", "The bounds")):
+        if key in ("bounds", "prior") or key.startswith(
+            ("The prior", "The bounds", "The simulator")
+        ):
             return InputError(f"{self.study.name}.file: {error}")
         has_data = "data" in self.study.kind.model_fields
         return InputError(f"{self.study.name}{'.data' if has_data else ''}: {error}")

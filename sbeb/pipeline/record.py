@@ -22,6 +22,8 @@ class Record:
     parameters: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     population: list[dict[str, Any]] = field(default_factory=list)
+    scales: list[str] = field(default_factory=list)
+    """Each parameter as the population table has it, such as log(rate)."""
     simulations: int = 0
     problems: list[str] | None = None
     """What `check()` found; None if it was not run."""

@@ -68,6 +68,11 @@ class Manifest:
         counts = self.budgets.get((study, method), [0])
         return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}) if count)
 
+    def scales(self, study: str) -> dict[str, str]:
+        """Each parameter as the population table has it, such as log(rate)."""
+        record = next(record for _, record in self.records(studies=[study]) if record.scales)
+        return dict(zip(record.parameters, record.scales, strict=True))
+
     def as_paper(self) -> "Manifest":
         """With only the runs that have the paper's settings."""
         return replace(self, entries=[entry for entry in self.entries if entry["as_paper"]])

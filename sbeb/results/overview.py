@@ -10,6 +10,7 @@ from sbeb.results.aggregate import Manifest, sweep_points
 
 WIDTH = 100
 MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
+MOST_POINTS, CELLS_IN_A_LINE = 6, 4
 
 
 def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
@@ -22,28 +23,31 @@ def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
 
 
 def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
-    """A row for each study, or for each of its methods if that would be too wide."""
+    """A row for each study, and for each point of a small sweep."""
     main = runs["metric"] == runs["study"].map(lambda study: manifest.studies[study]["metric"])
     scores = runs[main & ~runs["method"].astype(str).str.startswith(ABLATED)]
-    if scores.empty:
-        return ""
-    means = scores.groupby(["study", "metric", "method"], sort=False)["value"].mean().reset_index()
-    lines = []
-    for (study, metric), rows in means.groupby(["study", "metric"], sort=False):
-        cells = []
-        for method, value in zip(rows["method"], rows["value"], strict=True):
-            budget = manifest.budget(str(study), method)
-            cells.append(
-                f"{method} {value:.3g}{f' [{budget}]' if budget else ''}".replace(" ", "\0")
-            )
-        title = f"{study} ({metric})"
-        lines += textwrap.wrap(
-            "  ".join(cells), WIDTH + 30, initial_indent=f"{title:<34} ", subsequent_indent=" " * 35
-        )
-    over = ["seeds", *(["R"] if scores["R"].notna().any() else []), *manifest.swept]
-    heading = f"Scores, lower is better: means over {', '.join(over)} [simulations in a run]"
-    more = ["... see summary.csv"] if lines[MOST_SCORES:] else []
-    return "\n".join([heading, *lines[:MOST_SCORES], *more]).replace("\0", " ")
+    lines, over = [], ["seeds", *(["R"] if scores["R"].notna().any() else [])]
+    for study, own in scores.groupby("study", sort=False):
+        points = list(sweep_points(own, manifest.swept))
+        if len(points) > MOST_POINTS:
+            points, over = [({}, own)], [*over, *points[0][0]]
+        for point, rows in points:
+            title = ", ".join([str(study), *(f"{key} = {value}" for key, value in point.items())])
+            cells = []
+            for method, value in rows.groupby("method", sort=False)["value"].mean().items():
+                budget = manifest.budget(str(study), str(method))
+                cells.append(f"{method} {value:.3g}" + f" [{budget}]" * bool(budget))
+            lines.append(f"  {title} ({rows['metric'].iloc[0]}):")
+            if len(cells) <= CELLS_IN_A_LINE:
+                lines[-1] = f"{lines[-1]:<30} {'   '.join(cells)}"
+            else:
+                lines += [
+                    " " * 6 + "   ".join(cells[i : i + CELLS_IN_A_LINE])
+                    for i in range(0, len(cells), CELLS_IN_A_LINE)
+                ]
+    heading = f"Scores, lower is better: means over {', '.join(dict.fromkeys(over))} [simulations in a run]"
+    more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
+    return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""
 
 
 def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str:
@@ -57,7 +61,9 @@ def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str
     shown = rows.loc[:, "parameter":"upper_90"]
     text = shown[:MOST_TERMS].to_string(index=False, float_format="{:.4g}".format)
     more = "\n... see population.csv" if len(shown) > MOST_TERMS else ""
-    heading = f"Population of {study} ({', '.join(where)}), on the scale of any bounds' link"
+    heading = f"Population of {study} ({', '.join(where)})"
+    if linked := [scale for name, scale in manifest.scales(study).items() if scale != name]:
+        heading += f", on the scale of {', '.join(linked)}"
     return f"{heading}\n{text}{more}"
 
 
@@ -75,7 +81,9 @@ def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) ->
     for (verdict, study, method), rows in found[:MOST_PROBLEMS]:
         count = len(rows.drop_duplicates(keys))
         first = textwrap.shorten(rows["problem"].iloc[0], 2 * WIDTH, placeholder=" ...")
-        lines.append(f"  {verdict}: {study}, {method}, {count} run{'s' * (count > 1)}: {first}")
+        lines.append(
+            f"  {verdict}: {study}, {method}, {count} run{'s, first' * (count > 1)}: {first}"
+        )
     lines += [f"  and {len(found) - MOST_PROBLEMS} more"] if found[MOST_PROBLEMS:] else []
     for metric, label in [("wandered", "The prior wandered off"), ("failed", "The fit diverged")]:
         bad = runs[(runs["metric"] == metric) & (runs["value"] == 1)]

@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,10 +16,12 @@ from sbeb.errors import InputError
 from sbeb.inference.model import priors
 from sbeb.inference.model.batching import Batched
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.call import require_signature
 from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
 from sbeb.inference.model.table_source import layout_of, read_units
 from sbeb.inference.settings import TABLE_DEFAULTS
+from sbeb.notes import note
 from sbeb.studies.base import Problem, Study
 
 
@@ -72,6 +75,7 @@ class TableStudy(Study):
     """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
 
     def check_data(self) -> None:
+        require_signature(self.table_model.simulate, "rows")
         names, example = self._parameters()
         Bounds.named(self.table_model.bounds, names, example)
         shared = shared_mask(self.shared, names)
@@ -116,6 +120,11 @@ def study_of(module: Mapping[str, Any]) -> type[TableStudy]:
     if not callable(module.get("simulate")) or module.get("prior") is None:
         lacking = "prior" if callable(module.get("simulate")) else "a function simulate"
         raise InputError(f"it lacks {lacking}")
+    absent = [name for name in TableModel.__dataclass_fields__ if name not in module]
+    for name, value in module.items():
+        near = get_close_matches(name.lower(), absent, n=1, cutoff=0.85)
+        if near and not inspect.ismodule(value) and not inspect.isclass(value):
+            note(f"the study's file defines `{name}`, which is not used. Did you mean `{near[0]}`?")
     model = TableModel(**{k: module[k] for k in TableModel.__dataclass_fields__ if k in module})
     for name in model.constants.keys() & {*TableStudy.model_fields, *dir(TableStudy)}:
         raise InputError(f"rename simulate's keyword '{name}'; the workflow uses that name")

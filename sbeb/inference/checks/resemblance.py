@@ -7,8 +7,9 @@ import numpy as np
 
 from sbeb.arrays import Rng
 from sbeb.inference.checks.fresh import Fresh
-from sbeb.inference.checks.two_sample import classifier_accuracy, stray_share
+from sbeb.inference.checks.two_sample import classifier_accuracy, strays_among
 from sbeb.inference.state import FitState
+from sbeb.notes import listed
 
 MOST_UNITS_TESTED = 2000
 C2ST_LIMIT = 0.6
@@ -34,7 +35,9 @@ def resemblance(state: FitState, fresh: Fresh, rng: Rng) -> Resemblance:
         tested += 2 * size
     c2st = float(np.mean(accuracies))
     units = rng.permutation(len(state.features))[:MOST_UNITS_TESTED]
-    strays = stray_share(state.scaler(state.features[units]), state.scaler(fresh.together.features))
+    far = strays_among(state.scaler(state.features[units]), state.scaler(fresh.together.features))
+    strays, labels = float(far.mean()), state.model.data.labels
+    named = f" Units unlike any simulation: {listed(labels[i] for i in sorted(units[far]))}."
 
     problems = []
     # With few units, the limits widen to what chance alone can give.
@@ -43,11 +46,11 @@ def resemblance(state: FitState, fresh: Fresh, rng: Rng) -> Resemblance:
             "Simulations from the learned prior do not look like the data. Try more rounds, a "
             "wider starting prior, population='mixture', or more simulations; make sure that "
             "what is shared does not vary. If none helps, the simulator cannot produce these "
-            "data: sbeb.plots.predictive shows which features differ."
+            "data: sbeb.plots.predictive shows which features differ." + named * bool(strays)
         )
     if strays > max(STRAY_LIMIT, 2.5 / len(units)):
         problems.append(
             f"{strays:.0%} of the units are unlike any simulation, so their posteriors are "
-            "guesses. Look for outliers in the data, or start from a wider prior."
+            "guesses. Look for outliers in the data, or start from a wider prior." + named
         )
     return Resemblance(c2st, strays, problems)

@@ -16,8 +16,8 @@ def classifier_accuracy(first: Array, second: Array, seed: int) -> float:
     return float(cross_val_score(forest, np.vstack([first, second]), labels, cv=folds).mean())
 
 
-def stray_share(observed: Array, simulated: Array) -> float:
-    """Share of `observed` (n, k) far from all of `simulated` (B, k).
+def strays_among(observed: Array, simulated: Array) -> Array:
+    """(n,) booleans: which of `observed` (n, k) are far from all of `simulated` (B, k).
 
     Far is 1.5 times the 99th percentile of the simulations' distances to their own nearest
     neighbours. This sees a small group of unexplained units, which barely moves a C2ST.
@@ -26,4 +26,4 @@ def stray_share(observed: Array, simulated: Array) -> float:
 
     index = NearestNeighbors(n_neighbors=1).fit(simulated)
     usual = np.quantile(index.kneighbors()[0], 0.99)
-    return float(np.mean(index.kneighbors(observed)[0] > 1.5 * usual + 1e-3))
+    return np.asarray(index.kneighbors(observed)[0][:, 0] > 1.5 * usual + 1e-3)

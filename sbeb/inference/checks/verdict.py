@@ -75,7 +75,15 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
             nothing = np.empty((0, state.features.shape[1]))
             unknown = np.full((len(calibration.LEVELS), state.start.shape[1]), np.nan)
             return Check(
-                1.0, math.nan, drift, 1.0, fresh.dropped, fresh.problems(), unknown, nothing
+                1.0,
+                math.nan,
+                drift,
+                1.0,
+                fresh.dropped,
+                fresh.problems(),
+                unknown,
+                nothing,
+                not convergence.unsettled(state),
             )
         pairs, estimate = fresh.together, state.estimate
         if state.density is None:

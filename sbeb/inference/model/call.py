@@ -1,5 +1,6 @@
 """One checked call of the user's simulator. It is what a worker is sent."""
 
+import inspect
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -14,7 +15,7 @@ from sbeb.errors import InputError
 from sbeb.inference.model.batching import Batched, has_failed, in_order
 from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.frames import Dialect
-from sbeb.inference.model.randomness import rng_keyword
+from sbeb.inference.model.randomness import rng_keyword, takes_rng
 from sbeb.inference.model.rows import Rows
 
 BATCHING_HINT = (
@@ -22,6 +23,12 @@ BATCHING_HINT = (
     "If yours takes one parameter vector at a time, pass sbeb.batched(simulator)."
 )
 DROP_HINT = "If some runs are bound to fail, pass on_error='drop' to drop and count them."
+BOUNDS_HINT = (
+    "The learned prior may leave the starting prior's support: pass bounds=(low, high) if some "
+    "parameter values are not allowed."
+)
+PADDING_HINT = "Inputs are padded with NaN, which some samplers refuse: see numpy.nan_to_num."
+SLIPS = (NameError, AttributeError, ImportError, TypeError)  # no value of z is to blame for these
 
 Inputs = Array | Rows | None
 
@@ -91,11 +98,12 @@ class Call:
                 f"and ran on a single vector. {BATCHING_HINT}"
             ) from error
         given = "" if batch.inputs is None else f" and inputs of shape {batch.inputs.shape}"
-        error.add_note(
-            f"sbeb called the simulator on z of shape {batch.z.shape}{given}. The learned "
-            "prior may leave the starting prior's support: pass bounds=(low, high) if some "
-            f"parameter values are not allowed. {DROP_HINT}"
-        )
+        advice = [f"sbeb called the simulator on z of shape {batch.z.shape}{given}."]
+        if isinstance(batch.inputs, Rows) and not isinstance(self.function, Batched):
+            advice.append(PADDING_HINT)
+        if not isinstance(error, SLIPS):
+            advice += [BOUNDS_HINT, DROP_HINT]
+        error.add_note(" ".join(advice))
         if self.dialect.tensor_dtype is not None:
             error.add_note("observed is a tensor, so the simulator was given tensors.")
 
@@ -143,6 +151,23 @@ class Call:
                 "of observed: transpose it, or apply the same summary to both."
             )
         return x.reshape(expected)
+
+
+def require_signature(simulator: Callable[..., Any], second: str | None) -> None:
+    """`second` is what the simulator gets after z, if anything."""
+    function = simulator.function if isinstance(simulator, Batched) else simulator
+    names = ["z", second] if second else ["z"]
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled functions may have none
+        return
+    try:
+        signature.bind(*names, **({"rng": None} if takes_rng(function) else {}))
+    except TypeError as error:
+        raise InputError(
+            f"The simulator takes ({', '.join(signature.parameters)}), but is called as simulator("
+            f"{', '.join(names)}), with rng=rng if it has a parameter of that name: {error}."
+        ) from None
 
 
 def joined(results: list[tuple[Array, str]]) -> tuple[Array, str]:

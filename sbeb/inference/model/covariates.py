@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.model.frames import to_numpy
 
 # Of a standardised column, what the earlier ones may leave unexplained before it is collinear.
@@ -167,12 +167,21 @@ def _levels(name: str, column: Any) -> list[str] | None:
         return None
     levels = sorted(set(map(_label, column)))
     words = [level for level in levels if not NUMBER.fullmatch(level)]
-    if len(levels) > MOST_NUMBERED_LEVELS and len(words) < len(levels) / 2:
+    is_mostly_numbers = 2 * column.map(_label).isin(words).sum() < len(column)
+    if is_mostly_numbers and (words or len(levels) > MOST_NUMBERED_LEVELS):
         raise InputError(
             f"The covariate '{name}' is text, but most of its {len(levels)} values are numbers"
             f"{f' (not {words[0]!r})' if words else ''}. Convert it with pandas.to_numeric or, "
             "if they are labels, with astype('category')."
         )
+    spelled: dict[str, str] = {}
+    for level in levels:
+        if (other := spelled.setdefault(level.strip().casefold(), level)) != level:
+            warn(
+                f"The covariate '{name}' has both {other!r} and {level!r}, which are taken for two "
+                "levels. If they are one, spell it one way.",
+                InputWarning,
+            )
     return levels
 
 

@@ -15,6 +15,9 @@ from sbeb.inference.model.data import Data
 from sbeb.inference.model.frames import Dialect, flat, to_numpy, unit_rows
 from sbeb.inference.model.rows import Rows
 from sbeb.inference.model.simulator import Simulator
+from sbeb.inference.model.table import TableData
+
+FEWEST_TO_BLAME_PADDING = 30
 
 
 class Encoder(Protocol):
@@ -42,6 +45,7 @@ class Model:
         found = []
         for part, x in self.runs(self.bounds.to_natural(u), units, rng):
             x, valid = self.with_gaps(x, units[part])
+            _require_padding_ignored(self.data, units[part], x.shape, valid)
             if valid.any():
                 found.append((part[valid], self.features(x[valid], units[part[valid]])))
         return _gathered(found, len(u))
@@ -92,6 +96,20 @@ class Model:
                 f"shape {summary.shape}."
             )
         return flat(summary)
+
+
+def _require_padding_ignored(
+    data: Data, units: Array, shape: tuple[int, ...], valid: Array
+) -> None:
+    if not isinstance(data, TableData):
+        return
+    is_padded = data.lengths[units] < shape[1]
+    if is_padded.sum() >= FEWEST_TO_BLAME_PADDING and valid.any() and not valid[is_padded].any():
+        raise InputError(
+            "Every simulation of a unit with padding is NaN, and only those of the longest are "
+            "not. The NaN that pads rows leaks into the simulator's output, as through a mean or a "
+            "sum over rows. Use numpy.nanmean and its like, or sbeb.batched."
+        )
 
 
 def _gathered(found: list[tuple[Array, Array]], count: int) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.model.covariates import Covariates
 
 
@@ -68,6 +68,9 @@ def effects_mask(effects: Any, names: list[str], shared: Array, covariates: Cova
                 raise InputError(f"effects: '{column}' is not one of the covariates. {known}")
             own = covariates.terms_in(column) if column in covariates.levels else [column]
             acts[np.isin(terms, own), j] = True
+    for column in covariates.levels:
+        if not acts[np.isin(terms, covariates.terms_in(column))].any():
+            warn(f"The covariate '{column}' does nothing, as effects omits it.", InputWarning)
     return acts
 
 

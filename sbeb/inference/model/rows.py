@@ -36,7 +36,8 @@ class Rows:
             if key not in self.columns:
                 raise InputError(
                     f"The simulator asked for rows[{key!r}], but inputs is {self.columns}. Add "
-                    "the column to inputs."
+                    "the column to inputs, as numbers. A covariate reaches the simulator only if "
+                    "it is an input too."
                 )
             return self.values[..., self.columns.index(key)].copy()
         if self.values.ndim == 2:

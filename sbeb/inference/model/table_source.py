@@ -11,12 +11,13 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.data.reader import read_table
 from sbeb.data.table import normalise
-from sbeb.errors import InputError, suggestion
+from sbeb.errors import InputError, OutlierWarning, suggestion, warn
 from sbeb.inference.model.table import Layout, TableData
 
 MOST_CELLS = 50_000_000
 MOST_ROWS_A_UNIT = 1_000_000
 MOST_COLUMNS = 100
+WILD_GAP = 10
 
 
 def layout_of(
@@ -80,6 +81,13 @@ def read_units(
         )
     codes, labels = pd.factorize(found.unit)
     names, lengths = labels.tolist(), np.bincount(codes)
+    spelled: dict[str, Any] = {}
+    for name in names:
+        if (other := spelled.setdefault(str(name).strip(), name)) is not name:
+            raise InputError(
+                f"'{layout.unit}' has both {other!r} and {name!r}, which would be two units. Write "
+                "each unit's name in one way."
+            )
     if lengths.max() > MOST_ROWS_A_UNIT:
         raise InputError(
             f"{layout.unit} {names[lengths.argmax()]} has {lengths.max():,} rows, which is past "
@@ -96,8 +104,27 @@ def read_units(
             f"{names[empty.argmax()]} has no observation of {' or '.join(layout.observed)} in any "
             f"row. Drop the units that have none ({empty.sum()} of {len(names)})."
         )
+    for j, name in enumerate(wanted.observed):
+        _warn_of_wild_cells(name, found.numbers[:, j], found)
     known = {name: _by_unit(name, found, codes, data) for name in wanted.covariates}
     return data, pd.DataFrame(known) if known else None
+
+
+def _warn_of_wild_cells(name: str, column: Array, found: _Columns) -> None:
+    """A code such as -999 lies far out, beyond a wide gap. A heavy tail has no such gap."""
+    given = np.flatnonzero(~np.isnan(column))
+    if len(given) < 20:
+        return
+    distances = np.abs(column[given] - np.median(column[given]))
+    order = np.argsort(-distances, kind="stable")[: len(given) // 10 + 1]
+    ahead, behind = distances[order[:-1]], distances[order[1:]]
+    for last in np.flatnonzero((behind > 0) & (ahead > WILD_GAP * behind))[-1:]:
+        row = given[order[: last + 1].min()]
+        warn(
+            f"{found.place(row)}: '{name}' is {column[row]:g}, over {WILD_GAP} times as far out as "
+            f"all but {last + 1} of the cells. If that is a code for missing, or a slip, empty it.",
+            OutlierWarning,
+        )
 
 
 def _by_unit(name: str, found: _Columns, codes: Array, data: TableData) -> Any:
@@ -179,7 +206,7 @@ def _from_frame(table: Any, layout: Layout) -> _Columns:
         for row in np.flatnonzero(~np.isfinite(values) & cells.notna().to_numpy())[:1]:
             raise InputError(
                 f"{place(row)}: '{name}' is {cells.tolist()[row]!r}, but must be a finite number "
-                "or empty. Code categories as numbers."
+                "or empty. Correct it or, if the column holds categories, code them as numbers."
             )
         return np.asarray(values)
 

@@ -17,6 +17,7 @@ NEWTON_STEPS = 3
 TRUSTED = 4.0  # |w| beyond which the model is not followed
 CLEAR = 3.0  # in standard errors
 TUNING_STEPS = 12
+WILD = 10.0  # a unit's mean square counts for no more, so that one slip cannot blunt all
 TUNED_RANGE = (0.2, 2.0)
 LEAST_NOISE = 1e-3  # as a share of a cell's SD
 
@@ -89,7 +90,8 @@ class Emulators:
         for _ in range(TUNING_STEPS):
             w, variances, residuals, freedom = self._estimated(y, units)
             w = w.clip(-TRUSTED, TRUSTED)
-            ratio = ((residuals**2).sum() + 1) / (freedom.sum() + 1)
+            squares = np.minimum((residuals**2).sum(1), WILD * (freedom + 1))
+            ratio = (squares.sum() + 1) / (freedom.sum() + 1)
             sd = np.sqrt(w.var(0) + variances.mean(0)).clip(*TUNED_RANGE)
             noise = np.array(np.clip(self.noise * np.sqrt(ratio), *TUNED_RANGE))
             self = replace(self, mean=w.mean(0), sd=sd, noise=noise)

@@ -12,6 +12,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.inference.network.ridge import ridge
 from sbeb.inference.network.scaling import FeatureScaler
 
+PLAIN_FEATURES = 4  # of each observed column, which come first: its mean, spread and ends
 RANDOM_FEATURES = 24
 MOST_PRODUCTS = 6
 MOST_CONTEXT = 24
