@@ -132,5 +132,6 @@ def test_a_far_new_unit_gets_a_warning_and_ordinary_ones_none():
 def test_an_sd_that_may_be_zero_gets_a_warning():
     rng = np.random.default_rng(100)
     x = noisy(np.c_[rng.normal(size=200), np.full(200, 2.0)], rng)
+    x[:, 1] = 2 + 0.5 * stats.zscore(x[:, 1])  # just the noise's spread
     with pytest.warns(sbeb.PopulationWarning, match="SD of 'z1' from 0"):
         sbeb.fit(noisy, START, x, **MODEST)

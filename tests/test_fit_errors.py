@@ -78,7 +78,7 @@ def test_a_round_with_almost_nothing_left_is_an_error(survivors):
         return np.where(np.arange(len(z))[:, None] < survivors, z, np.nan)
 
     with pytest.raises(sbeb.FitError, match=f"round 0, {200 - survivors} of 200"):
-        sbeb.fit(simulator, START, X, **FAST)
+        sbeb.fit(simulator, START, X, expect_noise=False, **FAST)
 
 
 @pytest.mark.parametrize("rate", [10, 1e4, 1e30])

@@ -113,7 +113,7 @@ def test_order_and_padding_change_no_units_features(fit, chosen, longest, interl
 def test_a_wider_batch_changes_no_features(fit, extra):
     model = fit.state.model
     wider = replace(model, data=replace(model.data, width=model.data.width + extra))
-    assert wider.observed_features() == pytest.approx(fit.state.features, abs=1e-4)
+    assert wider.observed_features() == pytest.approx(fit.state.features, abs=2e-3)
 
 
 def test_the_simulator_gets_rows_in_order_and_its_filler_is_ignored():

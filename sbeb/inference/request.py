@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Call
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from sbeb.errors import InputError
 from sbeb.inference.checkpoint import Checkpoint, Journal
 from sbeb.inference.model import priors
 from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.call import Call
+from sbeb.inference.model.call import Call, require_signature
 from sbeb.inference.model.covariates import Covariates
 from sbeb.inference.model.data import ArrayData
 from sbeb.inference.model.frames import Dialect

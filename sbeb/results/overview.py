@@ -45,7 +45,8 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
                     " " * 6 + "   ".join(cells[i : i + CELLS_IN_A_LINE])
                     for i in range(0, len(cells), CELLS_IN_A_LINE)
                 ]
-    heading = f"Scores, lower is better: means over {', '.join(dict.fromkeys(over))} [simulations in a run]"
+    averaged = ", ".join(dict.fromkeys(over))
+    heading = f"Scores, lower is better: means over {averaged} [simulations in a run]"
     more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
     return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""
 

@@ -67,6 +67,7 @@ class ArrayData:
                 else "This fit was made without inputs, so new units take none."
             )
         owner = "the fit was made with"
+        _shaped(unit_rows(observed, "observed", gaps=True), self.observed, "observed")
         new = self.of(
             by_column(observed, self.columns, "observed", owner),
             by_column(inputs, self.input_columns, "inputs", owner),

@@ -65,7 +65,8 @@ class Simulator:
 
         tasks = (joblib.delayed(_seeded)(self.call, *pair, threads) for pair in seeded)
         try:
-            return list(joblib.Parallel(workers, max_nbytes=None, pre_dispatch="all")(tasks))
+            # One at a time, or a generator of the user's own would hide that it is being copied.
+            return list(joblib.Parallel(workers, batch_size=1, max_nbytes=None)(tasks))
         except pickle.PicklingError as error:
             raise InputError(
                 "The simulator cannot be sent to workers: it holds something that cannot be "
