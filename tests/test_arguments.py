@@ -134,4 +134,4 @@ def test_an_sd_that_may_be_zero_gets_a_warning():
     x = noisy(np.c_[rng.normal(size=200), np.full(200, 2.0)], rng)
     x[:, 1] = 2 + 0.5 * stats.zscore(x[:, 1])  # just the noise's spread
     with pytest.warns(sbeb.PopulationWarning, match="SD of 'z1' from 0"):
-        sbeb.fit(noisy, START, x, **MODEST)
+        sbeb.fit(noisy, START, x, simulations=1000)

@@ -6,8 +6,8 @@ import pytest
 from support import measles_table, survey_table
 
 from sbeb.data.epidemics import read_epidemics
-from sbeb.data.surveys import read_survey
 from sbeb.data.reader import LARGEST_FILE
+from sbeb.data.surveys import read_survey
 from sbeb.errors import InputError
 
 KINDS = {"choice": (survey_table, read_survey), "measles": (measles_table, read_epidemics)}

@@ -85,6 +85,7 @@ def _named(state: FitState, unit: int) -> str:
 
 
 def _may_not_vary(state: FitState) -> str:
-    terms = state.terms() if len(state.records) > 1 else []
+    is_settled = state.density is not None and not convergence.unsettled(state)
+    terms = state.terms() if is_settled else []
     names = [state.model.names[t.parameter] for t in terms if t.kind == "sd" and t.lower == 0]
     return ", ".join(map(repr, names))

@@ -1,10 +1,12 @@
 """Checksums of the code that a result depends on, found by following imports."""
 
 import ast
+import contextlib
 import functools
 import inspect
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
@@ -37,22 +39,39 @@ def code_digest(*roots: Path) -> str:
         if path not in found:
             found.add(path)
             pending.extend(_imports(path))
-    return digest(sorted(map(_checksum, found)))
+    return digest(sorted(_source(path).checksum for path in found))
+
+
+@dataclass(frozen=True)
+class _Source:
+    checksum: str  # of what the code does: comments, docstrings and layout leave it as it is
+    imports: list[tuple[str, int]]  # each name, with the number of dots before it
+
+
+def prepare() -> None:
+    """Parse the package ahead, for the processes that are forked from this one."""
+    for path in PACKAGE.rglob("*.py"):
+        with contextlib.suppress(SyntaxError):
+            _parsed(path.read_bytes(), str(path))
 
 
 @functools.cache
-def _tree(path: Path) -> ast.Module:
-    return ast.parse(path.read_bytes(), str(path))
+def _source(path: Path) -> _Source:
+    return _parsed(path.read_bytes(), str(path))
 
 
 @functools.cache
-def _checksum(path: Path) -> str:
-    """Of what the code does: comments, docstrings and layout leave it as it is."""
-    for node in ast.walk(_tree(path)):
-        for name in ("body", "orelse", "finalbody"):
-            if isinstance(statements := getattr(node, name, None), list):
+def _parsed(content: bytes, name: str) -> _Source:
+    tree, imports = ast.parse(content, name), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            imports += [(alias.name, 0) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            imports += [(f"{node.module or ''}.{alias.name}", node.level) for alias in node.names]
+        for block in ("body", "orelse", "finalbody"):
+            if isinstance(statements := getattr(node, block, None), list):
                 statements[:] = [s for s in statements if not _does_nothing(s)]
-    return digest(ast.dump(_tree(path)))
+    return _Source(digest(ast.dump(tree)), imports)
 
 
 def _does_nothing(statement: ast.AST) -> bool:
@@ -66,22 +85,15 @@ def _imports(path: Path) -> list[Path]:
         return []
     inside = path.is_relative_to(PACKAGE)
     found: list[Path] = []
-    for node in ast.walk(_tree(path)):
-        if isinstance(node, ast.Import):
-            names, level = [alias.name for alias in node.names], 0
-        elif isinstance(node, ast.ImportFrom):
-            names, level = [f"{node.module or ''}.{alias.name}" for alias in node.names], node.level
-        else:
-            continue
-        for name in names:
-            parts = name.strip(".").split(".")
-            if level:
-                found += _files_along(path.parents[level - 1], parts)
-            elif parts[0] == PACKAGE.name:
-                found += _files_along(PACKAGE.parent, parts)
-            elif not inside:
-                for folder in (path.parent, *_package_roots(path), Path.cwd()):
-                    found += _files_along(folder, parts)
+    for name, level in _source(path).imports:
+        parts = name.strip(".").split(".")
+        if level:
+            found += _files_along(path.parents[level - 1], parts)
+        elif parts[0] == PACKAGE.name:
+            found += _files_along(PACKAGE.parent, parts)
+        elif not inside:
+            for folder in (path.parent, *_package_roots(path), Path.cwd()):
+                found += _files_along(folder, parts)
     return found
 
 
@@ -93,4 +105,9 @@ def _package_roots(path: Path) -> list[Path]:
 def _files_along(folder: Path, parts: list[str]) -> Iterator[Path]:
     for part in parts:
         folder = folder / part
-        yield from (p for p in (folder / "__init__.py", folder.with_suffix(".py")) if p.is_file())
+        yield from _modules_at(folder)
+
+
+@functools.cache
+def _modules_at(stem: Path) -> list[Path]:
+    return [path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()]

@@ -26,7 +26,10 @@ ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 LIBRARIES = (
     "numpy",
-    "pydantic",
+    "pydantic.main",
+    "pydantic.type_adapter",
+    "pydantic.functional_validators",
+    "cloudpickle",
     "torch",
     "tqdm.auto",
     "safetensors.numpy",
@@ -84,6 +87,7 @@ def _warm_up() -> None:
     for library in LIBRARIES:
         importlib.import_module(library)
     sys.modules["numba"].njit(lambda: 0)()  # numba builds its tables on first use
+    importlib.import_module("sbeb.pipeline.fingerprint").prepare()
     gc.freeze()  # or each fork would copy every page that the collector visits
 
 
