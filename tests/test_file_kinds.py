@@ -173,6 +173,15 @@ def test_every_method_runs_on_gaps_and_covariates(tmp_path):
     assert "age" in {row["term"] for row in records["choice", "sbeb_plus"].population}
 
 
+def test_numbers_in_an_accountants_form_are_not_taken_for_categories(read):
+    with pytest.raises(InputError, match=r"size is '\(2\)', but must be a number"):
+        read(
+            SURVEY.assign(
+                size=SURVEY["alternative"].map({"bus": "1", "car": "(2)", "train": "(3)"})
+            )
+        )
+
+
 def test_a_missing_column_gives_the_remedy(read):
     with pytest.raises(InputError, match=r"no column named task.*It has .*round.*columns: \{"):
         read(SURVEY.rename(columns={"task": "round"}))

@@ -10,6 +10,7 @@ from sbeb.data.table import Table
 
 DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[T ][\d:.]+Z?)?")
 PERIODS_A_YEAR = {"biweek": 26, "bi-week": 26, "fortnight": 26, "week": 52}
+LAST_YEAR = 5000  # beyond it, a number is a spreadsheet's count of days
 DAYS_A_YEAR = 365.2425
 ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
 
@@ -20,6 +21,7 @@ def decimal_years(table: Table, name: str) -> Array:
     if 2 * sum(bool(DATE.fullmatch(text)) for text in column.texts) > len(column.texts):
         return _from_dates(table, name)
     years = table.numbers([name])[:, 0] if table.is_numeric(name) else _refuse(table, name)
+    table.require(years < LAST_YEAR, name, "must be a year or a date. Write dates as 1950-01-06")
     period = next((period for period in PERIODS_A_YEAR if period in table.columns), None)
     if period is None or (years != years.round()).any():
         return years

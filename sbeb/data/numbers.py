@@ -10,6 +10,8 @@ TRUTHS = {
 }
 MISSING = {"", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "."}
 MISSING_WORDS = {"null", "none", "missing", "-", "\u2013", "?"}
+# Also what is meant as one and must be refused, such as (1.5), 1.5-, $3 and 20%.
+LIKE_A_NUMBER = re.compile(r"[-+\u2212($€£¥<> ]*[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?[-)%$€£¥ ]*")
 SPACERS = " '\u2019"
 
 

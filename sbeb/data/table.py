@@ -6,12 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.numbers import TRUTHS, decimal_mark, is_missing, mark_votes, parse_number
+from sbeb.data.numbers import (
+    LIKE_A_NUMBER,
+    TRUTHS,
+    decimal_mark,
+    is_missing,
+    mark_votes,
+    parse_number,
+)
 from sbeb.errors import InputError
 from sbeb.notes import listed, note
 
@@ -94,15 +100,11 @@ class Table:
     def is_numeric(self, name: str) -> bool:
         """Whether most of it is numbers, so that any other text in it is a slip."""
         column = self.columns[name]
-        given = [not is_missing(text) for text in column.texts]
-        truths = [text.casefold() in TRUTHS for text in column.texts]
-        numbers: Any = np.isfinite(
-            [[parse_number(t, mark) for mark in ".,"] for t in column.texts]
-        ).any(1)
+        given = np.array([not is_missing(text) for text in column.texts])
+        numbers = np.array([bool(LIKE_A_NUMBER.fullmatch(text)) for text in column.texts])
+        truths = np.array([text.casefold() in TRUTHS for text in column.texts])
         counts = np.bincount(column.codes)
-        return bool(
-            numbers[given].all() or 2 * counts[numbers > truths].sum() >= counts[given].sum()
-        )
+        return bool((numbers | truths)[given].all() or 2 * counts @ numbers >= counts @ given)
 
     def numbers_or_text(self, name: str) -> Array:
         """(rows,) floats, or else texts. A gap is NaN or ""."""
