@@ -32,7 +32,7 @@ oscillator: *checked
 evolutionary: *checked
 nonlinear_static: &ablated
   check: [sbeb_plus]
-  ablation: [population, covariance, linear_path, optimiser, refit, widening, memory]
+  ablation: [population, covariance, optimiser, refit, widening, memory]
   count_failures: true
 predator_prey: *ablated
 

@@ -46,7 +46,7 @@ class Settings(Schema):
     """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
     layers: int = Field(default=2, ge=1)
     """Hidden layers."""
-    skip: bool = True
+    skip: bool = False
     """Add a linear path from the data to the posterior mean."""
     optimiser: Literal["auto", "soap", "adam"] = "auto"
     """`soap` is Adam in a rotated basis, which needs far fewer steps for sharp posteriors.
