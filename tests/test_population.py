@@ -33,7 +33,8 @@ def test_where_units_say_little_it_reaches_maximum_likelihood():
     assert (fit.population, fit.converged) == ("gaussian", True)
     assert table["estimate"].tolist() == pytest.approx([x.mean(), sd], abs=0.04)
     errors = np.array([x.std(), x.var() / sd / np.sqrt(2)]) / np.sqrt(2000)
-    assert table["se"].tolist() == pytest.approx(errors, rel=0.35)
+    # With fewer simulations a round than units, Monte Carlo error adds to the likelihood's.
+    assert (table["se"] / errors).between(0.9, 1.6).all()
     assert fit.sample_prior(20_000).std() == pytest.approx(table.loc["sd", "estimate"], rel=0.03)
     james_stein = x.mean() + (1 - 1 / x.var()) * (x - x.mean())
     assert np.abs(fit.posterior_mean()[:, 0] - james_stein).mean() < 0.05
@@ -186,8 +187,8 @@ AGE = np.arange(50.0)
             "more than one.*'a'",
         ),
         (
-            {"covariates": pd.Series(AGE)[::-1], "observed": pd.DataFrame(units(50)[1])},
-            "another order",
+            {"covariates": pd.Series(AGE)[:0:-1], "observed": pd.DataFrame(units(50)[1])},
+            "no row labelled 0",
         ),
         ({"covariate": AGE}, "Did you mean 'covariates'"),
         ({"covariates": AGE[:49]}, r"\(49, 1\) and observed has 50"),
@@ -196,7 +197,7 @@ AGE = np.arange(50.0)
         ({"covariates": AGE, "effects": {0: "c0"}, "shared": [0]}, "'z0' is shared, so 'c0'"),
         ({"covariates": AGE, "population": "averaged"}, "covariates needs.*'averaged'"),
         ({"shared": [0], "rounds": 0}, "shared needs.*rounds=0"),
-        ({"inputs": AGE, "pairing": "same", "population": "gaussian"}, "pairing='same'"),
+        ({"simulator": lambda z, age: z, "inputs": AGE, "pairing": "same", "population": "gaussian"}, "pairing='same'"),
         ({"shared": ["nose"]}, "shared: unknown parameter 'nose'"),
         ({"shared": [2]}, "no parameter 2"),
         ({"bounds": {"k": (0, 1)}}, "bounds: unknown parameter 'k'"),

@@ -41,7 +41,7 @@ def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
     output = snakemake(folder, *config, cores=2, env={"SBEB_DATA_MIRROR": ""})
     assert len(output.splitlines()) < 80
     assert re.search(
-        r"(?s) left\n.*oscillator \(mse\).*results/quick/\n.*figures/quick/\n$", output
+        r"(?s) left\n.*evolutionary \(mse\).*results/quick/\n.*figures/quick/\n$", output
     )
     results = folder / "results/quick"
     runs = pd.read_csv(results / "runs.csv")
