@@ -93,6 +93,14 @@ def test_four_of_seven_lengths_are_most():
     assert verdicts(as_the_paper_says() | lost)["sbeb_best_at_most_measles_lengths"] == "held"
 
 
+def test_a_gain_is_over_the_better_rival_and_all_three_long_histories():
+    name = "measles_gains_clearest_at_long_histories"
+    rival = {("measles", r, "per_unit"): 1.4 for r in (130, 156, 200)}
+    assert verdicts(as_the_paper_says() | rival)[name] == "did not hold"
+    longest_alone = {("measles", r, "sbeb"): 2.5 for r in (130, 156)}
+    assert verdicts(as_the_paper_says() | longest_alone)[name] == "did not hold"
+
+
 def test_a_comparison_is_the_t_test_at_five_percent():
     differences = (
         np.random.default_rng(100).normal(0, 1, (400, 4)) + np.linspace(-3, 3, 400)[:, None]

@@ -74,6 +74,25 @@ def test_the_oscillator_is_seen_every_half_second_to_ten():
     assert x[0] == pytest.approx(np.cos(np.linspace(0.5, 10, 20)), abs=1e-6)
 
 
+def test_predators_and_prey_start_where_they_should():
+    still, rng = np.full((4000, 4), 1e-9), np.random.default_rng(100)
+    x = study_class("predator_prey")(noise=0).simulate(still[:1], rng)
+    assert x[0] == pytest.approx([1] * 20 + [0.5] * 20)
+    growing = still + np.array([0.1, 0, 0, 0])
+    logs = study_class("lotka_volterra_widebox")().simulate(growing, rng)
+    prey = np.log(30) + 0.1 * np.arange(2, 21, 2)
+    assert logs.mean(0) == pytest.approx([*prey, *[0] * 10], abs=0.01)
+    assert logs.std(0) == pytest.approx(0.1, rel=0.05)
+
+
+def test_a_start_is_moved_and_widened_about_the_truth():
+    rng = np.random.default_rng(100)
+    normal = study_class("linear_gaussian")(prior_shift=0.5, prior_scale=4).problem(None, rng)
+    assert_draws_from(normal.prior, N([1] * 3, 2))
+    uniform = study_class("oscillator")(prior_shift=2).problem(None, rng)
+    assert_draws_from(uniform.prior, box((1.5, 2.5), (0.375, 0.675)))
+
+
 MOONS, SLCP = box(*[(-1, 1)] * 2), box(*[(-3, 3)] * 5)
 VOLTERRA = stats.lognorm(0.5, scale=np.exp([-0.125, -3, -3, -0.125]))
 SOURCES = {
@@ -96,8 +115,13 @@ def test_the_source_estimation_tasks(name):
 
 def test_c2st_is_the_best_accuracy_where_half_of_the_prior_is_astray():
     study, rng = study_class("two_moons_widebox")(units=2), np.random.default_rng(100)
-    z = study.source_draws(1000, rng) + np.outer(np.arange(1000) % 2, [9, 0])
-    score = study.problem(None, rng).score(PointEstimate(z), rng, True)
+
+    class HalfAstray:
+        def sample_prior(self, count):
+            assert count == 1000
+            return study.source_draws(count, rng) + np.outer(np.arange(count) % 2, [9, 0])
+
+    score = study.problem(None, rng).score(HalfAstray(), rng, True)
     assert 0.66 < score["c2st"] < 0.77  # 0.75 at best, and 2/3 by drawing from the true odds
 
 
@@ -166,6 +190,7 @@ def test_the_measles_prior_windows_and_forecast(tmp_path, monkeypatch):
 
     class TwoValues:
         def sample_posterior(self, count):
+            assert count == 300
             return np.log(np.resize([1.0, 9.0], count))[:, None, None] + np.zeros((4, 8))
 
     def level(counts, city):
