@@ -49,10 +49,17 @@ class _Source:
 
 
 def prepare() -> None:
-    """Parse the package ahead, for the processes that are forked from this one."""
+    """Parse the package ahead, for the processes that are forked from this one.
+
+    They run the modules that are loaded now as they are now, whatever becomes of the files.
+    """
+    own = [module for name, module in sys.modules.items() if name.split(".")[0] == PACKAGE.name]
+    loaded = {Path(inspect.getfile(module)).resolve() for module in own}
     for path in PACKAGE.rglob("*.py"):
         with contextlib.suppress(SyntaxError):
             _parsed(path.read_bytes(), str(path))
+            if path in loaded:
+                _source(path)
 
 
 @functools.cache

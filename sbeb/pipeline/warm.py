@@ -1,8 +1,8 @@
 """A warm process that local jobs are forked from.
 
 Importing torch takes longer than most runs do. So a local workflow starts this server, which
-imports the libraries once (none of the code that computes a run), and a job hands it its arguments
-and log. A job that finds no server, as on a cluster, computes the same result by itself.
+imports the libraries and the package once, and a job hands it its arguments and log. A job that
+finds no server, as on a cluster, computes the same result by itself.
 """
 
 import functools
@@ -24,18 +24,7 @@ from pathlib import Path
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-LIBRARIES = (
-    "numpy",
-    "pydantic.main",
-    "pydantic.type_adapter",
-    "pydantic.functional_validators",
-    "cloudpickle",
-    "torch",
-    "tqdm.auto",
-    "safetensors.numpy",
-    "numba",
-    "sklearn.ensemble",
-)
+PRELOADED = ("sbeb.pipeline.compute", "sbeb.studies.fitting", "numba", "sklearn.ensemble")
 
 
 def start() -> subprocess.Popen[bytes] | None:
@@ -84,8 +73,8 @@ def delegate(arguments: list[str]) -> int | None:
 
 @functools.cache
 def _warm_up() -> None:
-    for library in LIBRARIES:
-        importlib.import_module(library)
+    for module in PRELOADED:
+        importlib.import_module(module)
     sys.modules["numba"].njit(lambda: 0)()  # numba builds its tables on first use
     importlib.import_module("sbeb.pipeline.fingerprint").prepare()
     gc.freeze()  # or each fork would copy every page that the collector visits
