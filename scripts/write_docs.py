@@ -19,6 +19,7 @@ from sbeb.schema import Schema
 from sbeb.studies.table import TableStudy
 
 ROOT = Path(__file__).resolve().parent.parent
+CLAIM_RUNS = ("paper", "extended")
 
 
 def plain(value: object) -> str:
@@ -59,11 +60,23 @@ def studies() -> str:
     return "\n".join(f"### {', '.join(names)}\n\n{text}" for text, names in groups.items())
 
 
+def result(name: str, folder: str = "extended") -> pd.DataFrame:
+    return read_csv(ROOT / f"results/{folder}/{name}.csv")
+
+
 def means(metric: str, rows: str = "study") -> pd.DataFrame:
-    """Means over seeds in the extended run, a column per method."""
-    summary = read_csv(ROOT / "results/extended/summary.csv")
-    chosen = summary[(summary["metric"] == metric) & summary["method"].isin(METHODS)]
-    return chosen.pivot_table("mean", rows, "method", sort=False)
+    """Means over the seeds that all methods have in the extended run, a column per method."""
+    runs = result("runs").query("metric == @metric and method in @METHODS")
+    methods = runs.groupby(["study", "seed"])["method"].transform("nunique")
+    common = runs[methods == methods.groupby(runs["study"]).transform("max")]
+    return common.pivot_table("value", rows, "method", sort=False)
+
+
+def with_budgets(frame: pd.DataFrame, studies: Collection[str]) -> pd.DataFrame:
+    """Each method's heading gains its simulations in a run."""
+    budgets = result("budgets")
+    most = budgets[budgets["study"].isin(studies)].groupby("method")["most"].max()
+    return frame.rename(columns={name: f"{name} ({n:,})" for name, n in most.items() if n})
 
 
 def shown(frame: pd.DataFrame, places: str = ".3f") -> str:
@@ -73,28 +86,41 @@ def shown(frame: pd.DataFrame, places: str = ".3f") -> str:
 
 def errors() -> str:
     frame = means("mse").loc[list(published.TABLE1)]
-    ratio = frame["sbeb_plus"] / frame["oracle_matched"]
-    return shown(frame.assign(**{"plus / oracle_matched": ratio}), ".3g")
+    frame["plus / oracle_matched"] = frame["sbeb_plus"] / frame["oracle_matched"]
+    return shown(with_budgets(frame, published.TABLE1), ".3g")
 
 
 def calibration() -> str:
-    coverage = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
-    return shown(
-        coverage.assign(**{"sbeb_plus passes check()": means("check_ok")["sbeb_plus"]}), ".1%"
-    )
+    frame = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
+    frame["sbeb_plus passes check()"] = means("check_ok")["sbeb_plus"]
+    frame["and is identified"] = means("check_identified")["sbeb_plus"]
+    return shown(with_budgets(frame, published.TABLE1), ".0%")
 
 
 def peers() -> str:
     """Each seed's scores."""
-    runs = read_csv(ROOT / "results/peers/runs.csv")
+    runs = result("runs", "peers").query("study != 'drift_diffusion'")
     runs = runs[runs["metric"].isin(["population_error", "gap_in_se", "se_gap", "check_ok"])]
-    seeds = runs.pivot_table("value", ["study", "method", "metric"], "seed", sort=False)
-    return shown(seeds.rename(columns="seed {}".format), ".2f")
+    runs = runs.merge(result("budgets", "peers"))
+    runs["simulations"] = runs["most"].map("{:,}".format)
+    rows = ["study", "method", "simulations", "metric"]
+    seeds = runs.pivot_table("value", rows, "seed", sort=False)
+    return shown(seeds.rename(columns="seed {}".format))
 
 
-def curve(metric: str, **others: dict[int, float]) -> str:
+def diffusion() -> str:
+    runs = result("runs", "peers").query("study == 'drift_diffusion'")
+    frame = runs.pivot_table("value", "hand_summaries", "metric")
+    return shown(frame[["scaled_mse", "coverage_90", "effect_covered", "check_ok"]])
+
+
+def curve(study: str, metric: str, **others: dict[int, float]) -> str:
     frame = means(metric, "R").assign(**{name: pd.Series(v) for name, v in others.items()})
-    return shown(pd.concat([frame, frame.mean().to_frame("mean").T]).rename_axis("R"))
+    frame = pd.concat([frame, frame.mean().to_frame("mean").T]).rename_axis("R")
+    checks = result("runs").query("study == @study and metric == 'check_ok'").groupby("R")["value"]
+    passes = checks.agg(lambda ok: f"{ok.sum():.0f} of {len(ok)}")
+    text = with_budgets(frame, [study]).map("{:.3f}".format)
+    return markup.markdown(text.assign(**{"passes check()": passes}).reset_index())
 
 
 def sources() -> str:
@@ -102,7 +128,7 @@ def sources() -> str:
 
 
 def far_start() -> str:
-    runs = read_csv(ROOT / "results/extended/runs.csv").query("study == 'predator_prey_far'")
+    runs = result("runs").query("study == 'predator_prey_far'")
     runs = runs.pivot(index=["method", "seed"], columns="metric", values="value")
     recovered, passed, failed = runs["mse"] < 0.001, runs["check_ok"] == 1, runs["failed"] == 1
     outcomes = {
@@ -116,18 +142,23 @@ def far_start() -> str:
 
 
 def ablation() -> str:
-    rows = read_csv(ROOT / "results/extended/ablation.csv")
-    return shown(rows.pivot_table("ratio", "change", "study", sort=False), ".3g")
+    return shown(result("ablation").pivot_table("ratio", "change", "study", sort=False), ".3g")
 
 
-def claims() -> str:
-    return markup.markdown(
-        read_csv(ROOT / "results/paper/claims.csv")[["statement", "rule", "verdict"]]
-    )
+def verdicts() -> pd.DataFrame:
+    """By statement and rule; a column for each run, named by its number of seeds."""
+    runs = [result("claims", name).set_index(["statement", "rule"]) for name in CLAIM_RUNS]
+    return pd.DataFrame({f"{rows['seeds'].min()} seeds": rows["verdict"] for rows in runs})
+
+
+def claim_count() -> str:
+    counts = verdicts().apply(pd.Series.value_counts).fillna(0).T
+    counts = counts.reindex(columns=["held", "too close to call", "did not hold"], fill_value=0)
+    return shown(counts.rename_axis(f"The paper's {len(verdicts())} claims"), ".0f")
 
 
 def benchmark(name: str, *by: str) -> str:
-    rows = read_csv(ROOT / f"results/benchmarks/{name}.csv")
+    rows = result(name, "benchmarks")
     if by:
         rows = rows.drop(columns="seed").groupby(list(by), sort=False).mean().reset_index()
     return markup.markdown(rows.map(lambda v: float(f"{v:.3g}") if isinstance(v, float) else v))
@@ -146,19 +177,25 @@ PARTS: dict[str, Callable[[], str]] = {
     "studies": studies,
     "table_study": lambda: keys(TableStudy),
     "table1": lambda: (ROOT / "results/paper/table1.md").read_text(encoding="utf-8"),
-    "claims": claims,
+    "claims": lambda: markup.markdown(verdicts().reset_index()),
+    "claim_count": claim_count,
     "errors": errors,
     "calibration": calibration,
-    "choice": lambda: curve("neg_lpd", bayesm=published.BAYESM_CAMERA),
-    "measles": lambda: curve("log_incidence_mae"),
+    "choice": lambda: curve("choice", "neg_lpd", bayesm=published.BAYESM_CAMERA),
+    "measles": lambda: curve("measles", "log_incidence_mae"),
     "sources": sources,
     "peers": peers,
+    "diffusion": diffusion,
     "far_start": far_start,
     "ablation": ablation,
     "sbi": lambda: benchmark("sbi", "study", "peer"),
     "bayesm": lambda: benchmark("bayesm", "R"),
     "scaling": lambda: benchmark("scaling"),
     "recovery": lambda: benchmark("recovery", "problem"),
+    "coverage": lambda: benchmark("coverage"),
+    "gaps": lambda: benchmark("gaps", "problem"),
+    "tables": lambda: benchmark("tables"),
+    "workers": lambda: benchmark("workers"),
     "defaults": lambda: benchmark("defaults"),
 }
 

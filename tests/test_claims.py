@@ -96,6 +96,7 @@ def test_four_of_seven_lengths_are_most():
 def test_a_gain_is_over_the_better_rival_and_all_three_long_histories():
     name = "measles_gains_clearest_at_long_histories"
     rival = {("measles", r, "per_unit"): 1.4 for r in (130, 156, 200)}
+    rival |= {("measles", r, "per_unit"): 1.95 for r in (26, 52, 78)}
     assert verdicts(as_the_paper_says() | rival)[name] == "did not hold"
     longest_alone = {("measles", r, "sbeb"): 2.5 for r in (130, 156)}
     assert verdicts(as_the_paper_says() | longest_alone)[name] == "did not hold"

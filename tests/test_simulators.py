@@ -104,7 +104,7 @@ def test_measles_prior_mean_maps_to_the_papers_values():
 
 
 def test_tsir_reports_have_negative_binomial_moments(rng):
-    beta0, amplitude, phase, rho, iota, alpha, kappa, s0 = 30, 0.3, 1.0, 0.5, 2, 0.97, 5, 0.04
+    beta0, amplitude, phase, rho, iota, alpha, kappa, s0 = 30, 0.3, 1.0, 0.5, 60, 0.9, 5, 0.04
     natural = np.tile([beta0, amplitude, phase, rho, iota, alpha, kappa, s0], (100_000, 1))
     population, births = np.full((1, 1), 1e6), np.full((1, 1), 700.0)
     y = tsir.reports(natural, np.zeros(100_000, int), population, births, (0, 1), 1e-4, rng)

@@ -225,6 +225,10 @@ def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
     errors = summary.loc[summary["metric"] == "log_incidence_mae", "mean"]
     assert errors.mean() == pytest.approx(0.481, abs=5e-4)
     assert planned_fits(tmp_path, *config) == 0
+    provenance = {"files": ["results/mine/summary.csv"], "plan_sha256": "of another machine"}
+    (tmp_path / "results/mine/provenance.json").write_text(json.dumps(provenance))
+    snakemake(tmp_path, "data/sleep.csv", *config)
+    assert (tmp_path / "results/mine/summary.csv").exists()  # no run replaced it
     prepared = tmp_path / "data/measles.csv"
     prepared.write_text(prepared.read_text().replace("LONDON,1944,180", "LONDON,1944,181"))
     assert planned_fits(tmp_path, *config) == 7

@@ -15,7 +15,7 @@ from sbeb.inference.api import fit
 from sbeb.pipeline.execute import generator
 
 TRUTH = {"mean": 1.0, "effect": 0.8, "sd": 0.7, "shared": 0.3}  # in the table's order
-STUDIES = {10: 100, 20: 200, 200: 200}  # by the number of units
+STUDIES = {10: 200, 20: 200, 200: 200}  # by the number of units
 
 
 def simulate(z: Array, rng: Rng) -> Array:

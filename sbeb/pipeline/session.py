@@ -18,6 +18,8 @@ from sbeb.pipeline.run import STORE
 FROZEN_CONFIGS = Path(STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
 MOST_PRINTED_NOTES = 20
+# Making only these leaves the results of the config, which is there by default, as they are.
+NO_CONFIGS_FILES = ("data/", "results/benchmarks/")
 
 
 class Session:
@@ -67,17 +69,22 @@ class Session:
 
     def start(self) -> None:
         """Called once, when there are jobs to run and the folder is locked."""
-        results, self.has_started = Path(self.outputs.results), True
-        manifest.remove_outdated(self.manifest, results)
-        (results / NOTES_FILE).unlink(missing_ok=True)
-        if self.notes:
-            write_atomically(results / NOTES_FILE, "".join(f"{text}\n" for text in self.notes))
+        outputs = [str(file) for job in self.workflow.dag.needrun_jobs() for file in job.output]
+        if not all(file.startswith(NO_CONFIGS_FILES) for file in outputs):
+            self._replace_results()
         self._server = warm.start() if self.workflow.local_exec else None
         # Cluster jobs parse the workflow again, perhaps after the user has edited the config.
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))
         self.workflow.config_settings.configfiles = [frozen.resolve()]
         self.workflow.config_settings.config_args = []
+
+    def _replace_results(self) -> None:
+        results, self.has_started = Path(self.outputs.results), True
+        manifest.remove_outdated(self.manifest, results)
+        (results / NOTES_FILE).unlink(missing_ok=True)
+        if self.notes:
+            write_atomically(results / NOTES_FILE, "".join(f"{text}\n" for text in self.notes))
 
     def _close(self) -> None:
         """End a whole run with its main table, its failed checks and its paths."""
