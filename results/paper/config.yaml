@@ -13,18 +13,24 @@ evolutionary: {units: 500, prior_shift: 1.0, prior_scale: 1.0, loci: 50, generat
 choice:
   data: null
   code_page: null
+  columns: {}
   simulated_units: 100
   prior_shift: 0.0
   prior_scale: 1.0
   training_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
   holdout_tasks: 4
   negative: null
+  attributes: null
+  covariates: null
 measles:
   data: null
   code_page: null
+  columns: {}
   simulated_units: 100
   prior_shift: 0.0
   prior_scale: 1.0
   training_lengths: [26, 52, 78, 104, 130, 156, 200]
   holdout: [200, 300]
   infected_share: 0.0001
+  by_size: true
+  shared: [alpha, kappa]
