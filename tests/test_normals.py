@@ -100,6 +100,15 @@ def test_a_biased_network_gives_the_exact_score_and_information():
     assert [t.converged for t in terms_of(estimate, 5000, np.zeros(0), np.ones(0))] == [False] * 2
 
 
+def test_an_sd_that_the_data_determine_is_reported_near_its_maximum_likelihood():
+    # The penalised maximum is at a variance of 1, and the plain one at 1 - 4 / 50.
+    x = np.sqrt(2 - 4 / 50) * stats.zscore(stats.norm.ppf(np.arange(0.5, 50) / 50))
+    evidence, plain = estimate_for(x)
+    penalised = Estimate.from_evidence(plain.normal, evidence, evidence, np.array([1e6]))
+    sd = terms_of(penalised, 50, np.zeros(0), np.ones(0))[1]
+    assert sd.estimate**2 == pytest.approx(1 - 0.08 / (1 + 0.4**2), abs=0.004)
+
+
 def test_intervals_are_the_exact_ones_of_the_normal_model():
     x = np.sqrt(2) * stats.zscore(stats.t.ppf(np.arange(0.5, 20) / 20, 7))
     mean, sd = terms_of(estimate_for(x)[1], 20, np.zeros(0), np.ones(0))

@@ -197,7 +197,15 @@ AGE = np.arange(50.0)
         ({"covariates": AGE, "effects": {0: "c0"}, "shared": [0]}, "'z0' is shared, so 'c0'"),
         ({"covariates": AGE, "population": "averaged"}, "covariates needs.*'averaged'"),
         ({"shared": [0], "rounds": 0}, "shared needs.*rounds=0"),
-        ({"simulator": lambda z, age: z, "inputs": AGE, "pairing": "same", "population": "gaussian"}, "pairing='same'"),
+        (
+            {
+                "simulator": lambda z, age: z,
+                "inputs": AGE,
+                "pairing": "same",
+                "population": "gaussian",
+            },
+            "pairing='same'",
+        ),
         ({"shared": ["nose"]}, "shared: unknown parameter 'nose'"),
         ({"shared": [2]}, "no parameter 2"),
         ({"bounds": {"k": (0, 1)}}, "bounds: unknown parameter 'k'"),

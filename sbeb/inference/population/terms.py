@@ -13,6 +13,7 @@ TAILS = np.array([0.05, 0.95])
 # scale, and by more than Monte Carlo error explains.
 NEGLIGIBLE_GAP = 0.1
 MONTE_CARLO_SDS = 3.5
+LARGEST_RELIEF = 2.0  # a factor on a variance, beyond which one Newton step is not trusted
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,21 @@ def terms_of(estimate: Estimate, units: int, centre: Array, scale: Array) -> lis
         return Term("mean" if term is None else "effect", j, term, value, se, lower, upper, settled)
 
     def spread(j: int, freedom: float) -> Term:
-        """As if the variance were a total, with a chi-squared estimate, less a known noise."""
+        """As if the variance were a total, with a chi-squared estimate, less a known noise.
+
+        The penalty is there for variances that the data leave open. So its pull on the estimate is
+        taken off by the share 1 / (1 + se^2), where se is the variance's relative error.
+        """
         gradient = by_covariance[:, j, j]
         se = error(gradient)
         total = se * np.sqrt(units / 2)
-        unpenalised = max(total + gradient @ estimate.unpenalised, 0)
+        change = gradient @ estimate.unpenalised
+        variance = np.clip(1 + change / (1 + se**2), 1 / LARGEST_RELIEF, LARGEST_RELIEF)
+        unpenalised = max(total + change, 0)
         lower, upper = unpenalised * units / special.chdtri(freedom, TAILS) - (total - 1)
-        lower, upper = sds[j] * np.sqrt([np.clip(lower, 0, 1), max(upper, 1 + se / 2)])
-        return Term("sd", j, None, sds[j], sds[j] * se / 2, lower, upper, converged(gradient, 2))
+        ends = np.clip(lower, 0, min(variance, 1)), max(upper, variance, 1 + se / 2)
+        value, lower, upper = sds[j] * np.sqrt([variance, *ends])
+        return Term("sd", j, None, value, sds[j] * se / 2, lower, upper, converged(gradient, 2))
 
     def correlation(i: int, j: int, freedom: float) -> Term:
         """Its interval is symmetric in Fisher's z."""
