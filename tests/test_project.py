@@ -1,10 +1,12 @@
 """The package's command, its set-up files and its docs."""
 
+import io
 import re
 import runpy
 import shutil
 import tomllib
 
+import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -75,6 +77,15 @@ def run_page(page):
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
     return names
+
+
+def test_the_readmes_example_prints_its_table(real_data, monkeypatch):
+    monkeypatch.chdir(real_data)
+    table = run_page("README.md")["fit"].population_table()
+    printed = re.search(r"(?s)\nparameter .*?(?=```)", (ROOT / "README.md").read_text("utf-8"))
+    shown = pd.read_csv(io.StringIO(printed[0]), sep=r"\s+")
+    assert table["term"].tolist() == shown["term"].tolist()
+    assert ((table["estimate"] - shown["estimate"]).abs() < 0.6 * shown["se"]).all()
 
 
 def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
