@@ -14,7 +14,7 @@ linear_gaussian:
   prior_scale: 1.0
   noise: 0.3
 nonlinear_static:
-  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  ablation: [population, covariance, optimiser, refit, widening, memory]
   check: [sbeb_plus]
   count_failures: true
   units: 500
@@ -28,7 +28,7 @@ oscillator:
   prior_scale: 1.0
   noise: 0.3
 predator_prey:
-  ablation: [covariance, linear_path, widening, smoothing, shrinkage, memory]
+  ablation: [population, covariance, optimiser, refit, widening, memory]
   check: [sbeb_plus]
   count_failures: true
   units: 500
@@ -52,28 +52,44 @@ predator_prey_far:
   noise: 0.1
 choice:
   seeds: [0, 1, 2]
+  seeds_of:
+    fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    sbeb: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    per_unit: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
   ablation_lengths: [2, 8]
-  ablation: [covariance, smoothing, shrinkage, independent_inputs, encoding]
+  ablation: [population, covariance, independent_inputs, encoding]
+  check: [sbeb_plus]
   data: null
   code_page: null
+  columns: {}
   simulated_units: 100
   prior_shift: 0.0
   prior_scale: 1.0
   training_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
   holdout_tasks: 4
   negative: null
+  attributes: null
+  covariates: null
 measles:
   seeds: [0, 1, 2]
+  seeds_of:
+    fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    sbeb: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+    per_unit: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
   ablation_lengths: [104]
-  ablation: [covariance, independent_inputs, encoding]
+  ablation: [population, covariance, encoding]
+  check: [sbeb_plus]
   data: null
   code_page: null
+  columns: {}
   simulated_units: 100
   prior_shift: 0.0
   prior_scale: 1.0
   training_lengths: [26, 52, 78, 104, 130, 156, 200]
   holdout: [200, 300]
   infected_share: 0.0001
+  by_size: true
+  shared: [alpha, kappa]
 two_moons_widebox:
   methods: [sbeb_plus]
   seeds: [0, 1, 2]
