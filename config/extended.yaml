@@ -28,11 +28,13 @@ seeds: &ten [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 
 linear_gaussian: &checked
   check: [sbeb_plus]
-oscillator: *checked
+oscillator:
+  check: [sbeb_plus]
+  ablation: &changes [population, covariance, optimiser, refit, widening, memory]
 evolutionary: *checked
 nonlinear_static: &ablated
   check: [sbeb_plus]
-  ablation: [population, covariance, optimiser, refit, widening, memory]
+  ablation: *changes
   count_failures: true
 predator_prey: *ablated
 

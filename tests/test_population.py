@@ -28,13 +28,12 @@ def rows(fit):
 def test_where_units_say_little_it_reaches_maximum_likelihood():
     rng = np.random.default_rng(100)
     x = unit_noise(rng.normal(1, 0.4, 2000), rng)
-    fit = sbeb.fit(unit_noise, stats.norm(0, 3), x, **BRISK)
+    fit = sbeb.fit(unit_noise, stats.norm(0, 3), x)
     sd, table = np.sqrt(x.var() - 1), rows(fit).loc["z0"]
     assert (fit.population, fit.converged) == ("gaussian", True)
     assert table["estimate"].tolist() == pytest.approx([x.mean(), sd], abs=0.04)
     errors = np.array([x.std(), x.var() / sd / np.sqrt(2)]) / np.sqrt(2000)
-    # With fewer simulations a round than units, Monte Carlo error adds to the likelihood's.
-    assert (table["se"] / errors).between(0.9, 1.6).all()
+    assert (table["se"] / errors).between(0.8, 1.3).all()
     assert fit.sample_prior(20_000).std() == pytest.approx(table.loc["sd", "estimate"], rel=0.03)
     james_stein = x.mean() + (1 - 1 / x.var()) * (x - x.mean())
     assert np.abs(fit.posterior_mean()[:, 0] - james_stein).mean() < 0.05
@@ -56,10 +55,10 @@ def test_auto_finds_sharp_clusters():
     problem, rng = known.clusters(-2, 2), np.random.default_rng(100)
     z = problem.truth(11_000, rng)
     x = problem.simulate(z, rng)
-    fit = sbeb.fit(problem.simulate, problem.start, x[:1000], simulations=1000, steps=100)
+    fit = sbeb.fit(problem.simulate, problem.start, x[:1000])
     assert fit.population == "mixture"
     bayes = np.mean((2 * np.tanh(2 * x) - z) ** 2)
-    assert np.mean((fit.posterior_mean(x)[:, 0] - z) ** 2) < 1.15 * bayes
+    assert np.mean((fit.posterior_mean(x)[:, 0] - z) ** 2) < 1.1 * bayes
     assert rows(fit).loc[("z0", "mean"), "se"] == pytest.approx(x.std() / np.sqrt(1000), rel=0.2)
 
 

@@ -22,6 +22,7 @@ nonlinear_static:
   prior_scale: 1.0
   noise: 0.1
 oscillator:
+  ablation: [population, covariance, optimiser, refit, widening, memory]
   check: [sbeb_plus]
   units: 500
   prior_shift: 1.0

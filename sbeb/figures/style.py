@@ -27,7 +27,7 @@ METHODS = {
 }
 METRICS = {
     "mse": "Mean squared error",
-    "neg_lpd": "Held-out negative log predictive density",
+    "neg_lpd": "Held-out -log predictive density",
     "log_incidence_mae": "Held-out error in mean log incidence",
     "population_error": "Largest population error, in SDs",
     "gap_in_se": "Largest gap to the peer, in its SEs",
