@@ -52,11 +52,11 @@ def command(folder, *arguments, cores=1):
     return [str(word) for word in [*start, *(["--cores", cores] if cores else []), *arguments]]
 
 
-def snakemake(folder, *arguments, cores=1, env=None, succeeds=True, timeout=900):
+def snakemake(folder, *arguments, cores=1, env=None, succeeds=True, timeout=900, cwd=None):
     """Run the checkout's workflow with `folder` as its working directory; return all its output."""
     done = subprocess.run(
         command(folder, *arguments, cores=cores),
-        cwd=folder,
+        cwd=cwd or folder,
         env=os.environ | (env or {}),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -296,4 +296,6 @@ def test_notes_are_printed_once_and_kept_and_a_nameless_config_says_so_twice(tmp
     notes = [line for line in output.splitlines() if line.startswith("Note")]
     assert notes[0] == notes[-1] == output.splitlines()[-1]
     assert re.search("replaced.*make paper.*`name:`", notes[0])
-    assert "Results: results/paper/" in snakemake(tmp_path, "--configfile", "mine.yaml")
+    assert "Results: results/paper/" in snakemake(
+        tmp_path, "--configfile", tmp_path / "mine.yaml", cwd=tmp_path / "figures"
+    )

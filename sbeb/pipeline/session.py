@@ -1,6 +1,7 @@
 """All that the Snakefile needs: the plan, its file names, and what to do as a workflow starts."""
 
 import atexit
+import contextlib
 import json
 import sys
 from pathlib import Path
@@ -46,7 +47,8 @@ class Session:
         if workflow.is_main_process:
             manifest.refresh(self.manifest, Path(self.outputs.results))
             self._print_notes()
-            atexit.register(self._close)  # Snakemake has no hook for a run with nothing to do
+            # Snakemake has no hook for a run with nothing to do.
+            atexit.register(self._close_in, Path.cwd())
 
     def _plan(self, root: Path, given: dict[str, Any]) -> None:
         files = self.workflow.overwrite_configfiles
@@ -85,6 +87,12 @@ class Session:
         (results / NOTES_FILE).unlink(missing_ok=True)
         if self.notes:
             write_atomically(results / NOTES_FILE, "".join(f"{text}\n" for text in self.notes))
+
+    def _close_in(self, folder: Path) -> None:
+        """By then Snakemake has left the folder of `--directory`."""
+        if folder.is_dir():
+            with contextlib.chdir(folder):
+                self._close()
 
     def _close(self) -> None:
         """End a whole run with its main table, its failed checks and its paths."""

@@ -46,7 +46,7 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
                     for i in range(0, len(cells), CELLS_IN_A_LINE)
                 ]
     averaged = ", ".join(dict.fromkeys(over))
-    heading = f"Scores, lower is better: means over {averaged} [simulations in a run]"
+    heading = f"Scores, lower is better: means over {averaged}. In brackets: simulations in a run."
     more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
     return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""
 
@@ -81,7 +81,7 @@ def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) ->
     found = list(groups.groupby(["verdict", "study", "method"], sort=False))
     for (verdict, study, method), rows in found[:MOST_PROBLEMS]:
         count = len(rows.drop_duplicates(keys))
-        first = textwrap.shorten(rows["problem"].iloc[0], 2 * WIDTH, placeholder=" ...")
+        first = textwrap.shorten(rows["problem"].iloc[0], 3 * WIDTH, placeholder=" ... checks.csv")
         lines.append(
             f"  {verdict}: {study}, {method}, {count} run{'s, first' * (count > 1)}: {first}"
         )
