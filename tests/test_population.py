@@ -33,7 +33,7 @@ def test_where_units_say_little_it_reaches_maximum_likelihood():
     assert (fit.population, fit.converged) == ("gaussian", True)
     assert table["estimate"].tolist() == pytest.approx([x.mean(), sd], abs=0.04)
     errors = np.array([x.std(), x.var() / sd / np.sqrt(2)]) / np.sqrt(2000)
-    assert (table["se"] / errors).between(0.8, 1.3).all()
+    assert (table["se"] / errors).between(0.9, 1.3).all()
     assert fit.sample_prior(20_000).std() == pytest.approx(table.loc["sd", "estimate"], rel=0.03)
     james_stein = x.mean() + (1 - 1 / x.var()) * (x - x.mean())
     assert np.abs(fit.posterior_mean()[:, 0] - james_stein).mean() < 0.05
