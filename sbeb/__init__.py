@@ -13,11 +13,11 @@ from sbeb.errors import (
 )
 
 if TYPE_CHECKING:
-    from sbeb.inference.api import fit, fit_table
-    from sbeb.inference.checks.verdict import Check
-    from sbeb.inference.model.batching import batched
-    from sbeb.inference.model.rows import Rows
-    from sbeb.inference.result import Fit, load
+    from sbeb.inference.analysis.checks.verdict import Check
+    from sbeb.inference.analysis.result import Fit
+    from sbeb.inference.api import fit, fit_table, load
+    from sbeb.inference.inputs.batching import batched
+    from sbeb.inference.inputs.rows import Rows
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,12 +38,12 @@ __all__ = [
 
 _HOMES = {
     "fit": "api",
-    "Check": "checks.verdict",
-    "batched": "model.batching",
-    "Rows": "model.rows",
+    "Check": "analysis.checks.verdict",
+    "batched": "inputs.batching",
+    "Rows": "inputs.rows",
     "fit_table": "api",
-    "Fit": "result",
-    "load": "result",
+    "Fit": "analysis.result",
+    "load": "api",
 }
 
 

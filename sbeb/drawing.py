@@ -12,7 +12,7 @@ FEW_POINTS = 40
 
 
 def predictive_band(axes: Axes, panel: Mapping[str, Any]) -> None:
-    """One of the panels of `sbeb.inference.bands`."""
+    """One of the panels of `sbeb.inference.analysis.bands`."""
     x, observed, lower, median, upper = (
         np.array(panel[name], float) for name in ("x", "observed", "lower", "median", "upper")
     )

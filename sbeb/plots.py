@@ -12,30 +12,29 @@ from matplotlib.ticker import MaxNLocator
 from sbeb.arrays import Array
 from sbeb.drawing import predictive_band
 from sbeb.errors import InputError
-from sbeb.inference.bands import bands
-from sbeb.inference.checks.calibration import LEVELS
-from sbeb.inference.checks.verdict import Check
-from sbeb.inference.model.table import TableData
-from sbeb.inference.state import followed_units
+from sbeb.inference.analysis.bands import bands
+from sbeb.inference.analysis.checks.calibration import LEVELS
+from sbeb.inference.analysis.checks.verdict import Check
+from sbeb.inference.fitting.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
 
 if TYPE_CHECKING:
-    from sbeb.inference.result import Fit
+    from sbeb.inference.analysis.result import Fit
 
 MOST_FEATURES = 16
 
 
 def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """Each parameter under the starting prior and under the learned one."""
-    start = fit.state.model.bounds.to_natural(fit.state.start)
+    start = fit.state.model.bounds.to_natural(fit.state.job.start)
     learned = np.asarray(fit.sample_prior(5000, seed=0))
     figure, panels = _panels(_names(fit, names))
     for j, axes in enumerate(panels):
         samples = {"starting": (start[:, j], ORANGE), "learned": (learned[:, j], BLUE)}
-        if fit.state.structure.shared[j]:
+        if fit.state.shared[j]:
             del samples["learned"]
         _histograms(axes, samples)
-        if fit.state.structure.shared[j]:
+        if fit.state.shared[j]:
             axes.axvline(learned[0, j], color=BLUE, label="shared value")
             axes.autoscale(axis="x")
     return _with_legend(figure)
@@ -45,7 +44,9 @@ def effects(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """The covariates' effects with their 90% intervals; with no covariates, the means and SDs."""
     table, titles = fit.population_table(), dict(zip(fit.names, _names(fit, names), strict=True))
     terms = fit.state.model.covariates.terms
-    table = table[table["term"].isin(terms if fit.state.structure.acts.any() else ["mean", "sd"])]
+    table = table[
+        table["term"].isin(terms if fit.state.job.structure.acts.any() else ["mean", "sd"])
+    ]
     links = dict(zip(fit.names, fit.state.model.bounds.links, strict=True))
     groups = [(str(name), rows) for name, rows in table.groupby("parameter", sort=False)]
     figure, panels = _panels([links[name].format(titles[name]) for name, _ in groups])
@@ -67,12 +68,12 @@ def effects(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
 def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """How up to 60 units' estimates moved from round 0, under the starting prior, to the last."""
     state = fit.state
-    rows = state.prepared[followed_units(len(state.prepared))]
+    rows = state.posteriors.scaled[followed_units(len(state.posteriors.scaled))]
     before, after = map(
-        state.model.bounds.to_natural, (state.first_centres, state.network.centre(rows))
+        state.model.bounds.to_natural, (state.first_centres, state.posteriors.network.centre(rows))
     )
     population = np.asarray(fit.sample_prior(5000, seed=0))
-    after = np.where(state.structure.shared, population[0], after)
+    after = np.where(state.shared, population[0], after)
     figure, panels = _panels(_names(fit, names))
     for j, axes in enumerate(panels):
         axes.axhspan(
@@ -94,7 +95,7 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
 def progress(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """The loss, and each parameter's prior (mean and one SD on the free scale), by round."""
     state, history = fit.state, fit.history
-    means, sds = np.array(state.prior_means), np.array(state.prior_sds) * ~state.structure.shared
+    means, sds = np.array(state.prior_means), np.array(state.prior_sds) * ~state.shared
     centre, low, high = map(state.model.bounds.to_natural, (means, means - sds, means + sds))
     figure, (losses, *panels) = _panels(["loss", *_names(fit, names)])
     losses.plot(history["round"], history["loss"], ".-", color=GREY, label="training loss")
@@ -127,19 +128,12 @@ def predictive(
 ) -> Figure:
     """The data beside simulations from the learned prior: up to 16 features, least alike first."""
     check = fit.check() if check is None else check
-    width = fit.state.features.shape[1] - fit.state.model.design.shape[1]
-    observed, simulated = fit.state.features[:, :width], check.simulated[:, :width]
+    model, encoder = fit.state.model, fit.state.job.table_encoder
+    observed, simulated = map(model.without_covariates, (fit.state.job.features, check.simulated))
     if not len(simulated):
         raise InputError("Nearly all simulations from the learned prior fail: see fit.check().")
-    if names is None and not fit.state.summarised:
-        data = fit.state.model.data
-        names = data.columns
-        if isinstance(data, TableData):
-            names = [
-                f"{kind} of {name}"
-                for kind in ("mean", "spread", "least", "greatest")
-                for name in data.columns
-            ]
+    if names is None and not model.is_summarised:
+        names = encoder.plain_names if encoder else model.data.columns
     labels = [*(names or []), *(f"feature {j}" for j in range(len(names or []), observed.shape[1]))]
     deciles = np.quantile(observed, np.arange(1, 10) / 10, axis=0)
     gaps = [np.abs((observed <= q).mean(0) - (simulated <= q).mean(0)) for q in deciles]
@@ -166,7 +160,7 @@ def units(fit: "Fit", units: Any = None, x: str | None = None, seed: int = 0) ->
 
 
 def _names(fit: "Fit", names: Sequence[str] | None) -> list[str]:
-    dimension = fit.state.start.shape[1]
+    dimension = fit.state.job.start.shape[1]
     if names is not None and len(names) != dimension:
         raise InputError(f"names has {len(names)} entries for {dimension} parameters.")
     return fit.names if names is None else list(names)

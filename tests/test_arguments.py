@@ -10,7 +10,7 @@ from scipy import stats
 from test_fit import FAST, MODEST, START, noisy, units
 
 import sbeb
-from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.inputs.bounds import Bounds
 
 X = units(50)[1]
 FRAME = pd.DataFrame(X, [f"u{i}" for i in range(50)], ["a", "b"])
@@ -64,7 +64,7 @@ def test_the_priors_columns_are_matched_by_name():
 
     assert sbeb.fit(noisy, prior, X, **FAST | {"rounds": 0}).names == ["p", "q"]
     fit = sbeb.fit(noisy, prior, X, names=["q", "p"], **FAST | {"rounds": 0})
-    assert fit.state.start.mean(0) == pytest.approx([50, 0], abs=0.3)
+    assert fit.state.job.start.mean(0) == pytest.approx([50, 0], abs=0.3)
 
 
 @pytest.mark.parametrize(

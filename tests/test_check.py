@@ -9,7 +9,7 @@ from test_fit import MODEST, START, noisy, units
 from test_population import BRISK, unit_noise
 
 import sbeb
-from sbeb.inference.checks.wandering import wandered
+from sbeb.inference.analysis.checks.wandering import wandered
 
 
 def test_a_good_fit_passes_and_an_overconfident_one_fails():
@@ -20,7 +20,7 @@ def test_a_good_fit_passes_and_an_overconfident_one_fails():
     assert check.coverage == pytest.approx(0.9, abs=0.04)
     assert str(check).startswith("OK")
     with torch.no_grad():
-        fit.state.network.family.output.bias[2:4] -= np.log(2)
+        fit.state.posteriors.network.family.output.bias[2:4] -= np.log(2)
     check = fit.check()
     assert check.coverage == pytest.approx(2 * stats.norm.cdf(1.645 / 2) - 1, abs=0.07)
     assert "more simulations" in str(check)

@@ -7,7 +7,7 @@ from scipy import stats
 from support import TINY, measles_table, survey_table
 
 import sbeb
-from sbeb.inference.scoring import population_crps
+from sbeb.inference.analysis.scoring import population_crps
 from sbeb.methods import METHODS
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.execute import execute

@@ -3,11 +3,11 @@ import pytest
 import torch
 from scipy import stats
 
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.network.adam import BETAS, Adam
-from sbeb.inference.network.objectives import GaussianObjective, Objective
-from sbeb.inference.network.perceptron import Network
-from sbeb.inference.network.soap import Soap
+from sbeb.core.fast.adam import BETAS, Adam
+from sbeb.core.fast.gradients import GaussianObjective, Objective
+from sbeb.core.fast.soap import Soap
+from sbeb.core.network import Network
+from sbeb.inference.inputs.bounds import Bounds
 from sbeb.inference.population.averaged import smooth
 from sbeb.inference.settings import Settings
 
@@ -129,5 +129,5 @@ def test_a_stray_component_cannot_throw_draws_far_beyond_the_training_set():
     with torch.no_grad():
         network.family.output.bias[[0, 5]] = torch.tensor([25.0, -4])
     assert network.sample(5000, scaled, np.random.default_rng(0)).max() > 20
-    network.span = torch.tensor([[-3.0, -3], [3, 3]])
+    network.trained_range = torch.tensor([[-3.0, -3], [3, 3]])
     assert network.sample(5000, scaled, np.random.default_rng(0)).max() == 4

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sbeb.inference.population.base import Simulations, Structure
-from sbeb.inference.population.estimate import Estimate
-from sbeb.inference.population.evidence import Evidence
-from sbeb.inference.population.normals import Normals
+from sbeb.core.simulations import Simulations
+from sbeb.inference.population.estimate import PopulationEstimate
+from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.score import MarginalScore
+from sbeb.inference.population.structure import Structure
 from sbeb.inference.population.terms import terms_of
 
 
@@ -21,7 +22,7 @@ def density(components):
     roots = np.array([[[1, 0, 0], [30, 50, 0], [0, 0, 0.1]], [[2, 0, 0], [-9, 20, 0], [0, 0, 0.1]]])
     means, weights = np.array([[0, 0, 5.0], [1, 40, 5]]), np.array([0.7, 0.3])[:components]
     effects = acts * np.array([0.5, 10, 0])
-    return Normals(
+    return NormalMixture(
         structure, weights / weights.sum(), means[:components], roots[:components], effects
     )
 
@@ -84,11 +85,13 @@ class BiasedPosteriors:
 def estimate_for(x):
     n, rng = len(x), np.random.default_rng(0)
     structure = Structure(np.zeros((n, 0)), np.zeros((0, 1), bool), np.array([False]), True)
-    normal = Normals(structure, np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), np.zeros((0, 1)))
+    normal = NormalMixture(
+        structure, np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), np.zeros((0, 1))
+    )
     u = rng.normal(0.05, 1.1, (200_000, 1))  # near the population is enough
     pairs = Simulations(1, u, rng.normal(u), np.zeros(len(u), int))
-    evidence = Evidence.of(normal, BiasedPosteriors(x[:, None]), pairs, exact=True)
-    return evidence, Estimate.from_evidence(normal, evidence, evidence, None)
+    evidence = MarginalScore.of(normal, BiasedPosteriors(x[:, None]), pairs, exact=True)
+    return evidence, PopulationEstimate.from_scores(normal, evidence, evidence, None)
 
 
 def test_a_biased_network_gives_the_exact_score_and_information():
@@ -104,7 +107,7 @@ def test_an_sd_that_the_data_determine_is_reported_near_its_maximum_likelihood()
     # The penalised maximum is at a variance of 1, and the plain one at 1 - 4 / 50.
     x = np.sqrt(2 - 4 / 50) * stats.zscore(stats.norm.ppf(np.arange(0.5, 50) / 50))
     evidence, plain = estimate_for(x)
-    penalised = Estimate.from_evidence(plain.normal, evidence, evidence, np.array([1e6]))
+    penalised = PopulationEstimate.from_scores(plain.normal, evidence, evidence, np.array([1e6]))
     sd = terms_of(penalised, 50, np.zeros(0), np.ones(0))[1]
     assert sd.estimate**2 == pytest.approx(1 - 0.08 / (1 + 0.4**2), abs=0.004)
 

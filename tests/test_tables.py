@@ -13,8 +13,8 @@ from test_fit import FAST, MODEST
 
 import sbeb
 from sbeb import plots
-from sbeb.inference.model import table_source
-from sbeb.inference.units import Units
+from sbeb.inference.analysis.units import Units
+from sbeb.inference.inputs import table_source
 
 PRIOR = {"level": stats.norm(0, 3), "slope": stats.norm(0, 2)}
 COLUMNS = {"unit": "id", "observed": "y", "inputs": ["x"], "covariates": ["arm"]}
@@ -88,7 +88,7 @@ def test_pooling_sees_dependence_on_the_row_before():
 
 def features(fit, table):
     found = Units.of(fit.state, table, None, None)
-    return dict(zip(found.model.data.labels, found.prepared, strict=True))
+    return dict(zip(found.model.data.labels, found.scaled, strict=True))
 
 
 @pytest.mark.filterwarnings("ignore::sbeb.OutlierWarning")
@@ -105,7 +105,7 @@ def test_order_and_padding_change_no_units_features(fit, chosen, longest, interl
         table = table.iloc[np.argsort(table.groupby("id").cumcount(), kind="stable")]
     found = features(fit, table)
     for i in chosen:
-        assert found[f"u{i}"] == pytest.approx(fit.state.prepared[i], abs=1e-4)
+        assert found[f"u{i}"] == pytest.approx(fit.state.posteriors.scaled[i], abs=1e-4)
 
 
 @settings(max_examples=8, derandomize=True, deadline=None, database=None)
@@ -113,7 +113,7 @@ def test_order_and_padding_change_no_units_features(fit, chosen, longest, interl
 def test_a_wider_batch_changes_no_features(fit, extra):
     model = fit.state.model
     wider = replace(model, data=replace(model.data, width=model.data.width + extra))
-    assert wider.observed_features() == pytest.approx(fit.state.features, abs=2e-3)
+    assert wider.observed_features() == pytest.approx(fit.state.job.features, abs=2e-3)
 
 
 def test_the_simulator_gets_rows_in_order_and_its_filler_is_ignored():

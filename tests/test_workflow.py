@@ -132,7 +132,7 @@ def test_a_change_of_code_refits_what_it_affects(tmp_path):
     for file in (tmp_path / "copy").rglob("*.py"):
         file.touch()
     assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
-    adam = tmp_path / "copy/sbeb/inference/network/adam.py"
+    adam = tmp_path / "copy/sbeb/core/fast/adam.py"
     restyled = adam.read_text().replace("is skipped", "is passed over").replace(" = ", "  =  ")
     adam.write_text(f"# A comment.\n\n{restyled}")
     assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
@@ -142,7 +142,7 @@ def test_a_change_of_code_refits_what_it_affects(tmp_path):
     assert "rule fit:" not in output
     edit("simulators/oscillator.py")
     assert planned_fits(tmp_path, *config, env=env) == 1
-    edit("inference/network/adam.py")
+    edit("core/fast/adam.py")
     assert planned_fits(tmp_path, *config, env=env) == 2
 
 

@@ -1,1 +1,1 @@
-"""The SBEB loop and what it is made of. Nothing here knows a study or a config file."""
+"""`sbeb.fit` and all that it adds to the core. Nothing here knows a study or a config file."""

@@ -1,28 +1,28 @@
-"""`sbeb.fit` and `sbeb.fit_table`."""
+"""`sbeb.fit`, `sbeb.fit_table` and `sbeb.load`."""
 
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
-from tqdm.auto import tqdm
 
 from sbeb import notes
-from sbeb.errors import FitError
-from sbeb.inference import report
-from sbeb.inference.model.data import ArrayData
-from sbeb.inference.model.labels import by_index, index_of
-from sbeb.inference.model.randomness import seeded_globals
-from sbeb.inference.model.table import TableData
-from sbeb.inference.model.table_source import layout_of, read_units
-from sbeb.inference.request import Request
-from sbeb.inference.result import Fit
+from sbeb.errors import InputError
+from sbeb.inference.analysis import report
+from sbeb.inference.analysis.result import Fit
+from sbeb.inference.fitting.arguments import checked_job
+from sbeb.inference.fitting.checkpoint import NO_JOURNAL, Checkpoint
+from sbeb.inference.fitting.stages import run_stages
+from sbeb.inference.inputs.array_data import ArrayData
+from sbeb.inference.inputs.labels import by_index, index_of
+from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.inputs.table import TableData
+from sbeb.inference.inputs.table_source import layout_of
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
-from sbeb.inference.stages import Stages
-from sbeb.inference.state import FitState
+from sbeb.inference.storage.format import read
 
 
 def fit(
@@ -80,24 +80,35 @@ def fit(
     >>> result.posterior_mean().shape, round(result.sample_prior(1000).mean())
     ((200, 1), 3)
     """
-    given = {"rounds": rounds, "simulations": simulations, **settings}
-    request = Request(
-        simulator,
-        prior,
-        settings=Settings.checked(given, others=inspect.signature(fit).parameters),
-        data=ArrayData.of(observed, inputs),
-        covariates=by_index(covariates, index_of(observed), "covariates"),
-        seed=seed,
-        bounds=bounds,
-        names=names,
-        effects=effects,
-        shared=shared,
-        summary=summary,
-        embedding=embedding,
-        checkpoint=checkpoint,
-        precision=observed.dtype if isinstance(observed, torch.Tensor) else None,
-    )
-    return Fit(_run(request, progress, on_round))
+    is_table = isinstance(observed, TableData)  # as `fit_table` hands it on
+    keys = [*inspect.signature(fit).parameters]
+    keys += inspect.signature(fit_table).parameters if is_table else []
+    checked = Settings.checked({"rounds": rounds, "simulations": simulations, **settings}, "", keys)
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
+    rng = np.random.default_rng(seed)
+    with seeded_globals(rng, checked.threads):
+        job = checked_job(
+            simulator,
+            prior,
+            observed if is_table else ArrayData.of(observed, inputs),
+            checked,
+            int(seed),
+            rng,
+            bounds=bounds,
+            names=names,
+            covariates=by_index(covariates, index_of(observed), "covariates"),
+            effects=effects,
+            shared=shared,
+            summary=summary,
+            embedding=embedding,
+            precision=observed.dtype if isinstance(observed, torch.Tensor) else None,
+        )
+        journal = NO_JOURNAL if checkpoint is None else Checkpoint(checkpoint, job, rng)
+        watch = None if on_round is None else lambda state: on_round(Fit(state))
+        state = run_stages(job, journal, rng, progress, watch)
+    report.warn_of(state)
+    return Fit(state)
 
 
 def fit_table(
@@ -138,45 +149,24 @@ def fit_table(
     >>> result.unit_table().shape, round(result.sample_prior(1000).mean())
     ((40, 6), 3)
     """
-    known = [*inspect.signature(fit).parameters, *inspect.signature(fit_table).parameters]
-    own = {field.name for field in fields(Request)}.intersection(known, arguments)
-    given = TABLE_DEFAULTS | {k: v for k, v in arguments.items() if k not in own}
-    settings = Settings.checked(given, others=known)
+    layout = layout_of(unit, observed, inputs, covariates, code_page)
     with notes.collected(echo=True) as said:
-        data, by_unit = read_units(table, layout_of(unit, observed, inputs, covariates, code_page))
-    request = Request(simulator, prior, data, by_unit, settings, **{k: arguments[k] for k in own})
-    return Fit(replace(_run(request, progress, on_round), notes=tuple(said)))
+        data, by_unit = TableData.read(table, layout)
+    data = replace(data, notes=tuple(said))
+    arguments |= {"covariates": by_unit, "progress": progress, "on_round": on_round}
+    return fit(simulator, prior, data, **TABLE_DEFAULTS | arguments)
 
 
-def _run(
-    request: Request, progress: bool | None, on_round: Callable[[Fit], None] | None
-) -> FitState:
-    rng = np.random.default_rng(request.seed)
-    with seeded_globals(rng, request.settings.threads):
-        stages = request.stages(rng)
-        try:
-            state = _follow(stages, progress, on_round)
-        except FitError as error:
-            simulator = stages.task.model.simulator
-            if simulator is None or not simulator.first_failure:
-                if isinstance(request.data, TableData):
-                    error.add_note("Mind that rows has NaN for padding and for empty inputs.")
-                raise
-            raise FitError(f"{error} The first to raise: {simulator.first_failure}") from None
-    report.warn_of(state)
-    return state
+def load(
+    path: str | os.PathLike[str],
+    simulator: Callable[..., Any] | None = None,
+    summary: Callable[..., Any] | None = None,
+    embedding: torch.nn.Module | None = None,
+) -> Fit:
+    """Read a saved fit. The fitted units' posteriors and the learned prior need only `path`.
 
-
-def _follow(
-    stages: Stages, progress: bool | None, on_round: Callable[[Fit], None] | None
-) -> FitState:
-    settings, hidden = stages.task.settings, None if progress is None else not progress
-    total = settings.rounds + 1 + stages.pilot_rounds + bool(stages.pilot_rounds)
-    with tqdm(total=total, desc="sbeb", unit="round", disable=hidden) as bar:
-        for state in stages.states(bar.update):
-            bar.set_postfix(loss=f"{state.records[-1]['validation_loss']:.3f}", refresh=False)
-            bar.update()
-            if on_round is not None and not stages.journal.is_behind:
-                with seeded_globals(np.random.default_rng(state.seed), settings.threads):
-                    on_round(Fit(state))
-    return state
+    The file holds no code. Give back the `simulator` for `check()` and `predict()`, and any
+    `summary` and `embedding` (of the same architecture; its weights are in the file) for those and
+    new units. New units of a table with the encoder `local` need the simulator too.
+    """
+    return Fit(read(path, simulator, summary, embedding))

@@ -106,10 +106,10 @@ def _fit_each_unit(run: Run, problem: Problem, record: Record, rng: Rng) -> Esti
 
 def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
     # torch is slow to import, and baselines do without it.
-    from sbeb.inference.bands import bands
-    from sbeb.inference.checks.verdict import FEWEST_UNITS
-    from sbeb.inference.checks.wandering import wandered
-    from sbeb.inference.report import population_rows
+    from sbeb.inference.analysis.bands import bands
+    from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
+    from sbeb.inference.analysis.checks.wandering import wandered
+    from sbeb.inference.analysis.report import population_rows
     from sbeb.studies.fitting import fit_problem
 
     if METHODS[run.method].needs == "oracle":
@@ -139,7 +139,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     record.rounds = [{**row, "score": score} for row, score in zip(rounds, scores, strict=True)]
     natural = problem.natural or np.asarray
     record.arrays["prior"] = natural(result.sample_prior(KEPT_PRIOR_DRAWS))
-    start = result.state.model.bounds.to_natural(result.state.start[:KEPT_PRIOR_DRAWS])
+    start = result.state.model.bounds.to_natural(result.state.job.start[:KEPT_PRIOR_DRAWS])
     record.arrays["start"] = natural(start)
     record.population = population_rows(result.state)
     record.parameters = result.names
@@ -153,7 +153,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     if problem.columns is not None:
         record.units = list(map(str, result.units))
         record.bands = bands(result.state, None, None, scoring_rng)
-    if run.check and len(result.state.pool) < FEWEST_UNITS:
+    if run.check and len(result.state.posteriors.units) < FEWEST_UNITS:
         warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
     elif run.check:
         check = result.check()

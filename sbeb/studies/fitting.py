@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from sbeb.inference.analysis.result import Fit
 from sbeb.inference.api import fit, fit_table
-from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
 
@@ -34,4 +34,5 @@ def _in_order(result: Fit, interchangeable: list[str]) -> Fit:
     )
     for place, name in zip(places, interchangeable, strict=True):
         names[place] = name
-    return Fit(replace(state, model=replace(state.model, names=names))) if places else result
+    job = replace(state.job, model=replace(state.model, names=names))
+    return Fit(replace(state, job=job)) if places else result

@@ -13,13 +13,13 @@ from pydantic import create_model
 from sbeb.arrays import Rng
 from sbeb.data.text import CodePage
 from sbeb.errors import InputError
-from sbeb.inference.model import priors
-from sbeb.inference.model.batching import Batched
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.call import require_signature
-from sbeb.inference.model.covariates import Covariates
-from sbeb.inference.model.names import effects_mask, parameter_names, shared_mask
-from sbeb.inference.model.table_source import layout_of, read_units
+from sbeb.inference.inputs import priors
+from sbeb.inference.inputs.batching import Batched
+from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.inputs.call import require_signature
+from sbeb.inference.inputs.covariates import Covariates
+from sbeb.inference.inputs.names import parameter_names, shared_mask
+from sbeb.inference.inputs.table_source import layout_of, read_units
 from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.notes import note
 from sbeb.studies.base import Problem, Study
@@ -80,18 +80,16 @@ class TableStudy(Study):
         Bounds.named(self.table_model.bounds, names, example)
         shared = shared_mask(self.shared, names)
         layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
-        data, known = read_units(self.data, layout)
-        covariates = Covariates.of(known, len(data.labels))
-        design = covariates.design(known, len(data.labels))
-        covariates.require_independent(
-            design, effects_mask(self.effects, names, shared, covariates)
-        )
+        labels, *_, known = read_units(self.data, layout)
+        covariates = Covariates.of(known, len(labels))
+        design = covariates.design(known, len(labels))
+        covariates.acting(self.effects, names, shared, design)
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         model = self.table_model
 
         def score(fit: Any, rng: Rng, final: bool) -> dict[str, float]:
-            from sbeb.inference.scoring import population_crps  # it imports torch
+            from sbeb.inference.analysis.scoring import population_crps  # it imports torch
 
             return {"crps": population_crps(fit.state, rng)}
 

@@ -1,1 +1,1 @@
-"""What the parameters are drawn from, and how it is updated. It sees only posteriors."""
+"""Populations with explicit parameters, their Newton steps and their standard errors."""

@@ -1,15 +1,15 @@
-"""The paper's population: the average of the units' posteriors.
+"""The paper's average of the posteriors, with the adjustments that the settings ask for.
 
-With `smoothing`, `shrinkage` and `widening` at 0, as in the paper, its draws are left as they are.
+With `smoothing`, `shrinkage` and `widening` at 0 and `pairing="same"`, it is the core's own.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.base import Posteriors, Simulations
+from sbeb.core.priors import AveragedPrior
+from sbeb.core.simulations import Simulations
 from sbeb.inference.population.widening import keep_within_reach, noise_like, scatter
 from sbeb.inference.settings import Settings
 
@@ -19,23 +19,17 @@ WIDENED_SHARE_OF_ROUNDS = 0.4
 
 
 @dataclass(frozen=True)
-class Averaged:
-    """p(u) = (1/n) sum_i q(u; x_i)."""
-
-    posteriors: Posteriors
-    last: Simulations
+class AdjustedAverage(AveragedPrior):
+    last: Simulations  # what the posteriors were trained on
     start: Array  # (B, d) draws from the starting prior
     settings: Settings
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        units = rng.choice(self.posteriors.units, count)
-        u = self._adjusted(self.posteriors.draw(units, rng), units, rng)
+        u, units = super().sample(count, rng)
+        u = self._adjusted(u, units, rng)
         if self.settings.pairing == "independent":
             units = rng.choice(self.posteriors.units, count)
         return u, units
-
-    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
-        return replace(self, posteriors=posteriors, last=simulations)
 
     def _adjusted(self, u: Array, units: Array, rng: Rng) -> Array:
         u = np.asfortranarray(u)  # means over draws are far faster along contiguous columns

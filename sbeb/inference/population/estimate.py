@@ -6,18 +6,13 @@ from typing import Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.auto import OnTrial
-from sbeb.inference.population.base import (
-    Moments,
-    Population,
-    Simulations,
-    Structure,
-    evenly,
-)
-from sbeb.inference.population.evidence import Evidence
-from sbeb.inference.population.gaussian import Gaussian
-from sbeb.inference.population.normals import Normals, regression
+from sbeb.core.posteriors import Posteriors
+from sbeb.core.simulations import Simulations
+from sbeb.inference.population.newton import NewtonPopulation
+from sbeb.inference.population.normals import NormalMixture, regression
 from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.score import MarginalScore
+from sbeb.inference.population.structure import Structure, evenly
 
 FEWEST_DRAWS = 20_000
 RECENT_ROUNDS = 3
@@ -28,25 +23,33 @@ UNEVEN_ROUNDS = 1.3
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PopulationEstimate:
     """Whatever the kind of population, the arrays are in the P coordinates of `normal`."""
 
-    normal: Normals  # with the population's mean, covariance and effects
+    normal: NormalMixture  # with the population's mean, covariance and effects
     covariance: Array  # (P, P) of their errors, from the sample of units and from Monte Carlo
     unpenalised: Array  # (P,) the step to where they would be with no penalty
     remaining: Array  # (P,) the Newton step that is still to take
     noise: Array  # (P, P) the covariance of that step's Monte Carlo error
 
     @classmethod
-    def from_evidence(
-        cls, normal: Normals, late: Evidence, recent: Evidence, usual: Array | None
+    def from_scores(
+        cls,
+        normal: NormalMixture,
+        late: MarginalScore,
+        recent: MarginalScore,
+        penalty_scale: Array | None,
     ) -> Self:
-        """With C = Cov s, the covariance is C J^-1 Cov(T) J^-1 C / n, plus Monte Carlo error."""
+        """The sandwich C J^-1 Cov(T) J^-1 C / n, where C = Cov s, plus Monte Carlo error.
+
+        `late` is pooled over all late rounds, and `recent` over the last few, which alone can say
+        whether the population is still moving.
+        """
         n, information = late.units, late.information
         identity = np.eye(len(information))
-        gradient, curvature = 0 * late.gap, np.ones(len(identity))
-        if usual is not None:
-            gradient, curvature = penalty(normal, usual)
+        gradient, curvature = 0 * late.excess, np.ones(len(identity))
+        if penalty_scale is not None:
+            gradient, curvature = penalty(normal, penalty_scale)
         floor = LEAST_INFORMATION / n * identity
         bread = late.complete @ np.linalg.inv(information + floor)
         # What the regression on s leaves of T, which is at most J.
@@ -60,43 +63,36 @@ class Estimate:
             normal,
             bread @ filling @ bread.T,
             -bread @ gradient / n,
-            newton @ (late.calibration @ recent.gap + gradient / n),
+            newton @ (late.calibration @ recent.excess + gradient / n),
             newton @ unexplained @ newton.T / recent.simulations,
         )
 
     @classmethod
-    def from_simulations(cls, normal: Normals, posteriors: Moments, pairs: Simulations) -> Self:
-        evidence = Evidence.of(normal, posteriors, pairs, exact=False)
-        return cls.from_evidence(normal, evidence, evidence, None)
-
-
-def gaussian_of(population: Population) -> Gaussian | None:
-    """None for an average of posteriors."""
-    if isinstance(population, OnTrial):
-        population = population.gaussian
-    return population if isinstance(population, Gaussian) else None
-
-
-def averaged_moments(structure: Structure, posteriors: Moments, rng: Rng) -> Normals:
-    units = evenly(posteriors.units, max(FEWEST_DRAWS, len(posteriors.units)), rng)
-    return regression(structure, posteriors.draw(units, rng), units)
-
-
-def estimate_of(
-    population: Gaussian | None,
-    structure: Structure,
-    posteriors: Moments,
-    last: Simulations,
-    rng: Rng,
-) -> Estimate:
-    """`last` is the round that `population` was last updated with."""
-    if population is None:
-        return Estimate.from_simulations(
-            averaged_moments(structure, posteriors, rng), posteriors, last
+    def of_explicit(
+        cls, population: NewtonPopulation, posteriors: Posteriors, last: Simulations
+    ) -> Self:
+        """`last` is the round that `population` was last updated with."""
+        density = population.density
+        if not population.late:
+            return cls.from_simulations(density.merged(), posteriors, last)
+        late, recent = map(
+            MarginalScore.pooled, (population.late, population.late[-RECENT_ROUNDS:])
         )
-    density = population.density
-    if population.late:
-        late, recent = map(Evidence.pooled, (population.late, population.late[-RECENT_ROUNDS:]))
-        usual = population.usual if len(density.weights) == 1 else None
-        return Estimate.from_evidence(density.merged(), late, recent, usual)
-    return Estimate.from_simulations(density.merged(), posteriors, last)
+        scale = population.penalty_scale if len(density.weights) == 1 else None
+        return cls.from_scores(density.merged(), late, recent, scale)
+
+    @classmethod
+    def of_average(
+        cls, structure: Structure, posteriors: Posteriors, pairs: Simulations, rng: Rng
+    ) -> Self:
+        """Of the average of the posteriors, given simulations from it."""
+        units = evenly(posteriors.units, max(FEWEST_DRAWS, len(posteriors.units)), rng)
+        normal = regression(structure, posteriors.draw(units, rng), units)
+        return cls.from_simulations(normal, posteriors, pairs)
+
+    @classmethod
+    def from_simulations(
+        cls, normal: NormalMixture, posteriors: Posteriors, pairs: Simulations
+    ) -> Self:
+        found = MarginalScore.of(normal, posteriors, pairs, exact=False)
+        return cls.from_scores(normal, found, found, None)

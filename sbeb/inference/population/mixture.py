@@ -1,13 +1,15 @@
-"""The population `mixture`: where its components start. From there it takes Newton steps."""
+"""Whether one normal will do and, if not, where the components of a mixture start."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.base import Moments
-from sbeb.inference.population.normals import Normals, cholesky
+from sbeb.core.posteriors import Posteriors
+from sbeb.core.simulations import Simulations
+from sbeb.inference.population.normals import NormalMixture, cholesky
 
+MOST_UNITS_TESTED = 5000
 MOST_COMPONENTS = 8
 UNITS_A_COORDINATE = 5
 MOST_UNITS = 1000
@@ -17,13 +19,41 @@ SHORT_STARTS = 3
 SMALLEST_VARIANCE = 1e-3
 
 
-def affordable_components(normal: Normals, units: int) -> int:
+def normality(normal: NormalMixture, posteriors: Posteriors, pairs: Simulations, rng: Rng) -> float:
+    """The p-value of a test that the units' posterior means are spread as the simulations' are.
+
+    For each whitened parameter's mean m, Hotelling's test compares sines and cosines of m, once
+    their regression on m and m^2 is taken off: a normal's own steps would mend those.
+    """
+    from scipy.special import chdtrc  # slow to import
+
+    design, units = normal.structure.design, rng.permutation(posteriors.units)[:MOST_UNITS_TESTED]
+    centres = posteriors.centres(np.vstack([posteriors.features[units], pairs.features]))
+    white = normal.whitened(centres[:, None], design[np.r_[units, pairs.units]])[0, :, 0]
+    is_observed = np.arange(len(white)) < len(units)
+    chances = []
+    for column in white.T[normal.structure.varying]:
+        m = (column - column.mean()) / max(column.std(), 1e-300)
+        angles = np.outer(m, [1.0, 2.0, 3.0])
+        waves, low = np.c_[np.sin(angles), np.cos(angles)], np.c_[np.ones(len(m)), m, m**2]
+        waves -= low @ np.linalg.lstsq(low, waves)[0]
+        gap = waves[is_observed].mean(0) - waves[~is_observed].mean(0)
+        covariance = (np.cov(waves.T) + 1e-3 * np.eye(len(gap))) * (
+            1 / len(units) + 1 / len(pairs.u)
+        )
+        chances.append(chdtrc(len(gap), gap @ np.linalg.solve(covariance, gap)))
+    return float(min(chances) * len(chances))
+
+
+def affordable_components(normal: NormalMixture, units: int) -> int:
     structure = normal.structure
     each = len(structure.varying) + len(structure.pairs[0]) + 1
     return min(units // (UNITS_A_COORDINATE * each), MOST_COMPONENTS)
 
 
-def best_mixture(normal: Normals, posteriors: Moments, fewest: int, rng: Rng) -> Normals:
+def best_mixture(
+    normal: NormalMixture, posteriors: Posteriors, fewest: int, rng: Rng
+) -> NormalMixture:
     """The mixture with the best BIC, of at least `fewest` components.
 
     With draws u_is from unit i's posterior under the population `normal`, the log marginal

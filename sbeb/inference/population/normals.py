@@ -2,24 +2,35 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.population.base import Structure
+from sbeb.inference.population.structure import Structure
 
 LARGEST_VARIANCE_FACTOR = 4.0
 
 
+class Coordinates(NamedTuple):
+    """Views of theta (..., P). See `NormalMixture`."""
+
+    common: Array  # (..., C)
+    means: Array  # (..., K, varying)
+    spreads: Array  # (..., K, pairs)
+    weight: Array  # (..., K, 1), or (..., 1, 0) for one normal
+
+
 @dataclass(frozen=True)
-class Normals:
+class NormalMixture:
     """p(u | c) = sum_k weight_k N(u; mean_k + c effects, L_k L_k'), for covariates c.
 
-    A shared parameter has one mean in all components, and an independent working variance.
+    Most often K = 1, and this is one normal. A shared parameter has one mean in all components,
+    and a small working variance that only the simulations use.
 
-    Its P coordinates are scaled so that a unit whose u and k were seen would hold an information
-    of 1 on each. With w = L_k^-1 (u - mean_k - c effects), they and their scores are:
+    A step theta has P coordinates, all 0 at this density. They are scaled so that a unit whose u
+    and k were seen would hold an information of 1 on each. With the whitened residual
+    w = L_k^-1 (u - mean_k - c effects), they and their scores s = d log p / d theta are:
 
         common    effects and shared means    (L_k^-T w)_j c_t, whitened
         and for each k, over sqrt(weight_k):
@@ -66,12 +77,16 @@ class Normals:
         """(P,): the share of the units that bear on each coordinate."""
         return np.append(np.ones(len(self.common_basis)), self.weights.repeat(self._own_size))
 
-    def split(self, theta: Array) -> tuple[Array, Array, Array, Array]:
-        """Views of theta (..., P): common (..., C), then means, spreads, weight (..., K, each)."""
+    @property
+    def variances(self) -> Array:
+        """(d,), of the first component."""
+        return np.asarray((self.roots[0] ** 2).sum(1))
+
+    def split(self, theta: Array) -> Coordinates:
         common, v = len(self.common_basis), len(self.structure.varying)
         own = theta[..., common:].reshape(*theta.shape[:-1], len(self.weights), self._own_size)
         end = v + len(self.structure.pairs[0])
-        return theta[..., :common], own[..., :v], own[..., v:end], own[..., end:]
+        return Coordinates(theta[..., :common], own[..., :v], own[..., v:end], own[..., end:])
 
     def whitened(self, u: Array, design: Array) -> Array:
         """w (K, m, S, d) of u (m, S, d), for units with covariates `design` (m, q)."""
@@ -79,6 +94,10 @@ class Normals:
         residuals = residuals.reshape(-1, u.shape[-1])
         white = (residuals - self.means[:, None]) @ self.inverses.swapaxes(1, 2).copy()
         return np.asarray(white.reshape(len(self.weights), *u.shape))
+
+    def at(self, white: Array, design: Array) -> Array:
+        """u (m, d) of w (m, d) in the first component: the inverse of `whitened`."""
+        return np.asarray(self.means[0] + design @ self.effects + white @ self.roots[0].T)
 
     def log_joint(self, white: Array) -> Array:
         """log p(u, k) less a constant, (K, m, S)."""
@@ -182,7 +201,7 @@ def cholesky(covariance: Array) -> Array:
     return np.asarray(sd * np.linalg.cholesky(correlation + 1e-9 * np.eye(sd.shape[-2])))
 
 
-def regression(structure: Structure, u: Array, units: Array) -> Normals:
+def regression(structure: Structure, u: Array, units: Array) -> NormalMixture:
     """The one normal that fits the draws u (B, d) of `units` (B,), by least squares."""
     design = structure.design[units]
     effects = np.zeros(structure.acts.shape)
@@ -192,4 +211,4 @@ def regression(structure: Structure, u: Array, units: Array) -> Normals:
         effects[structure.acts[:, j], j] = fitted
     residuals = u - design @ effects
     root = cholesky(np.atleast_2d(np.cov(residuals.T)) * structure.linked)
-    return Normals(structure, np.ones(1), residuals.mean(0)[None], root[None], effects)
+    return NormalMixture(structure, np.ones(1), residuals.mean(0)[None], root[None], effects)

@@ -3,41 +3,40 @@
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.inference.population.normals import Normals
+from sbeb.inference.population.normals import NormalMixture
 
-BROAD = 3.0  # the half-Cauchy's squared scale, over the usual variance
-# A large covariance matrix is overfitted, and its eigenvalues lean to this share of the usual.
-NARROW = 0.2
-# The force fades above this multiple of the usual variance: such a direction is real.
-WIDE = 2.0
+# These three are multiples of a parameter's variance at the end of the warm-up.
+BROAD = 3.0  # the half-Cauchy's squared scale
+NARROW = 0.2  # a large covariance matrix is overfitted, so its eigenvalues are drawn to this
+WIDE = 2.0  # that pull fades above this, since so wide a direction is real
 COMPONENT_SDS = 2.0
 
 
-def penalty(density: Normals, usual: Array) -> tuple[Array, Array]:
+def penalty(density: NormalMixture, scale: Array) -> tuple[Array, Array]:
     """The gradient (P,) and the rough curvature (P,) of a log prior, in units' worth of data.
 
-    For each eigenvalue v of a component's covariance, over the `usual` (d,) variances, its
+    For each eigenvalue v of a component's covariance, over the variances `scale` (d,), its
     derivative by log v is
 
         h(v / BROAD) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
 
     The first term is a half-Cauchy density for the SD. nu is 0 but for a full covariance of d > 2
     varying parameters, where it is d - 2. Both are bounded, so the data can always outweigh them.
-    Components' means are N(the population's, COMPONENT_SDS^2 usual).
+    Components' means are N(the population's, COMPONENT_SDS^2 scale).
     """
     structure, roots = density.structure, density.roots
     nu = max(len(structure.varying) - 2, 0) * structure.correlated
-    scaled = roots / np.sqrt(usual)[:, None]
+    scaled = roots / np.sqrt(scale)[:, None]
     v, axes = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
     force = (BROAD - v) / (BROAD + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
     by_entry = (axes * force[:, None]) @ axes.swapaxes(1, 2)
     gaps = density.means - density.weights @ density.means
-    by_mean = np.einsum("kij,ki->kj", roots, -gaps / usual / COMPONENT_SDS**2)
+    by_mean = np.einsum("kij,ki->kj", roots, -gaps / scale / COMPONENT_SDS**2)
 
     gradient, curvature = np.zeros(density.size), 1 / density.shares
     _, means, spreads, _ = density.split(gradient)
-    scale = np.sqrt(density.weights)[:, None]
-    means[:] = by_mean[:, structure.varying] / scale
-    spreads[:] = by_entry[:, *structure.pairs] * 2 / structure.pair_scales / scale
-    density.split(curvature)[2][:] *= 1 + nu
+    by_share = np.sqrt(density.weights)[:, None]
+    means[:] = by_mean[:, structure.varying] / by_share
+    spreads[:] = by_entry[:, *structure.pairs] * 2 / structure.pair_scales / by_share
+    density.split(curvature).spreads[:] *= 1 + nu
     return gradient, curvature

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.inference.population.estimate import Estimate
+from sbeb.inference.population.estimate import PopulationEstimate
 
 TAILS = np.array([0.05, 0.95])
 # A term has not converged if it is still off by its standard error, by a tenth of its natural
@@ -28,13 +28,13 @@ class Term:
     converged: bool
 
 
-def terms_of(estimate: Estimate, units: int, centre: Array, scale: Array) -> list[Term]:
+def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Array) -> list[Term]:
     """By the delta method. Covariates are design * scale + centre, and a mean is at 0 of them."""
     from scipy import special  # slow to import
 
     normal = estimate.normal
     structure, root = normal.structure, normal.roots[0]
-    d, sds = len(root), np.sqrt((root**2).sum(1))
+    d, sds = len(root), np.sqrt(normal.variances)
 
     # The derivatives by each coordinate of the coefficients (P, 1 + q, d) and covariance (P, d, d).
     common, means, spreads, _ = normal.split(np.eye(normal.size))
@@ -64,10 +64,13 @@ def terms_of(estimate: Estimate, units: int, centre: Array, scale: Array) -> lis
         return Term("mean" if term is None else "effect", j, term, value, se, lower, upper, settled)
 
     def spread(j: int, freedom: float) -> Term:
-        """As if the variance were a total, with a chi-squared estimate, less a known noise.
+        """An SD. Below, variances are relative to the fitted one, and se is that one's error.
 
-        The penalty is there for variances that the data leave open. So its pull on the estimate is
-        taken off by the share 1 / (1 + se^2), where se is the variance's relative error.
+        The units' own estimates would have a variance of total = se sqrt(n / 2), of which total - 1
+        is noise. The interval is n total / chi^2 - (total - 1), so with much noise it starts at 0.
+
+        The penalty is there for variances that the data leave open. So its pull is taken off the
+        interval in full, and off the estimate by the share 1 / (1 + se^2).
         """
         gradient = by_covariance[:, j, j]
         se = error(gradient)

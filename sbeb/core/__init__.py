@@ -1,0 +1,17 @@
+"""Algorithms 1 and 2 of the paper. It knows arrays and settings, and nothing else of the package.
+
+Read it in this order. `examples/core_alone.py` runs it.
+
+    loop.py         the algorithm, on one screen
+    priors.py       p_0(z), and the average of the posteriors that replaces it
+    posteriors.py   q(z; x_i) for the observed units, after a round
+    training.py     what a round trains on, and descent.py how it finds the arg min
+    network.py      q itself, with families.py for its output and scaling.py for its input
+
+`fast/` only makes training quicker, and can be passed over.
+
+    The paper   The code     Shape
+    z           u            (B, d)   parameters, on a scale with no bounds, such as log z
+    x           features     (B, k)   a unit's data as a vector, or summaries of them
+    i           units        (B,)     indices of the n observed units
+"""

@@ -1,0 +1,86 @@
+"""SOAP (Vyas and others, arXiv 2409.11321): Adam in the eigenbases of each layer's gradients.
+
+Sharp posteriors and correlated features make the loss a narrow valley, along which Adam crawls.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.core.fast.adam import Adam
+
+STEPS_BETWEEN_BASES = 80
+STEPS_BETWEEN_SAMPLES = 4
+FIRST_BASES = 10  # the step
+MEMORY = 0.97
+LARGEST_ROTATED_SIDE = 300
+
+
+class Soap(Adam):
+    """`shapes` are those of the arrays that lie end to end in `weights`."""
+
+    def __init__(self, weights: Array, shapes: Sequence[tuple[int, ...]]) -> None:
+        super().__init__(weights)
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+        self.layers = [
+            _Layer(slice(end - shape[0] * shape[1], end), shape)
+            for shape, end in zip(shapes, ends, strict=True)
+            if len(shape) == 2 and max(shape) <= LARGEST_ROTATED_SIDE
+        ]
+
+    def state(self) -> dict[str, Array]:
+        return super().state() | self._matrices()
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        super().restore(state)
+        for name, matrix in self._matrices().items():
+            matrix[:] = state[name]
+
+    def _matrices(self) -> dict[str, Array]:
+        return {
+            f"{i}.{j}": matrix
+            for i, layer in enumerate(self.layers)
+            for j, matrix in enumerate([*layer.products, layer.left, layer.right])
+        }
+
+    def _change(self, gradient: Array, learning_rate: float) -> Array:
+        gradient = gradient.copy()
+        for layer in self.layers:
+            if self.steps % STEPS_BETWEEN_SAMPLES == 0:
+                layer.observe(gradient)
+            if self.steps % STEPS_BETWEEN_BASES == 0 or self.steps == FIRST_BASES:
+                layer.rotate_back(self.first)
+                layer.renew_bases()
+                layer.rotate(self.first)
+            layer.rotate(gradient)
+        change = super()._change(gradient, learning_rate)
+        for layer in self.layers:
+            layer.rotate_back(change)
+        return change
+
+
+class _Layer:
+    """Rotates one matrix G of a flat vector, in place, to the eigenvectors of E GG' and E G'G."""
+
+    def __init__(self, where: slice, shape: tuple[int, ...]) -> None:
+        self.where, self.shape = where, shape
+        self.products = [np.zeros((side, side), np.float32) for side in shape]
+        self.left, self.right = (np.eye(side, dtype=np.float32) for side in shape)
+
+    def observe(self, gradient: Array) -> None:
+        matrix = gradient[self.where].reshape(self.shape)
+        for product, factor in zip(self.products, (matrix, matrix.T), strict=True):
+            product *= MEMORY
+            product += factor @ factor.T
+
+    def renew_bases(self) -> None:
+        self.left, self.right = (np.linalg.eigh(product)[1] for product in self.products)
+
+    def rotate(self, flat: Array) -> None:
+        matrix = flat[self.where].reshape(self.shape)
+        np.matmul(self.left.T @ matrix, self.right, out=matrix)
+
+    def rotate_back(self, flat: Array) -> None:
+        matrix = flat[self.where].reshape(self.shape)
+        np.matmul(self.left @ matrix, self.right.T, out=matrix)

@@ -1,0 +1,35 @@
+"""Algorithms 1 and 2 of the paper, as one loop."""
+
+from collections.abc import Callable, Iterator
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.posteriors import Posteriors
+from sbeb.core.priors import Prior
+from sbeb.core.simulations import Simulations
+from sbeb.core.training import Trainer
+
+# Parameters (B, d), and the units (B,) whose inputs to use -> data (B, k), NaN where a run failed.
+Simulate = Callable[[Array, Array, Rng], Array]
+
+
+def rounds_of_sbeb(
+    simulate: Simulate, prior: Prior, trainer: Trainer, rng: Rng
+) -> Iterator[tuple[Prior, Posteriors, Simulations]]:
+    """After each round: the next prior, the units' posteriors, and what they were trained on.
+
+    Round 0 is Algorithm 1, under the starting prior. Rounds 1 to T are Algorithm 2.
+    """
+    B, T = trainer.settings.simulations or 0, trainer.settings.rounds  # noqa: N806
+
+    for t in range(T + 1):
+        # z_b ~ p_t(z), and x_b ~ p(x | z_b), for b = 1, ..., B.
+        z, units = prior.sample(B, rng)
+        x = simulate(z, units, rng)
+        pairs = Simulations.without_failures(t, z, x, units)
+
+        # phi_t = arg min (1/B) sum_b -log q(z_b; x_b, phi).
+        q = trainer.train(pairs)
+
+        # p_{t+1}(z) = (1/n) sum_i q(z; x_i, phi_t), unless the prior has a rule of its own.
+        prior = prior.updated(q, pairs, rng)
+        yield prior, q, pairs

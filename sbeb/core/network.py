@@ -1,0 +1,154 @@
+"""The inference network q(u; x): a unit's scaled features in, a distribution over u out."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.families import make_family
+from sbeb.core.settings import LoopSettings
+from sbeb.core.torch_defaults import own_torch_defaults
+
+# Far from its training data a network can say anything. Draws stay within this many SDs of the
+# parameters that it was trained on, so that one wild unit cannot wreck the next round.
+TRUSTED_SDS = 30.0
+# Scaled features have an SD near 1 in the data. Magnifying one that barely varies in the
+# simulations would put the data far outside what the network has seen.
+SMALLEST_FEATURE_SD = 0.25
+DRAWS_AT_ONCE = 20_000
+RANGE_MARGIN = 1.0  # in SDs
+
+
+class Network(nn.Module):
+    """A multilayer perceptron, whose last hidden layer gives the parameters of a `family`.
+
+    It works on standardised values: s = (scaled - feature_mean) / feature_sd, and
+    v = (u - u_mean) / u_sd. These means and SDs are taken anew in each round.
+    """
+
+    feature_mean: Tensor
+    feature_sd: Tensor
+    u_mean: Tensor
+    u_sd: Tensor
+
+    def __init__(
+        self,
+        features: int,
+        dimension: int,
+        settings: LoopSettings,
+        embedding: nn.Module | None = None,
+    ) -> None:
+        super().__init__()
+        assert settings.width is not None
+        self.embedding = embedding
+        if embedding is not None:
+            features = embedding(torch.zeros(2, features)).shape[1]
+        widths = [features] + [settings.width] * (settings.layers - 1)
+        self.layers = nn.ModuleList(nn.Linear(width, settings.width) for width in widths)
+        self.family = make_family(
+            settings.posterior, settings.width, dimension, settings.components
+        )
+        self.skip = nn.Parameter(torch.zeros(features, dimension)) if settings.skip else None
+        self.trained_range: Tensor | None = None  # (2, d): the lowest and highest v in training
+        self.register_buffer("feature_mean", torch.zeros(features))
+        self.register_buffer("feature_sd", torch.ones(features))
+        self.register_buffer("u_mean", torch.zeros(dimension, dtype=torch.float64))
+        self.register_buffer("u_sd", torch.ones(dimension, dtype=torch.float64))
+
+    def forward(self, standard: Tensor) -> tuple[Tensor, Tensor | None]:
+        """Standardised features (B, k) -> last hidden layer (B, h), shift of the mean (B, d)."""
+        hidden = standard = standard if self.embedding is None else self.embedding(standard)
+        for layer in self.layers:
+            hidden = nn.functional.silu(layer(hidden))
+        return hidden, None if self.skip is None else standard @ self.skip
+
+    def loss(self, v: Tensor, standard: Tensor) -> Tensor:
+        """The paper's objective, -(1/B) sum_b log q(v_b; s_b)."""
+        return -self.family.log_prob(v, *self(standard)).mean()
+
+    def standard_features(self, scaled: Array) -> Tensor:
+        features = torch.from_numpy(scaled)
+        if self.embedding is not None:
+            return features
+        return (features - self.feature_mean) / self.feature_sd
+
+    def standard_parameters(self, u: Array) -> Tensor:
+        return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
+
+    def stretch_features(self, factor: Array) -> None:
+        """Expect scaled features that are `factor` (k,) times what they were."""
+        if self.embedding is None:
+            stretch = torch.from_numpy(factor.clip(1e-6, 1e6)).float()
+            self.feature_mean, self.feature_sd = (
+                self.feature_mean * stretch,
+                self.feature_sd * stretch,
+            )
+
+    @torch.no_grad()
+    def standardise(self, u: Array, scaled: Array, keep_function: bool) -> None:
+        """Take the means and SDs from a training set, u (B, d) and `scaled` (B, k).
+
+        With `keep_function`, the first and last layers make up for the change, so that q is as it
+        was and training can go on from there.
+        """
+        u_mean, u_sd = torch.from_numpy(u.mean(0)), torch.from_numpy(u.std(0))
+        u_sd = torch.maximum(u_sd, 1e-13 * u_mean.abs()).clamp(min=1e-150)
+        mean, sd = self.feature_mean, self.feature_sd
+        if self.embedding is None:
+            sd, mean = torch.std_mean(torch.from_numpy(scaled), dim=0)
+            sd = sd.clamp(min=SMALLEST_FEATURE_SD)
+        if keep_function:
+            stretch, move = sd / self.feature_sd, (mean - self.feature_mean) / self.feature_sd
+            scale, offset = (self.u_sd / u_sd).float(), ((self.u_mean - u_mean) / u_sd).float()
+            weight, bias = self.layers[0].parameters()
+            bias.add_(weight @ move)
+            weight.mul_(stretch)
+            if self.skip is not None:
+                offset += (move @ self.skip) * scale
+                self.skip.mul_(stretch[:, None] * scale)
+            self.family.change_units(scale, offset)
+        self.feature_mean, self.feature_sd, self.u_mean, self.u_sd = mean, sd, u_mean, u_sd
+
+    @own_torch_defaults()
+    @torch.no_grad()
+    def sample(self, count: int, scaled: Array, rng: Rng) -> Array:
+        """u ~ q(u; x): (n, k) -> (count, n, d)."""
+        generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+        draws = np.empty((count, len(scaled), len(self.u_mean)))
+        rows = max(1, DRAWS_AT_ONCE // max(count, 10))
+        for start in range(0, len(scaled), rows):
+            context = self(self.standard_features(scaled[start : start + rows]))
+            v = self.family.sample(count, context[0], context[1], generator)
+            u = self._unstandardised(self._within_range(v, context))
+            draws[:, start : start + rows] = u.swapaxes(0, 1)
+        return draws
+
+    @torch.no_grad()
+    def centre(self, scaled: Array) -> Array:
+        """(n, k) -> (n, d): E[u | x] for the Gaussian families, and a flow's location."""
+        return self._unstandardised(self.family.centre(*self(self.standard_features(scaled))))
+
+    @own_torch_defaults()
+    @torch.no_grad()
+    def nodes(self, scaled: Array) -> tuple[Array, Array]:
+        """(n, k) -> weights (n, S) on points u (n, S, d), to take expectations with."""
+        context = self(self.standard_features(scaled))
+        mass, v = self.family.nodes(*context)
+        return mass.double().numpy(), self._unstandardised(v)
+
+    def _within_range(self, v: Tensor, context: tuple[Tensor, Tensor | None]) -> Tensor:
+        """Keep draws v (n, S, d) near the training set's, or near their centre if that is beyond.
+
+        Training does not hold back a mixture's component of slight weight. On a log scale, one of
+        its draws could swamp a posterior mean.
+        """
+        if self.trained_range is None:
+            return v
+        centre, (low, high) = self.family.centre(*context)[:, None], self.trained_range
+        low = torch.minimum(low - RANGE_MARGIN, centre - 3 * RANGE_MARGIN)
+        return v.clamp(
+            low, torch.maximum(high + RANGE_MARGIN, centre + 3 * RANGE_MARGIN)
+        )
+
+    def _unstandardised(self, v: Tensor) -> Array:
+        return (v.clamp(-TRUSTED_SDS, TRUSTED_SDS) * self.u_sd + self.u_mean).numpy()

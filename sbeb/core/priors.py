@@ -1,0 +1,47 @@
+"""What a round draws its parameters from."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.posteriors import Posteriors
+from sbeb.core.simulations import Simulations
+
+
+class Prior(Protocol):
+    def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
+        """Draws u (count, d), and the units (count,) whose inputs to simulate them under.
+
+        Inputs are what a simulator needs to know of a unit, such as the menus that it chose from.
+        """
+
+    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> "Prior":
+        """The next round's prior."""
+
+
+@dataclass(frozen=True)
+class StartingPrior:
+    """p_0, as the draws that round 0 is to simulate."""
+
+    draws: Array  # (B, d)
+    units: int  # n
+
+    def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
+        return self.draws, rng.choice(self.units, len(self.draws))
+
+    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Prior:
+        return AveragedPrior(posteriors)
+
+
+@dataclass(frozen=True)
+class AveragedPrior:
+    """p(u) = (1/n) sum_i q(u; x_i): pick an observed unit, then draw from its posterior."""
+
+    posteriors: Posteriors
+
+    def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
+        units = rng.choice(self.posteriors.units, count)
+        return self.posteriors.draw(units, rng), units
+
+    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Prior:
+        return AveragedPrior(posteriors)

@@ -1,0 +1,55 @@
+"""Do simulations from the learned population look like the data?"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbeb.arrays import Rng
+from sbeb.inference.analysis.checks.replicates import Replicates
+from sbeb.inference.analysis.checks.two_sample import classifier_accuracy, strays_among
+from sbeb.inference.fitting.state import FitState
+from sbeb.notes import listed
+
+MOST_UNITS_TESTED = 2000
+C2ST_LIMIT = 0.6
+STRAY_LIMIT = 0.05
+
+
+@dataclass(frozen=True)
+class Resemblance:
+    c2st: float
+    strays: float
+    problems: list[str]
+
+
+def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
+    q, accuracies, tested = state.posteriors, [], 0
+    for half, batch in zip(fresh.halves[::-1], fresh.batches, strict=True):
+        size = min(len(half), len(batch.u))
+        samples = q.features[half[:size]], batch.features[:size]
+        # The halves' covariates differ by chance, and say nothing of the simulator.
+        first, second = (state.model.without_covariates(q.scaler(sample)) for sample in samples)
+        accuracies.append(classifier_accuracy(first, second, int(rng.integers(2**31))))
+        tested += 2 * size
+    c2st = float(np.mean(accuracies))
+    units = rng.permutation(len(q.features))[:MOST_UNITS_TESTED]
+    far = strays_among(q.scaled[units], q.scaler(fresh.together.features))
+    strays, labels = float(far.mean()), state.model.data.labels
+    named = f" Units unlike any simulation: {listed(labels[i] for i in sorted(units[far]))}."
+
+    problems = []
+    # With few units, the limits widen to what chance alone can give.
+    if c2st > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(tested)):
+        problems.append(
+            "Simulations from the learned prior do not look like the data. Try more rounds, a "
+            "wider starting prior, population='mixture', or more simulations; make sure that "
+            "what is shared does not vary. If none helps, the simulator cannot produce these "
+            "data: sbeb.plots.predictive shows which features differ." + named * bool(strays)
+        )
+    if strays > max(STRAY_LIMIT, 2.5 / len(units)):
+        problems.append(
+            f"{strays:.0%} of the units are unlike any simulation, so their posteriors are "
+            "guesses. Look for outliers in the data, or start from a wider prior." + named
+        )
+    return Resemblance(c2st, strays, problems)

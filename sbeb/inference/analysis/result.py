@@ -1,0 +1,194 @@
+"""The result of `sbeb.fit`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError
+from sbeb.inference.analysis import export, prediction, report
+from sbeb.inference.analysis.checks import convergence
+from sbeb.inference.analysis.checks.verdict import Check, run_check
+from sbeb.inference.analysis.units import Units
+from sbeb.inference.fitting.state import FitState
+from sbeb.inference.settings import Settings
+from sbeb.inference.storage.format import write
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STATISTICS = ("mean", "sd", "lower_90", "upper_90")
+
+
+class Fit:
+    """Each unit's posterior, and the population that the units come from.
+
+    The posterior methods describe the fitted units, or new ones given as `observed` (and `inputs`
+    and `covariates`); after `fit_table`, as one table. Without a `seed`, successive calls continue
+    one stream that the fit's seed starts.
+    """
+
+    def __init__(self, state: FitState) -> None:
+        self.state = state
+        self._stream = np.random.default_rng([state.job.seed, 1])
+
+    @property
+    def settings(self) -> Settings:
+        """The settings used, with the automatic ones filled in."""
+        return self.state.job.settings
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """A row per round: simulations, dropped, steps, loss, validation_loss, prior_move."""
+        import pandas as pd
+
+        return pd.DataFrame(self.state.records)
+
+    @property
+    def outliers(self) -> Array:
+        """Rows of `observed` left out of the learned prior. Their posteriors are guesses."""
+        return self.state.outliers
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters' names, in the order of the last axis of every result."""
+        return list(self.state.model.names)
+
+    @property
+    def units(self) -> list[Any]:
+        """The units' labels, in the order of every result."""
+        return list(self.state.model.data.labels)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was decided in reading the table's file."""
+        return list(self.state.model.data.notes)
+
+    @property
+    def population(self) -> str:
+        """The kind of population that was learned, which for `auto` the data chose."""
+        return self.state.population
+
+    @property
+    def converged(self) -> bool:
+        """Whether more rounds would leave the population table as it is. `check()` says more."""
+        return not convergence.unsettled(self.state)
+
+    def population_table(self) -> "pd.DataFrame":
+        """A row per term: parameter, term, estimate, se, lower_90, upper_90.
+
+        A term is `mean` (at covariates of 0), a covariate's effect, `sd` (what the covariates
+        leave) or `corr:<other parameter>`. A bounded parameter is on its log or logit scale.
+        """
+        return report.population_table(self.state)
+
+    def unit_table(
+        self, observed: Any = None, inputs: Any = None, covariates: Any = None
+    ) -> "pd.DataFrame":
+        """A row per unit and parameter: unit, parameter, mean, sd, lower_90, upper_90."""
+        import pandas as pd
+
+        units = Units.of(self.state, observed, inputs, covariates)
+        labels, names = units.model.data.labels, self.names
+        keys = {"unit": [u for u in labels for _ in names], "parameter": names * len(labels)}
+        return pd.DataFrame(
+            keys | dict(zip(STATISTICS, units.statistics().reshape(4, -1), strict=True))
+        )
+
+    def posterior_mean(
+        self, observed: Any = None, inputs: Any = None, covariates: Any = None
+    ) -> Any:
+        """(n, d). Exact for Gaussian families without bounds, else from 1,000 fixed draws."""
+        return self._for_user(Units.of(self.state, observed, inputs, covariates).mean())
+
+    def sample_posterior(
+        self,
+        count: int,
+        observed: Any = None,
+        inputs: Any = None,
+        covariates: Any = None,
+        *,
+        seed: int | None = None,
+    ) -> Any:
+        """(count, n, d). Within a draw, a shared parameter has one value for all units."""
+        units = Units.of(self.state, observed, inputs, covariates)
+        return self._for_user(units.sample(_count(count), self._rng(seed)))
+
+    def predict(
+        self,
+        count: int,
+        observed: Any = None,
+        inputs: Any = None,
+        covariates: Any = None,
+        *,
+        seed: int | None = None,
+    ) -> Any:
+        """(count, n, ...): simulations from each unit's posterior, with no gaps.
+
+        `inputs` alone puts the fitted units under other inputs. After `fit_table` it is a table of
+        the unit and input columns, for any of the units; the result is NaN past a unit's last row.
+        """
+        state = self.state
+        state.require_code("predict()", simulator=True)
+        # A table of new units holds their own inputs, so there `inputs` always means others.
+        own = None if observed is None or state.model.data.is_table else inputs
+        units = Units.of(state, observed, own, covariates)
+        other = inputs if own is None else None
+        x = prediction.predict(units, _count(count), other, self._rng(seed))
+        return state.model.array_type.of(x)
+
+    def to_arviz(self, draws: int = 500, predictive: bool | None = None, seed: int = 0) -> Any:
+        """InferenceData with `posterior`, `posterior_predictive` and `observed_data`.
+
+        It has two chains of `draws` independent draws. The predictive group costs a simulation for
+        each draw and unit; by default it is there unless a loaded fit lacks its simulator.
+        """
+        if predictive:
+            self.state.require_code("The predictive group", simulator=True)
+        predictive = self.state.model.simulator is not None and predictive is not False
+        units = Units.of(self.state, None, None, None)
+        return export.inference_data(units, _count(draws), predictive, self._rng(seed))
+
+    def sample_prior(self, count: int, covariates: Any = None, *, seed: int | None = None) -> Any:
+        """(count, d) draws from the learned population.
+
+        Each has the covariates of a random fitted unit, or of a random row of `covariates`.
+        """
+        rng, state = self._rng(seed), self.state
+        units = rng.choice(state.posteriors.units, _count(count))
+        design = state.model.design[units]
+        if covariates is not None:
+            design = rng.choice(state.model.covariates.design(covariates, None), count)
+        u = state.draw_population(design, rng, donors=units)
+        return self._for_user(state.model.bounds.to_natural(u))
+
+    def check(self, simulations: int = 2000, seed: int = 0) -> Check:
+        """Test the fit on fresh simulations. Print the result for a verdict."""
+        return run_check(self.state, _count(simulations), seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one safetensors file. It holds the units' data, and no code."""
+        write(self.state, path)
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        return (
+            f"Fit({len(self.units)} units, {len(self.names)} parameters, "
+            f"{settings.posterior} posterior, {settings.rounds} rounds of {settings.simulations})"
+        )
+
+    def __str__(self) -> str:
+        return f"{self!r}\n{report.describe(self.state)}"
+
+    def _rng(self, seed: int | None) -> Rng:
+        return self._stream if seed is None else np.random.default_rng(seed)
+
+    def _for_user(self, z: Array) -> Any:
+        return self.state.model.bounds.for_user(z, self.state.model.array_type)
+
+
+def _count(count: Any) -> int:
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"The number of draws must be a whole number from 1 up, not {count!r}.")
+    return int(count)

@@ -1,0 +1,197 @@
+"""A checkpoint is a journal of a fit's costly steps: its simulations and its trained weights.
+
+A resumed fit goes through the same code, and takes each step's result from the journal while there
+is one. All else is cheap and follows from the seed, so it ends exactly as an unbroken fit does.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+import torch
+
+from sbeb.arrays import Array, Rng, named_within
+from sbeb.core.descent import Data, Outcome
+from sbeb.core.loop import Simulate
+from sbeb.core.training import Trainer
+from sbeb.errors import InputError
+from sbeb.files import write_atomically
+from sbeb.inference.fitting.job import Job
+from sbeb.inference.inputs.randomness import generator_states, restore_generators
+from sbeb.notes import note
+
+FORMAT_VERSION = 1
+LATEST_ONLY = "optimiser."  # arrays that only the next step of their kind needs
+Arrays = dict[str, Array]
+
+
+class Journal:
+    """This one keeps nothing."""
+
+    @property
+    def is_replaying(self) -> bool:
+        """Whether the last step was read from the file, and not computed."""
+        return False
+
+    def once(self, step: Callable[..., Arrays], *arguments: Any) -> Arrays:
+        return step(*arguments)
+
+    def recording(self, simulate: Simulate) -> Simulate:
+        return simulate
+
+    def trainer(self, *arguments: Any) -> Trainer:
+        return Trainer(*arguments)
+
+
+NO_JOURNAL = Journal()
+
+
+class Checkpoint(Journal):
+    def __init__(self, path: str | os.PathLike[str], job: Job, rng: Rng) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"checkpoint must be the path of a file, not {path!r}.")
+        assert job.model.simulator is not None
+        self.path, self.simulator, self.rng = Path(path), job.model.simulator, rng
+        self.identity = {name: _fingerprint(value) for name, value in _identity(job).items()}
+        self.steps: list[Arrays] = []
+        self.after: list[dict[str, Any]] = []
+        self.done = self.recalled = 0
+        if self.path.exists():
+            self._read()
+        else:
+            self._write()  # a place that cannot be written is found before any work
+
+    @property
+    def is_replaying(self) -> bool:
+        return self.done <= self.recalled
+
+    def once(self, step: Callable[..., Arrays], *arguments: Any) -> Arrays:
+        if self.done < self.recalled:
+            result, after = self.steps[self.done], self.after[self.done]
+            self.require(after["step"] == step.__name__, "the version of sbeb")
+            restore_generators(self.rng, after)
+            self.simulator.runs = after["runs"]
+            self.simulator.report(after["failure"])
+        else:
+            result = step(*arguments)
+            if any(name.startswith(LATEST_ONLY) for name in result):
+                self.steps = [_lasting(earlier) for earlier in self.steps]
+            self.steps.append({name: np.array(a, order="C") for name, a in result.items()})
+            counts = {"runs": self.simulator.runs, "failure": self.simulator.first_failure}
+            self.after.append({"step": step.__name__} | counts | generator_states(self.rng))
+            self._write()
+        self.done += 1
+        return result
+
+    def recording(self, simulate: Simulate) -> Simulate:
+        def recorded(u: Array, units: Array, rng: Rng) -> Array:
+            def simulations() -> Arrays:
+                return {"u": u, "features": simulate(u, units, rng)}
+
+            step = self.once(simulations)
+            same = step["u"].shape == u.shape and (np.abs(step["u"] - u) <= 0.01 * u.std(0)).all()
+            self.require(bool(same), "its draws, as after a change of sbeb or of its libraries")
+            return step["features"]
+
+        return recorded
+
+    def trainer(self, *arguments: Any) -> Trainer:
+        return _RecordedTrainer(self, *arguments)
+
+    def require(self, same: bool, what: str) -> None:
+        """Refuse to go on, unless this call and the one that wrote the file agree on `what`."""
+        if not same:
+            raise InputError(
+                f"The checkpoint {self.path} is of another fit: it differs in {what}. It is left "
+                "as it is. Make the same call again, or give another path."
+            )
+
+    def _write(self) -> None:
+        arrays = {f"{i}.{name}": a for i, step in enumerate(self.steps) for name, a in step.items()}
+        header = {"format_version": FORMAT_VERSION, "identity": self.identity, "after": self.after}
+        try:
+            content = safetensors.numpy.save(arrays, {"sbeb_checkpoint": json.dumps(header)})
+            write_atomically(self.path, content)
+        except OSError as error:
+            raise InputError(f"The checkpoint {self.path} cannot be written: {error}") from error
+
+    def _read(self) -> None:
+        try:
+            with safetensors.safe_open(self.path, framework="numpy") as file:
+                header = json.loads(file.metadata()["sbeb_checkpoint"])
+                self.require(header["format_version"] == FORMAT_VERSION, "the version of sbeb")
+                for name, value in self.identity.items():
+                    theirs = header["identity"].get(name)
+                    shown = f" ({theirs} there, {value} here)" if len(value) < 30 else ""
+                    self.require(theirs == value, name + shown)
+                self.after, self.steps = header["after"], [{} for _ in header["after"]]
+                for key in file.keys():  # noqa: SIM118
+                    number, _, name = key.partition(".")
+                    self.steps[int(number)][name] = file.get_tensor(key)
+        except (safetensors.SafetensorError, OSError, KeyError, TypeError, json.JSONDecodeError):
+            raise InputError(
+                f"{self.path} is not an sbeb checkpoint, or is damaged. It is left as it is. Give "
+                "another path."
+            ) from None
+        self.recalled = len(self.steps)
+        runs = self.after[-1]["runs"] if self.after else 0
+        note(f"going on from the checkpoint {self.path}, which holds {runs:,} simulations.")
+
+
+class _RecordedTrainer(Trainer):
+    def __init__(self, journal: Journal, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.journal = journal
+
+    def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
+        def train() -> Arrays:
+            outcome = Trainer.minimise(self, training, validation, round_)
+            weights = {f"network.{k}": w.numpy() for k, w in self.network.state_dict().items()}
+            moments = {LATEST_ONLY + k: a for k, a in self.descent.optimiser.state().items()}
+            return {"outcome": np.array(outcome)} | weights | moments
+
+        result = self.journal.once(train)
+        weights = named_within(result, "network.")
+        self.network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+        if moments := named_within(result, LATEST_ONLY):
+            self.descent.optimiser.restore(moments)
+        steps, loss, validation_loss = result["outcome"].tolist()
+        return Outcome(int(steps), loss, validation_loss)
+
+
+def _identity(job: Job) -> dict[str, Any]:
+    """All that the fit depends on, by the name that the user knows it by."""
+    model, module = job.model, job.embedding
+    return job.settings.model_dump(exclude={"workers", "pieces", "on_error", "threads"}) | {
+        "seed": job.seed,
+        **model.data.contents,
+        "the covariates": model.design,
+        "the names": model.names,
+        "the bounds": (model.bounds.low, model.bounds.high),
+        "effects or shared": (job.structure.acts, job.structure.shared),
+        # Rounded, since another processor may give other last digits.
+        "the starting prior": job.start[:100].astype(np.float32),
+        "the summary": job.features[:100].astype(np.float32),
+        "the embedding": module and [tuple(w.shape) for w in module.state_dict().values()],
+    }
+
+
+def _lasting(step: Arrays) -> Arrays:
+    return {name: array for name, array in step.items() if not name.startswith(LATEST_ONLY)}
+
+
+def _fingerprint(value: Any) -> str:
+    """Its repr; or a checksum, for an array or a tuple of them."""
+    if not isinstance(value, np.ndarray | tuple):
+        return repr(value)
+    checksum = hashlib.sha256()
+    for array in value if isinstance(value, tuple) else [value]:
+        numbers = np.asarray(np.nan if array is None else array, float)
+        checksum.update(repr(numbers.shape).encode() + np.nan_to_num(numbers, nan=-1e30).tobytes())
+    return checksum.hexdigest()

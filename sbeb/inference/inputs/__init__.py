@@ -1,0 +1,1 @@
+"""The user's side: simulator, workers, starting prior, names, bounds, covariates and data."""

@@ -1,0 +1,85 @@
+"""Matches pandas labels by name. Arrays, which have none, go by position."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.errors import InputError, InputWarning, warn
+
+
+def is_pandas(values: Any) -> bool:
+    return hasattr(values, "iloc")
+
+
+def index_of(values: Any) -> Any:
+    return values.index if is_pandas(values) else None
+
+
+def column_names(table: Any) -> list[str] | None:
+    if hasattr(table, "columns"):
+        return [str(name) for name in table.columns]
+    return [table.name] if isinstance(getattr(table, "name", None), str) else None
+
+
+def is_unlabelled(labels: Sequence[Any]) -> bool:
+    """Whether they are 0, 1, 2, ..., which pandas gives to what has no labels."""
+    return all(str(label) == str(place) for place, label in enumerate(labels))
+
+
+def by_index(values: Any, index: Any, name: str) -> Any:
+    """`values` with a row for each label in `index`, in that order, if both have labels."""
+    if isinstance(values, Mapping):
+        if index is None:
+            index = next((c.index for c in values.values() if is_pandas(c)), None)
+        columns = {key: by_index(c, index, f"{name}[{key!r}]") for key, c in values.items()}
+        return {key: c.reset_index(drop=True) if is_pandas(c) else c for key, c in columns.items()}
+    if index is None or not is_pandas(values) or values.index.equals(index):
+        return values
+    own = values.index
+    found = index.isin(own) if own.nlevels == index.nlevels else np.zeros(len(index), bool)
+    if own.is_unique and found.all() and (len(own) == len(index) or not is_unlabelled(index)):
+        return values.loc[index]
+    if len(own) == len(index) and (is_unlabelled(own) or is_unlabelled(index)):
+        warn(
+            f"Of {name} and observed, one has labels and the other the index 0, 1, 2, ..., so "
+            f"their rows are paired in the order given. Give both one index, or pass .to_numpy().",
+            InputWarning,
+        )
+        return values
+    cause = (
+        f"has no row labelled {index.tolist()[found.argmin()]!r}"
+        if not found.all()
+        else f"has {len(own)} rows with {own.nunique()} labels for {len(index)} units"
+    )
+    raise InputError(
+        f"{name} is matched to observed by its index, but {cause}. Give both the same index, or "
+        "pass .to_numpy() to pair their rows in the order given."
+    )
+
+
+def by_column(values: Any, columns: Sequence[str] | None, name: str, owner: str) -> Any:
+    """A DataFrame with its columns in the order of `columns`, which are those of `owner`."""
+    if columns is None or not (is_pandas(values) and values.ndim == 2):
+        return values
+    given = [str(column) for column in values.columns]
+    if given == list(columns):
+        return values
+    if sorted(given) == sorted(columns) and len(set(given)) == len(given):
+        return values.iloc[:, [given.index(column) for column in columns]]
+    if is_unlabelled(given) or is_unlabelled(columns):
+        return values
+    raise InputError(
+        f"{name} has columns {given}, but {owner} {list(columns)}. Give both the same names, or "
+        "use an array to pair them in the order given."
+    )
+
+
+def places_of(wanted: list[Any], labels: list[Any]) -> Array:
+    """Labels are compared as text too, since a file's may be numbers and a DataFrame's not."""
+    known = {str(label): i for i, label in enumerate(labels)} | {u: i for i, u in enumerate(labels)}
+    for label in wanted:
+        if label not in known and str(label) not in known:
+            raise InputError(f"The fit has no unit {label!r}. Its first few are {labels[:5]}.")
+    return np.array([known.get(label, known.get(str(label))) for label in wanted], int)

@@ -1,0 +1,118 @@
+"""The user's side, behind one NumPy interface: parameters to data, and data to features."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError
+from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.inputs.call import Batch, Inputs
+from sbeb.inference.inputs.covariates import Covariates
+from sbeb.inference.inputs.data import Data
+from sbeb.inference.inputs.frames import ArrayType, flat, to_numpy, unit_rows
+from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.inputs.simulator import Simulator
+
+
+class Encoder(Protocol):
+    def __call__(self, x: Array, inputs: Array, units: Array) -> Array:
+        """Data with gaps (B, ...), and the inputs (B, ...) of `units` (B,) -> (B, k)."""
+
+
+@dataclass(frozen=True)
+class Model:
+    simulator: Simulator | None  # a loaded fit has these two only if they were given back
+    summary: Callable[..., Any] | None
+    is_summarised: bool
+    bounds: Bounds
+    array_type: ArrayType
+    data: Data
+    names: list[str]  # of the parameters
+    covariates: Covariates
+    design: Array  # (n, q) the units' standardised covariates
+    encoder: Encoder | None = None  # for gaps and tables, where there is no summary
+
+    def simulate(self, u: Array, units: Array, rng: Rng) -> Array:
+        """Features (B, k) of free parameters u (B, d), under the inputs and gaps of `units` (B,).
+
+        A failed simulation's row is NaN.
+        """
+        found = []
+        for part, x in self.runs(self.bounds.to_natural(u), units, rng):
+            x, valid = self.with_gaps(x, units[part])
+            self.data.require_padding_ignored(x, units[part], valid)
+            if valid.any():
+                found.append((part[valid], self.features(x[valid], units[part[valid]])))
+        return _gathered(found, len(u))
+
+    def runs(self, z: Array, units: Array, rng: Rng) -> Iterator[tuple[Array, Array]]:
+        """Places in `units`, with the simulator's own output for them."""
+        assert self.simulator is not None
+        for part in self.data.parts(units):
+            yield part, self.simulator(self.batch(z[part], units[part]), rng)
+
+    def batch(self, z: Array, units: Array) -> Batch:
+        return Batch(z, self.data.inputs_of(units), self.data.observed_of(units[:1]).shape[1:])
+
+    def with_gaps(self, x: Array, units: Array) -> tuple[Array, Array]:
+        """x with NaN wherever its unit has no observation, and whether all the rest is finite."""
+        gaps = np.isnan(self.data.observed_of(units))
+        valid = (np.isfinite(x) | gaps).reshape(len(x), -1).all(axis=1)
+        return (np.where(gaps, np.nan, x) if gaps.any() else x), np.asarray(valid)
+
+    def observed_features(self) -> Array:
+        """(n, k)."""
+        units = np.arange(len(self.design))
+        parts = self.data.parts(units)
+        found = [(part, self.features(self.data.observed_of(part), part)) for part in parts]
+        return unit_rows(_gathered(found, len(units)), "The summary of observed")
+
+    def features(self, x: Array, units: Array) -> Array:
+        """(B, k): the summary or encoding of x and the inputs, or both; then the covariates."""
+        inputs, design = self.data.inputs_of(units), self.design[units]
+        if self.summary is not None:
+            return np.hstack([self._summarised(x, inputs), design])
+        known = np.zeros((len(x), 0)) if inputs is None else inputs
+        known = known.values if isinstance(known, Rows) else known
+        if self.encoder is not None:
+            return np.hstack([self.encoder(x, known, units), design])
+        return np.hstack([flat(x), flat(known), design])
+
+    def without_covariates(self, features: Array) -> Array:
+        return features[:, : features.shape[1] - self.design.shape[1]]
+
+    def embedded_shape(self, features: Array) -> tuple[int, ...]:
+        """What an embedding gets of one unit: its summary, or its data."""
+        if self.is_summarised:
+            return self.without_covariates(features).shape[1:]
+        return self.data.unit_shape or (1,)
+
+    def _summarised(self, x: Array, inputs: Inputs) -> Array:
+        assert self.summary is not None
+        given = map(self.array_type.of, [x] if inputs is None else [x, inputs])
+        summary = to_numpy(self.summary(*given), "The summary's output")
+        if summary.shape[:1] != (len(x),):
+            raise InputError(
+                f"summary must return one row per unit: given {len(x)} units, it returned "
+                f"shape {summary.shape}."
+            )
+        return flat(summary)
+
+
+def _gathered(found: list[tuple[Array, Array]], count: int) -> Array:
+    """(count, k) from places and their rows, and NaN elsewhere."""
+    if len(found) == 1 and len(found[0][0]) == count:
+        return found[0][1]
+    sizes = sorted({rows.shape[1] for _, rows in found}) or [1]
+    if len(sizes) > 1:
+        raise InputError(
+            f"summary returned {sizes[0]} features for some units and {sizes[-1]} for others. "
+            "Their number must not depend on T."
+        )
+    features = np.full((count, sizes[0]), np.nan)
+    for places, rows in found:
+        features[places] = rows
+    return features

@@ -1,0 +1,137 @@
+"""Units of unequal length, stored end to end and padded only a batch at a time.
+
+See `Data` for the methods.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.errors import InputError
+from sbeb.inference.inputs.labels import places_of
+from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.inputs.table_source import Layout, read_units
+
+# All units are padded to one length, but for those that are longer than both of these.
+ALWAYS_PADDED_TO = 64
+TIMES_THE_MEDIAN = 6
+CELLS_IN_A_CALL = 2_000_000
+FEWEST_TO_BLAME_PADDING = 30
+
+
+@dataclass(frozen=True)
+class TableData:
+    layout: Layout
+    labels: list[Any]
+    lengths: Array  # (n,)
+    observed: Array  # (rows, k), unit after unit; NaN where empty
+    inputs: Array  # (rows, m)
+    width: int  # T. A unit that is longer has a T of its own length.
+    notes: tuple[str, ...] = ()
+    is_table: ClassVar[bool] = True
+    is_whole = True
+    argument = "rows"
+
+    @classmethod
+    def read(
+        cls, table: Any, layout: Layout, width: int | None = None, needs_data: bool = True
+    ) -> tuple[Self, Any]:
+        """The data, and a DataFrame of the units' covariates or None."""
+        labels, lengths, observed, inputs, covariates = read_units(table, layout, needs_data)
+        limit = max(ALWAYS_PADDED_TO, TIMES_THE_MEDIAN * np.median(lengths))
+        width = width or int(lengths[lengths <= limit].max())
+        return cls(layout, labels, lengths, observed, inputs, width), covariates
+
+    @property
+    def columns(self) -> list[str]:
+        return self.layout.observed
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.asarray(self.lengths.cumsum() - self.lengths)
+
+    @property
+    def contents(self) -> dict[str, tuple[Array | None, ...]]:
+        return {"the observed data": (self.observed, self.lengths), "the inputs": (self.inputs,)}
+
+    def require_many_units(self) -> None:
+        if len(self.labels) < 2:
+            raise InputError(
+                "The table has one unit. A prior is learned from many: check the column that unit "
+                "names, or pass rounds=0."
+            )
+
+    def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
+        if inputs is not None or covariates is not None:
+            raise InputError("New units' inputs and covariates are read from their table alone.")
+        return self.read(observed, self.layout, self.width)
+
+    def under(self, inputs: Any) -> tuple[Self, Array]:
+        new = self.read(inputs, self.layout, needs_data=False)[0]
+        places = places_of(new.labels, self.labels)
+        return new.subset(np.argsort(places)), np.sort(places)
+
+    def subset(self, units: Array) -> Self:
+        lengths = self.lengths[units]
+        moves = self.starts[units] - (lengths.cumsum() - lengths)
+        rows = np.arange(lengths.sum()) + moves.repeat(lengths)
+        return replace(
+            self,
+            labels=[self.labels[unit] for unit in units],
+            lengths=lengths,
+            observed=self.observed[rows],
+            inputs=self.inputs[rows],
+        )
+
+    def parts(self, units: Array) -> list[Array]:
+        widths = np.maximum(self.lengths[units], self.width)
+        cells = self.observed.shape[1] + self.inputs.shape[1]
+        parts = []
+        for width in np.unique(widths):
+            places = np.flatnonzero(widths == width)
+            calls = min(-(-len(places) * width * cells // CELLS_IN_A_CALL), len(places))
+            parts += np.array_split(places, calls)
+        return parts
+
+    def observed_of(self, units: Array) -> Array:
+        padded = self.padded(self.observed, units)
+        return padded if self.layout.is_listed else padded[..., 0]
+
+    def inputs_of(self, units: Array) -> Rows:
+        return Rows(self.layout.inputs, self.padded(self.inputs, units), self.lengths[units])
+
+    def padded(self, values: Array, units: Array) -> Array:
+        """(rows, c) -> (B, T, c)."""
+        lengths = self.lengths[units]
+        steps = np.arange(max(lengths.max(), self.width))
+        padded = values.take(self.starts[units, None] + steps, axis=0, mode="clip")
+        padded[steps >= lengths[:, None]] = np.nan
+        return padded
+
+    @property
+    def unit_shape(self) -> tuple[int, ...]:
+        return (int(self.lengths.max()), *[len(self.columns)] * self.layout.is_listed)
+
+    def as_predictions(self, x: Array, units: Array) -> Array:
+        predictions = np.full((len(x), *self.unit_shape), np.nan)
+        run, step = np.nonzero(np.arange(x.shape[1]) < self.lengths[units, None])
+        predictions[run, step] = x[run, step]
+        return predictions
+
+    def require_padding_ignored(self, x: Array, units: Array, valid: Array) -> None:
+        padded = valid[self.lengths[units] < x.shape[1]]
+        if len(padded) >= FEWEST_TO_BLAME_PADDING and valid.any() and not padded.any():
+            raise InputError(
+                "Every simulation of a unit with padding is NaN, and only those of the longest are "
+                "not. The NaN that pads rows leaks into the simulator's output, as through a mean "
+                "or a sum over rows. Use numpy.nanmean and its like, or sbeb.batched."
+            )
+
+    def described_inputs(self) -> tuple[Array, list[str]]:
+        given = ~np.isnan(self.inputs)
+        totals = np.add.reduceat(np.where(given, self.inputs, 0), self.starts)
+        means = totals / np.maximum(np.add.reduceat(given.astype(int), self.starts), 1)
+        return means, [f"a unit's mean of the input '{name}'" for name in self.layout.inputs]

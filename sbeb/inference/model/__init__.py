@@ -1,1 +1,0 @@
-"""The user's side: simulator, starting prior, names and bounds. It knows no other room."""

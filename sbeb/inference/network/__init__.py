@@ -1,1 +1,0 @@
-"""q(u; x): scaling, families and training. It knows arrays only."""

@@ -1,0 +1,98 @@
+"""A population with an explicit density, and the Newton step that moves it in each round.
+
+The paper's update is the EM algorithm: it moves the population by the share of the information
+that a unit's data hold, which can be tiny. Newton's method divides by that share. The step is in
+`score.py` (g and J), `penalty.py`, and `normals.py` (the coordinates theta).
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.posteriors import Posteriors
+from sbeb.core.simulations import Simulations
+from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.score import MarginalScore
+from sbeb.inference.population.structure import evenly
+
+AVERAGED_SHARE_OF_ROUNDS = 0.4
+DAMPING = 4.0  # over the simulations. It keeps a step's Monte Carlo error under a quarter of an SD.
+# A step is at most 1 SD in any direction. A shared parameter's working SD is small, so it gets 3.
+LONGEST_SHARED_STEP = 3.0
+SHARED_INFORMATION = 0.15
+FEWEST_MEMBERS = 3  # units or simulations, for a mixture's component to be kept
+FEW_UNITS, FEW_UNITS_EXCESS = 10, 8.0
+
+
+@dataclass(frozen=True)
+class NewtonPopulation:
+    """theta <- theta + rate (J + damping)^-1 (g + the penalty's gradient / n).
+
+    g is the mean score of the units and J one unit's information. With J = I this would be the
+    paper's step. The rate is 1 until the late rounds, where it falls so as to average their Monte
+    Carlo error away.
+    """
+
+    density: NormalMixture
+    units: Array  # the indices of the n units that it is learned from
+    rounds: int
+    penalty_scale: Array  # (d,) the variances at the end of the warm-up
+    error_root: Array | None = None  # (P, P) R, where R R' is the covariance of theta's estimate
+    late: tuple[MarginalScore, ...] = ()  # of the late rounds, for the standard errors
+
+    def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
+        """Each draw has its own theta, so that the units' posteriors include its uncertainty."""
+        units = evenly(self.units, count, rng)
+        errors = None
+        if self.error_root is not None:
+            errors = rng.standard_normal((count, len(self.error_root))) @ self.error_root.T
+        return self.density.sample(self.density.structure.design[units], rng, errors), units
+
+    def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
+        density, n, late = self.density, len(self.units), self.late
+        is_normal = len(density.weights) == 1
+        found = MarginalScore.of(density, posteriors, simulations, exact=is_normal)
+        if simulations.round > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.rounds:
+            # A mixture is reported by its mean and covariance, so their scores are the ones kept.
+            moments = found
+            if not is_normal:
+                moments = MarginalScore.of(density.merged(), posteriors, simulations, exact=False)
+            late = (*late, moments)
+        rate = 2 / (len(late) + 1) if late else 1.0
+
+        gradient, curvature = penalty(density, self.penalty_scale)
+        damping = curvature / n + DAMPING / found.simulations / density.shares
+        values, axes = np.linalg.eigh(found.information + np.diag(damping))
+        shared = density.structure.shared.sum()  # their means are the first coordinates
+        limits = 1 + (LONGEST_SHARED_STEP - 1) * (axes[:shared] ** 2).sum(0)
+        step = axes @ (axes.T @ (found.score + gradient / n) / values).clip(-limits, limits)
+        density = density.moved(rate * step)
+        density = self._with_working_sds(density, np.diag(found.information)[:shared], rate)
+
+        # A component that hardly any unit or simulation comes from would only wander.
+        slight = density.weights * min(n, found.simulations) < FEWEST_MEMBERS
+        slight[density.weights.argmax()] = False
+        if slight.any():
+            return replace(self, density=density.without(slight), error_root=None, late=late)
+        values, axes = np.linalg.eigh(n * found.information + np.diag(curvature))
+        root = axes / np.sqrt(values)
+        # With few units a variance is estimated too low, and its error is skewed upward. Widening
+        # the error of the means makes up for both.
+        density.split(root.T).means[:] *= np.sqrt(1 + FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1))
+        return replace(self, density=density, error_root=root, late=late)
+
+    def _with_working_sds(
+        self, density: NormalMixture, information: Array, rate: float
+    ) -> NormalMixture:
+        """A shared parameter must vary in the simulations, or the network could not learn what it
+        does. Its working SD is steered to where a unit's data hold SHARED_INFORMATION of it.
+        """
+        which = np.flatnonzero(density.structure.shared)
+        factors = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12)).clip(0.3, 1.5)
+        roots = density.roots.copy()
+        sds = roots[0, which, which] * factors ** (rate if rate < 1 else 0.7)
+        roots[:, which, which] = np.minimum(sds, 2 * np.sqrt(self.penalty_scale[which]))
+        return replace(density, roots=roots)
