@@ -1,4 +1,4 @@
-"""Atomic writes and checksums."""
+"""Atomic writes, files of arrays, and checksums."""
 
 import hashlib
 import json
@@ -7,7 +7,12 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
+import safetensors.numpy
+
+UNREADABLE = (safetensors.SafetensorError, KeyError, TypeError, json.JSONDecodeError)
 
 
 @contextmanager
@@ -29,6 +34,19 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
     with atomic_file(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+
+
+def write_arrays(path: str | os.PathLike[str], arrays: Any, headers: dict[str, Any]) -> None:
+    """A safetensors file of named arrays, with `headers` as JSON."""
+    contiguous = {name: np.array(array, order="C") for name, array in arrays.items()}
+    texts = {name: json.dumps(header) for name, header in headers.items()}
+    write_atomically(path, safetensors.numpy.save(contiguous, texts))
+
+
+def read_arrays(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    with safetensors.safe_open(path, framework="numpy") as file:
+        headers = {name: json.loads(text) for name, text in (file.metadata() or {}).items()}
+        return {name: file.get_tensor(name) for name in file.keys()}, headers  # noqa: SIM118
 
 
 def sha256_of(path: str | os.PathLike[str]) -> str:

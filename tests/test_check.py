@@ -9,7 +9,7 @@ from test_fit import MODEST, START, noisy, units
 from test_population import BRISK, unit_noise
 
 import sbeb
-from sbeb.inference.analysis.checks.wandering import wandered
+from sbeb.inference.analysis.checks.convergence import wandered
 
 
 def test_a_good_fit_passes_and_an_overconfident_one_fails():

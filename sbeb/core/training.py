@@ -9,12 +9,11 @@ import torch
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.descent import Data, Descent, Outcome
-from sbeb.core.network import Network
+from sbeb.core.network import Network, own_torch_defaults
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
 from sbeb.core.settings import LoopSettings
 from sbeb.core.simulations import Simulations
-from sbeb.core.torch_defaults import own_torch_defaults
 from sbeb.errors import FitError
 
 LARGEST_VALIDATION_SET = 1000

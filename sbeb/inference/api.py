@@ -13,11 +13,12 @@ from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.inference.analysis import report
 from sbeb.inference.analysis.result import Fit
-from sbeb.inference.fitting.arguments import checked_job
 from sbeb.inference.fitting.checkpoint import NO_JOURNAL, Checkpoint
+from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.stages import run_stages
 from sbeb.inference.inputs.array_data import ArrayData
 from sbeb.inference.inputs.labels import by_index, index_of
+from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.randomness import seeded_globals
 from sbeb.inference.inputs.table import TableData
 from sbeb.inference.inputs.table_source import layout_of
@@ -87,23 +88,13 @@ def fit(
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
     rng = np.random.default_rng(seed)
+    data = observed if is_table else ArrayData.of(observed, inputs)
+    given = {"bounds": bounds, "names": names, "summary": summary}
+    given["covariates"] = by_index(covariates, index_of(observed), "covariates")
+    given["dtype"] = observed.dtype if isinstance(observed, torch.Tensor) else None
     with seeded_globals(rng, checked.threads):
-        job = checked_job(
-            simulator,
-            prior,
-            observed if is_table else ArrayData.of(observed, inputs),
-            checked,
-            int(seed),
-            rng,
-            bounds=bounds,
-            names=names,
-            covariates=by_index(covariates, index_of(observed), "covariates"),
-            effects=effects,
-            shared=shared,
-            summary=summary,
-            embedding=embedding,
-            precision=observed.dtype if isinstance(observed, torch.Tensor) else None,
-        )
+        model = Model.checked(simulator, prior, data, checked, rng, **given)
+        job = Job.checked(model, prior, effects, shared, embedding, int(seed), rng)
         journal = NO_JOURNAL if checkpoint is None else Checkpoint(checkpoint, job, rng)
         watch = None if on_round is None else lambda state: on_round(Fit(state))
         state = run_stages(job, journal, rng, progress, watch)

@@ -107,8 +107,8 @@ def _fit_each_unit(run: Run, problem: Problem, record: Record, rng: Rng) -> Esti
 def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
     # torch is slow to import, and baselines do without it.
     from sbeb.inference.analysis.bands import bands
+    from sbeb.inference.analysis.checks.convergence import wandered
     from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
-    from sbeb.inference.analysis.checks.wandering import wandered
     from sbeb.inference.analysis.report import population_rows
     from sbeb.studies.fitting import fit_problem
 

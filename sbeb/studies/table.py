@@ -15,12 +15,11 @@ from sbeb.data.text import CodePage
 from sbeb.errors import InputError
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.batching import Batched
-from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.call import require_signature
-from sbeb.inference.inputs.covariates import Covariates
-from sbeb.inference.inputs.names import parameter_names, shared_mask
-from sbeb.inference.inputs.table_source import layout_of, read_units
-from sbeb.inference.settings import TABLE_DEFAULTS
+from sbeb.inference.inputs.model import Model
+from sbeb.inference.inputs.names import shared_mask
+from sbeb.inference.inputs.table import TableData
+from sbeb.inference.inputs.table_source import layout_of
+from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
 from sbeb.studies.base import Problem, Study
 
@@ -75,15 +74,13 @@ class TableStudy(Study):
     """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
 
     def check_data(self) -> None:
-        require_signature(self.table_model.simulate, "rows")
-        names, example = self._parameters()
-        Bounds.named(self.table_model.bounds, names, example)
-        shared = shared_mask(self.shared, names)
         layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
-        labels, *_, known = read_units(self.data, layout)
-        covariates = Covariates.of(known, len(labels))
-        design = covariates.design(known, len(labels))
-        covariates.acting(self.effects, names, shared, design)
+        data, known = TableData.read(self.data, layout)
+        own, rng = self.table_model, np.random.default_rng(0)
+        given = {"bounds": own.bounds, "names": own.names, "summary": None, "covariates": known}
+        model = Model.checked(own.simulate, own.prior, data, Settings(), rng, **given)
+        shared = shared_mask(self.shared, model.names)
+        model.covariates.acting(self.effects, model.names, shared, model.design)
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         model = self.table_model
@@ -100,17 +97,12 @@ class TableStudy(Study):
             bounds=model.bounds,
             summary=model.summary,
             score=score,
-            parameters=self._parameters()[0],
+            parameters=priors.described(model.prior, model.names, np.random.default_rng(0))[1],
             covariates=self.covariates,
             effects=self.effects,
             shared=self.shared,
             columns=self.model_dump(include={"unit", "observed", "inputs", "code_page"}),
         )
-
-    def _parameters(self) -> tuple[list[str], Any]:
-        model = self.table_model
-        example, labels = priors.described(model.prior, np.random.default_rng(0))
-        return parameter_names(model.prior, model.names or labels, example.shape[1]), example
 
 
 def study_of(module: Mapping[str, Any]) -> type[TableStudy]:

@@ -5,7 +5,6 @@ it loads the compiler stack, which takes longer than a whole fit.
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -32,12 +31,9 @@ class Adam:
             gradient = gradient * (LARGEST_GRADIENT_NORM / norm)
         self.weights -= self._change(gradient, learning_rate)
 
-    def state(self) -> dict[str, Array]:
-        return {"first": self.first, "second": self.second, "steps": np.array(self.steps)}
-
-    def restore(self, state: Mapping[str, Array]) -> None:
-        self.first[:], self.second[:] = state["first"], state["second"]
-        self.steps = int(state["steps"])
+    def arrays(self) -> list[Array]:
+        """All that it remembers from step to step, but for the count."""
+        return [self.first, self.second]
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         self.steps += 1

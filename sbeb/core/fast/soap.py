@@ -3,7 +3,7 @@
 Sharp posteriors and correlated features make the loss a narrow valley, along which Adam crawls.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,20 +29,9 @@ class Soap(Adam):
             if len(shape) == 2 and max(shape) <= LARGEST_ROTATED_SIDE
         ]
 
-    def state(self) -> dict[str, Array]:
-        return super().state() | self._matrices()
-
-    def restore(self, state: Mapping[str, Array]) -> None:
-        super().restore(state)
-        for name, matrix in self._matrices().items():
-            matrix[:] = state[name]
-
-    def _matrices(self) -> dict[str, Array]:
-        return {
-            f"{i}.{j}": matrix
-            for i, layer in enumerate(self.layers)
-            for j, matrix in enumerate([*layer.products, layer.left, layer.right])
-        }
+    def arrays(self) -> list[Array]:
+        own = [a for layer in self.layers for a in (*layer.products, layer.left, layer.right)]
+        return super().arrays() + own
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         gradient = gradient.copy()

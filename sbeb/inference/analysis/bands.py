@@ -7,7 +7,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
-from sbeb.inference.analysis.prediction import simulate
+from sbeb.inference.analysis.prediction import predict
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.inputs.labels import places_of
@@ -39,7 +39,7 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
     panels = []
     for place in places[:, None]:
         one = replace(model, data=data.subset(place))
-        runs = simulate(one, Units(state, one, state.posteriors.scaled[place]), DRAWS, rng)
+        runs = predict(Units(state, one, state.posteriors.scaled[place]), DRAWS, None, rng)
         runs = runs.reshape(DRAWS, -1, len(columns))
         observed = data.observed_of(place).reshape(-1, len(columns))[: runs.shape[1]]
         steps = np.arange(1.0, len(observed) + 1)

@@ -81,5 +81,4 @@ def _wide_form(data: Data, labels: Array) -> _Form:
     def put(x: Array, draw: Array, unit: Array, runs: Array) -> None:
         x[draw, unit] = runs[..., None]
 
-    observed = data.observed_of(np.arange(len(labels)))[..., None]
-    return _Form(observed, ["x"], ["unit", *own], {"unit": labels} | own, put)
+    return _Form(data.observed[..., None], ["x"], ["unit", *own], {"unit": labels} | own, put)

@@ -22,12 +22,8 @@ def predict(units: Units, count: int, inputs: Any, rng: Rng) -> Array:
     if inputs is not None:
         data, places = model.data.under(inputs)
         model = replace(model, data=data)
-    return simulate(model, replace(units, scaled=units.scaled[places]), count, rng)
-
-
-def simulate(model: Model, units: Units, count: int, rng: Rng) -> Array:
-    """`model` has the inputs of `units`. A table's T is that of its longest unit."""
-    shape = (count, len(units.scaled), *model.data.unit_shape)
+    units = replace(units, scaled=units.scaled[places])
+    shape = (count, len(places), *model.data.unit_shape)
     require_room(shape)
     x = np.full(shape, np.nan)
     for (draw, unit), runs in each_run(model, units.sample(count, rng), rng):

@@ -1,15 +1,11 @@
 """What a fit says of itself: the population table, `print(fit)`, and its warnings."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
 from sbeb.inference.analysis.checks import convergence
 from sbeb.inference.fitting.state import FitState
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COLUMNS = ("parameter", "term", "estimate", "se", "lower_90", "upper_90")
 MOST_PRINTED_ROWS = 40
@@ -25,12 +21,6 @@ def population_rows(state: FitState) -> list[dict[str, str | float]]:
     return rows  # type: ignore[return-value]
 
 
-def population_table(state: FitState) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(population_rows(state))
-
-
 def describe(state: FitState) -> str:
     kind = state.population
     if state.density is not None and kind == "mixture":
@@ -42,7 +32,7 @@ def describe(state: FitState) -> str:
         heading = f"Population: {kind}. NOT CONVERGED in {unsettled}: see fit.check()."
     else:
         heading = f"Population: {kind}, converged."
-    table, notes = population_table(state), []
+    table, notes = pd.DataFrame(population_rows(state)), []
     if len(table) > MOST_PRINTED_ROWS and table["term"].str.startswith("corr:").any():
         table = table[~table["term"].str.startswith("corr:")]
         notes.append("The correlations are in fit.population_table().")

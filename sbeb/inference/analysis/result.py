@@ -1,9 +1,10 @@
 """The result of `sbeb.fit`."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
@@ -14,9 +15,6 @@ from sbeb.inference.analysis.units import Units
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.settings import Settings
 from sbeb.inference.storage.format import write
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 STATISTICS = ("mean", "sd", "lower_90", "upper_90")
 
@@ -39,10 +37,8 @@ class Fit:
         return self.state.job.settings
 
     @property
-    def history(self) -> "pd.DataFrame":
+    def history(self) -> pd.DataFrame:
         """A row per round: simulations, dropped, steps, loss, validation_loss, prior_move."""
-        import pandas as pd
-
         return pd.DataFrame(self.state.records)
 
     @property
@@ -75,20 +71,18 @@ class Fit:
         """Whether more rounds would leave the population table as it is. `check()` says more."""
         return not convergence.unsettled(self.state)
 
-    def population_table(self) -> "pd.DataFrame":
+    def population_table(self) -> pd.DataFrame:
         """A row per term: parameter, term, estimate, se, lower_90, upper_90.
 
         A term is `mean` (at covariates of 0), a covariate's effect, `sd` (what the covariates
         leave) or `corr:<other parameter>`. A bounded parameter is on its log or logit scale.
         """
-        return report.population_table(self.state)
+        return pd.DataFrame(report.population_rows(self.state))
 
     def unit_table(
         self, observed: Any = None, inputs: Any = None, covariates: Any = None
-    ) -> "pd.DataFrame":
+    ) -> pd.DataFrame:
         """A row per unit and parameter: unit, parameter, mean, sd, lower_90, upper_90."""
-        import pandas as pd
-
         units = Units.of(self.state, observed, inputs, covariates)
         labels, names = units.model.data.labels, self.names
         keys = {"unit": [u for u in labels for _ in names], "parameter": names * len(labels)}

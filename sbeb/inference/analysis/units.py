@@ -94,7 +94,7 @@ class Units:
         far = (beyond & (q.network.standard_features(new).abs() > FAR_SDS).numpy()).any(1)
         encoder = self.model.encoder
         if isinstance(encoder, Filler):
-            gaps = np.isnan(self.model.data.observed_of(np.arange(len(new))))
+            gaps = np.isnan(self.model.data.observed)
             far |= gaps.reshape(len(new), -1)[:, ~encoder.flagged].any(1)
         if far.any():
             warn(
@@ -112,7 +112,7 @@ def _new_model(state: FitState, observed: Any, inputs: Any, covariates: Any) -> 
     data, covariates = model.data.new_units(observed, inputs, covariates)
     count = len(data.labels)
     if model.encoder is None and not model.is_summarised:
-        gaps = np.isnan(data.observed_of(np.arange(count))).reshape(count, -1).any(1)
+        gaps = np.isnan(data.observed).reshape(count, -1).any(1)
         if gaps.any():
             raise InputError(
                 f"observed has NaN in row {gaps.argmax()}, but this fit was made on data with no "

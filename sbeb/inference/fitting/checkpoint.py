@@ -5,15 +5,13 @@ is one. All else is cheap and follows from the seed, so it ends exactly as an un
 """
 
 import hashlib
-import json
 import os
+import random
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 import torch
 
 from sbeb.arrays import Array, Rng, named_within
@@ -21,12 +19,11 @@ from sbeb.core.descent import Data, Outcome
 from sbeb.core.loop import Simulate
 from sbeb.core.training import Trainer
 from sbeb.errors import InputError
-from sbeb.files import write_atomically
+from sbeb.files import UNREADABLE, read_arrays, write_arrays
 from sbeb.inference.fitting.job import Job
-from sbeb.inference.inputs.randomness import generator_states, restore_generators
 from sbeb.notes import note
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LATEST_ONLY = "optimiser."  # arrays that only the next step of their kind needs
 Arrays = dict[str, Array]
 
@@ -75,7 +72,7 @@ class Checkpoint(Journal):
         if self.done < self.recalled:
             result, after = self.steps[self.done], self.after[self.done]
             self.require(after["step"] == step.__name__, "the version of sbeb")
-            restore_generators(self.rng, after)
+            _restore_generators(self.rng, after)
             self.simulator.runs = after["runs"]
             self.simulator.report(after["failure"])
         else:
@@ -84,7 +81,7 @@ class Checkpoint(Journal):
                 self.steps = [_lasting(earlier) for earlier in self.steps]
             self.steps.append({name: np.array(a, order="C") for name, a in result.items()})
             counts = {"runs": self.simulator.runs, "failure": self.simulator.first_failure}
-            self.after.append({"step": step.__name__} | counts | generator_states(self.rng))
+            self.after.append({"step": step.__name__} | counts | _generator_states(self.rng))
             self._write()
         self.done += 1
         return result
@@ -116,25 +113,22 @@ class Checkpoint(Journal):
         arrays = {f"{i}.{name}": a for i, step in enumerate(self.steps) for name, a in step.items()}
         header = {"format_version": FORMAT_VERSION, "identity": self.identity, "after": self.after}
         try:
-            content = safetensors.numpy.save(arrays, {"sbeb_checkpoint": json.dumps(header)})
-            write_atomically(self.path, content)
+            write_arrays(self.path, arrays, {"sbeb_checkpoint": header})
         except OSError as error:
             raise InputError(f"The checkpoint {self.path} cannot be written: {error}") from error
 
     def _read(self) -> None:
         try:
-            with safetensors.safe_open(self.path, framework="numpy") as file:
-                header = json.loads(file.metadata()["sbeb_checkpoint"])
-                self.require(header["format_version"] == FORMAT_VERSION, "the version of sbeb")
-                for name, value in self.identity.items():
-                    theirs = header["identity"].get(name)
-                    shown = f" ({theirs} there, {value} here)" if len(value) < 30 else ""
-                    self.require(theirs == value, name + shown)
-                self.after, self.steps = header["after"], [{} for _ in header["after"]]
-                for key in file.keys():  # noqa: SIM118
-                    number, _, name = key.partition(".")
-                    self.steps[int(number)][name] = file.get_tensor(key)
-        except (safetensors.SafetensorError, OSError, KeyError, TypeError, json.JSONDecodeError):
+            arrays, headers = read_arrays(self.path)
+            header = headers["sbeb_checkpoint"]
+            self.require(header["format_version"] == FORMAT_VERSION, "the version of sbeb")
+            for name, value in self.identity.items():
+                theirs = header["identity"].get(name)
+                shown = f" ({theirs} there, {value} here)" if len(value) < 30 else ""
+                self.require(theirs == value, name + shown)
+            self.after = header["after"]
+            self.steps = [named_within(arrays, f"{i}.") for i in range(len(self.after))]
+        except (*UNREADABLE, OSError):
             raise InputError(
                 f"{self.path} is not an sbeb checkpoint, or is damaged. It is left as it is. Give "
                 "another path."
@@ -153,15 +147,17 @@ class _RecordedTrainer(Trainer):
         def train() -> Arrays:
             outcome = Trainer.minimise(self, training, validation, round_)
             weights = {f"network.{k}": w.numpy() for k, w in self.network.state_dict().items()}
-            moments = {LATEST_ONLY + k: a for k, a in self.descent.optimiser.state().items()}
-            return {"outcome": np.array(outcome)} | weights | moments
+            optimiser = self.descent.optimiser
+            moments = {f"{LATEST_ONLY}{i}": a for i, a in enumerate(optimiser.arrays())}
+            return {"outcome": np.array([*outcome, optimiser.steps])} | weights | moments
 
         result = self.journal.once(train)
         weights = named_within(result, "network.")
         self.network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
-        if moments := named_within(result, LATEST_ONLY):
-            self.descent.optimiser.restore(moments)
-        steps, loss, validation_loss = result["outcome"].tolist()
+        steps, loss, validation_loss, count = result["outcome"].tolist()
+        self.descent.optimiser.steps = int(count)
+        for i, array in enumerate(self.descent.optimiser.arrays()):
+            array[:] = result.get(f"{LATEST_ONLY}{i}", array)
         return Outcome(int(steps), loss, validation_loss)
 
 
@@ -170,7 +166,8 @@ def _identity(job: Job) -> dict[str, Any]:
     model, module = job.model, job.embedding
     return job.settings.model_dump(exclude={"workers", "pieces", "on_error", "threads"}) | {
         "seed": job.seed,
-        **model.data.contents,
+        "the observed data": (model.data.observed, getattr(model.data, "lengths", None)),
+        "the inputs": (model.data.inputs,),
         "the covariates": model.design,
         "the names": model.names,
         "the bounds": (model.bounds.low, model.bounds.high),
@@ -180,6 +177,31 @@ def _identity(job: Job) -> dict[str, Any]:
         "the summary": job.features[:100].astype(np.float32),
         "the embedding": module and [tuple(w.shape) for w in module.state_dict().values()],
     }
+
+
+def _generator_states(rng: Rng) -> dict[str, Any]:
+    """Of `rng` and the global generators, in terms that JSON can hold."""
+    kind, key, *rest = np.random.get_state()  # noqa: NPY002
+    return {
+        "rng": rng.bit_generator.state,
+        "spawned": _spawned(rng),
+        "python": random.getstate(),
+        "numpy": [kind, np.asarray(key).tolist(), *rest],
+        "torch": torch.get_rng_state().numpy().tobytes().hex(),
+    }
+
+
+def _restore_generators(rng: Rng, states: dict[str, Any]) -> None:
+    rng.bit_generator.state = states["rng"]
+    rng.spawn(max(states["spawned"] - _spawned(rng), 0))
+    version, key, gauss = states["python"]
+    random.setstate((version, tuple(key), gauss))
+    np.random.set_state(tuple(states["numpy"]))  # noqa: NPY002
+    torch.set_rng_state(torch.frombuffer(bytearray.fromhex(states["torch"]), dtype=torch.uint8))
+
+
+def _spawned(rng: Rng) -> int:
+    return int(getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0))
 
 
 def _lasting(step: Arrays) -> Arrays:

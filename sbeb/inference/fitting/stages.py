@@ -27,15 +27,14 @@ def run_stages(
     on_round: Callable[[FitState], None] | None,
 ) -> FitState:
     settings, model = job.settings, job.model
-    needs_encoder = model.data.is_table and not model.is_summarised
-    total = settings.rounds + 1 + needs_encoder * encoding.pilot_length(settings)
+    total = settings.rounds + 1 + model.needs_encoder * encoding.pilot_length(settings)
     hidden = None if progress is None else not progress
     try:
         with tqdm(total=total, desc="sbeb", unit="round", disable=hidden) as bar:
             if settings.expect_noise:
                 _test_noise(job, journal)
             start, pilot = job.start, None
-            if needs_encoder:
+            if model.needs_encoder:
                 job, start, pilot = encoding.with_trained_encoder(job, journal, rng, bar.update)
             elif settings.expect_noise and len(start) >= FEWEST_TO_SPARE:
                 start = start[noise.SIMULATIONS :]

@@ -1,27 +1,25 @@
-"""The data of `sbeb.fit`, where every unit has the same shape. See `Data` for its methods."""
+"""The data of `sbeb.fit`, where every unit has the same shape."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.inputs.call import Inputs
+from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.frames import flat, unit_rows
 from sbeb.inference.inputs.labels import by_column, by_index, column_names, index_of
 
 
 @dataclass(frozen=True)
-class ArrayData:
+class ArrayData(Data):
     observed: Array  # (n, ...)
     inputs: Array | None  # (n, ...)
     labels: list[Any]
     columns: list[str] | None
     input_columns: list[str] | None
     is_whole: bool = True
-    notes: tuple[str, ...] = ()
-    is_table: ClassVar[bool] = False
 
     @classmethod
     def of(cls, observed: Any, inputs: Any) -> Self:
@@ -34,21 +32,6 @@ class ArrayData:
             )
         labels = list(range(len(x))) if index is None else index.tolist()
         return cls(x, known, labels, column_names(observed), column_names(inputs))
-
-    @property
-    def argument(self) -> str | None:
-        return None if self.inputs is None else "inputs"
-
-    @property
-    def contents(self) -> dict[str, tuple[Array | None, ...]]:
-        return {"the observed data": (self.observed, None), "the inputs": (self.inputs,)}
-
-    def require_many_units(self) -> None:
-        if len(self.labels) < 2:
-            raise InputError(
-                f"observed has shape {self.observed.shape}, which is one unit. A prior is learned "
-                "from many: put the units along the first axis, or pass rounds=0."
-            )
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
         if (inputs is None) != (self.inputs is None):
@@ -81,25 +64,6 @@ class ArrayData:
             raise InputError("This fit was made without inputs, so its simulator takes none.")
         inputs = by_index(inputs, pd.Index(self.labels), "inputs")
         return self.new_units(self.observed, inputs, None)[0], np.arange(len(self.labels))
-
-    def parts(self, units: Array) -> list[Array]:
-        return [np.arange(len(units))]
-
-    def observed_of(self, units: Array) -> Array:
-        return np.asarray(self.observed[units])
-
-    def inputs_of(self, units: Array) -> Inputs:
-        return None if self.inputs is None else self.inputs[units]
-
-    @property
-    def unit_shape(self) -> tuple[int, ...]:
-        return self.observed.shape[1:]
-
-    def as_predictions(self, x: Array, units: Array) -> Array:
-        return x
-
-    def require_padding_ignored(self, x: Array, units: Array, valid: Array) -> None:
-        """There is none."""
 
     def described_inputs(self) -> tuple[Array, list[str]]:
         if self.inputs is None:

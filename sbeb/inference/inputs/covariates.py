@@ -28,15 +28,14 @@ class Covariates:
     scale: Array  # (q,) and its SD
 
     @classmethod
-    def none(cls) -> Self:
-        return cls({}, np.zeros(0), np.ones(0))
-
-    @classmethod
-    def of(cls, values: Any, units: int) -> Self:
-        if values is None:
-            return cls.none()
-        columns = _columns(values, units)
-        found = replace(cls.none(), levels={name: _levels(name, c) for name, c in columns.items()})
+    def of(cls, values: Any, units: int) -> tuple[Self, Array]:
+        """With the fitted units' design matrix."""
+        columns = {} if values is None else _columns(values, units)
+        found = cls(
+            {name: _levels(name, c) for name, c in columns.items()}, np.zeros(0), np.ones(0)
+        )
+        if not columns:
+            return found, np.zeros((units, 0))
         for name, column in columns.items():
             if column.nunique() < 2:
                 raise InputError(
@@ -45,7 +44,8 @@ class Covariates:
                 )
         found._require_fewer_terms_than(units)
         terms = found._terms_of(columns)
-        return replace(found, centre=terms.mean(0), scale=terms.std(0))
+        centre, scale = terms.mean(0), terms.std(0)
+        return replace(found, centre=centre, scale=scale), (terms - centre) / scale
 
     @property
     def terms(self) -> list[str]:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
+from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.call import Batch, Inputs
+from sbeb.inference.inputs.call import Batch, Call, Inputs, require_signature
 from sbeb.inference.inputs.covariates import Covariates
 from sbeb.inference.inputs.data import Data
-from sbeb.inference.inputs.frames import ArrayType, flat, to_numpy, unit_rows
+from sbeb.inference.inputs.frames import ArrayType, flat, is_tensor, to_numpy, unit_rows
 from sbeb.inference.inputs.rows import Rows
 from sbeb.inference.inputs.simulator import Simulator
+from sbeb.inference.settings import Settings
 
 
 class Encoder(Protocol):
@@ -34,6 +36,30 @@ class Model:
     covariates: Covariates
     design: Array  # (n, q) the units' standardised covariates
     encoder: Encoder | None = None  # for gaps and tables, where there is no summary
+
+    @classmethod
+    def checked(
+        cls, simulator: Any, prior: Any, data: Data, settings: Settings, rng: Rng, **given: Any
+    ) -> Self:
+        """`given` has `bounds`, `names`, `covariates` and `summary`, as `sbeb.fit` takes them, and
+        the `dtype` of observations that were a tensor.
+        """
+        require_signature(simulator, data.argument)
+        terms, design = Covariates.of(given["covariates"], len(data.labels))
+        example, names = priors.described(prior, given["names"], rng)
+        bounds, kind = Bounds.named(given["bounds"], names, example), ArrayType()
+        if dtype := given.get("dtype"):  # tensors have the prior's precision, if that makes them
+            draws = priors.raw_draws(prior, 2, rng)
+            is_double = "float64" in str(draws.dtype if is_tensor(draws) else dtype)
+            kind = ArrayType("float64" if is_double else "float32")
+        settings, summary = settings.resolved(len(names)), given["summary"]
+        call = Call(simulator, bounds, kind, data.columns, settings.on_error == "drop")
+        runner = Simulator(call, settings)
+        return cls(runner, summary, summary is not None, bounds, kind, data, names, terms, design)
+
+    @property
+    def needs_encoder(self) -> bool:
+        return self.data.is_table and not self.is_summarised
 
     def simulate(self, u: Array, units: Array, rng: Rng) -> Array:
         """Features (B, k) of free parameters u (B, d), under the inputs and gaps of `units` (B,).

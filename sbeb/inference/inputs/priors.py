@@ -10,6 +10,7 @@ from sbeb.errors import InputError
 from sbeb.inference.inputs.bounds import Bounds
 from sbeb.inference.inputs.frames import to_numpy
 from sbeb.inference.inputs.labels import by_column, column_names, is_unlabelled
+from sbeb.inference.inputs.names import parameter_names
 from sbeb.inference.inputs.randomness import rng_keyword
 
 MOST_REJECTION_BATCHES = 200
@@ -36,11 +37,13 @@ def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
     )
 
 
-def described(prior: Any, rng: Rng) -> tuple[Array, list[str] | None]:
-    """A few draws, and their columns' names if they come as a DataFrame."""
+def described(prior: Any, names: Any, rng: Rng) -> tuple[Array, list[str]]:
+    """A few draws, and the parameters' names. Draws that come as a DataFrame can give them."""
     raw = raw_draws(prior, EXAMPLE_DRAWS, rng)
-    labels = column_names(raw) if hasattr(raw, "columns") else None
-    return _checked(raw, EXAMPLE_DRAWS), None if is_unlabelled(labels or []) else labels
+    if names is None and hasattr(raw, "columns") and not is_unlabelled(raw.columns):
+        names = column_names(raw)
+    example = _checked(raw, EXAMPLE_DRAWS)
+    return example, parameter_names(prior, names, example.shape[1])
 
 
 def _independent(parts: Any, count: int, rng: Rng) -> Array:

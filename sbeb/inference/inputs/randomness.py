@@ -34,35 +34,6 @@ def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
             yield
 
 
-def generator_states(rng: Rng) -> dict[str, Any]:
-    """Of `rng` and the global generators, in terms that JSON can hold."""
-    import torch
-
-    kind, key, *rest = np.random.get_state()  # noqa: NPY002
-    return {
-        "rng": rng.bit_generator.state,
-        "spawned": _spawned(rng),
-        "python": random.getstate(),
-        "numpy": [kind, np.asarray(key).tolist(), *rest],
-        "torch": torch.get_rng_state().numpy().tobytes().hex(),
-    }
-
-
-def restore_generators(rng: Rng, states: dict[str, Any]) -> None:
-    import torch
-
-    rng.bit_generator.state = states["rng"]
-    rng.spawn(max(states["spawned"] - _spawned(rng), 0))
-    version, key, gauss = states["python"]
-    random.setstate((version, tuple(key), gauss))
-    np.random.set_state(tuple(states["numpy"]))  # noqa: NPY002
-    torch.set_rng_state(torch.frombuffer(bytearray.fromhex(states["torch"]), dtype=torch.uint8))
-
-
-def _spawned(rng: Rng) -> int:
-    return int(getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0))
-
-
 def takes_rng(function: Callable[..., Any]) -> bool:
     try:
         return "rng" in inspect.signature(function).parameters

@@ -1,16 +1,14 @@
-"""Units of unequal length, stored end to end and padded only a batch at a time.
-
-See `Data` for the methods.
-"""
+"""Units of unequal length, stored end to end and padded only a batch at a time."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
+from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.labels import places_of
 from sbeb.inference.inputs.rows import Rows
 from sbeb.inference.inputs.table_source import Layout, read_units
@@ -23,7 +21,7 @@ FEWEST_TO_BLAME_PADDING = 30
 
 
 @dataclass(frozen=True)
-class TableData:
+class TableData(Data):
     layout: Layout
     labels: list[Any]
     lengths: Array  # (n,)
@@ -31,9 +29,11 @@ class TableData:
     inputs: Array  # (rows, m)
     width: int  # T. A unit that is longer has a T of its own length.
     notes: tuple[str, ...] = ()
-    is_table: ClassVar[bool] = True
-    is_whole = True
-    argument = "rows"
+    is_table = True
+
+    @property
+    def columns(self) -> list[str]:  # type: ignore[override]
+        return self.layout.observed
 
     @classmethod
     def read(
@@ -45,24 +45,9 @@ class TableData:
         width = width or int(lengths[lengths <= limit].max())
         return cls(layout, labels, lengths, observed, inputs, width), covariates
 
-    @property
-    def columns(self) -> list[str]:
-        return self.layout.observed
-
     @cached_property
     def starts(self) -> Array:
         return np.asarray(self.lengths.cumsum() - self.lengths)
-
-    @property
-    def contents(self) -> dict[str, tuple[Array | None, ...]]:
-        return {"the observed data": (self.observed, self.lengths), "the inputs": (self.inputs,)}
-
-    def require_many_units(self) -> None:
-        if len(self.labels) < 2:
-            raise InputError(
-                "The table has one unit. A prior is learned from many: check the column that unit "
-                "names, or pass rounds=0."
-            )
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
         if inputs is not None or covariates is not None:

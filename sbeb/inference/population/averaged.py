@@ -6,16 +6,19 @@ With `smoothing`, `shrinkage` and `widening` at 0 and `pairing="same"`, it is th
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from sbeb.arrays import Array, Rng
+from sbeb.core.posteriors import Posteriors
 from sbeb.core.priors import AveragedPrior
 from sbeb.core.simulations import Simulations
-from sbeb.inference.population.widening import keep_within_reach, noise_like, scatter
 from sbeb.inference.settings import Settings
 
 LARGEST_SHRINKAGE = 0.03
 SHRINKAGE_TARGET = 0.4
 WIDENED_SHARE_OF_ROUNDS = 0.4
+REFERENCE_SIMULATIONS = 400
+LOST_NOVELTY = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,19 @@ class AdjustedAverage(AveragedPrior):
             weight = min(settings.shrinkage * d / (settings.shrinkage * d + n), LARGEST_SHRINKAGE)
             u = shrink(u, weight, SHRINKAGE_TARGET * self.start.std(0), rng)
         if settings.widening and self.last.round + 1 <= WIDENED_SHARE_OF_ROUNDS * settings.rounds:
-            novelty, noise = scatter(units, self.posteriors, self.last, rng)
-            u = u + settings.widening * novelty * noise
+            u = self._widened(u, units, rng)
         return np.ascontiguousarray(u)
+
+    def _widened(self, u: Array, units: Array, rng: Rng) -> Array:
+        """Scatter the draws of units that no simulation resembles, to bring simulations to them."""
+        q, (distinct, which) = self.posteriors, np.unique(units, return_inverse=True)
+        how_new = novelty(distinct, q, self.last)[which, None]
+        # Only along directions that the data inform: in others, a widening would never be undone.
+        noise = noise_like(q.centres(self.last.features[:REFERENCE_SIMULATIONS]), len(u), rng)
+        if how_new.mean() > LOST_NOVELTY:
+            # A start that is too narrow for the data to inform anything must grow all the same.
+            noise /= np.clip(np.max(noise.std(0) / q.network.u_sd.numpy()), 1e-12, 1)
+        return np.asarray(u + self.settings.widening * how_new * noise)
 
 
 def smooth(u: Array, bandwidth: float, rng: Rng) -> Array:
@@ -60,3 +73,33 @@ def shrink(u: Array, weight: float, target_sd: Array, rng: Rng) -> Array:
     mean, sd = u.mean(0), np.minimum(target_sd, u.std(0))
     noise = sd * rng.standard_normal(u.shape[::-1]).T
     return np.asarray(mean + np.sqrt(1 - weight) * (u - mean) + np.sqrt(weight) * noise)
+
+
+def novelty(units: Array, posteriors: Posteriors, last: Simulations) -> Array:
+    """(B,): 0 for an observed unit that lies among the simulations, rising to 1 far from them.
+
+    clip(r / r_90 - 1, 0, 1), where r is the distance to the nearest simulation and r_90 the 90th
+    percentile of that distance among the simulations themselves.
+    """
+    scaled = posteriors.scaled[units], posteriors.scaler(last.features[:REFERENCE_SIMULATIONS])
+    observed, simulated = map(posteriors.network.standard_features, scaled)
+    among = torch.cdist(simulated, simulated).fill_diagonal_(torch.inf).amin(1)
+    nearest = torch.cat([torch.cdist(x, simulated).amin(1) for x in observed.split(10_000)])
+    return (nearest / among.quantile(0.9).clamp(min=0.01) - 1).clamp(0, 1).numpy()
+
+
+def keep_within_reach(u: Array, previous: Array) -> Array:
+    """Pull in draws that lie more than one SD beyond all of the previous round's."""
+    mean, sd = previous.mean(0), np.maximum(previous.std(0), 1e-300)
+    reach = np.abs((previous - mean) / sd).max() + 1
+    distance = np.abs((u - mean) / sd).max(1, keepdims=True)
+    return np.asarray(mean + (u - mean) * reach / np.maximum(distance, reach))
+
+
+def noise_like(rows: Array, count: int, rng: Rng) -> Array:
+    """(count, d) draws of N(0, Cov rows), however unlike the columns' scales are."""
+    sd = np.maximum(rows.std(0), 1e-300)
+    standard = (rows - rows.mean(0)) / sd
+    variances, axes = np.linalg.eigh(standard.T @ standard / len(rows))
+    root = sd[:, None] * axes * np.sqrt(variances.clip(0))
+    return np.asarray((root @ rng.standard_normal((len(root), count))).T)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
@@ -25,8 +26,6 @@ def normality(normal: NormalMixture, posteriors: Posteriors, pairs: Simulations,
     For each whitened parameter's mean m, Hotelling's test compares sines and cosines of m, once
     their regression on m and m^2 is taken off: a normal's own steps would mend those.
     """
-    from scipy.special import chdtrc  # slow to import
-
     design, units = normal.structure.design, rng.permutation(posteriors.units)[:MOST_UNITS_TESTED]
     centres = posteriors.centres(np.vstack([posteriors.features[units], pairs.features]))
     white = normal.whitened(centres[:, None], design[np.r_[units, pairs.units]])[0, :, 0]

@@ -14,12 +14,11 @@ from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.priors import Prior
 from sbeb.core.simulations import Simulations
-from sbeb.inference.population.averaged import WIDENED_SHARE_OF_ROUNDS, AdjustedAverage
+from sbeb.inference.population.averaged import WIDENED_SHARE_OF_ROUNDS, AdjustedAverage, novelty
 from sbeb.inference.population.mixture import affordable_components, best_mixture, normality
 from sbeb.inference.population.newton import AVERAGED_SHARE_OF_ROUNDS, NewtonPopulation
 from sbeb.inference.population.normals import NormalMixture, regression
 from sbeb.inference.population.structure import Structure, evenly
-from sbeb.inference.population.widening import novelty
 from sbeb.inference.settings import Settings
 
 # Shares of the rounds. A start in a false mode looks settled until widening finds the true one.

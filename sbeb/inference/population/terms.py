@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from sbeb.arrays import Array
 from sbeb.inference.population.estimate import PopulationEstimate
@@ -30,8 +31,6 @@ class Term:
 
 def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Array) -> list[Term]:
     """By the delta method. Covariates are design * scale + centre, and a mean is at 0 of them."""
-    from scipy import special  # slow to import
-
     normal = estimate.normal
     structure, root = normal.structure, normal.roots[0]
     d, sds = len(root), np.sqrt(normal.variances)

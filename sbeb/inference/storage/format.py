@@ -1,25 +1,21 @@
 """The saved-fit format: a safetensors file with a JSON header. See docs/api.md."""
 
 import copy
-import json
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors
-import safetensors.numpy
 import torch
 
 import sbeb
 from sbeb.arrays import Array, named_within
-from sbeb.core.network import Network
+from sbeb.core.network import Network, own_torch_defaults
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
-from sbeb.core.torch_defaults import own_torch_defaults
 from sbeb.errors import InputError
-from sbeb.files import write_atomically
+from sbeb.files import UNREADABLE, read_arrays, write_arrays
 from sbeb.inference.encoders.embedding import Embedding
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.state import FitState
@@ -84,8 +80,7 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "names": model.names,
         "covariates": model.covariates.levels,
     }
-    contiguous = {name: np.array(array, order="C") for name, array in arrays.items()}
-    write_atomically(path, safetensors.numpy.save(contiguous, {"sbeb": json.dumps(header)}))
+    write_arrays(path, arrays, {"sbeb": header})
 
 
 def read(
@@ -97,14 +92,13 @@ def read(
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no saved fit at {path}.")
     try:
-        with safetensors.safe_open(path, framework="numpy") as file:
-            if "sbeb_checkpoint" in (file.metadata() or {}):
-                raise InputError(
-                    f"{path} is a checkpoint, not a saved sbeb fit. Make the same call of sbeb.fit "
-                    "again, and save its result."
-                )
-            header = json.loads(file.metadata()["sbeb"])
-            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        arrays, headers = read_arrays(path)
+        if "sbeb_checkpoint" in headers:
+            raise InputError(
+                f"{path} is a checkpoint, not a saved sbeb fit. Make the same call of sbeb.fit "
+                "again, and save its result."
+            )
+        header = headers["sbeb"]
         if header["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {header['format_version']}, and this sbeb reads up "
@@ -121,7 +115,7 @@ def read(
         job = _job(header, arrays, simulator, summary)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
             return _state(job, header["records"], arrays, embedding)
-    except (safetensors.SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
+    except UNREADABLE as error:
         raise InputError(f"{path} is not a saved sbeb fit, or is damaged ({error!r}).") from None
 
 

@@ -1,6 +1,7 @@
 """Do the parameters depend on an input that was not given as a covariate?"""
 
 import numpy as np
+from scipy.special import ndtri
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.simulations import Simulations
@@ -17,8 +18,6 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
     With t the posterior mean of the score of a parameter's mean, and c what its covariates leave
     of a column, the mean of t c over the units is compared with that over the simulations.
     """
-    from scipy.special import ndtri  # slow to import
-
     model, normal = state.model, state.estimate.normal
     described, labels = model.data.described_inputs()
     if not labels or state.job.settings.pairing == "same" or len(state.records) == 1:

@@ -12,7 +12,6 @@ from sbeb.inference.analysis.checks import (
     convergence,
     dependence,
     identification,
-    wandering,
 )
 from sbeb.inference.analysis.checks.replicates import Replicates
 from sbeb.inference.analysis.checks.resemblance import resemblance
@@ -74,24 +73,15 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
             f"check() needs at least {FEWEST_UNITS} units and 100 simulations, "
             f"not {len(state.posteriors.units)} and {simulations}."
         )
-    rng = np.random.default_rng([state.job.seed, seed, 3])
+    settings, rng = state.job.settings, np.random.default_rng([state.job.seed, seed, 3])
     drift = float(convergence.drifts(state).max())
-    with seeded_globals(rng, state.job.settings.threads):
+    with seeded_globals(rng, settings.threads):
         fresh = Replicates.of(state, simulations, rng)
         if not fresh.usable:
-            nothing = np.empty((0, state.job.features.shape[1]))
-            unknown = np.full((len(calibration.LEVELS), state.job.start.shape[1]), np.nan)
-            return Check(
-                1.0,
-                math.nan,
-                drift,
-                1.0,
-                fresh.dropped,
-                fresh.problems(),
-                unknown,
-                nothing,
-                not convergence.unsettled(state),
-            )
+            unknown = np.full((len(calibration.LEVELS), len(state.shared)), np.nan)
+            scores = 1.0, math.nan, drift, 1.0, fresh.dropped
+            converged = not convergence.unsettled(state)
+            return Check(*scores, fresh.problems(), unknown, state.job.features[:0], converged)
         pairs, estimate = fresh.together, state.estimate
         if state.density is None:
             # It is sharper than the last round's, or a file's.
@@ -100,11 +90,13 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
             )
         likeness = resemblance(state, fresh, rng)
         by_level = calibration.coverage_by_level(state, pairs, rng)
-        unsettled = wandering.problems(state) + convergence.problems(state, estimate)
+        unsettled = convergence.problems(state, estimate)
         ridges = identification.problems(state, estimate, likeness.c2st, rng)
+        own_rng = np.random.default_rng([state.job.seed, seed, 5])
+        fault = repeated_noise(state.model, pairs.u, own_rng) if settings.expect_noise else ""
         problems = [
             *fresh.problems(),
-            *_noise_problems(state, pairs.u, seed),
+            *[fault] * bool(fault),
             *dependence.problems(state, pairs, rng),
             *ridges,
             *likeness.problems,
@@ -123,9 +115,3 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
         converged=not unsettled,
         identified=not ridges,
     )
-
-
-def _noise_problems(state: FitState, u: Array, seed: int) -> list[str]:
-    rng = np.random.default_rng([state.job.seed, seed, 5])
-    fault = state.job.settings.expect_noise and repeated_noise(state.model, u, rng)
-    return [fault] if fault else []
