@@ -48,4 +48,5 @@ else
 endif
 	$(BIN)/pip install --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q sbeb
 	touch $@

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 from scipy.integrate import solve_ivp
 
-from sbeb.simulators import logit, static, tsir, wright_fisher
+from sbeb.simulators import counts, logit, static, tsir, wright_fisher
 from sbeb.simulators.compiled import compiled
 from sbeb.simulators.diffusion import trials
 from sbeb.simulators.dosing import concentration
@@ -101,6 +101,31 @@ def test_logit_choices_have_softmax_frequencies(rng):
 def test_measles_prior_mean_maps_to_the_papers_values():
     expected = [2.5, 0.7, 0, 0.10, 0.05, 0.97, 20, 0.04]
     assert tsir.natural_parameters(PRIOR_MEAN) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [None, 0.4, 2.5, 60])
+@pytest.mark.parametrize("mean", [0.05, 3, 9.99, 10, 45, 3000, 1e9])
+def test_counts_have_the_exact_distribution(mean, size, rng):
+    means = np.full(400_000, float(mean))
+    if size is None:
+        draws, exact = counts.poisson(means, rng), stats.poisson(mean)
+    else:
+        draws = counts.negative_binomial(means, np.full(len(means), float(size)), rng)
+        exact = stats.nbinom(size, size / (size + mean))
+    edges = np.unique(exact.ppf(np.r_[1e-4, 1e-3, np.arange(0.02, 1, 0.02), 0.999, 0.9999]))
+    seen = np.bincount(np.searchsorted(edges, draws), minlength=len(edges) + 1)
+    expected = len(draws) * np.diff(np.r_[0, exact.cdf(edges), 1])
+    assert stats.chisquare(seen, expected).pvalue > 1e-4
+    assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.007
+
+
+def test_a_city_that_starts_late_runs_as_if_it_began_then(rng):
+    natural = np.tile([28, 0, 0, 0.5, 0, 1.0, 1e9, 0.04], (2, 1))
+    population, births = np.full((2, 30), 1e11), np.full((2, 30), 7e7)
+    population[1, :10] = births[1, :10] = np.nan
+    y = tsir.reports(natural, np.arange(2), population, births, (0, 30), 1e-4, rng)
+    assert not y[1, :10].any()
+    assert y[1, 10:] == pytest.approx(y[0, :20], rel=0.01)
 
 
 def test_tsir_reports_have_negative_binomial_moments(rng):

@@ -155,6 +155,8 @@ def interrupt(folder, arguments, signal_number):
         stderr=subprocess.PIPE,
         text=True,
         process_group=0,
+        # A shell's background job ignores SIGINT, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         for line in process.stderr:
             if line.startswith("Finished jobid") and len(stored_runs(folder)) > known:

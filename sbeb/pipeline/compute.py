@@ -1,14 +1,18 @@
 """One run, from its description to its file."""
 
+import functools
 import json
 import resource
 import sys
+from importlib import import_module
 
 from sbeb.errors import FitError, InputError
+from sbeb.methods import METHODS
 from sbeb.pipeline import fingerprint
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.execute import execute
 from sbeb.pipeline.run import Run
+from sbeb.studies.panel import PanelStudy
 
 
 def compute(description: str, output: str) -> int:
@@ -30,6 +34,29 @@ def compute(description: str, output: str) -> int:
     record.write(output)
     print(f"metrics: {record.metrics}")
     return 0
+
+
+def warm_up(description: str) -> None:
+    """Load what this run needs, in the process that it will be forked from.
+
+    A user's study file is left to the job, so that nothing of it outlives the job.
+    """
+    run = Run(**json.loads(description))
+    if METHODS[run.method].kind == "network":
+        import_module("sbeb.studies.fitting")
+    if run.check or (not run.study_file and study_class(run.study).metric == "c2st"):
+        import_module("sklearn.ensemble")
+    study = None if run.study_file else study_class(run.study).checked(run.options)
+    if "sbeb.simulators.compiled" in sys.modules:
+        _start_numba()
+    fingerprint.prepare()
+    if isinstance(study, PanelStudy):
+        study.read_ahead()
+
+
+@functools.cache
+def _start_numba() -> None:
+    import_module("numba").njit(lambda: 0)()  # it builds its tables on first use
 
 
 def peak_megabytes() -> float:

@@ -48,6 +48,7 @@ class _Source:
     imports: list[tuple[str, int]]  # each name, with the number of dots before it
 
 
+@functools.cache
 def prepare() -> None:
     """Parse the package ahead, for the processes that are forked from this one.
 
@@ -70,14 +71,17 @@ def _source(path: Path) -> _Source:
 @functools.cache
 def _parsed(content: bytes, name: str) -> _Source:
     tree, imports = ast.parse(content, name), []
-    for node in ast.walk(tree):
+    pending: list[ast.AST] = [tree]
+    while pending:  # over statements only, as expressions hold neither imports nor docstrings
+        node = pending.pop()
         if isinstance(node, ast.Import):
             imports += [(alias.name, 0) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             imports += [(f"{node.module or ''}.{alias.name}", node.level) for alias in node.names]
-        for block in ("body", "orelse", "finalbody"):
-            if isinstance(statements := getattr(node, block, None), list):
+        for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+            if statements := getattr(node, block, None):
                 statements[:] = [s for s in statements if not _does_nothing(s)]
+                pending += statements
     return _Source(digest(ast.dump(tree)), imports)
 
 

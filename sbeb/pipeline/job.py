@@ -7,9 +7,8 @@ from sbeb.pipeline import warm
 
 if __name__ == "__main__":
     os.environ.update(warm.ONE_THREAD)
-    status = warm.delegate(sys.argv[1:])
-    if status is None:
-        from sbeb.pipeline.compute import compute  # slow, and the thread limits must come first
+    warm.hand_over(run=sys.argv[1])
 
-        status = compute(*sys.argv[1:])
-    sys.exit(status)
+    from sbeb.pipeline.compute import compute  # slow, and the thread limits must come first
+
+    sys.exit(compute(*sys.argv[1:]))

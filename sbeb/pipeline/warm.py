@@ -1,15 +1,16 @@
 """A warm process that local jobs are forked from.
 
-Importing torch takes longer than most runs do. So a local workflow starts this server, which
-imports the libraries and the package once, and a job hands it its arguments and log. A job that
-finds no server, as on a cluster, computes the same result by itself.
+Importing torch or Matplotlib takes longer than most jobs do. So a local workflow starts this
+server, which imports them once, and a job hands itself over to a fork of it. A job that finds no
+server, as on a cluster, computes the same result by itself.
 """
 
-import functools
+import contextlib
 import gc
 import importlib
 import json
 import os
+import runpy
 import select
 import shutil
 import signal
@@ -24,7 +25,15 @@ from pathlib import Path
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-PRELOADED = ("sbeb.pipeline.compute", "sbeb.studies.fitting", "numba", "sklearn.ensemble")
+# glibc would give each large array back to the system, and clear its pages again for the next.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+FOR_SCRIPTS = (
+    "snakemake.script",
+    "sbeb.results.tables",
+    "sbeb.figures.style",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+)
 
 
 def start() -> subprocess.Popen[bytes] | None:
@@ -45,14 +54,22 @@ def start() -> subprocess.Popen[bytes] | None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD,
+            env=os.environ | ONE_THREAD | KEEP_MEMORY,
         )
     os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix])
     return server
 
 
-def delegate(arguments: list[str]) -> int | None:
-    """The exit status of the job in a fork of the server; None if no server can take it."""
+def hand_over(run: str | None = None) -> None:
+    """Have a fork of the server run this program, and exit with it. With no server, return.
+
+    Call it before any slow import. `run` describes the run, if the program is a `fit` job.
+    """
+    if (status := _delegate(run)) is not None:
+        sys.exit(status)
+
+
+def _delegate(run: str | None) -> int | None:
     address, prefix = json.loads(os.environ.get(ADDRESS_VARIABLE, '["", ""]'))
     if prefix != sys.prefix:
         return None
@@ -60,23 +77,25 @@ def delegate(arguments: list[str]) -> int | None:
         try:
             connection.connect(address)
             socket.send_fds(connection, [b"!"], [sys.stdout.fileno(), sys.stderr.fileno()])
-            connection.sendall(json.dumps([os.getcwd(), arguments]).encode() + b"\n")
+            connection.sendall(json.dumps([os.getcwd(), sys.argv, run]).encode() + b"\n")
             if not connection.recv(1):
                 return None
         except OSError:
             return None
         status = connection.recv(1)
     if not status:
-        print("Error: the run was killed, perhaps for lack of memory.", file=sys.stderr)
+        print("Error: the job was killed, perhaps for lack of memory.", file=sys.stderr)
     return status[0] if status else 1
 
 
-@functools.cache
-def _warm_up() -> None:
-    for module in PRELOADED:
-        importlib.import_module(module)
-    sys.modules["numba"].njit(lambda: 0)()  # numba builds its tables on first use
-    importlib.import_module("sbeb.pipeline.fingerprint").prepare()
+def _warm_up(run: str | None) -> None:
+    """Load what this job will need. If that fails, the job meets the same error and reports it."""
+    with contextlib.suppress(Exception):
+        if run is None:
+            for module in FOR_SCRIPTS:
+                importlib.import_module(module)
+        else:
+            importlib.import_module("sbeb.pipeline.compute").warm_up(run)
     gc.freeze()  # or each fork would copy every page that the collector visits
 
 
@@ -84,26 +103,30 @@ def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     try:
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-            _warm_up()
-            with listener.accept()[0] as connection:
+            with listener.accept()[0] as connection, contextlib.ExitStack() as received:
+                try:
+                    streams = socket.recv_fds(connection, 1, 2)[1]
+                    for descriptor in streams:
+                        received.callback(os.close, descriptor)
+                    directory, argv, run = json.loads(connection.makefile().readline())
+                    os.chdir(directory)
+                except (OSError, ValueError):  # the job was stopped before it had asked
+                    continue
+                _warm_up(run)
                 if os.fork() == 0:
                     try:
                         listener.close()
-                        _work(connection)
+                        _work(connection, streams, argv)
                     finally:
                         os._exit(0)
     finally:
         shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
 
 
-def _work(connection: socket.socket) -> None:
-    from sbeb.pipeline.compute import compute
-
+def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    for stream, descriptor in enumerate(socket.recv_fds(connection, 1, 2)[1], 1):
+    for stream, descriptor in enumerate(streams, 1):
         os.dup2(descriptor, stream)
-    directory, arguments = json.loads(connection.makefile().readline())
-    os.chdir(directory)
     connection.sendall(b"!")
 
     def end_with_the_job() -> None:
@@ -113,8 +136,14 @@ def _work(connection: socket.socket) -> None:
             os._exit(1)
 
     threading.Thread(target=end_with_the_job, daemon=True).start()
+    os.environ.pop(ADDRESS_VARIABLE, None)  # so that the program goes on past `hand_over`
+    sys.argv, status = argv, 0
     try:
-        status = compute(*arguments)
+        runpy.run_path(argv[0], run_name="__main__")
+    except SystemExit as end:
+        status = end.code if isinstance(end.code, int) else int(end.code is not None)
+        if isinstance(end.code, str):
+            print(end.code, file=sys.stderr)
     except BaseException:
         traceback.print_exc()
         status = 1

@@ -17,14 +17,19 @@ def coefficients(z: Array, negative: Array) -> Array:
     return beta
 
 
-def log_probabilities(beta: Array, menus: Array, offered: Array) -> Array:
-    """log pi_tj = a_tj . beta - log sum_l exp(a_tl . beta). beta (n, S, d) -> (n, T, J, S)."""
+def relative_utilities(beta: Array, menus: Array, offered: Array) -> Array:
+    """a_tj . beta - max_l a_tl . beta. beta (n, S, d) -> (n, T, J, S)."""
     n, tasks, alternatives, d = menus.shape
     utility = (menus.reshape(n, -1, d) @ beta.swapaxes(1, 2)).reshape(n, tasks, alternatives, -1)
     utility[~offered] = -np.inf
     utility -= utility.max(axis=2, keepdims=True)
-    utility -= np.log(np.exp(utility).sum(axis=2, keepdims=True))
     return np.asarray(utility)
+
+
+def log_probabilities(beta: Array, menus: Array, offered: Array) -> Array:
+    """log pi_tj = a_tj . beta - log sum_l exp(a_tl . beta). beta (n, S, d) -> (n, T, J, S)."""
+    utility = relative_utilities(beta, menus, offered)
+    return np.asarray(utility - np.log(np.exp(utility).sum(axis=2, keepdims=True)))
 
 
 def choose(beta: Array, respondents: Array, menus: Array, offered: Array, rng: Rng) -> Array:

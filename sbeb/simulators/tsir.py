@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.simulators.compiled import compiled
+from sbeb.simulators.counts import negative_binomial, poisson
 from sbeb.simulators.links import sigmoid
 
 BIWEEKS_A_YEAR = 26
@@ -39,38 +39,23 @@ def reports(
     `cities` (B,) picks rows of `population` and `births`, both (n, T). A trajectory starts at its
     city's first biweek that is not NaN, with S = s0 N and I = infected_share N.
     """
-    natural, cities, population, births = map(
-        np.ascontiguousarray, (natural, cities, population, births)
-    )
-    return _run(natural, cities, population, births, *window, float(infected_share), rng)
-
-
-@compiled
-def _run(
-    natural: Array,
-    cities: Array,
-    population: Array,
-    births: Array,
-    first: int,
-    stop: int,
-    infected_share: float,
-    rng: Rng,
-) -> Array:
-    cases = np.zeros((len(natural), stop - first))
-    angles = 2 * np.pi * np.arange(BIWEEKS_A_YEAR) / BIWEEKS_A_YEAR
-    for b, city in enumerate(cities):
-        beta0, amplitude, phase, rho, iota, alpha, kappa, s0 = natural[b]
-        beta = beta0 * np.exp(amplitude * np.cos(angles + phase))
-        start = 0
-        while np.isnan(population[city, start]):
-            start += 1
-        susceptible = s0 * population[city, start]
-        infected = infected_share * population[city, start]
-        for t in range(start, stop):
-            force = beta[t % BIWEEKS_A_YEAR] * susceptible * (infected + iota) ** alpha
-            # The cap only keeps an exploding epidemic within the Poisson sampler's range.
-            infected = float(rng.poisson(min(force / population[city, t], 1e12)))
-            susceptible = max(susceptible + births[city, t] - infected, 1.0)
-            if t >= first and infected > 0:
-                cases[b, t - first] = rng.poisson(rng.gamma(kappa, rho * infected / kappa))
-    return cases
+    beta0, amplitude, phase, rho, iota, alpha, kappa, s0 = np.ascontiguousarray(natural.T)
+    angles = 2 * np.pi * np.arange(BIWEEKS_A_YEAR)[:, None] / BIWEEKS_A_YEAR
+    wave = np.cos(angles) * np.cos(phase) - np.sin(angles) * np.sin(phase)
+    beta = beta0 * np.exp(amplitude * wave)
+    starts = np.isfinite(population).argmax(1)[cities]
+    size, last_start = population[cities, starts], starts.max(initial=0)
+    susceptible, infected = s0 * size, infected_share * size
+    first, stop = window
+    cases = np.zeros((stop - first, len(natural)))
+    for t in range(stop):
+        force = beta[t % BIWEEKS_A_YEAR] * susceptible * (infected + iota) ** alpha
+        # The cap only keeps an exploding epidemic within the Poisson sampler's range.
+        new = poisson(np.minimum(force / population[:, t].take(cities), 1e12), rng)
+        left = np.maximum(susceptible + births[:, t].take(cities) - new, 1.0)
+        if t >= first:
+            cases[t - first] = negative_binomial(rho * new, kappa, rng)
+        if t < last_start:
+            new, left = np.where(t < starts, [infected, susceptible], [new, left])
+        infected, susceptible = new, left
+    return np.ascontiguousarray(cases.T)

@@ -1,14 +1,18 @@
 """What the two real-data studies share: a data file, or a simulated panel in its place."""
 
-from typing import ClassVar
+from pathlib import Path
+from typing import Any, ClassVar
 
 from pydantic import Field
 
 from sbeb.data.sources import Source
 from sbeb.data.text import CodePage
+from sbeb.files import sha256_of
 from sbeb.studies.base import Study
 
 SIMULATED = "simulated"
+MOST_READ_AHEAD = 8
+_read_ahead: dict[tuple[str, str], Any] = {}
 
 
 class PanelStudy(Study):
@@ -35,3 +39,17 @@ class PanelStudy(Study):
 
     def data_file(self) -> str | None:
         return None if self.is_simulated() else self.data or self.default_source.tidy_file
+
+    def _read(self, path: str) -> Any:
+        raise NotImplementedError
+
+    def read(self, path: str) -> Any:
+        return _read_ahead.get(self._reading(path)) or self._read(path)
+
+    def read_ahead(self) -> None:
+        """Read the data once, for all the jobs that are forked from this process."""
+        if (path := self.data_file()) and len(_read_ahead) < MOST_READ_AHEAD:
+            _read_ahead[self._reading(path)] = self.read(path)
+
+    def _reading(self, path: str) -> tuple[str, str]:
+        return repr(self), sha256_of(path) if Path(path).is_file() else ""

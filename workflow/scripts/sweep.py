@@ -1,3 +1,7 @@
+from sbeb.pipeline import warm
+
+warm.hand_over()  # before the slow imports
+
 from typing import TYPE_CHECKING
 
 from sbeb.figures.curves import sweep

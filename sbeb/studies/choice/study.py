@@ -15,7 +15,7 @@ from sbeb.data.table import normalise
 from sbeb.errors import InputError, suggestion
 from sbeb.notes import note
 from sbeb.simulators import logit
-from sbeb.studies.base import Estimate, Problem
+from sbeb.studies.base import Estimate, PointEstimate, Problem
 from sbeb.studies.choice import encodings, simulated
 from sbeb.studies.choice.advice import note_attributes
 from sbeb.studies.choice.per_unit import penalised_fits
@@ -23,7 +23,8 @@ from sbeb.studies.panel import PanelStudy
 from sbeb.studies.synthetic import Normal
 
 CAMERA_TASKS = 16
-CELLS_AT_ONCE = 2_000_000
+SMALLEST_CHANCE = 1e-280
+CELLS_AT_ONCE = 60_000  # so that they stay in the processor's cache
 
 
 class Choice(PanelStudy):
@@ -84,7 +85,8 @@ class Choice(PanelStudy):
         path = self.data_file()
         if path is None:
             return simulated.survey(self.simulated_units, CAMERA_TASKS, rng)
-        return self._read(path)
+        survey: Survey = self.read(path)
+        return survey
 
     def _read(self, path: str) -> Survey:
         roles = Roles(self.attributes, self.covariates)
@@ -120,13 +122,13 @@ class Choice(PanelStudy):
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             # In batches of draws, so that memory does not grow with their number.
-            batches = range(10 if final else 1)
+            draws, batches = (1, 1) if isinstance(estimate, PointEstimate) else (200, 1 + 9 * final)
             predictions = [
-                predict(natural(estimate.sample_posterior(200)), held_out[0], held_out[1])
-                for _ in batches
+                predict(natural(estimate.sample_posterior(draws)), held_out[0], held_out[1])
+                for _ in range(batches)
             ]
             return predictive_scores(
-                np.logaddexp.reduce(predictions) - np.log(len(batches)), held_out[2]
+                np.logaddexp.reduce(predictions) - np.log(batches), held_out[2]
             )
 
         sd = np.where(negative, 1.0, 2.0)
@@ -179,10 +181,15 @@ def predict(beta: Array, menus: Array, offered: Array) -> Array:
     parts = []
     for start in range(0, len(menus), rows):
         part = slice(start, start + rows)
-        log_pi = logit.log_probabilities(beta[:, part].swapaxes(0, 1), menus[part], offered[part])
-        top = np.where(offered[part], log_pi.max(-1), 0)
-        with np.errstate(divide="ignore"):
-            parts.append(top + np.log(np.exp(log_pi - top[..., None]).mean(-1)))
+        given = beta[:, part].swapaxes(0, 1), menus[part], offered[part]
+        odds = np.exp(logit.relative_utilities(*given))
+        mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / len(beta)
+        if (mean[offered[part]] > SMALLEST_CHANCE).all():
+            parts.append(np.log(mean, out=np.full_like(mean, -np.inf), where=offered[part]))
+        else:  # on the log scale, which is slower but cannot underflow
+            parts.append(
+                np.logaddexp.reduce(logit.log_probabilities(*given), -1) - np.log(len(beta))
+            )
     return np.concatenate(parts)
 
 

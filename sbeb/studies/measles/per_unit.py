@@ -33,17 +33,16 @@ def match_summaries(
     n = len(observed)
     candidates = simulations_of(n, budget) // (n * ITERATIONS)
     targets = summarise(observed, np.arange(n))
-    estimates = []
-    for city in range(n):
-        mean, sd = np.asarray(prior.mean), np.asarray(prior.sd)
-        cities = np.full(candidates, city)
-        for _ in range(ITERATIONS):
-            eta = Normal(mean, sd)(candidates, rng)
-            summaries = summarise(simulate(eta, cities, rng), cities)
-            gaps = (summaries - targets[city]) / np.maximum(summaries.std(0), 0.05)
-            elite = eta[np.argsort((gaps**2).sum(1))[: round(ELITE_SHARE * candidates)]]
-            # Measured about the old mean, the spread stays wide while the search is travelling.
-            sd = np.sqrt(0.5 * sd**2 + 0.5 * ((elite - mean) ** 2).mean(0))
-            mean = elite.mean(0)
-        estimates.append(mean)
-    return np.array(estimates)
+    cities, d = np.arange(n).repeat(candidates), len(prior.mean)
+    mean, sd = np.tile(prior.mean, (n, 1, 1)), np.asarray(prior.sd)
+    for _ in range(ITERATIONS):
+        eta = rng.normal(mean, sd, (n, candidates, d))
+        runs = simulate(eta.reshape(-1, d), cities, rng)
+        summaries = summarise(runs, cities).reshape(n, candidates, -1)
+        gaps = (summaries - targets[:, None]) / np.maximum(summaries.std(1, keepdims=True), 0.05)
+        nearest = np.argsort((gaps**2).sum(2))[:, : round(ELITE_SHARE * candidates), None]
+        elite = np.take_along_axis(eta, nearest, axis=1)
+        # Measured about the old mean, the spread stays wide while the search is travelling.
+        sd = np.sqrt(0.5 * sd**2 + 0.5 * ((elite - mean) ** 2).mean(1, keepdims=True))
+        mean = elite.mean(1, keepdims=True)
+    return np.asarray(mean[:, 0])

@@ -22,6 +22,7 @@ from sbeb.studies.synthetic import Normal
 
 PRIOR_MEAN = np.array([0.916, -0.134, 0, -2.398, -2.996, -0.080, -1.237, -1.735])
 UK_BIWEEKS = 547
+RUNS_AT_ONCE = 4000
 FEWEST_CITIES_FOR_AN_EFFECT = 10
 
 
@@ -74,7 +75,8 @@ class Measles(PanelStudy):
         path = self.data_file()
         if path is None:
             return simulated.epidemics(self.simulated_units, UK_BIWEEKS, rng)
-        return self._read(path)
+        epidemics: Epidemics = self.read(path)
+        return epidemics
 
     def _read(self, path: str) -> Epidemics:
         return read_epidemics(Path(path), self.code_page, self.columns)
@@ -92,9 +94,9 @@ class Measles(PanelStudy):
         missing = np.isnan(cases)
 
         def level(reports: Array, span: slice) -> Array:
-            """(n,): the mean log incidence over the biweeks of `span` that have a real report."""
+            """(..., n): the mean log incidence over the biweeks of `span` that have a report."""
             logs = log_incidence(np.where(missing[:, span], np.nan, reports), population[:, span])
-            return np.asarray(np.nanmean(logs, axis=1))
+            return np.asarray(np.nanmean(logs, axis=-1))
 
         target = level(cases[:, future], future)
 
@@ -110,11 +112,14 @@ class Measles(PanelStudy):
             return {"log_incidence_mae": float(np.abs(predicted - target).mean())}
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
-            means = [
-                level(run(eta, cities, held_out, rng), future)
-                for eta in estimate.sample_posterior(300 if final else 20)
-            ]
-            return error(np.mean(means, axis=0))
+            draws = estimate.sample_posterior(300 if final else 20)
+            means = []
+            for some in np.array_split(
+                draws, min(-(-draws[..., 0].size // RUNS_AT_ONCE), len(draws))
+            ):
+                runs = run(np.concatenate(some), np.tile(cities, len(some)), held_out, rng)
+                means.append(level(runs.reshape(len(some), len(cities), -1), future))
+            return error(np.concatenate(means).mean(0))
 
         prior = Normal(PRIOR_MEAN + self.prior_shift, self.prior_scale)
         observed = cases[:, past]

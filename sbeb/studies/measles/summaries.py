@@ -35,19 +35,22 @@ class Window:
         cases = bridged(cases)
         population, log_cases = self.population[cities], np.log1p(cases)
         incidence = log_incidence(cases, population)
+        centred = log_cases - log_cases.mean(1, keepdims=True)
+        squares = _lagged_products(centred, 0)
         return np.column_stack(
             [
                 log_cases.mean(1),
-                log_cases.std(1),
+                np.sqrt(squares / cases.shape[1]),
                 incidence.mean(1),
                 incidence.std(1),
                 (cases == 0).mean(1),
                 log_cases.max(1),
-                *(_autocorrelation(log_cases, lag) for lag in (1, 2, 13, 26, 52)),
+                # Autocorrelations, which are 0 for a series that is flat or too short.
+                *(_lagged_products(centred, lag) / (squares + 1e-9) for lag in (1, 2, 13, 26, 52)),
                 (self.births / self.population).mean(1)[cities],
                 np.log(self.population.mean(1))[cities],
-                *self._fourier(log_cases, BIWEEKS_A_YEAR),
-                *self._fourier(log_cases, BIWEEKS_A_YEAR / 2),
+                self._fourier(centred, BIWEEKS_A_YEAR),
+                self._fourier(centred, BIWEEKS_A_YEAR / 2),
             ]
         )
 
@@ -57,14 +60,13 @@ class Window:
         reported = np.log1p(cases.sum(1)) - np.log1p(self.births.sum(1))[cities]
         return np.column_stack([self.paper_summaries(cases, cities), reported])
 
-    def _fourier(self, series: Array, period: float) -> tuple[Array, Array]:
-        """mean_t (y_t - mean y) cos(2 pi t / period), and the same with sin."""
-        angle = 2 * np.pi * (self.first + np.arange(series.shape[1])) / period
-        centred = series - series.mean(1, keepdims=True)
-        return (centred * np.cos(angle)).mean(1), (centred * np.sin(angle)).mean(1)
+    def _fourier(self, centred: Array, period: float) -> Array:
+        """(B, 2): mean_t c_t cos(2 pi t / period), and the same with sin."""
+        angle = 2 * np.pi * (self.first + np.arange(centred.shape[1])) / period
+        return np.asarray(centred @ np.c_[np.cos(angle), np.sin(angle)] / len(angle))
 
 
-def _autocorrelation(series: Array, lag: int) -> Array:
-    """sum_t c_t c_{t+lag} / sum_t c_t^2 of the centred series; 0 if it is flat or too short."""
-    centred = series - series.mean(1, keepdims=True)
-    return np.asarray((centred[:, lag:] * centred[:, :-lag]).sum(1) / ((centred**2).sum(1) + 1e-9))
+def _lagged_products(centred: Array, lag: int) -> Array:
+    """sum_t c_t c_{t+lag}, (B,)."""
+    later = centred[:, lag:]
+    return np.asarray(np.einsum("bt,bt->b", later, centred[:, : later.shape[1]]))
