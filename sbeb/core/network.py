@@ -109,7 +109,10 @@ class Network(nn.Module):
         u_sd = torch.maximum(u_sd, 1e-13 * u_mean.abs()).clamp(min=1e-150)
         mean, sd = self.feature_mean, self.feature_sd
         if self.embedding is None:
-            sd, mean = torch.std_mean(torch.from_numpy(scaled), dim=0)
+            first = scaled.mean(0, dtype=float)
+            squares = np.einsum("bk,bk->k", scaled, scaled, dtype=float) - len(u) * first**2
+            mean = torch.from_numpy(first).float()
+            sd = torch.from_numpy(np.sqrt(squares.clip(0) / (len(u) - 1))).float()
             sd = sd.clamp(min=SMALLEST_FEATURE_SD)
         if keep_function:
             stretch, move = sd / self.feature_sd, (mean - self.feature_mean) / self.feature_sd

@@ -9,6 +9,7 @@ from sbeb.arrays import Array
 
 LINEAR_RANGE = 3.0
 COVERED_SDS = 10.0
+CELLS_AT_ONCE = 50_000  # so that they stay in the processor's cache
 SAMPLE = 1000  # rows that are enough for a rough statistic
 SKEWED = 1.5  # a positive column is logged if its upper half is this much wider than its lower
 
@@ -48,11 +49,14 @@ class FeatureScaler:
 
     def __call__(self, features: Array) -> Array:
         """(B, k) -> (B, k) float32."""
-        with np.errstate(over="ignore"):
-            scaled = _compress(features, self.knee) - self.centre
-            scaled /= LINEAR_RANGE * self.spread
-        single = scaled.clip(-1e6, 1e6, out=scaled).astype(np.float32)
-        return np.asarray(LINEAR_RANGE * np.arcsinh(single, out=single))
+        result = np.empty(features.shape, np.float32)
+        step = max(CELLS_AT_ONCE // max(features.shape[1], 1), 1)
+        for start in range(0, len(features), step):
+            with np.errstate(over="ignore"):
+                scaled = _compress(features[start : start + step], self.knee) - self.centre
+                scaled /= LINEAR_RANGE * self.spread
+            result[start : start + step] = scaled.clip(-1e6, 1e6, out=scaled)
+        return np.asarray(np.multiply(np.arcsinh(result, out=result), LINEAR_RANGE, out=result))
 
 
 def _knee(column: Array) -> float:

@@ -60,7 +60,8 @@ def prepare() -> None:
         with contextlib.suppress(SyntaxError):
             _parsed(path.read_bytes(), str(path))
             if path in loaded:
-                _source(path)
+                _imports(path)
+    versions(*NUMERICAL_LIBRARIES)
 
 
 @functools.cache

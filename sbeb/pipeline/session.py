@@ -10,7 +10,7 @@ from typing import Any
 from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.files import digest, write_atomically
-from sbeb.pipeline import fingerprint, manifest, overrides, warm
+from sbeb.pipeline import fingerprint, manifest, overrides, server
 from sbeb.pipeline.config_files import nested, read_config
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
@@ -74,7 +74,7 @@ class Session:
         outputs = [str(file) for job in self.workflow.dag.needrun_jobs() for file in job.output]
         if not all(file.startswith(NO_CONFIGS_FILES) for file in outputs):
             self._replace_results()
-        self._server = warm.start() if self.workflow.local_exec else None
+        self._server = server.start() if self.workflow.local_exec else None
         # Cluster jobs parse the workflow again, perhaps after the user has edited the config.
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))

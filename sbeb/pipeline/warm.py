@@ -1,63 +1,18 @@
-"""A warm process that local jobs are forked from.
+"""How a local job hands itself over to a fork of the warm process.
 
-Importing torch or Matplotlib takes longer than most jobs do. So a local workflow starts this
-server, which imports them once, and a job hands itself over to a fork of it. A job that finds no
-server, as on a cluster, computes the same result by itself.
+Importing torch or Matplotlib takes longer than most jobs do. So a local workflow starts
+`server.py`, which imports them once. A job that finds no server, as on a cluster, computes the same
+result by itself. Every job imports this file, so it imports little.
 """
 
-import contextlib
-import gc
-import importlib
 import json
 import os
-import runpy
-import select
-import shutil
-import signal
 import socket
-import subprocess
 import sys
-import tempfile
-import threading
-import traceback
-from pathlib import Path
 
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-# glibc would give each large array back to the system, and clear its pages again for the next.
-KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
-FOR_SCRIPTS = (
-    "snakemake.script",
-    "sbeb.results.tables",
-    "sbeb.figures.style",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_pdf",
-)
-
-
-def start() -> subprocess.Popen[bytes] | None:
-    """Start the server, and tell later jobs where it is. It ends when this process does."""
-    if sys.platform != "linux":  # elsewhere, forking after these imports is not safe
-        return None
-    address = os.path.join(tempfile.mkdtemp(prefix="sbeb-"), "socket")  # private to this user
-    with socket.socket(socket.AF_UNIX) as listener:
-        try:
-            listener.bind(address)
-        except OSError:  # a path too long for a socket
-            shutil.rmtree(Path(address).parent)
-            return None
-        listener.listen(socket.SOMAXCONN)
-        server = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(listener.fileno())],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD | KEEP_MEMORY,
-        )
-    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix])
-    return server
 
 
 def hand_over(run: str | None = None) -> None:
@@ -86,71 +41,3 @@ def _delegate(run: str | None) -> int | None:
     if not status:
         print("Error: the job was killed, perhaps for lack of memory.", file=sys.stderr)
     return status[0] if status else 1
-
-
-def _warm_up(run: str | None) -> None:
-    """Load what this job will need. If that fails, the job meets the same error and reports it."""
-    with contextlib.suppress(Exception):
-        if run is None:
-            for module in FOR_SCRIPTS:
-                importlib.import_module(module)
-        else:
-            importlib.import_module("sbeb.pipeline.compute").warm_up(run)
-    gc.freeze()  # or each fork would copy every page that the collector visits
-
-
-def _serve(listener: socket.socket) -> None:
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    try:
-        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-            with listener.accept()[0] as connection, contextlib.ExitStack() as received:
-                try:
-                    streams = socket.recv_fds(connection, 1, 2)[1]
-                    for descriptor in streams:
-                        received.callback(os.close, descriptor)
-                    directory, argv, run = json.loads(connection.makefile().readline())
-                    os.chdir(directory)
-                except (OSError, ValueError):  # the job was stopped before it had asked
-                    continue
-                _warm_up(run)
-                if os.fork() == 0:
-                    try:
-                        listener.close()
-                        _work(connection, streams, argv)
-                    finally:
-                        os._exit(0)
-    finally:
-        shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
-
-
-def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> None:
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    for stream, descriptor in enumerate(streams, 1):
-        os.dup2(descriptor, stream)
-    connection.sendall(b"!")
-
-    def end_with_the_job() -> None:
-        try:
-            connection.recv(1)
-        finally:
-            os._exit(1)
-
-    threading.Thread(target=end_with_the_job, daemon=True).start()
-    os.environ.pop(ADDRESS_VARIABLE, None)  # so that the program goes on past `hand_over`
-    sys.argv, status = argv, 0
-    try:
-        runpy.run_path(argv[0], run_name="__main__")
-    except SystemExit as end:
-        status = end.code if isinstance(end.code, int) else int(end.code is not None)
-        if isinstance(end.code, str):
-            print(end.code, file=sys.stderr)
-    except BaseException:
-        traceback.print_exc()
-        status = 1
-    sys.stdout.flush()
-    sys.stderr.flush()
-    connection.sendall(bytes([status]))
-
-
-if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))

@@ -116,16 +116,17 @@ class Bounds:
         """(..., d) -> (..., d), strictly inside the bounds."""
         if self.unbounded:
             return u
-        z = u.copy()
+        z = np.empty(u.shape)
         for j, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
-            limited = u[..., j].clip(-300, 300)
+            column = u[..., j]
             if np.isfinite(low) and np.isfinite(high):
-                z[..., j] = low + (high - low) / (1 + np.exp(-limited))
+                column = low + (high - low) / (1 + np.exp(-column.clip(-300, 300)))
             elif np.isfinite(low):
-                z[..., j] = low + np.exp(limited)
+                column = low + np.exp(column.clip(-300, 300))
             elif np.isfinite(high):
-                z[..., j] = high - np.exp(-limited)
-        return self.rounded_inside(z, np.float64)
+                column = high - np.exp(-column.clip(-300, 300))
+            z[..., j] = column.clip(np.nextafter(low, high), np.nextafter(high, low))
+        return z
 
     def for_user(self, z: Array, kind: ArrayType) -> Any:
         """z as the kind of array that the user works with, and still strictly inside."""
