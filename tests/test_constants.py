@@ -231,7 +231,9 @@ def test_each_method_starts_where_it_should_and_spends_its_budget():
     config = {"studies": ["oscillator"], "methods": list(METHODS), "seeds": [100], "settings": TINY}
     records = {run.method: execute(run) for run in Plan.of(config).runs.values()}
     for method, record in records.items():
-        assert record.simulations == (60 if method in ("fixed_prior", "oracle") else 120)
+        # A round of 60 has none to spare for the 16 that test the simulator's noise.
+        budgets = {"fixed_prior": 60, "oracle": 60, "sbeb_plus": 120 + 16}
+        assert record.simulations == budgets.get(method, 120)
         assert record.arrays["start"][:, 0].mean() == pytest.approx(
             1 if "oracle" in method else 1.5, abs=0.12
         )

@@ -61,14 +61,18 @@ def test_a_simulators_own_error_is_kept_and_bounds_are_suggested():
 
 
 def test_invalid_simulations_are_counted_dropped_and_reported():
+    runs = []
+
     def simulator(z, rng):
+        runs.append(len(z))
         x = noisy(z, rng)
         x[:15, 0], x[15:20, 1] = np.nan, np.inf
         return x
 
-    with pytest.warns(sbeb.SimulationWarning, match="60 of 600"):
+    with pytest.warns(sbeb.SimulationWarning, match="60 of 800"):
         fit = sbeb.fit(simulator, START, X, **FAST)
     assert fit.history["dropped"].tolist() == [20] * 3
+    assert fit.history["simulations"].sum() == sum(runs)  # with 200 more to test the noise
     assert np.isfinite(fit.posterior_mean()).all()
 
 

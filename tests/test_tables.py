@@ -279,7 +279,7 @@ def eight(z, rng):
 
 def test_with_gaps_it_is_near_the_bayes_rule_and_as_unsure(tmp_path):
     z, x = gappy()
-    fit = sbeb.fit(eight, stats.norm(0, 3), x, **MODEST | {"simulations": 1500})
+    fit = sbeb.fit(eight, stats.norm(0, 3), x, rounds=12)
     count = np.isfinite(x).sum(1)
     exact = (np.nansum(x, 1) + 1) / (count + 1)
     errors = [np.mean((m - z[:, 0]) ** 2) for m in (fit.posterior_mean()[:, 0], exact)]

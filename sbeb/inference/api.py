@@ -61,7 +61,7 @@ def fit(
         bounds: (low, high), numbers or (d,) arrays, possibly infinite; or such a pair for each
             parameter, in a list or by name in a dict. No draw leaves them.
         rounds: the paper's T. 0 is fixed-prior SBI.
-        simulations: draws a round; at most `(rounds + 1) * simulations` in all.
+        simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         progress: show a progress bar. By default, on a terminal or in a notebook.
         names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
