@@ -17,7 +17,10 @@ print(*{name.split(".")[1] for name in sys.modules if name.startswith("sbeb.")})
 def test_the_example_finds_the_true_prior_with_the_core_alone():
     lines = subprocess.check_output([sys.executable, "-c", RUN], cwd=ROOT, text=True).splitlines()
     assert set(lines[-1].split()) == {"core", "arrays", "errors", "schema"}
-    first, last = ([float(v) for v in re.findall(r"\d\.\d+", lines[i])] for i in (0, -2))
+    first, last, (x, mean, sd) = (
+        [float(v) for v in re.findall(r"\d\.\d+", lines[i])] for i in (0, -3, -2)
+    )
     # Under N(0, 2^2), the posterior mean is x times 4 / (4 + 0.7^2).
     assert first[0] == pytest.approx(3 * 4 / 4.49, abs=0.15)
     assert last == pytest.approx([3, 1], abs=0.1)
+    assert [mean, sd] == pytest.approx([3 + (x - 3) / 1.49, 0.7 / 1.49**0.5], abs=0.08)

@@ -90,7 +90,7 @@ def estimate_for(x):
     )
     u = rng.normal(0.05, 1.1, (200_000, 1))  # near the population is enough
     pairs = Simulations(1, u, rng.normal(u), np.zeros(len(u), int))
-    evidence = MarginalScore.of(normal, BiasedPosteriors(x[:, None]), pairs, exact=True)
+    evidence = MarginalScore.of(normal, BiasedPosteriors(x[:, None]), pairs, is_normal=True)
     return evidence, PopulationEstimate.from_scores(normal, evidence, evidence, None)
 
 

@@ -1,8 +1,10 @@
-"""Algorithms 1 and 2 of the paper. It knows arrays and settings, and nothing else of the package.
+"""Algorithms 1 and 2 of the paper. They need only arrays and settings.
 
 Read it in this order. `examples/core_alone.py` runs it.
 
     loop.py         the algorithm, on one screen
+    settings.py     B, T and the options of training
+    simulations.py  one round's pairs of parameters and data
     priors.py       p_0(z), and the average of the posteriors that replaces it
     posteriors.py   q(z; x_i) for the observed units, after a round
     training.py     what a round trains on, and descent.py how it finds the arg min
@@ -14,4 +16,6 @@ Read it in this order. `examples/core_alone.py` runs it.
     z           u            (B, d)   parameters, on a scale with no bounds, such as log z
     x           features     (B, k)   a unit's data as a vector, or summaries of them
     i           units        (B,)     indices of the n observed units
+
+`loop.py` keeps the paper's letters. Inside the network, v is u standardised.
 """

@@ -72,7 +72,8 @@ class Gaussians(nn.Module):
         return draws[:, 0]
 
     def nodes(self, hidden: Tensor, shift: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Weights (B, S) on sigma points (B, S, d): 2 d that have each component's two moments.
+        """Weights (B, S) on S points (B, S, d). Each component gets 2 d sigma points, which have
+        its mean and covariance.
 
         Unlike draws, they add no noise to an expectation that is computed from them.
         """
@@ -144,7 +145,7 @@ class Flow(Gaussians):
         return white
 
     def _standard_nodes(self) -> Tensor:
-        """No few points have a flow's moments, so these are fixed draws with a normal's."""
+        """A flow has no sigma points, so it takes fixed draws with mean 0 and covariance I."""
         count = FLOW_NODES + 2 * self.dimension
         draws = torch.randn(count, self.dimension, generator=torch.Generator().manual_seed(0))
         half = torch.linalg.qr(draws)[0] * math.sqrt(count)

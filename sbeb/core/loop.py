@@ -18,6 +18,10 @@ def rounds_of_sbeb(
     """After each round: the next prior, the units' posteriors, and what they were trained on.
 
     Round 0 is Algorithm 1, under the starting prior. Rounds 1 to T are Algorithm 2.
+
+    Where the paper is silent: failed simulations are dropped, and the arg min starts from the last
+    round's weights and stops early on a held-out tenth. The default settings also go beyond it. For
+    the paper's own, set posterior="diagonal", memory=0, optimiser="adam" and refit=False.
     """
     B, T = trainer.settings.simulations or 0, trainer.settings.rounds  # noqa: N806
 

@@ -39,9 +39,9 @@ class Posteriors:
         return np.asarray(u)
 
     def centres(self, features: Array) -> Array:
-        """(m, k) -> (m, d): the posterior means, or a flow's locations."""
+        """Posterior means (m, d) of unscaled data (m, k). For a flow, its locations instead."""
         return self.network.centre(self.scaler(features))
 
     def nodes(self, features: Array) -> tuple[Array, Array]:
-        """(m, k) -> weights (m, S) on points (m, S, d): a quadrature rule for each posterior."""
+        """Unscaled data (m, k) -> each posterior as S weights (m, S) on points (m, S, d)."""
         return self.network.nodes(self.scaler(features))

@@ -10,24 +10,24 @@ from sbeb.core.simulations import Simulations
 
 class Prior(Protocol):
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        """Draws u (count, d), and the units (count,) whose inputs to simulate them under.
+        """Draws u (count, d) in random order, and the units (count,) whose inputs each is to use.
 
         Inputs are what a simulator needs to know of a unit, such as the menus that it chose from.
         """
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> "Prior":
-        """The next round's prior."""
+        """The next round's prior: `self`, to keep it fixed."""
 
 
 @dataclass(frozen=True)
 class StartingPrior:
-    """p_0, as the draws that round 0 is to simulate."""
+    """p_0, as a fixed set of draws. Round 0 simulates all of them, whatever B is."""
 
-    draws: Array  # (B, d)
-    units: int  # n
+    draws: Array  # (B, d), in random order
+    unit_count: int  # n
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        return self.draws, rng.choice(self.units, len(self.draws))
+        return self.draws, rng.choice(self.unit_count, len(self.draws))
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Prior:
         return AveragedPrior(posteriors)
@@ -35,7 +35,10 @@ class StartingPrior:
 
 @dataclass(frozen=True)
 class AveragedPrior:
-    """p(u) = (1/n) sum_i q(u; x_i): pick an observed unit, then draw from its posterior."""
+    """p(u) = (1/n) sum_i q(u; x_i): pick an observed unit, then draw from its posterior.
+
+    The sum is over `posteriors.units`, which is all n unless the trainer left outliers out.
+    """
 
     posteriors: Posteriors
 

@@ -18,8 +18,8 @@ class LoopSettings(Schema):
     components: int = Field(default=6, ge=1, le=100)
     """Full-covariance Gaussians in a `mixture` posterior."""
     memory: int = Field(default=8000, ge=0)
-    """Recent rounds are trained on again until this many simulations are at hand: 20,000 for a
-    table. 0 is off."""
+    """Also train on recent rounds, until there are this many simulations or half of the rounds so
+    far are in use. 0 is the paper's way. `fit_table` has a default of 20,000."""
     width: int | None = Field(default=None, ge=1)
     """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
     layers: int = Field(default=2, ge=1)
@@ -34,13 +34,13 @@ class LoopSettings(Schema):
     batch_size: int | None = Field(default=None, ge=1)
     """Simulations in a gradient step. If empty: 128, or 256 from 2,000 simulations a round."""
     steps: int | None = Field(default=None, ge=1)
-    """Most gradient steps in a round; the first and the last may take nine times as many. If
-    empty: one for every 5 simulations, and at least 200."""
+    """Most gradient steps in an ordinary round. The first, the last and any restart may take nine
+    times as many. If empty: one for every 5 simulations, and at least 200."""
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
     refit: bool = True
-    """From 10 rounds up, the last has twice the memory and, up to 20,000 weights, also trains a new
-    network. That is kept if it validates better."""
+    """With 10 rounds or more, the last one reuses twice as many simulations. If the network has at
+    most 20,000 weights, a new one is trained too, and kept if its validation loss is lower."""
 
     def resolved(self, dimension: int) -> Self:
         """These settings with the automatic ones filled in, for `dimension` parameters."""

@@ -14,7 +14,7 @@ SMALLEST_VALID_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Simulations:
-    """They are in random order."""
+    """The first tenth is held out for validation, so their order must be random."""
 
     round: int
     u: Array  # (B, d)

@@ -26,9 +26,9 @@ REFIT_SHARE_OF_ROUNDS = 0.7
 class Trainer:
     """Holds the network from round to round, for the observed units' `features` (n, k).
 
-    The options are not in the paper. `embedding` is a module to train in front of the network.
-    `outliers` picks rows of the scaled features to leave out of the prior. With `limit_draws`,
-    draws stay near the range of the parameters that were trained on.
+    The last three arguments are not in the paper, and are off by default. `embedding` is a module
+    to train in front of the network. `outliers` picks rows of the scaled features to leave out of
+    the prior. With `limit_draws`, draws stay near the range of the parameters in training.
     """
 
     @own_torch_defaults()
@@ -42,6 +42,7 @@ class Trainer:
         outliers: Callable[[Array], Array] | None = None,
         limit_draws: bool = False,
     ) -> None:
+        settings = settings.resolved(dimension)
         self.features, self.settings = features, settings
         self.outliers, self.limit_draws = outliers, limit_draws
         self.units = np.arange(len(features))
@@ -69,7 +70,7 @@ class Trainer:
         return Posteriors(network, self.scaler, self.features, self.scaled, self.units, losses)
 
     def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
-        """Go on from the last round's weights, or start anew if they are a handicap."""
+        """Go on from the last weights. Start anew for `refit`, or if they end with a poor loss."""
         descent, spent = self.descent, 0
         if self._is_refit(round_) and not descent.is_large:
             old, optimiser = descent.weights.copy(), descent.optimiser
@@ -88,7 +89,7 @@ class Trainer:
         return self.settings.refit and FEWEST_ROUNDS_TO_REFIT <= round_ == self.settings.rounds
 
     def _rescale(self, pairs: Simulations) -> None:
-        """The scale is the observed units', stretched for as long as simulations lie far away."""
+        """Scale features by the observed data's spread, widened while simulations lie far off."""
         if pairs.round == 0:
             self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, pairs.features)
             self.scaled = self.scaler(self.features)
@@ -100,7 +101,10 @@ class Trainer:
             self.scaler, self.scaled = scaler, scaler(self.features)
 
     def _rounds_to_use(self, pairs: Simulations) -> list[Simulations]:
-        """This one; with `memory`, up to the later half of all, as the first had a worse prior."""
+        """This round, and recent ones up to `memory` simulations.
+
+        Early rounds had a worse prior, so at most the latest half are used, or 70% for `refit`.
+        """
         memory, t = self.settings.memory, pairs.round
         most = 2 * memory if self.settings.refit else memory
         self.remembered = _latest([*self.remembered, pairs], int(REFIT_SHARE_OF_ROUNDS * t), most)

@@ -56,7 +56,7 @@ class PopulationEstimate:
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T
         filling = (
-            late.sandwich_filling + floor
+            late.score_covariance + floor
         ) / n + UNEVEN_ROUNDS * unexplained / late.simulations
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
@@ -94,5 +94,5 @@ class PopulationEstimate:
     def from_simulations(
         cls, normal: NormalMixture, posteriors: Posteriors, pairs: Simulations
     ) -> Self:
-        found = MarginalScore.of(normal, posteriors, pairs, exact=False)
+        found = MarginalScore.of(normal, posteriors, pairs, is_normal=False)
         return cls.from_scores(normal, found, found, None)

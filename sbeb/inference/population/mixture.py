@@ -46,7 +46,7 @@ def normality(normal: NormalMixture, posteriors: Posteriors, pairs: Simulations,
 
 def affordable_components(normal: NormalMixture, units: int) -> int:
     structure = normal.structure
-    each = len(structure.varying) + len(structure.pairs[0]) + 1
+    each = len(structure.varying) + len(structure.entries[0]) + 1
     return min(units // (UNITS_A_COORDINATE * each), MOST_COMPONENTS)
 
 

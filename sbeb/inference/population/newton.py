@@ -1,8 +1,14 @@
 """A population with an explicit density, and the Newton step that moves it in each round.
 
-The paper's update is the EM algorithm: it moves the population by the share of the information
-that a unit's data hold, which can be tiny. Newton's method divides by that share. The step is in
-`score.py` (g and J), `penalty.py`, and `normals.py` (the coordinates theta).
+The population is the prior p(u; theta). A varying parameter is a random effect. A shared one is a
+fixed effect, and gets a small artificial ("working") SD in the simulations alone.
+
+The paper's update is an EM step. It covers only a fraction of the way to the maximum: the
+information in a unit's data, over what there would be if its u were observed. That fraction, J, can
+be tiny, and Newton's method divides by it. The paper's rounds still run first, as a warm-up.
+
+Read docs/population.md, then `structure.py`, `normals.py` (the P coordinates of theta), `score.py`
+(g and J) and `penalty.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -19,10 +25,11 @@ from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import evenly
 
 AVERAGED_SHARE_OF_ROUNDS = 0.4
-DAMPING = 4.0  # over the simulations. It keeps a step's Monte Carlo error under a quarter of an SD.
+DAMPING = 4.0  # DAMPING / B is added to J, to keep a step's Monte Carlo error under 1/4 of an SD
 # A step is at most 1 SD in any direction. A shared parameter's working SD is small, so it gets 3.
 LONGEST_SHARED_STEP = 3.0
 SHARED_INFORMATION = 0.15
+WORKING_SD_FACTORS, WORKING_SD_RATE = (0.3, 1.5), 0.7  # the limits and the rate of its change
 FEWEST_MEMBERS = 3  # units or simulations, for a mixture's component to be kept
 FEW_UNITS, FEW_UNITS_EXCESS = 10, 8.0
 
@@ -31,9 +38,9 @@ FEW_UNITS, FEW_UNITS_EXCESS = 10, 8.0
 class NewtonPopulation:
     """theta <- theta + rate (J + damping)^-1 (g + the penalty's gradient / n).
 
-    g is the mean score of the units and J one unit's information. With J = I this would be the
-    paper's step. The rate is 1 until the late rounds, where it falls so as to average their Monte
-    Carlo error away.
+    g is the mean score of the units and J one unit's information. The step is clipped along each
+    eigenvector of J. The rate is 1 until the late rounds, where it falls so as to average their
+    Monte Carlo error away.
     """
 
     density: NormalMixture
@@ -54,33 +61,35 @@ class NewtonPopulation:
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
         density, n, late = self.density, len(self.units), self.late
         is_normal = len(density.weights) == 1
-        found = MarginalScore.of(density, posteriors, simulations, exact=is_normal)
+        marginal = MarginalScore.of(density, posteriors, simulations, is_normal=is_normal)
         if simulations.round > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.rounds:
             # A mixture is reported by its mean and covariance, so their scores are the ones kept.
-            moments = found
+            moments = marginal
             if not is_normal:
-                moments = MarginalScore.of(density.merged(), posteriors, simulations, exact=False)
+                moments = MarginalScore.of(
+                    density.merged(), posteriors, simulations, is_normal=False
+                )
             late = (*late, moments)
         rate = 2 / (len(late) + 1) if late else 1.0
 
         gradient, curvature = penalty(density, self.penalty_scale)
-        damping = curvature / n + DAMPING / found.simulations / density.shares
-        values, axes = np.linalg.eigh(found.information + np.diag(damping))
+        damping = curvature / n + DAMPING / marginal.simulations / density.shares
+        values, axes = np.linalg.eigh(marginal.information + np.diag(damping))
         shared = density.structure.shared.sum()  # their means are the first coordinates
         limits = 1 + (LONGEST_SHARED_STEP - 1) * (axes[:shared] ** 2).sum(0)
-        step = axes @ (axes.T @ (found.score + gradient / n) / values).clip(-limits, limits)
+        step = axes @ (axes.T @ (marginal.score + gradient / n) / values).clip(-limits, limits)
         density = density.moved(rate * step)
-        density = self._with_working_sds(density, np.diag(found.information)[:shared], rate)
+        density = self._with_working_sds(density, np.diag(marginal.information)[:shared], rate)
 
         # A component that hardly any unit or simulation comes from would only wander.
-        slight = density.weights * min(n, found.simulations) < FEWEST_MEMBERS
+        slight = density.weights * min(n, marginal.simulations) < FEWEST_MEMBERS
         slight[density.weights.argmax()] = False
         if slight.any():
             return replace(self, density=density.without(slight), error_root=None, late=late)
-        values, axes = np.linalg.eigh(n * found.information + np.diag(curvature))
+        values, axes = np.linalg.eigh(n * marginal.information + np.diag(curvature))
         root = axes / np.sqrt(values)
-        # With few units a variance is estimated too low, and its error is skewed upward. Widening
-        # the error of the means makes up for both.
+        # With few units, variances are underestimated. To make up for that, the sampling variance
+        # of the means is multiplied by 1 + 80 / n, at most 9. `split` gives views into `root`.
         density.split(root.T).means[:] *= np.sqrt(1 + FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1))
         return replace(self, density=density, error_root=root, late=late)
 
@@ -88,11 +97,13 @@ class NewtonPopulation:
         self, density: NormalMixture, information: Array, rate: float
     ) -> NormalMixture:
         """A shared parameter must vary in the simulations, or the network could not learn what it
-        does. Its working SD is steered to where a unit's data hold SHARED_INFORMATION of it.
+        does. Its working SD is steered to where its entry of J is SHARED_INFORMATION.
         """
         which = np.flatnonzero(density.structure.shared)
-        factors = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12)).clip(0.3, 1.5)
+        factors = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12)).clip(
+            *WORKING_SD_FACTORS
+        )
         roots = density.roots.copy()
-        sds = roots[0, which, which] * factors ** (rate if rate < 1 else 0.7)
+        sds = roots[0, which, which] * factors ** (rate if rate < 1 else WORKING_SD_RATE)
         roots[:, which, which] = np.minimum(sds, 2 * np.sqrt(self.penalty_scale[which]))
         return replace(density, roots=roots)

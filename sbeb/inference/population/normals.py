@@ -17,7 +17,7 @@ class Coordinates(NamedTuple):
 
     common: Array  # (..., C)
     means: Array  # (..., K, varying)
-    spreads: Array  # (..., K, pairs)
+    spreads: Array  # (..., K, entries)
     weight: Array  # (..., K, 1), or (..., 1, 0) for one normal
 
 
@@ -28,14 +28,16 @@ class NormalMixture:
     Most often K = 1, and this is one normal. A shared parameter has one mean in all components,
     and a small working variance that only the simulations use.
 
-    A step theta has P coordinates, all 0 at this density. They are scaled so that a unit whose u
-    and k were seen would hold an information of 1 on each. With the whitened residual
-    w = L_k^-1 (u - mean_k - c effects), they and their scores s = d log p / d theta are:
+    theta is a change from this density, with P coordinates: `common` changes the shared means and
+    the effects, `means` the varying means, `spreads` the entries of the covariance, and `weight`
+    the mixing weights. They are scaled so that a unit whose u and k were observed would hold an
+    information of 1 on each. With the whitened residual w = L_k^-1 (u - mean_k - c effects), their
+    scores s = d log p / d theta are:
 
         common    effects and shared means    (L_k^-T w)_j c_t, whitened
         and for each k, over sqrt(weight_k):
         means     of varying parameters       w_j
-        spreads   one for each of `pairs`     w_i w_j, or (w_j^2 - 1) / sqrt 2
+        spreads   one for each of `entries`     w_i w_j, or (w_j^2 - 1) / sqrt 2
         weight    if K > 1                    1 - weight_k, or -weight_k for another component
     """
 
@@ -70,7 +72,7 @@ class NormalMixture:
     @property
     def _own_size(self) -> int:
         structure = self.structure
-        return len(structure.varying) + len(structure.pairs[0]) + (len(self.weights) > 1)
+        return len(structure.varying) + len(structure.entries[0]) + (len(self.weights) > 1)
 
     @property
     def shares(self) -> Array:
@@ -85,7 +87,7 @@ class NormalMixture:
     def split(self, theta: Array) -> Coordinates:
         common, v = len(self.common_basis), len(self.structure.varying)
         own = theta[..., common:].reshape(*theta.shape[:-1], len(self.weights), self._own_size)
-        end = v + len(self.structure.pairs[0])
+        end = v + len(self.structure.entries[0])
         return Coordinates(theta[..., :common], own[..., :v], own[..., v:end], own[..., end:])
 
     def whitened(self, u: Array, design: Array) -> Array:
@@ -113,12 +115,12 @@ class NormalMixture:
             odds = np.exp(np.maximum(log_joint - log_joint.max(0), -50))
             mass = mass * odds / odds.sum(0)
         share, first = mass.sum(2), (mass[:, :, None] @ white)[:, :, 0]
-        rows, columns = structure.pairs
+        rows, columns = structure.entries
         if u.shape[1] == 1:  # a product of so many tiny matrices would be slow
             second = first[..., rows] * white[:, :, 0, columns]
         else:
             second = ((mass[..., None] * white).swapaxes(2, 3) @ white)[..., rows, columns]
-        second = (second - (rows == columns) * share[..., None]) / structure.pair_scales
+        second = (second - (rows == columns) * share[..., None]) / structure.entry_scales
         own = [first[..., structure.varying], second]
         if len(self.weights) > 1:
             own.append((share - self.weights[:, None])[..., None])
@@ -148,7 +150,10 @@ class NormalMixture:
         return np.asarray(u + np.einsum("bij,bj->bi", self.roots[k], white))
 
     def moved(self, step: Array) -> Self:
-        """After the step (P,): mean_k + L_k a and L_k (I + A) L_k', within a region of trust."""
+        """With a and A the `means` and `spreads` of `step` (P,), a component's mean becomes
+        mean_k + L_k a and its covariance L_k (I + A) L_k'. A mean moves by at most 1 SD along each
+        axis, a variance by a factor of 4, and a weight by a factor of 2.
+        """
         structure, d = self.structure, self.means.shape[1]
         common, means, spreads, weight = self.split(step)
         scale = np.sqrt(self.weights)[:, None]
@@ -186,10 +191,10 @@ class NormalMixture:
         return replace(self, weights=np.ones(1), means=mean[None], roots=root[None])
 
     def symmetric(self, spreads: Array) -> Array:
-        """(m, pairs) -> each A, (m, d, d)."""
-        rows, columns = self.structure.pairs
+        """(m, entries) -> each A, (m, d, d)."""
+        rows, columns = self.structure.entries
         matrices = np.zeros((len(spreads), *self.roots.shape[1:]))
-        entries = spreads * self.structure.pair_scales
+        entries = spreads * self.structure.entry_scales
         matrices[:, rows, columns] = matrices[:, columns, rows] = entries
         return matrices
 

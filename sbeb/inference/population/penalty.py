@@ -13,15 +13,16 @@ COMPONENT_SDS = 2.0
 
 
 def penalty(density: NormalMixture, scale: Array) -> tuple[Array, Array]:
-    """The gradient (P,) and the rough curvature (P,) of a log prior, in units' worth of data.
+    """The gradient (P,) and the rough curvature (P,) of a log prior, to add to the log likelihood.
 
     For each eigenvalue v of a component's covariance, over the variances `scale` (d,), its
     derivative by log v is
 
         h(v / BROAD) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
 
-    The first term is a half-Cauchy density for the SD. nu is 0 but for a full covariance of d > 2
-    varying parameters, where it is d - 2. Both are bounded, so the data can always outweigh them.
+    The first term is a half-Cauchy prior on sqrt v, taken as a density of log v, so that it
+    vanishes at 0 and at infinity. nu is d - 2 for a full covariance of d > 2 varying parameters,
+    and otherwise 0. Both terms are bounded, so the data can always outweigh them.
     Components' means are N(the population's, COMPONENT_SDS^2 scale).
     """
     structure, roots = density.structure, density.roots
@@ -37,6 +38,6 @@ def penalty(density: NormalMixture, scale: Array) -> tuple[Array, Array]:
     _, means, spreads, _ = density.split(gradient)
     by_share = np.sqrt(density.weights)[:, None]
     means[:] = by_mean[:, structure.varying] / by_share
-    spreads[:] = by_entry[:, *structure.pairs] * 2 / structure.pair_scales / by_share
+    spreads[:] = by_entry[:, *structure.entries] * 2 / structure.entry_scales / by_share
     density.split(curvature).spreads[:] *= 1 + nu
     return gradient, curvature

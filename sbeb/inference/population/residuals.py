@@ -19,11 +19,12 @@ LEAST_INFORMATION = 0.02
 
 @dataclass(frozen=True)
 class ResidualStatistic:
-    """e = the mean square of what a linear fit on the posterior means leaves of the features; or
-    the feature `column`, where an encoder has the sum of squared residuals ready.
+    """A unit's features are regressed on its posterior means, and e is the mean of the squared,
+    standardised residuals. If `column` is set, that feature is e instead. It is tried for every
+    shared parameter.
     """
 
-    line: Array  # (1 + m, k) coefficients
+    coefficients: Array  # (1 + m, k)
     weights: Array  # (k,) one over each feature's residual variance, over k
     slopes: Array  # (shared,) of each shared parameter's score on e; 0 where T is kept
     column: int | None
@@ -47,6 +48,6 @@ class ResidualStatistic:
 
     def scores(self, features: Array, means: Array, t: Array) -> Array:
         """The shared parameters' scores, (B, shared)."""
-        e = (features - self.line[0] - means @ self.line[1:]) ** 2 @ self.weights
+        e = (features - self.coefficients[0] - means @ self.coefficients[1:]) ** 2 @ self.weights
         e = e if self.column is None else features[:, self.column]
         return np.where(self.slopes == 0, t, (e[:, None] - 1) * self.slopes)

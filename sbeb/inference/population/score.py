@@ -19,7 +19,7 @@ from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.residuals import ResidualStatistic
 
 ROWS_AT_ONCE = 500
-# The weight of the belief that the network is exact, in simulations for each coordinate.
+# `calibration` is shrunk towards I, with the weight of this many simulations for each coordinate.
 TRUST_IN_NETWORK = 4.0
 WIDEST_POSTERIOR = 2.0  # its variance, over the population's
 # Few units say little of their own scores' covariance, so the model's counts as this many more.
@@ -29,7 +29,7 @@ SANDWICH_UNITS = 50
 @dataclass(frozen=True)
 class MarginalScore:
     excess: Array  # (P,) mean T over the observed units, less its mean under the population
-    slope: Array  # (P, P) Cov(T, s): how the latter moves with the coordinates
+    slope: Array  # (P, P) Cov(T, s): the derivative of E T by theta
     simulated: Array  # (P, P) Cov T under the population
     observed: Array  # (P, P) Cov T over the observed units
     complete: Array  # (P, P) Cov s: the information that a unit would hold if its u were seen
@@ -38,13 +38,14 @@ class MarginalScore:
 
     @classmethod
     def of(
-        cls, density: NormalMixture, posteriors: Posteriors, pairs: Simulations, exact: bool
+        cls, density: NormalMixture, posteriors: Posteriors, pairs: Simulations, is_normal: bool
     ) -> Self:
-        """`exact` says that the population is the one normal `density`, so that Cov s = I.
+        """`is_normal` says that the population is the one normal `density`, so that Cov s = I.
 
-        T is regressed on the simulations' own s. That removes most of the Monte Carlo error, and
-        lets the simulations come from near the population only: at s = 0, with the shared
-        parameters at their means, the regression gives T's moments under the population itself.
+        T is regressed on s over the simulations. Since E s = 0 under the population, the intercept
+        estimates E T with less noise than a mean would, even if the draws came from a slightly
+        different prior. The shared parameters' squared scores are regressors too, so that the
+        intercept holds those parameters at their means.
         """
         structure, size = density.structure, density.size
         design = structure.design[pairs.units]
@@ -60,7 +61,7 @@ class MarginalScore:
                 pairs.features, means, t[:, shared], s[:, shared], structure.squares_feature
             )
             t[:, shared] = statistic.scores(pairs.features, means, t[:, shared])
-        # A ridge regression of T on s.
+        # The ridge matters only where there are many coordinates for the simulations at hand.
         regressors = np.c_[s, s[:, shared] ** 2]
         centre = regressors.mean(0)
         regressors -= centre
@@ -73,7 +74,7 @@ class MarginalScore:
         # to weighting the simulations.
         weights = (1 / len(t) - regressors @ (inverse @ centre)).clip(0)
         residuals *= np.sqrt(weights / weights.sum())[:, None]
-        complete = np.eye(size) if exact else gram[:size, :size] / len(t)
+        complete = np.eye(size) if is_normal else gram[:size, :size] / len(t)
         held = complete.copy()  # Cov s with the shared parameters held at their means
         held[shared] = held[:, shared] = 0
         slope = fitted[:size].T
@@ -112,11 +113,11 @@ class MarginalScore:
 
     @cached_property
     def information(self) -> Array:
-        """J (P, P) of one unit. Its eigenvalues are the shares of the most that it could hold."""
+        """J (P, P) of one unit. For varying parameters, it would be I if u were observed."""
         return np.asarray(self.calibration @ self.simulated @ self.calibration.T)
 
     @property
-    def sandwich_filling(self) -> Array:
+    def score_covariance(self) -> Array:
         """The covariance of one observed unit's score, which is J if the model is right."""
         share = self.units / (self.units + SANDWICH_UNITS)
         blend = share * self.observed + (1 - share) * self.simulated

@@ -29,15 +29,15 @@ class Structure:
         return np.asarray(free | np.eye(len(self.shared), dtype=bool))
 
     @cached_property
-    def pairs(self) -> tuple[Array, Array]:
+    def entries(self) -> tuple[Array, Array]:
         """Rows and columns of the entries of a covariance that are learned."""
         rows, columns = np.nonzero(np.triu(self.linked) & ~self.shared)
         return rows, columns
 
     @cached_property
-    def pair_scales(self) -> Array:
-        """The SD of w_i w_j for each of `pairs`, if w is standard normal."""
-        return np.where(self.pairs[0] == self.pairs[1], np.sqrt(2), 1.0)
+    def entry_scales(self) -> Array:
+        """The SD of w_i w_j for each of `entries`, if w is standard normal."""
+        return np.where(self.entries[0] == self.entries[1], np.sqrt(2), 1.0)
 
     @cached_property
     def common(self) -> tuple[Array, Array]:
