@@ -8,6 +8,7 @@ from sbeb.core.fast.gradients import GaussianObjective, Objective
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
 from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.inputs.frames import ArrayType
 from sbeb.inference.population.averaged import smooth
 from sbeb.inference.settings import Settings
 
@@ -83,7 +84,7 @@ def test_bounds_map_there_and_back_and_never_let_a_draw_out():
     u = np.random.default_rng(0).normal(size=(100, 4))
     assert bounds.to_free(bounds.to_natural(u)) == pytest.approx(u)
     extreme = bounds.to_natural(np.array([[1e9] * 4, [-1e9] * 4]))
-    for z in (extreme, bounds.rounded_inside(extreme, np.float32).astype(float)):
+    for z in (extreme, bounds.for_user(extreme, ArrayType("float32")).double().numpy()):
         assert ((z > bounds.low) & (z < bounds.high)).all()
 
 

@@ -93,10 +93,8 @@ class Network(nn.Module):
         """Expect scaled features that are `factor` (k,) times what they were."""
         if self.embedding is None:
             stretch = torch.from_numpy(factor.clip(1e-6, 1e6)).float()
-            self.feature_mean, self.feature_sd = (
-                self.feature_mean * stretch,
-                self.feature_sd * stretch,
-            )
+            self.feature_mean = self.feature_mean * stretch
+            self.feature_sd = self.feature_sd * stretch
 
     @torch.no_grad()
     def standardise(self, u: Array, scaled: Array, keep_function: bool) -> None:

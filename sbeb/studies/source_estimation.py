@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.analysis.checks.two_sample import classifier_accuracy
+from sbeb.inference.analysis.checks.resemblance import classifier_accuracy
 from sbeb.simulators import static
 from sbeb.simulators.lotka_volterra import log_populations
 from sbeb.studies.base import Estimate, Problem, Study

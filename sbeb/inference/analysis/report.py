@@ -54,9 +54,11 @@ def warn_of(state: FitState) -> None:
             SimulationWarning,
         )
     if len(outliers := state.outliers):
+        label = state.model.data.labels[outliers[0]]
+        named = "" if label == outliers[0] else f", unit {label}"
         warn(
             f"{len(outliers)} of the units are far from all others (first: row {outliers[0]}"
-            f"{_named(state, outliers[0])}; see fit.outliers). They are left out of the learned "
+            f"{named}; see fit.outliers). They are left out of the learned "
             "prior, and their posteriors are guesses. Pass set_outliers_aside=False if they are "
             "real.",
             OutlierWarning,
@@ -67,11 +69,6 @@ def warn_of(state: FitState) -> None:
             "penalty, so read its interval. If all units may have one value, put it in shared.",
             PopulationWarning,
         )
-
-
-def _named(state: FitState, unit: int) -> str:
-    label = state.model.data.labels[unit]
-    return "" if label == unit else f", unit {label}"
 
 
 def _may_not_vary(state: FitState) -> str:

@@ -55,11 +55,8 @@ class Batched:
 
 def has_failed(output: Any) -> bool:
     """None, or a bare NaN."""
-    return output is None or (getattr(output, "size", 1) == 1 and _is_nan(output))
-
-
-def _is_nan(output: Any) -> bool:
-    return isinstance(output, float | np.floating | np.ndarray) and bool(output != output)
+    is_number = isinstance(output, float | np.floating | np.ndarray) and np.size(output) == 1
+    return output is None or (is_number and bool(output != output))
 
 
 def in_order(output: Any, columns: list[str] | None, one_unit: bool = False) -> Array:

@@ -130,16 +130,11 @@ class Bounds:
 
     def for_user(self, z: Array, kind: ArrayType) -> Any:
         """z as the kind of array that the user works with, and still strictly inside."""
-        return (
-            z if kind.tensor_dtype is None else kind.of(self.rounded_inside(z, kind.tensor_dtype))
-        )
-
-    def rounded_inside(self, z: Array, dtype: Any) -> Array:
-        """Cast to `dtype` without letting the rounding reach a bound."""
-        with np.errstate(over="ignore"):
+        if (dtype := kind.tensor_dtype) is None:
+            return z
+        with np.errstate(over="ignore"):  # rounding must not reach a bound
             low, high = self.low.astype(dtype), self.high.astype(dtype)
-            inside: Array = z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low))
-        return inside
+            return kind.of(z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low)))
 
 
 def _could_be_pairs(bounds: Any, dimension: int) -> bool:

@@ -72,14 +72,11 @@ class PopulationEstimate:
         cls, population: NewtonPopulation, posteriors: Posteriors, last: Simulations
     ) -> Self:
         """`last` is the round that `population` was last updated with."""
-        density = population.density
-        if not population.late:
-            return cls.from_simulations(density.merged(), posteriors, last)
-        late, recent = map(
-            MarginalScore.pooled, (population.late, population.late[-RECENT_ROUNDS:])
-        )
-        scale = population.penalty_scale if len(density.weights) == 1 else None
-        return cls.from_scores(density.merged(), late, recent, scale)
+        normal, late = population.density.merged(), population.late
+        scale = population.penalty_scale if late and len(population.density.weights) == 1 else None
+        late = late or (MarginalScore.of(normal, posteriors, last, is_normal=False),)
+        pooled, recent = MarginalScore.pooled(late), MarginalScore.pooled(late[-RECENT_ROUNDS:])
+        return cls.from_scores(normal, pooled, recent, scale)
 
     @classmethod
     def of_average(
@@ -88,11 +85,5 @@ class PopulationEstimate:
         """Of the average of the posteriors, given simulations from it."""
         units = evenly(posteriors.units, max(FEWEST_DRAWS, len(posteriors.units)), rng)
         normal = regression(structure, posteriors.draw(units, rng), units)
-        return cls.from_simulations(normal, posteriors, pairs)
-
-    @classmethod
-    def from_simulations(
-        cls, normal: NormalMixture, posteriors: Posteriors, pairs: Simulations
-    ) -> Self:
         found = MarginalScore.of(normal, posteriors, pairs, is_normal=False)
         return cls.from_scores(normal, found, found, None)

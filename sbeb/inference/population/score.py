@@ -92,7 +92,7 @@ class MarginalScore:
     @classmethod
     def pooled(cls, rounds: Sequence[Self]) -> Self:
         arrays = {
-            name: np.mean([getattr(evidence, name) for evidence in rounds], axis=0)
+            name: np.mean([getattr(score, name) for score in rounds], axis=0)
             for name in ("excess", "slope", "simulated", "observed", "complete")
         }
         return cls(**arrays, units=rounds[0].units, simulations=sum(e.simulations for e in rounds))

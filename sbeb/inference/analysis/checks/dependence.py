@@ -18,15 +18,13 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
     With t the posterior mean of the score of a parameter's mean, and c what its covariates leave
     of a column, the mean of t c over the units is compared with that over the simulations.
     """
-    model, normal = state.model, state.estimate.normal
+    model, normal, acts = state.model, state.estimate.normal, state.job.structure.acts
     described, labels = model.data.described_inputs()
     if not labels or state.job.settings.pairing == "same" or len(state.records) == 1:
         return []
     units = rng.permutation(state.posteriors.units)[:MOST_UNITS_TESTED]
-    everyone, is_observed = (
-        np.r_[units, pairs.units],
-        np.arange(len(units) + len(pairs.u)) < len(units),
-    )
+    everyone = np.r_[units, pairs.units]
+    is_observed = np.arange(len(everyone)) < len(units)
     centres = state.posteriors.centres(np.r_[state.job.features[units], pairs.features])
     scores = normal.whitened(centres[:, None], model.design[everyone])[0, :, 0] @ normal.inverses[0]
     scores *= np.sqrt(normal.variances)
@@ -38,9 +36,7 @@ def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
     limit = -ndtri(LEVEL / 2 / len(varied) / len(model.names))
     found = {}
     for j, name in enumerate(model.names):
-        given = np.c_[
-            np.ones(len(everyone)), model.design[everyone][:, state.job.structure.acts[:, j]]
-        ]
+        given = np.c_[np.ones(len(everyone)), model.design[everyone][:, acts[:, j]]]
         # Clipped, since the test counts on many units and not on a few extreme ones.
         left = _left_by(given, _left_by(given, columns).clip(-3, 3))
         (observed, simulated) = (

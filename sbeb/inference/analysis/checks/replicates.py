@@ -1,4 +1,4 @@
-"""Replicates simulations from a finished fit's population, which most tests start from."""
+"""Fresh simulations from a finished fit's population, which most tests start from."""
 
 from dataclasses import dataclass
 

@@ -7,12 +7,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.analysis.checks import (
-    calibration,
-    convergence,
-    dependence,
-    identification,
-)
+from sbeb.inference.analysis.checks import calibration, convergence, dependence, identification
 from sbeb.inference.analysis.checks.replicates import Replicates
 from sbeb.inference.analysis.checks.resemblance import resemblance
 from sbeb.inference.fitting.state import FitState
