@@ -68,6 +68,19 @@ def test_the_written_out_gradient_is_autograds(family, dimension, layers, skip):
     assert gradient == pytest.approx(expected, rel=1e-3, abs=1e-5)
 
 
+@pytest.mark.parametrize(("rank", "columns"), [(20, 20), (400, 400)])
+def test_features_of_low_rank_are_compressed_and_give_the_same_gradient(rank, columns):
+    rng = np.random.default_rng(0)
+    objective = GaussianObjective(Network(400, 2, Settings(posterior="full").resolved(2)))
+    s = (rng.standard_normal((500, rank)) @ rng.standard_normal((rank, 400)) / 5).astype("f4")
+    v, compressed = rng.standard_normal((500, 2), np.float32), objective.compressed(s)
+    expected_loss, expected = Objective.loss_and_gradient(objective, v, s)
+    loss, gradient = objective.loss_and_gradient(v, compressed)
+    assert compressed.shape == (500, columns)
+    assert loss == pytest.approx(expected_loss, rel=1e-5)
+    assert gradient == pytest.approx(expected, rel=1e-3, abs=1e-5)
+
+
 def test_adam_takes_the_steps_of_torchs_adam():
     ours, theirs = np.array([1.0, -0.5]), torch.nn.Parameter(torch.tensor([1.0, -0.5]))
     adam, reference = Adam(ours), torch.optim.Adam([theirs], lr=0.05, betas=BETAS)

@@ -84,7 +84,7 @@ class Network(nn.Module):
         features = torch.from_numpy(scaled)
         if self.embedding is not None:
             return features
-        return (features - self.feature_mean) / self.feature_sd
+        return (features - self.feature_mean).div_(self.feature_sd)
 
     def standard_parameters(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
@@ -109,9 +109,8 @@ class Network(nn.Module):
         if self.embedding is None:
             first = scaled.mean(0, dtype=float)
             squares = np.einsum("bk,bk->k", scaled, scaled, dtype=float) - len(u) * first**2
-            mean = torch.from_numpy(first).float()
-            sd = torch.from_numpy(np.sqrt(squares.clip(0) / (len(u) - 1))).float()
-            sd = sd.clamp(min=SMALLEST_FEATURE_SD)
+            sds = np.sqrt(squares.clip(0) / (len(u) - 1)).clip(SMALLEST_FEATURE_SD)
+            mean, sd = torch.from_numpy(first).float(), torch.from_numpy(sds).float()
         if keep_function:
             stretch, move = sd / self.feature_sd, (mean - self.feature_mean) / self.feature_sd
             scale, offset = (self.u_sd / u_sd).float(), ((self.u_mean - u_mean) / u_sd).float()

@@ -44,7 +44,9 @@ class FeatureScaler:
     def covering(self, simulated: Array) -> Self:
         """Stretched, if need be, to have nine in ten of `simulated` within COVERED_SDS."""
         gaps = np.abs(_compress(simulated[:SAMPLE], self.knee) - self.centre)
-        needed = np.quantile(gaps, 0.9, axis=0) / COVERED_SDS
+        needed = gaps.max(0) / COVERED_SDS  # a bound, which spares most columns the quantile
+        far = needed > self.spread
+        needed[far] = np.quantile(gaps[:, far], 0.9, axis=0) / COVERED_SDS
         return replace(self, spread=np.maximum(self.spread, needed))
 
     def __call__(self, features: Array) -> Array:

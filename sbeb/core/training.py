@@ -120,7 +120,7 @@ class Trainer:
         scaled = np.concatenate([self.scaler(pairs.features) for pairs in rounds])
         self.network.standardise(u, scaled, keep_function=round_ > 0)
         v = self.network.standard_parameters(u).numpy()
-        s = self.network.standard_features(scaled).numpy()
+        s = self.descent.objective.compressed(self.network.standard_features(scaled).numpy())
         if self.limit_draws:
             self.network.trained_range = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         return (v[~is_held], s[~is_held]), (v[is_held], s[is_held])

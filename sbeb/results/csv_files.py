@@ -18,7 +18,11 @@ def write_csv(tables: pd.DataFrame | Iterable[pd.DataFrame], path: str | Path) -
         for number, table in enumerate([tables] if isinstance(tables, pd.DataFrame) else tables):
             safe = table.copy()
             for name in table.select_dtypes(exclude=["number", "bool"]):
-                safe[name] = pd.Series(map(_inert, table[name]), table.index, dtype=object)
+                cells = table[name].tolist()
+                safe[name] = pd.Series(map(_inert, cells), table.index, dtype=object)
+            for name in table.select_dtypes("float64"):  # far faster than pandas' float_format
+                texts = [f"{x:.8g}" if x == x else None for x in table[name].to_numpy().tolist()]
+                safe[name] = pd.Series(texts, table.index, dtype=object)
             safe.to_csv(
                 file, header=number == 0, index=False, float_format="%.8g", lineterminator="\n"
             )

@@ -10,6 +10,8 @@ from sbeb.arrays import Array
 from sbeb.core.families import LOG_SD_RANGE, Gaussians
 from sbeb.core.network import Network
 
+LOW_RANK = 96
+
 
 class Objective:
     """By autograd, for any network. Its parameters become views into `weights`.
@@ -23,6 +25,10 @@ class Objective:
         flat = nn.utils.parameters_to_vector(self.parameters).detach()
         nn.utils.vector_to_parameters(flat, self.parameters)
         self.weights: Array = flat.numpy()
+
+    def compressed(self, features: Array) -> Array:
+        """What the next two may be given in place of `features`, until the next call."""
+        return features
 
     @torch.no_grad()
     def loss(self, v: Array, s: Array) -> float:
@@ -53,10 +59,23 @@ class GaussianObjective(Objective):
         family = network.family
         linear = [*network.layers, family.output]
         self.layers = [(*views[id(layer.weight)], *views[id(layer.bias)]) for layer in linear]
-        self.skip = views.get(id(network.skip))
+        self.skip, self.basis = views.get(id(network.skip)), np.zeros((0, 0), np.float32)
         self.components, self.dimension = family.components, family.dimension
         self.rows, self.columns = family.rows.numpy(), family.columns.numpy()
         self.sum_by_row, self.sum_by_column = family.put.numpy().T, family.take.numpy()
+
+    def compressed(self, features: Array) -> Array:
+        """Hundreds of features may span few dimensions, as the menus of a few questionnaires do.
+        Then s = c `basis`, and the first layer is far cheaper to apply to the coordinates c.
+        """
+        if features.shape[1] < 3 * LOW_RANK or self.skip is not None:
+            return features
+        mixing = np.random.default_rng(0).standard_normal((LOW_RANK, len(features)), np.float32)
+        sketch = (mixing @ features).astype(float)
+        values, axes = np.linalg.eigh(sketch @ sketch.T)
+        real = values > 1e-11 * values[-1]  # the rest is rounding error
+        self.basis = ((axes[:, real] / np.sqrt(values[real])).T @ sketch).astype(np.float32)
+        return features if real.all() or not real.any() else features @ self.basis.T
 
     def loss(self, v: Array, s: Array) -> float:
         return self._head(v, s, self._forward(s)[0])[0]
@@ -69,7 +88,8 @@ class GaussianObjective(Objective):
         delta, ones = delta.reshape(-1, len(v)), np.ones(len(v), np.float32)
         for weight, weight_gradient, _, bias_gradient in reversed(self.layers):
             below = inputs.pop()
-            np.matmul(delta, below.T, out=weight_gradient)
+            sides = (delta, below.T) if len(below) == weight.shape[1] else (delta @ s, self.basis)
+            np.matmul(*sides, out=weight_gradient)
             np.matmul(delta, ones, out=bias_gradient)
             if gates:
                 gate = gates.pop()
@@ -81,7 +101,8 @@ class GaussianObjective(Objective):
         """The last layer's output, each layer's input, and each hidden layer's sigmoid."""
         inputs, gates = [s.T], []
         for number, (weight, _, bias, _) in enumerate(self.layers, 1):
-            output = weight @ inputs[-1]
+            is_whole = len(inputs[-1]) == weight.shape[1]
+            output = (weight if is_whole else weight @ self.basis.T) @ inputs[-1]
             output += bias[:, None]
             if number < len(self.layers):
                 gate = np.exp(-output)

@@ -61,10 +61,8 @@ def run_rounds(
         records = [*records, {"round": pairs.round, **counts, **q.losses, "prior_move": move}]
         counted, dropped = simulator.runs, 0
         if population is None:
-            own_rng = np.random.default_rng([job.seed, 4])
-            assess = functools.partial(
-                PopulationEstimate.of_average, job.structure, q, pairs, own_rng
-            )
+            own = np.random.default_rng([job.seed, 4])
+            assess = functools.partial(PopulationEstimate.of_average, job.structure, q, pairs, own)
         else:
             assess = functools.partial(PopulationEstimate.of_explicit, population, q, pairs)
         density = None if population is None else population.density

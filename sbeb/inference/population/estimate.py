@@ -55,9 +55,8 @@ class PopulationEstimate:
         # What the regression on s leaves of T, which is at most J.
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T
-        filling = (
-            late.score_covariance + floor
-        ) / n + UNEVEN_ROUNDS * unexplained / late.simulations
+        monte_carlo = UNEVEN_ROUNDS * unexplained / late.simulations
+        filling = (late.score_covariance + floor) / n + monte_carlo
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
             normal,

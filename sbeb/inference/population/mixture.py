@@ -37,9 +37,8 @@ def normality(normal: NormalMixture, posteriors: Posteriors, pairs: Simulations,
         waves, low = np.c_[np.sin(angles), np.cos(angles)], np.c_[np.ones(len(m)), m, m**2]
         waves -= low @ np.linalg.lstsq(low, waves)[0]
         gap = waves[is_observed].mean(0) - waves[~is_observed].mean(0)
-        covariance = (np.cov(waves.T) + 1e-3 * np.eye(len(gap))) * (
-            1 / len(units) + 1 / len(pairs.u)
-        )
+        covariance = np.cov(waves.T) + 1e-3 * np.eye(len(gap))
+        covariance *= 1 / len(units) + 1 / len(pairs.u)
         chances.append(chdtrc(len(gap), gap @ np.linalg.solve(covariance, gap)))
     return float(min(chances) * len(chances))
 

@@ -64,12 +64,8 @@ class NewtonPopulation:
         marginal = MarginalScore.of(density, posteriors, simulations, is_normal=is_normal)
         if simulations.round > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.rounds:
             # A mixture is reported by its mean and covariance, so their scores are the ones kept.
-            moments = marginal
-            if not is_normal:
-                moments = MarginalScore.of(
-                    density.merged(), posteriors, simulations, is_normal=False
-                )
-            late = (*late, moments)
+            given = density.merged(), posteriors, simulations
+            late = (*late, marginal if is_normal else MarginalScore.of(*given, is_normal=False))
         rate = 2 / (len(late) + 1) if late else 1.0
 
         gradient, curvature = penalty(density, self.penalty_scale)
@@ -85,7 +81,7 @@ class NewtonPopulation:
         slight = density.weights * min(n, marginal.simulations) < FEWEST_MEMBERS
         slight[density.weights.argmax()] = False
         if slight.any():
-            return replace(self, density=density.without(slight), error_root=None, late=late)
+            return replace(self, density=density.only(~slight), error_root=None, late=late)
         values, axes = np.linalg.eigh(n * marginal.information + np.diag(curvature))
         root = axes / np.sqrt(values)
         # With few units, variances are underestimated. To make up for that, the sampling variance
@@ -100,10 +96,8 @@ class NewtonPopulation:
         does. Its working SD is steered to where its entry of J is SHARED_INFORMATION.
         """
         which = np.flatnonzero(density.structure.shared)
-        factors = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12)).clip(
-            *WORKING_SD_FACTORS
-        )
-        roots = density.roots.copy()
+        wanted = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12))
+        factors, roots = wanted.clip(*WORKING_SD_FACTORS), density.roots.copy()
         sds = roots[0, which, which] * factors ** (rate if rate < 1 else WORKING_SD_RATE)
         roots[:, which, which] = np.minimum(sds, 2 * np.sqrt(self.penalty_scale[which]))
         return replace(density, roots=roots)

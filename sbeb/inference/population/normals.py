@@ -173,12 +173,10 @@ class NormalMixture:
             effects=self.effects + coefficients[1:],
         )
 
-    def without(self, dropped: Array) -> Self:
-        """Less the components where `dropped` (K,) is true."""
-        weights = self.weights[~dropped] / self.weights[~dropped].sum()
-        return replace(
-            self, weights=weights, means=self.means[~dropped], roots=self.roots[~dropped]
-        )
+    def only(self, kept: Array) -> Self:
+        """With the components where `kept` (K,) is true."""
+        weights = self.weights[kept] / self.weights[kept].sum()
+        return replace(self, weights=weights, means=self.means[kept], roots=self.roots[kept])
 
     def merged(self) -> Self:
         """The one normal with the same mean and covariance."""

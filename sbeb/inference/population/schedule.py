@@ -67,9 +67,8 @@ class Schedule:
             pairing = "same" if structure.acts.any() else settings.pairing
             plain = {"smoothing": 0.0, "shrinkage": 0.0, "pairing": pairing}
             settings = settings.model_copy(update=plain)
-        warm_up = replace(
-            self, current=AdjustedAverage(posteriors, simulations, self.start, settings)
-        )
+        average = AdjustedAverage(posteriors, simulations, self.start, settings)
+        warm_up = replace(self, current=average)
         is_overdue = simulations.round + 1 > LONGEST_WARM_UP * settings.rounds
         if simulations.round < SHORTEST_WARM_UP * settings.rounds and not is_overdue:
             return warm_up
@@ -105,10 +104,8 @@ class Schedule:
             if len(mixture.weights) > 1:
                 population = replace(population, density=mixture, error_root=None, late=())
                 return replace(self, current=population, first_split=None)
-        population = population.updated(posteriors, pairs, rng)
-        return replace(
-            self, current=population, first_split=None if last_chance else self.first_split
-        )
+        split = None if last_chance else self.first_split
+        return replace(self, current=population.updated(posteriors, pairs, rng), first_split=split)
 
 
 def _most_information(normal: NormalMixture, posteriors: Posteriors, units: Array) -> float:

@@ -49,9 +49,8 @@ class MarginalScore:
         """
         structure, size = density.structure, density.size
         design = structure.design[pairs.units]
-        t = np.vstack(
-            [t for _, t in _posterior_scores(density, posteriors, pairs.features, design)]
-        )
+        parts = _posterior_scores(density, posteriors, pairs.features, design)
+        t = np.vstack([t for _, t in parts])
         s = density.scores(np.ones((len(t), 1)), pairs.u[:, None], design)
         shared = np.arange(structure.shared.sum())  # their means are the first coordinates
         statistic = None

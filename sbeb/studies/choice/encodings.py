@@ -28,7 +28,10 @@ class MenusAndChoices:
 
     def __call__(self, choices: Array, respondents: Array) -> Array:
         one_hot = np.eye(self.menus.shape[2])[choices].reshape(len(choices), -1)
-        return np.hstack([self._questionnaires[respondents], one_hot])
+        # The menus are most of a row, so they are written once, with room left for the choices.
+        features = np.pad(self._questionnaires, [(0, 0), (0, one_hot.shape[1])])[respondents]
+        features[:, -one_hot.shape[1] :] = one_hot
+        return features
 
 
 @dataclass(frozen=True)

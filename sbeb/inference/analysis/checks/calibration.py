@@ -14,9 +14,8 @@ LOWEST_COVERAGE = 0.8
 
 def coverage_by_level(state: FitState, pairs: Simulations, rng: Rng) -> Array:
     """(levels, d). The truth is in a central interval of level c if its rank has |2r - 1| <= c."""
-    draws = state.posteriors.network.sample(
-        POSTERIOR_DRAWS, state.posteriors.scaler(pairs.features), rng
-    )
+    q = state.posteriors
+    draws = q.network.sample(POSTERIOR_DRAWS, q.scaler(pairs.features), rng)
     ranks = ((draws < pairs.u).sum(0) + rng.random(pairs.u.shape)) / (POSTERIOR_DRAWS + 1)
     return np.asarray((np.abs(2 * ranks - 1) <= LEVELS[:, None, None]).mean(1))
 

@@ -80,9 +80,8 @@ def run_check(state: FitState, simulations: int, seed: int) -> Check:
         pairs, estimate = fresh.together, state.estimate
         if state.density is None:
             # It is sharper than the last round's, or a file's.
-            estimate = PopulationEstimate.of_average(
-                state.job.structure, state.posteriors, pairs, rng
-            )
+            structure = state.job.structure
+            estimate = PopulationEstimate.of_average(structure, state.posteriors, pairs, rng)
         likeness = resemblance(state, fresh, rng)
         by_level = calibration.coverage_by_level(state, pairs, rng)
         unsettled = convergence.problems(state, estimate)
