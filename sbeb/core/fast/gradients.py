@@ -88,8 +88,9 @@ class GaussianObjective(Objective):
         delta, ones = delta.reshape(-1, len(v)), np.ones(len(v), np.float32)
         for weight, weight_gradient, _, bias_gradient in reversed(self.layers):
             below = inputs.pop()
-            sides = (delta, below.T) if len(below) == weight.shape[1] else (delta @ s, self.basis)
-            np.matmul(*sides, out=weight_gradient)
+            is_whole = len(below) == weight.shape[1]
+            left, right = (delta, below.T) if is_whole else (delta @ s, self.basis)
+            np.matmul(left, right, out=weight_gradient)
             np.matmul(delta, ones, out=bias_gradient)
             if gates:
                 gate = gates.pop()
