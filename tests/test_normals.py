@@ -7,7 +7,7 @@ from scipy import special, stats
 from sbeb.core.simulations import Simulations
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import Structure
 from sbeb.inference.population.terms import terms_of
@@ -69,7 +69,7 @@ def test_the_penalty_is_half_cauchy_in_each_principal_sd():
         v = np.linalg.svd(moved.roots[0] / np.sqrt(usual)[:, None], compute_uv=False) ** 2
         return np.sum(np.log(v) / 2 - np.log1p(v / 3))
 
-    assert penalty(normals, usual)[0] == pytest.approx(differences(log_prior, normals), abs=1e-6)
+    assert Penalty(usual)(normals)[0] == pytest.approx(differences(log_prior, normals), abs=1e-6)
 
 
 class BiasedPosteriors:
@@ -107,9 +107,14 @@ def test_an_sd_that_the_data_determine_is_reported_near_its_maximum_likelihood()
     # The penalised maximum is at a variance of 1, and the plain one at 1 - 4 / 50.
     x = np.sqrt(2 - 4 / 50) * stats.zscore(stats.norm.ppf(np.arange(0.5, 50) / 50))
     evidence, plain = estimate_for(x)
-    penalised = PopulationEstimate.from_scores(plain.normal, evidence, evidence, np.array([1e6]))
+    penalised = PopulationEstimate.from_scores(
+        plain.normal, evidence, evidence, Penalty(np.array([1e6]))
+    )
     sd = terms_of(penalised, 50, np.zeros(0), np.ones(0))[1]
     assert sd.estimate**2 == pytest.approx(1 - 0.08 / (1 + 0.4**2), abs=0.004)
+    exact = np.sqrt(2 / 50) * (1 + sd.estimate**2) / (2 * sd.estimate)  # at that estimate
+    at_the_penalised = terms_of(plain, 50, np.zeros(0), np.ones(0))[1].se
+    assert sd.se / at_the_penalised == pytest.approx(exact / np.sqrt(2 / 50), abs=0.002)
 
 
 def test_intervals_are_the_exact_ones_of_the_normal_model():

@@ -83,7 +83,11 @@ def test_other_files_are_refused(tmp_path):
 def test_format_version_2_still_opens():
     expected = json.loads((STORED / "fit_v2.json").read_text())
     fit = sbeb.load(STORED / "fit_v2.safetensors", simulator=line)
-    assert fit.population_table()["se"].tolist() == pytest.approx(expected["se"], rel=1e-4)
+    table = fit.population_table().assign(then=expected["se"])
+    # An SD's error was recorded with the penalty's pull still on it.
+    allowed = np.where(table["term"] == "sd", 0.03, 1e-4)
+    assert ((table["se"] / table["then"] - 1).abs() < allowed).all()
+    assert fit.encoder == "local"
     assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=1e-4)
     new = fit.posterior_mean(pd.DataFrame(expected["table"]))
     assert new == pytest.approx(np.array(expected["new"]), abs=1e-3)

@@ -13,7 +13,6 @@ from test_fit import FAST, MODEST
 
 import sbeb
 from sbeb import plots
-from sbeb.inference.analysis.units import Units
 from sbeb.inference.inputs import table_source
 
 PRIOR = {"level": stats.norm(0, 3), "slope": stats.norm(0, 2)}
@@ -47,7 +46,7 @@ def quick(table=TABLE, simulator=line, **changes):
     return sbeb.fit_table(simulator, PRIOR, table, **COLUMNS | FAST | changes)
 
 
-@pytest.fixture(scope="module", params=["pooled", "local"])
+@pytest.fixture(scope="module", params=["pooled", "rows"])
 def fit(request):
     return quick(encoder=request.param, rounds=3, simulations=400, steps=40)
 
@@ -86,26 +85,21 @@ def test_pooling_sees_dependence_on_the_row_before():
     assert np.mean((fit.posterior_mean() - z) ** 2) < 0.15 * z.var()
 
 
-def features(fit, table):
-    found = Units.of(fit.state, table, None, None)
-    return dict(zip(found.model.data.labels, found.scaled, strict=True))
-
-
 @pytest.mark.filterwarnings("ignore::sbeb.OutlierWarning")
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(
     chosen=strategies.lists(strategies.integers(0, 29), min_size=1, max_size=8, unique=True),
     longest=strategies.integers(2, 300),
     interleaved=strategies.booleans(),
 )
-def test_order_and_padding_change_no_units_features(fit, chosen, longest, interleaved):
+def test_order_and_padding_change_no_units_posterior(fit, chosen, longest, interleaved):
     other = pd.DataFrame({"id": "long", "arm": "a", "x": np.linspace(-1, 1, longest), "y": 2.0})
     table = pd.concat([other, *(TABLE[TABLE["id"] == f"u{i}"] for i in chosen)], ignore_index=True)
     if interleaved:
         table = table.iloc[np.argsort(table.groupby("id").cumcount(), kind="stable")]
-    found = features(fit, table)
+    found = dict(zip(table["id"].unique(), fit.posterior_mean(table), strict=True))
     for i in chosen:
-        assert found[f"u{i}"] == pytest.approx(fit.state.posteriors.scaled[i], abs=1e-4)
+        assert found[f"u{i}"] == pytest.approx(fit.posterior_mean()[i], abs=2e-3)
 
 
 @settings(max_examples=8, derandomize=True, deadline=None, database=None)

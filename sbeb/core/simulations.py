@@ -1,6 +1,6 @@
 """A round's pairs of parameters and simulated data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -20,7 +20,11 @@ class Simulations:
     u: Array  # (B, d)
     features: Array  # (B, k)
     units: Array  # (B,) the observed unit whose inputs each was simulated under
-    dropped: int = 0  # how many more were run, and failed
+    failed: Array = field(default_factory=lambda: np.zeros(0, int))  # the places of those left out
+
+    @property
+    def dropped(self) -> int:
+        return len(self.failed)
 
     @classmethod
     def without_failures(cls, round_: int, u: Array, features: Array, units: Array) -> Self:
@@ -34,4 +38,4 @@ class Simulations:
             )
         if kept < count:
             u, features, units = u[valid], features[valid], units[valid]
-        return cls(round_, u, features, units, count - kept)
+        return cls(round_, u, features, units, np.flatnonzero(~valid))

@@ -158,6 +158,6 @@ def load(
 
     The file holds no code. Give back the `simulator` for `check()` and `predict()`, and any
     `summary` and `embedding` (of the same architecture; its weights are in the file) for those and
-    new units. New units of a table with the encoder `local` need the simulator too.
+    new units. A fit of format version 2 with the encoder `local` needs the simulator for them too.
     """
     return Fit(read(path, simulator, summary, embedding))

@@ -30,9 +30,10 @@ class Settings(LoopSettings):
     set_outliers_aside: bool = True
     """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
     five times as far as any other."""
-    encoder: Literal["auto", "pooled", "local"] = "auto"
-    """How a table with no `summary` becomes features. `pooled` averages over a unit's rows. `local`
-    adds a regression on simulations of each unit's own design; `auto` does if that helps."""
+    encoder: Literal["auto", "rows", "pooled", "local", "none"] = "auto"
+    """How a table with no `summary` is read. `rows` learns the likelihood of each row, and falls
+    back on `pooled`, a posterior network on means over a unit's rows. `auto` and `local` mean
+    `rows`. A fit of arrays or summaries reports `none`."""
     on_error: Literal["raise", "drop"] = "raise"
     """What an exception in the simulator does: end the fit, or drop and count that simulation."""
     expect_noise: bool = True

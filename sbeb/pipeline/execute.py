@@ -120,9 +120,10 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     scores: list[float] = []
     scoring_seconds = 0.0
 
-    def score_round(estimate: Estimate) -> None:
+    def score_round(estimate: Any) -> None:
         nonlocal scoring_seconds
         started = time.perf_counter()
+        del scores[len(estimate.state.records) - 1 :]  # a table's rounds may start over
         # The last round gets the run's own score.
         due = len(scores) % every == 0 and len(scores) < run.settings["rounds"]
         metrics = (

@@ -11,7 +11,7 @@ DEADLINE = 10.0  # seconds. A walk that is still going then gives the answer tha
 def trials(natural: Array, strength: Array, step: float, rng: Rng) -> Array:
     """(drift, boundary, delay) (B, 3) and strengths (B, T) -> time and correctness (B, T, 2).
 
-    MarginalScore starts at 0, and gains N(drift strength step, step) in each step until it is half
+    Evidence starts at 0, and gains N(drift strength step, step) in each step until it is half
     of `boundary` from 0. The time is the delay plus a uniform moment within that step. A NaN
     strength is skipped.
     """

@@ -36,10 +36,10 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
     if not 0 < len(places) * len(columns) <= MOST_SHOWN:
         raise InputError(f"Choose from 1 to {MOST_SHOWN // len(columns)} units, not {len(places)}.")
     x = _across(table, x)
-    panels = []
+    panels, draws = [], Units.of(state, None, None, None).draws
     for place in places[:, None]:
-        one = replace(model, data=data.subset(place))
-        runs = predict(Units(state, one, state.posteriors.scaled[place]), DRAWS, None, rng)
+        one = replace(model, data=data.subset(place), design=model.design[place])
+        runs = predict(Units(state, one, draws.subset(place)), DRAWS, None, rng)
         runs = runs.reshape(DRAWS, -1, len(columns))
         observed = data.observed_of(place).reshape(-1, len(columns))[: runs.shape[1]]
         steps = np.arange(1.0, len(observed) + 1)

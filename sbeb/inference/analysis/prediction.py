@@ -18,11 +18,11 @@ RUNS_AT_ONCE = 20_000
 
 def predict(units: Units, count: int, inputs: Any, rng: Rng) -> Array:
     """(count, n, ...), under the units' own inputs if `inputs` is None."""
-    model, places = units.model, np.arange(len(units.scaled))
+    model, places = units.model, np.arange(len(units.model.design))
     if inputs is not None:
         data, places = model.data.under(inputs)
         model = replace(model, data=data)
-    units = replace(units, scaled=units.scaled[places])
+    units = replace(units, draws=units.draws.subset(places))
     shape = (count, len(places), *model.data.unit_shape)
     require_room(shape)
     x = np.full(shape, np.nan)

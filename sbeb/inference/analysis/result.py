@@ -34,7 +34,8 @@ class Fit:
     @property
     def settings(self) -> Settings:
         """The settings used, with the automatic ones filled in."""
-        return self.state.job.settings
+        used = {"encoder": self.encoder, "population": self.population}
+        return self.state.job.settings.model_copy(update=used)
 
     @property
     def history(self) -> pd.DataFrame:
@@ -65,6 +66,18 @@ class Fit:
     def population(self) -> str:
         """The kind of population that was learned, which for `auto` the data chose."""
         return self.state.population
+
+    @property
+    def encoder(self) -> str:
+        """How a table was read: `rows` or `pooled`. For arrays and summaries it is `none`."""
+        return self.state.encoder
+
+    @property
+    def log_likelihoods(self) -> Array | None:
+        """(n,): each unit's log marginal likelihood under the row model, if the fit has one."""
+        return (
+            None if self.state.rows is None else self.state.unit_posteriors.log_likelihoods.copy()
+        )
 
     @property
     def converged(self) -> bool:
@@ -167,9 +180,11 @@ class Fit:
 
     def __repr__(self) -> str:
         settings = self.settings
+        kind = "row model" if self.encoder == "rows" else f"{settings.posterior} posterior"
+        kind += f" on {self.encoder} features" * (self.encoder in ("pooled", "local"))
         return (
             f"Fit({len(self.units)} units, {len(self.names)} parameters, "
-            f"{settings.posterior} posterior, {settings.rounds} rounds of {settings.simulations})"
+            f"{kind}, {settings.rounds} rounds of {settings.simulations})"
         )
 
     def __str__(self) -> str:

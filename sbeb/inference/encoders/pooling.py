@@ -58,14 +58,9 @@ class Pooling:
         return cls(knee, centre, spread, np.isnan(rows).sum(0) > 0, weights, np.zeros((0, 0)))
 
     def __call__(self, y: Array, x: Array) -> Array:
-        """(B, 4k + p + m + 1), in the order of `groups`."""
+        """(B, 4k + p + m + 1): the plain features, the projection, the inputs' means, a size."""
         leading, means, trailing = self._pooled(y, x)
         return np.hstack([leading, self.projection[0] + means @ self.projection[1:], trailing])
-
-    def groups(self, k: int) -> dict[str, int]:
-        """How many features there are of each kind, for k observed columns."""
-        plain, p = len(PLAIN_FEATURES) * k, self.projection.shape[1]
-        return {"plain": plain, "projection": p, "inputs": len(self.knee) - k, "size": 1}
 
     def unprojected(self, x: Array, inputs: Array, units: Array) -> Array:
         """(B, K + 1): all K means, and the number of rows."""
@@ -84,7 +79,7 @@ class Pooling:
         trust = sizes / (sizes + np.median(sizes))  # the means of few rows are noisy
         d = w.shape[1]
         first, second = np.triu_indices(d) if d <= MOST_CROSSED else np.diag_indices(d)
-        slopes = ridge(standard, np.c_[w, w[:, first] * w[:, second]], trust)[0]
+        slopes = ridge(standard, np.c_[w, w[:, first] * w[:, second]], trust)
         left = standard - standard @ slopes @ np.linalg.lstsq(standard @ slopes, standard)[0]
         axes = np.linalg.eigh(left.T @ left)[1][:, -COMPONENTS:]
         directions = np.c_[slopes, axes / np.sqrt(len(sd))] / sd[:, None]

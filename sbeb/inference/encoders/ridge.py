@@ -7,11 +7,11 @@ from sbeb.arrays import Array
 PENALTIES = np.logspace(-7, 0, 15)
 
 
-def ridge(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    """Slopes (K, p) of y (B, p) on standardised x (B, K), and each column's error (p,).
+def ridge(x: Array, y: Array, weights: Array) -> Array:
+    """Slopes (K, p) of y (B, p) on standardised x (B, K).
 
-    The error is that of generalised cross-validation, MSE / (1 - df / B)^2. Each column takes the
-    penalty that gives the least.
+    Each column takes the penalty with the least generalised cross-validation error, which is
+    MSE / (1 - df / B)^2.
     """
     weights = weights[:, None] / weights.sum()
     x, y = (np.sqrt(weights) * (a - (weights * a).sum(0)) for a in (x, y))
@@ -20,4 +20,4 @@ def ridge(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
     gains = 1 / (values + PENALTIES[:, None])
     squares = (y**2).sum(0) - (2 * gains - values * gains**2) @ along**2
     errors = squares / ((1 - (1 + gains @ values) / len(x)).clip(1e-3) ** 2)[:, None]
-    return axes @ (gains[errors.argmin(0)].T * along), errors.min(0)
+    return np.asarray(axes @ (gains[errors.argmin(0)].T * along))

@@ -4,6 +4,7 @@ A resumed fit goes through the same code, and takes each step's result from the 
 is one. All else is cheap and follows from the seed, so it ends exactly as an unbroken fit does.
 """
 
+import functools
 import hashlib
 import os
 import random
@@ -16,6 +17,7 @@ import torch
 
 from sbeb.arrays import Array, Rng, named_within
 from sbeb.core.descent import Data, Outcome
+from sbeb.core.fast.adam import Adam
 from sbeb.core.loop import Simulate
 from sbeb.core.training import Trainer
 from sbeb.errors import InputError
@@ -38,6 +40,10 @@ class Journal:
 
     def once(self, step: Callable[..., Arrays], *arguments: Any) -> Arrays:
         return step(*arguments)
+
+    def training(self, step: Callable[[], Arrays], optimiser: Adam) -> Arrays:
+        """`once`, for a step that changes the optimiser and its weights too."""
+        return step()
 
     def recording(self, simulate: Simulate) -> Simulate:
         return simulate
@@ -84,6 +90,21 @@ class Checkpoint(Journal):
             self.after.append({"step": step.__name__} | counts | _generator_states(self.rng))
             self._write()
         self.done += 1
+        return result
+
+    def training(self, step: Callable[[], Arrays], optimiser: Adam) -> Arrays:
+        def state() -> dict[str, Array]:
+            arrays = enumerate([*optimiser.arrays(), optimiser.weights])
+            return {f"{LATEST_ONLY}{i}": array for i, array in arrays}
+
+        @functools.wraps(step)
+        def with_state() -> Arrays:
+            return step() | state() | {"steps_taken": np.array(optimiser.steps)}
+
+        result = self.once(with_state)
+        optimiser.steps = int(result["steps_taken"])
+        for name, array in state().items():
+            array[:] = result.get(name, array)
         return result
 
     def recording(self, simulate: Simulate) -> Simulate:

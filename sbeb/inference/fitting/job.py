@@ -15,7 +15,6 @@ from sbeb.inference.encoders.table import TableEncoder
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.names import shared_mask
-from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import Structure
 from sbeb.inference.settings import Settings
 
@@ -30,7 +29,6 @@ class Job:
     # (n, k) of the observed units, unscaled. A table has none until its encoder is trained.
     features: Array
     embedding: torch.nn.Module | None = None
-    pilot: NormalMixture | None = None  # the rough population that a table's encoder is made for
 
     @classmethod
     def checked(
@@ -49,6 +47,10 @@ class Job:
             raise InputError(
                 "An embedding needs units of one shape. For a table, give summary too."
             )
+        if model.needs_encoder and settings.encoder == "none":
+            raise InputError(
+                "A table with no summary needs an encoder, so leave out encoder='none'."
+            )
         if not data.is_table and not model.is_summarised:
             model = replace(model, encoder=Filler.if_needed(data.observed))
         structure = _structure(model, settings, effects, shared)
@@ -65,13 +67,16 @@ class Job:
 
     def with_encoder(self, encoder: TableEncoder, features: Array | None = None) -> Self:
         """`features` are the observed units', if they are known already."""
-        model, squares = replace(self.model, encoder=encoder), encoder.positions("squares")
-        return replace(
-            self,
-            model=model,
-            structure=replace(self.structure, squares_feature=next(iter(squares), None)),
-            features=model.observed_features() if features is None else features,
-        )
+        model = replace(self.model, encoder=encoder)
+        features = model.observed_features() if features is None else features
+        return replace(self, model=model, features=features)
+
+    @property
+    def wants_rows(self) -> bool:
+        """Whether to try the row model. It needs a population with a density."""
+        settings = self.settings
+        has_density = settings.rounds > 0 and settings.population != "averaged"
+        return self.model.needs_encoder and has_density and settings.encoder != "pooled"
 
 
 def _structure(model: Model, settings: Settings, effects: Any, shared: Any) -> Structure:

@@ -30,12 +30,10 @@ def run_rounds(
     """
     settings, model, simulator = job.settings, job.model, job.model.simulator
     assert simulator is not None
-    # Only features of the observations count, so that an unusual dosing schedule does not make a
-    # unit an outlier.
-    observations = job.table_encoder.positions("plain") if job.table_encoder else slice(None)
+    encoder = job.table_encoder
 
     def outliers(scaled: Array) -> Array:
-        return far_outliers(scaled[:, observations])
+        return far_outliers(encoder.for_outliers(scaled) if encoder else scaled)
 
     options = job.embedding, outliers if settings.set_outliers_aside else None
     is_explicit = settings.population != "averaged"

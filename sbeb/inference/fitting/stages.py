@@ -1,6 +1,7 @@
-"""A whole fit, stage by stage: the test of the noise, a table's encoder, and the rounds."""
+"""A whole fit, stage by stage: the test of the noise, a table's pilot, and the rounds."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,17 @@ from sbeb.inference.fitting import encoding
 from sbeb.inference.fitting.checkpoint import Journal
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.rounds import run_rounds
+from sbeb.inference.fitting.row_rounds import RowModelError, run_row_rounds
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.inputs import noise
 from sbeb.inference.inputs.randomness import seeded_globals
 
 FEWEST_TO_SPARE = 100  # simulations a round, for the test of the noise to come out of them
+FALLING_BACK = (
+    "The model of each row does not serve this simulator, as when it has no noise or a unit's "
+    "posterior has many modes, so the fit used encoder='pooled'. That is right where the simulator "
+    "is, but can be far from maximum likelihood on data that the simulator fits poorly."
+)
 
 
 def run_stages(
@@ -27,21 +34,23 @@ def run_stages(
     on_round: Callable[[FitState], None] | None,
 ) -> FitState:
     settings, model = job.settings, job.model
-    total = settings.rounds + 1 + model.needs_encoder * encoding.pilot_length(settings)
+    before = model.needs_encoder * encoding.pilot_length(settings)
     hidden = None if progress is None else not progress
     try:
-        with tqdm(total=total, desc="sbeb", unit="round", disable=hidden) as bar:
+        with tqdm(
+            total=before + settings.rounds + 1, desc="sbeb", unit="round", disable=hidden
+        ) as bar:
             if settings.expect_noise:
                 _test_noise(job, journal)
-            start, pilot = job.start, None
             if model.needs_encoder:
-                job, start, pilot = encoding.with_trained_encoder(job, journal, rng, bar.update)
-            elif settings.expect_noise and len(start) >= FEWEST_TO_SPARE:
-                start = start[noise.SIMULATIONS :]
-                job = replace(job, start=start)
-            for state in run_rounds(job, start, rng, journal, pilot):
+                states = table_rounds(job, journal, rng, bar.update)
+            else:
+                if settings.expect_noise and len(job.start) >= FEWEST_TO_SPARE:
+                    job = replace(job, start=job.start[noise.SIMULATIONS :])
+                states = run_rounds(job, job.start, rng, journal)
+            for state in states:
                 bar.set_postfix(loss=f"{state.records[-1]['validation_loss']:.3f}", refresh=False)
-                bar.update()
+                bar.update(before + len(state.records) - bar.n)
                 if on_round is not None and not journal.is_replaying:
                     with seeded_globals(np.random.default_rng(job.seed), settings.threads):
                         on_round(state)
@@ -51,7 +60,24 @@ def run_stages(
         if model.data.is_table:
             error.add_note("Mind that rows has NaN for padding and for empty inputs.")
         raise
+    if job.wants_rows and state.rows is None:
+        warn(FALLING_BACK, SimulationWarning)
     return state
+
+
+def table_rounds(
+    job: Job, journal: Journal, rng: Rng, on_pilot_round: Callable[[], object] = lambda: None
+) -> Iterator[FitState]:
+    """Of a table with no summary: on the row model if it serves, or else on pooled features."""
+    pilot = encoding.run_pilot(job, journal, rng, on_pilot_round) if job.settings.rounds else None
+    if pilot is not None and job.wants_rows:
+        with contextlib.suppress(RowModelError):
+            yield from run_row_rounds(
+                replace(pilot.job, settings=job.settings), pilot, journal, rng
+            )
+            return
+    job, start = encoding.with_pooled_encoder(job, pilot, journal, rng)
+    yield from run_rounds(job, start, rng, journal, pilot)
 
 
 def _test_noise(job: Job, journal: Journal) -> None:

@@ -9,8 +9,12 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
 from sbeb.errors import InputError
+from sbeb.inference.encoders.rows.network import RowNetwork
 from sbeb.inference.fitting.job import Job
+from sbeb.inference.fitting.likelihood import Likelihoods
+from sbeb.inference.fitting.unit_posteriors import UnitPosteriors
 from sbeb.inference.inputs.model import Model
+from sbeb.inference.inputs.randomness import limited_threads
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.terms import Term, terms_of
@@ -33,6 +37,9 @@ class FitState:
     first_centres: Array  # (m, d) where round 0 centred the posteriors of `followed_units`
     # The saved arrays of an embedding that was not given back, kept for the next save.
     detached_embedding: dict[str, Array] = field(default_factory=dict)
+    # The row model, if it is the units' likelihood. `posteriors` are then the pilot's, and serve
+    # only for its features: to tell outliers, and to compare the data with simulations.
+    rows: RowNetwork | None = None
 
     @property
     def model(self) -> Model:
@@ -58,6 +65,24 @@ class FitState:
         if len(self.density.weights) > 1:
             return "mixture"
         return "gaussian" if self.job.structure.correlated else "diagonal"
+
+    @property
+    def encoder(self) -> str:
+        """The kind that was used."""
+        table = self.job.table_encoder
+        return "rows" if self.rows is not None else table.kind if table else "none"
+
+    def posteriors_of(self, model: Model, network: RowNetwork) -> UnitPosteriors:
+        """Of a table's units, under a row model."""
+        assert self.density is not None
+        with limited_threads(self.job.settings.threads):
+            units = Likelihoods.of(network, model.table, model.design)
+            return UnitPosteriors.of(units, self.density, self.estimate.normal)
+
+    @cached_property
+    def unit_posteriors(self) -> UnitPosteriors:
+        assert self.rows is not None
+        return self.posteriors_of(self.model, self.rows)
 
     def draw_population(
         self, design: Array, rng: Rng, donors: Array | None = None, vary_shared: bool = False

@@ -16,6 +16,7 @@ from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.frames import ArrayType, flat, is_tensor, to_numpy, unit_rows
 from sbeb.inference.inputs.rows import Rows
 from sbeb.inference.inputs.simulator import Simulator
+from sbeb.inference.inputs.table import TableData
 from sbeb.inference.settings import Settings
 
 
@@ -73,6 +74,26 @@ class Model:
             if valid.any():
                 found.append((part[valid], self.features(x[valid], units[part[valid]])))
         return _gathered(found, len(u))
+
+    @property
+    def table(self) -> TableData:
+        assert isinstance(self.data, TableData)
+        return self.data
+
+    def simulate_rows(self, u: Array, units: Array, rng: Rng) -> Array:
+        """For a table, in place of features: (rows, k), one run's after another."""
+        lengths = self.table.lengths[units]
+        rows, starts = (
+            np.empty((lengths.sum(), len(self.table.columns))),
+            lengths.cumsum() - lengths,
+        )
+        for part, x in self.runs(self.bounds.to_natural(u), units, rng):
+            x, valid = self.with_gaps(x, units[part])
+            self.data.require_padding_ignored(x, units[part], valid)
+            x = np.where(valid[:, None, None], x.reshape(*x.shape[:2], -1), np.nan)
+            run, step = np.nonzero(np.arange(x.shape[1]) < lengths[part, None])
+            rows[starts[part[run]] + step] = x[run, step]
+        return rows
 
     def runs(self, z: Array, units: Array, rng: Rng) -> Iterator[tuple[Array, Array]]:
         """Places in `units`, with the simulator's own output for them."""

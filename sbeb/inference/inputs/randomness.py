@@ -27,8 +27,17 @@ def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
         np.random.seed(seeds[1])  # noqa: NPY002
         if torch := sys.modules.get("torch"):  # a worker may have no need of it
             undo.callback(torch.set_rng_state, torch.get_rng_state())
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
             torch.default_generator.manual_seed(seeds[2])
+        with limited_threads(threads):
+            yield
+
+
+@contextmanager
+def limited_threads(threads: int) -> Iterator[None]:
+    """Results depend on their number in the last digits."""
+    with ExitStack() as undo:
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(threads)
         with _thread_pools().limit(limits=threads, user_api="blas"):
             yield

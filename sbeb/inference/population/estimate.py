@@ -10,7 +10,7 @@ from sbeb.core.posteriors import Posteriors
 from sbeb.core.simulations import Simulations
 from sbeb.inference.population.newton import NewtonPopulation
 from sbeb.inference.population.normals import NormalMixture, regression
-from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import Structure, evenly
 
@@ -38,24 +38,26 @@ class PopulationEstimate:
         normal: NormalMixture,
         late: MarginalScore,
         recent: MarginalScore,
-        penalty_scale: Array | None,
+        penalty: Penalty | None,
+        trained_on: int | None = None,
     ) -> Self:
         """The sandwich C J^-1 Cov(T) J^-1 C / n, where C = Cov s, plus Monte Carlo error.
 
         `late` is pooled over all late rounds, and `recent` over the last few, which alone can say
-        whether the population is still moving.
+        whether the population is still moving. The Monte Carlo error is that of `late`'s
+        simulations or, if the estimate owes nothing to those, of the number it was `trained_on`.
         """
         n, information = late.units, late.information
         identity = np.eye(len(information))
         gradient, curvature = 0 * late.excess, np.ones(len(identity))
-        if penalty_scale is not None:
-            gradient, curvature = penalty(normal, penalty_scale)
+        if penalty is not None:
+            gradient, curvature = penalty(normal)
         floor = LEAST_INFORMATION / n * identity
         bread = late.complete @ np.linalg.inv(information + floor)
         # What the regression on s leaves of T, which is at most J.
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T
-        monte_carlo = UNEVEN_ROUNDS * unexplained / late.simulations
+        monte_carlo = UNEVEN_ROUNDS * unexplained / (trained_on or late.simulations)
         filling = (late.score_covariance + floor) / n + monte_carlo
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
@@ -66,16 +68,31 @@ class PopulationEstimate:
             newton @ unexplained @ newton.T / recent.simulations,
         )
 
+    def errors(self, count: int, rng: Rng) -> Array:
+        """(count, P) draws of the estimate's error, in its coordinates."""
+        values, axes = np.linalg.eigh(self.covariance)
+        errors = rng.standard_normal((count, len(values))) @ (axes * np.sqrt(values.clip(0))).T
+        # A variance can fall by no more than all of it. `split` gives views.
+        spreads = self.normal.split(errors).spreads
+        spreads[:] = spreads.clip(-1, 1)
+        return np.asarray(errors)
+
+    def shared_values(self, errors: Array) -> Array:
+        """(m, shared): those parameters, moved by `errors` (m, P)."""
+        normal, shared = self.normal, self.normal.structure.shared
+        changes = normal.split(errors).common @ normal.common_basis.T
+        return np.asarray(normal.means[0, shared] + changes[:, : shared.sum()])
+
     @classmethod
     def of_explicit(
         cls, population: NewtonPopulation, posteriors: Posteriors, last: Simulations
     ) -> Self:
         """`last` is the round that `population` was last updated with."""
         normal, late = population.density.merged(), population.late
-        scale = population.penalty_scale if late and len(population.density.weights) == 1 else None
+        penalty = population.penalty if late and len(population.density.weights) == 1 else None
         late = late or (MarginalScore.of(normal, posteriors, last, is_normal=False),)
         pooled, recent = MarginalScore.pooled(late), MarginalScore.pooled(late[-RECENT_ROUNDS:])
-        return cls.from_scores(normal, pooled, recent, scale)
+        return cls.from_scores(normal, pooled, recent, penalty)
 
     @classmethod
     def of_average(

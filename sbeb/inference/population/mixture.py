@@ -1,5 +1,6 @@
 """Whether one normal will do and, if not, where the components of a mixture start."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -49,17 +50,28 @@ def affordable_components(normal: NormalMixture, units: int) -> int:
     return min(units // (UNITS_A_COORDINATE * each), MOST_COMPONENTS)
 
 
+def may_split(kind: str, normal: NormalMixture, units: int) -> bool:
+    """Whether the population of this `kind` may become a mixture."""
+    is_allowed = kind == "mixture" or (kind == "auto" and affordable_components(normal, units) > 1)
+    return is_allowed and len(normal.structure.varying) > 0
+
+
 def best_mixture(
-    normal: NormalMixture, posteriors: Posteriors, fewest: int, rng: Rng
+    normal: NormalMixture,
+    draw: Callable[[Array, Rng], Array],
+    pool: Array,
+    n: int,
+    fewest: int,
+    rng: Rng,
 ) -> NormalMixture:
-    """The mixture with the best BIC, of at least `fewest` components.
+    """The mixture with the best BIC, of at least `fewest` components, for n units. `draw` gives
+    posterior draws of those in `pool`.
 
     With draws u_is from unit i's posterior under the population `normal`, the log marginal
     likelihood of a mixture p is, but for a constant, sum_i log mean_s p(u_is) / normal(u_is).
     """
-    structure, n = normal.structure, len(posteriors.units)
-    units = rng.permutation(posteriors.units)[:MOST_UNITS]
-    u = posteriors.draw(np.repeat(units, DRAWS_A_UNIT), rng).reshape(len(units), DRAWS_A_UNIT, -1)
+    structure, units = normal.structure, rng.permutation(pool)[:MOST_UNITS]
+    u = draw(np.repeat(units, DRAWS_A_UNIT), rng).reshape(len(units), DRAWS_A_UNIT, -1)
     white = normal.whitened(u, structure.design[units])[0][..., structure.varying]
     problem = _Deconvolution(white, structure.correlated)
     best, best_bic, misses = None, -np.inf, 0

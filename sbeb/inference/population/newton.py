@@ -18,9 +18,9 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
-from sbeb.core.simulations import Simulations
+from sbeb.core.simulations import FEWEST_VALID, Simulations
 from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.population.penalty import penalty
+from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import evenly
 
@@ -31,6 +31,8 @@ LONGEST_SHARED_STEP = 3.0
 SHARED_INFORMATION = 0.15
 WORKING_SD_FACTORS, WORKING_SD_RATE = (0.3, 1.5), 0.7  # the limits and the rate of its change
 FEWEST_MEMBERS = 3  # units or simulations, for a mixture's component to be kept
+# More units need more draws for the score, and fewer to carry their smaller error.
+PLAIN_DRAWS_A_UNIT, SPREAD_SHARES = 50, (0.05, 0.75)
 FEW_UNITS, FEW_UNITS_EXCESS = 10, 8.0
 
 
@@ -46,29 +48,54 @@ class NewtonPopulation:
     density: NormalMixture
     units: Array  # the indices of the n units that it is learned from
     rounds: int
-    penalty_scale: Array  # (d,) the variances at the end of the warm-up
+    penalty: Penalty
     error_root: Array | None = None  # (P, P) R, where R R' is the covariance of theta's estimate
     late: tuple[MarginalScore, ...] = ()  # of the late rounds, for the standard errors
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        """Each draw has its own theta, so that the units' posteriors include its uncertainty."""
+        """Some draws have a theta of their own, so that the units' posteriors include its
+        uncertainty. Their errors are larger in proportion as they are fewer.
+        """
         units = evenly(self.units, count, rng)
         errors = None
         if self.error_root is not None:
+            spread = self._is_spread(count)
             errors = rng.standard_normal((count, len(self.error_root))) @ self.error_root.T
+            errors *= spread[:, None] / np.sqrt(spread.mean())
         return self.density.sample(self.density.structure.design[units], rng, errors), units
 
+    def _is_spread(self, count: int) -> Array:
+        """(count,) booleans, evenly spaced."""
+        share = np.clip(count / (count + PLAIN_DRAWS_A_UNIT * len(self.units)), *SPREAD_SHARES)
+        return np.asarray(np.diff(np.ceil(share * np.arange(count + 1))) > 0)
+
+    def plain(self, simulations: Simulations) -> Simulations:
+        """Those of its round's simulations that are from the population itself. The slope of a
+        score over the others would be flatter, and the standard errors too large.
+        """
+        if self.error_root is None:
+            return simulations
+        count = len(simulations.u) + simulations.dropped
+        kept = np.delete(~self._is_spread(count), simulations.failed)
+        if kept.sum() < FEWEST_VALID:
+            return simulations
+        arrays = simulations.u, simulations.features, simulations.units
+        return Simulations(simulations.round, *(array[kept] for array in arrays))
+
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
-        density, n, late = self.density, len(self.units), self.late
+        density, late, plain = self.density, self.late, self.plain(simulations)
         is_normal = len(density.weights) == 1
-        marginal = MarginalScore.of(density, posteriors, simulations, is_normal=is_normal)
+        marginal = MarginalScore.of(density, posteriors, plain, is_normal=is_normal)
         if simulations.round > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.rounds:
             # A mixture is reported by its mean and covariance, so their scores are the ones kept.
-            given = density.merged(), posteriors, simulations
+            given = density.merged(), posteriors, plain
             late = (*late, marginal if is_normal else MarginalScore.of(*given, is_normal=False))
-        rate = 2 / (len(late) + 1) if late else 1.0
+        return replace(self, late=late).stepped(marginal, 2 / (len(late) + 1) if late else 1.0)[0]
 
-        gradient, curvature = penalty(density, self.penalty_scale)
+    def stepped(self, marginal: MarginalScore, rate: float) -> tuple[Self, Array]:
+        """And the step (P,), before `rate`."""
+        density, n = self.density, len(self.units)
+        gradient, curvature = self.penalty(density)
         damping = curvature / n + DAMPING / marginal.simulations / density.shares
         values, axes = np.linalg.eigh(marginal.information + np.diag(damping))
         shared = density.structure.shared.sum()  # their means are the first coordinates
@@ -81,13 +108,13 @@ class NewtonPopulation:
         slight = density.weights * min(n, marginal.simulations) < FEWEST_MEMBERS
         slight[density.weights.argmax()] = False
         if slight.any():
-            return replace(self, density=density.only(~slight), error_root=None, late=late)
+            return replace(self, density=density.only(~slight), error_root=None), step
         values, axes = np.linalg.eigh(n * marginal.information + np.diag(curvature))
         root = axes / np.sqrt(values)
         # With few units, variances are underestimated. To make up for that, the sampling variance
         # of the means is multiplied by 1 + 80 / n, at most 9. `split` gives views into `root`.
         density.split(root.T).means[:] *= np.sqrt(1 + FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1))
-        return replace(self, density=density, error_root=root, late=late)
+        return replace(self, density=density, error_root=root), step
 
     def _with_working_sds(
         self, density: NormalMixture, information: Array, rate: float
@@ -99,5 +126,5 @@ class NewtonPopulation:
         wanted = np.sqrt(SHARED_INFORMATION / np.maximum(information, 1e-12))
         factors, roots = wanted.clip(*WORKING_SD_FACTORS), density.roots.copy()
         sds = roots[0, which, which] * factors ** (rate if rate < 1 else WORKING_SD_RATE)
-        roots[:, which, which] = np.minimum(sds, 2 * np.sqrt(self.penalty_scale[which]))
+        roots[:, which, which] = np.minimum(sds, 2 * np.sqrt(self.penalty.scale[which]))
         return replace(density, roots=roots)

@@ -1,5 +1,7 @@
 """A weak penalty that keeps variances from 0 and infinity, and correlations from 1."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbeb.arrays import Array
@@ -12,32 +14,37 @@ WIDE = 2.0  # that pull fades above this, since so wide a direction is real
 COMPONENT_SDS = 2.0
 
 
-def penalty(density: NormalMixture, scale: Array) -> tuple[Array, Array]:
-    """The gradient (P,) and the rough curvature (P,) of a log prior, to add to the log likelihood.
+@dataclass(frozen=True)
+class Penalty:
+    scale: Array  # (d,) the variances at the end of the warm-up
+    weight: float = 1.0
 
-    For each eigenvalue v of a component's covariance, over the variances `scale` (d,), its
-    derivative by log v is
+    def __call__(self, density: NormalMixture) -> tuple[Array, Array]:
+        """The gradient (P,) and the rough curvature (P,) of a log prior.
 
-        h(v / BROAD) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
+        For each eigenvalue v of a component's covariance, over `scale`, its
+        derivative by log v is
 
-    The first term is a half-Cauchy prior on sqrt v, taken as a density of log v, so that it
-    vanishes at 0 and at infinity. nu is d - 2 for a full covariance of d > 2 varying parameters,
-    and otherwise 0. Both terms are bounded, so the data can always outweigh them.
-    Components' means are N(the population's, COMPONENT_SDS^2 scale).
-    """
-    structure, roots = density.structure, density.roots
-    nu = max(len(structure.varying) - 2, 0) * structure.correlated
-    scaled = roots / np.sqrt(scale)[:, None]
-    v, axes = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
-    force = (BROAD - v) / (BROAD + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
-    by_entry = (axes * force[:, None]) @ axes.swapaxes(1, 2)
-    gaps = density.means - density.weights @ density.means
-    by_mean = np.einsum("kij,ki->kj", roots, -gaps / scale / COMPONENT_SDS**2)
+            h(v / BROAD) / 2 + nu h(v / NARROW) / (1 + v / WIDE),  where h(v) = (1 - v) / (1 + v).
 
-    gradient, curvature = np.zeros(density.size), 1 / density.shares
-    _, means, spreads, _ = density.split(gradient)
-    by_share = np.sqrt(density.weights)[:, None]
-    means[:] = by_mean[:, structure.varying] / by_share
-    spreads[:] = by_entry[:, *structure.entries] * 2 / structure.entry_scales / by_share
-    density.split(curvature).spreads[:] *= 1 + nu
-    return gradient, curvature
+        The first term is a half-Cauchy prior on sqrt v, taken as a density of log v, so that it
+        vanishes at 0 and at infinity. nu is d - 2 for a full covariance of d > 2 varying
+        parameters, and otherwise 0. Both terms are bounded, so the data can always outweigh them.
+        Components' means are N(the population's, COMPONENT_SDS^2 scale).
+        """
+        structure, roots, scale = density.structure, density.roots, self.scale
+        nu = max(len(structure.varying) - 2, 0) * structure.correlated
+        scaled = roots / np.sqrt(scale)[:, None]
+        v, axes = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
+        force = (BROAD - v) / (BROAD + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
+        by_entry = (axes * force[:, None]) @ axes.swapaxes(1, 2)
+        gaps = density.means - density.weights @ density.means
+        by_mean = np.einsum("kij,ki->kj", roots, -gaps / scale / COMPONENT_SDS**2)
+
+        gradient, curvature = np.zeros(density.size), 1 / density.shares
+        _, means, spreads, _ = density.split(gradient)
+        by_share = np.sqrt(density.weights)[:, None]
+        means[:] = by_mean[:, structure.varying] / by_share
+        spreads[:] = by_entry[:, *structure.entries] * 2 / structure.entry_scales / by_share
+        density.split(curvature).spreads[:] *= 1 + nu
+        return self.weight * gradient, curvature

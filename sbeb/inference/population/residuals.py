@@ -20,17 +20,15 @@ LEAST_INFORMATION = 0.02
 @dataclass(frozen=True)
 class ResidualStatistic:
     """A unit's features are regressed on its posterior means, and e is the mean of the squared,
-    standardised residuals. If `column` is set, that feature is e instead. It is tried for every
-    shared parameter.
+    standardised residuals. It is tried for every shared parameter.
     """
 
     coefficients: Array  # (1 + m, k)
     weights: Array  # (k,) one over each feature's residual variance, over k
     slopes: Array  # (shared,) of each shared parameter's score on e; 0 where T is kept
-    column: int | None
 
     @classmethod
-    def learned(cls, features: Array, means: Array, t: Array, s: Array, column: int | None) -> Self:
+    def learned(cls, features: Array, means: Array, t: Array, s: Array) -> Self:
         """From simulations: features (B, k), means (B, m), and the shared T and s (B, shared)."""
         given = np.c_[np.ones(len(means)), means]
         line = np.linalg.lstsq(given, features)[0]
@@ -39,15 +37,14 @@ class ResidualStatistic:
         # What is left of a constant column, or of a covariate, is rounding error.
         real = variances > 1e-20 * (features**2).mean(0)
         weights = real / np.where(real, variances, 1) / max(real.sum(), 1)
-        e = squares @ weights if column is None else features[:, column]
+        e = squares @ weights
         by_e = (e - e.mean()) @ s / len(e)
         information_of_e = by_e**2 / (e.var() + 1e-12)
         information_of_t = ((t - t.mean(0)) * s).mean(0) ** 2 / (t.var(0) + 1e-12)
         chosen = information_of_e > np.maximum(USEFUL * information_of_t, LEAST_INFORMATION)
-        return cls(line, weights, chosen * by_e / (e.var() + 1e-12), column)
+        return cls(line, weights, chosen * by_e / (e.var() + 1e-12))
 
     def scores(self, features: Array, means: Array, t: Array) -> Array:
         """The shared parameters' scores, (B, shared)."""
         e = (features - self.coefficients[0] - means @ self.coefficients[1:]) ** 2 @ self.weights
-        e = e if self.column is None else features[:, self.column]
         return np.where(self.slopes == 0, t, (e[:, None] - 1) * self.slopes)

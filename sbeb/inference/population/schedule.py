@@ -15,9 +15,10 @@ from sbeb.core.posteriors import Posteriors
 from sbeb.core.priors import Prior
 from sbeb.core.simulations import Simulations
 from sbeb.inference.population.averaged import WIDENED_SHARE_OF_ROUNDS, AdjustedAverage, novelty
-from sbeb.inference.population.mixture import affordable_components, best_mixture, normality
+from sbeb.inference.population.mixture import best_mixture, may_split, normality
 from sbeb.inference.population.newton import AVERAGED_SHARE_OF_ROUNDS, NewtonPopulation
 from sbeb.inference.population.normals import NormalMixture, regression
+from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.structure import Structure, evenly
 from sbeb.inference.settings import Settings
 
@@ -82,14 +83,13 @@ class Schedule:
         return self._as_one_normal(normal, posteriors.units, simulations.round)
 
     def _as_one_normal(self, normal: NormalMixture, units: Array, round_: int) -> Self:
-        kind = self.settings.population
-        may_split = len(self.structure.varying) > 0 and (
-            kind == "mixture" or (kind == "auto" and affordable_components(normal, len(units)) > 1)
-        )
+        is_free = may_split(self.settings.population, normal, len(units))
         return replace(
             self,
-            current=NewtonPopulation(normal, units, self.settings.rounds, normal.variances),
-            first_split=round_ + ROUNDS_AS_ONE_NORMAL if may_split else None,
+            current=NewtonPopulation(
+                normal, units, self.settings.rounds, Penalty(normal.variances)
+            ),
+            first_split=round_ + ROUNDS_AS_ONE_NORMAL if is_free else None,
         )
 
     def _after_newton_step(
@@ -99,8 +99,10 @@ class Schedule:
         normal, is_asked = population.density, self.settings.population == "mixture"
         last_chance = pairs.round + 1 > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.settings.rounds
         is_due = self.first_split is not None and (pairs.round >= self.first_split or last_chance)
-        if is_due and (is_asked or normality(normal, posteriors, pairs, rng) < NORMALITY_LEVEL):
-            mixture = best_mixture(normal, posteriors, 1 + is_asked, rng)
+        plain = population.plain(pairs)
+        if is_due and (is_asked or normality(normal, posteriors, plain, rng) < NORMALITY_LEVEL):
+            units = posteriors.units
+            mixture = best_mixture(normal, posteriors.draw, units, len(units), 1 + is_asked, rng)
             if len(mixture.weights) > 1:
                 population = replace(population, density=mixture, error_root=None, late=())
                 return replace(self, current=population, first_split=None)

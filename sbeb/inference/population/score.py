@@ -6,7 +6,7 @@ over simulations would be 0 for a perfect network, so taking that off cancels th
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -24,11 +24,13 @@ TRUST_IN_NETWORK = 4.0
 WIDEST_POSTERIOR = 2.0  # its variance, over the population's
 # Few units say little of their own scores' covariance, so the model's counts as this many more.
 SANDWICH_UNITS = 50
+CLEAR_ERRORS = 2.5  # Monte Carlo errors
 
 
 @dataclass(frozen=True)
 class MarginalScore:
     excess: Array  # (P,) mean T over the observed units, less its mean under the population
+    noise: Array  # (P,) the variance of that second mean's Monte Carlo error
     slope: Array  # (P, P) Cov(T, s): the derivative of E T by theta
     simulated: Array  # (P, P) Cov T under the population
     observed: Array  # (P, P) Cov T over the observed units
@@ -40,14 +42,10 @@ class MarginalScore:
     def of(
         cls, density: NormalMixture, posteriors: Posteriors, pairs: Simulations, is_normal: bool
     ) -> Self:
-        """`is_normal` says that the population is the one normal `density`, so that Cov s = I.
-
-        T is regressed on s over the simulations. Since E s = 0 under the population, the intercept
-        estimates E T with less noise than a mean would, even if the draws came from a slightly
-        different prior. The shared parameters' squared scores are regressors too, so that the
-        intercept holds those parameters at their means.
+        """From a posterior network. `is_normal` says that the population is the one normal
+        `density`, so that Cov s = I.
         """
-        structure, size = density.structure, density.size
+        structure = density.structure
         design = structure.design[pairs.units]
         parts = _posterior_scores(density, posteriors, pairs.features, design)
         t = np.vstack([t for _, t in parts])
@@ -56,10 +54,23 @@ class MarginalScore:
         statistic = None
         if len(shared):
             means = _means(density, t, design)
-            statistic = ResidualStatistic.learned(
-                pairs.features, means, t[:, shared], s[:, shared], structure.squares_feature
-            )
+            statistic = ResidualStatistic.learned(pairs.features, means, t[:, shared], s[:, shared])
             t[:, shared] = statistic.scores(pairs.features, means, t[:, shared])
+        found = cls.of_simulations(t, s, len(shared), is_normal)
+        mean, covariance = _observed_moments(density, posteriors, statistic)
+        units = len(posteriors.units)
+        return replace(found, excess=mean + found.excess, observed=covariance, units=units)
+
+    @classmethod
+    def of_simulations(cls, t: Array, s: Array, shared_count: int, is_normal: bool) -> Self:
+        """From their T and s (B, P), with no units yet: the excess is minus the mean of T.
+
+        T is regressed on s. Since E s = 0 under the population, the intercept estimates E T with
+        less noise than a mean would, even if the draws came from a slightly different prior. The
+        shared parameters' squared scores are regressors too, so that the intercept holds those
+        parameters at their means.
+        """
+        size, shared = s.shape[1], np.arange(shared_count)
         # The ridge matters only where there are many coordinates for the simulations at hand.
         regressors = np.c_[s, s[:, shared] ** 2]
         centre = regressors.mean(0)
@@ -71,28 +82,51 @@ class MarginalScore:
         residuals = t - t.mean(0) - regressors @ fitted
         # Regressing the residuals' products likewise gives their covariance at s = 0. That amounts
         # to weighting the simulations.
-        weights = (1 / len(t) - regressors @ (inverse @ centre)).clip(0)
+        weights = 1 / len(t) - regressors @ (inverse @ centre)
+        noise = weights**2 @ residuals**2
+        weights = weights.clip(0)
         residuals *= np.sqrt(weights / weights.sum())[:, None]
         complete = np.eye(size) if is_normal else gram[:size, :size] / len(t)
         held = complete.copy()  # Cov s with the shared parameters held at their means
         held[shared] = held[:, shared] = 0
         slope = fitted[:size].T
-        mean, covariance = _observed_moments(density, posteriors, statistic)
-        return cls(
-            excess=mean - (t.mean(0) - centre @ fitted),
-            slope=slope @ complete,
-            simulated=slope @ held @ slope.T + residuals.T @ residuals,
-            observed=covariance,
-            complete=complete,
-            units=len(posteriors.units),
-            simulations=len(t),
+        simulated = slope @ held @ slope.T + residuals.T @ residuals
+        excess = centre @ fitted - t.mean(0)
+        return cls(excess, noise, slope @ complete, simulated, simulated, complete, 0, len(t))
+
+    @classmethod
+    def of_exact(cls, t: Array, information: Array, simulations: int) -> Self:
+        """From the units' scores t (n, P) under a likelihood that is taken to be exact."""
+        zeros, identity = np.zeros(t.shape[1]), np.eye(t.shape[1])
+        exact = cls(zeros, zeros, information, information, information, identity, 0, simulations)
+        return exact.against(t)
+
+    def against(self, t: Array) -> Self:
+        """With the observed units' T (n, P)."""
+        gaps = t - t.mean(0)
+        covariance = gaps.T @ gaps / max(len(t) - 1, 1)
+        return replace(self, excess=t.mean(0) + self.excess, observed=covariance, units=len(t))
+
+    def without_noise(self, expected_excess: Array) -> Self:
+        """For a T that is most often exact, so that correcting it would only add noise. What is not
+        clearly otherwise takes an exact score's value: that excess, and a slope equal to Cov T.
+        """
+
+        def clear(gap: Array, variance: Array) -> Array:
+            return np.asarray(gap * (1 - CLEAR_ERRORS**2 * variance / (gap**2 + 1e-300)).clip(0))
+
+        exact = self.simulated
+        return replace(
+            self,
+            excess=expected_excess + clear(self.excess - expected_excess, self.noise),
+            slope=exact + clear(self.slope - exact, 2 * self.noise[:, None]),
         )
 
     @classmethod
     def pooled(cls, rounds: Sequence[Self]) -> Self:
         arrays = {
             name: np.mean([getattr(score, name) for score in rounds], axis=0)
-            for name in ("excess", "slope", "simulated", "observed", "complete")
+            for name in ("excess", "noise", "slope", "simulated", "observed", "complete")
         }
         return cls(**arrays, units=rounds[0].units, simulations=sum(e.simulations for e in rounds))
 

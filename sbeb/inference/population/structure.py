@@ -16,7 +16,6 @@ class Structure:
     acts: Array  # (q, d) booleans: which term acts on which parameter
     shared: Array  # (d,) booleans: the parameters that have one value for all units
     correlated: bool
-    squares_feature: int | None = None  # the feature that is a sum of squared residuals, if any
 
     @cached_property
     def varying(self) -> Array:

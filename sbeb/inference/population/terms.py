@@ -80,7 +80,9 @@ def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Arr
         lower, upper = unpenalised * units / special.chdtri(freedom, TAILS) - (total - 1)
         ends = np.clip(lower, 0, min(variance, 1)), max(upper, variance, 1 + se / 2)
         value, lower, upper = sds[j] * np.sqrt([variance, *ends])
-        return Term("sd", j, None, value, sds[j] * se / 2, lower, upper, converged(gradient, 2))
+        # The error is that of the variance which is reported.
+        own = se * max(1 + (variance - 1) / max(total, 1), variance / 2) / np.sqrt(variance)
+        return Term("sd", j, None, value, sds[j] * own / 2, lower, upper, converged(gradient, 2))
 
     def correlation(i: int, j: int, freedom: float) -> Term:
         """Its interval is symmetric in Fisher's z."""

@@ -4,9 +4,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import torch
 
 from sbeb.arrays import Array, named_within
 from sbeb.inference.encoders.gaps import Filler
+from sbeb.inference.encoders.pooling import Pooling
+from sbeb.inference.encoders.rows.coding import Coding
+from sbeb.inference.encoders.rows.network import RowNetwork
 from sbeb.inference.encoders.table import TableEncoder
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.inputs.array_data import ArrayData
@@ -14,6 +18,7 @@ from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.table import TableData
 from sbeb.inference.inputs.table_source import Layout
 from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.storage.local import Emulators, LocalEncoder
 
 Header = dict[str, Any]
 Arrays = dict[str, Array]
@@ -36,10 +41,8 @@ def packed(job: Job) -> tuple[Header, Arrays]:
         arrays |= {} if data.inputs is None else {"inputs": data.inputs}
     if isinstance(encoder, Filler | TableEncoder):
         arrays |= encoder.arrays()
-    if job.table_encoder is not None and (pilot := job.pilot) is not None:
-        header["local_simulations"] = job.table_encoder.simulations
-        arrays |= {"rough.mean": pilot.means[0], "rough.root": pilot.roots[0]}
-        arrays["rough.effects"] = pilot.effects
+    if isinstance(encoder, LocalEncoder):
+        header["local_simulations"] = encoder.simulations
     return header, arrays
 
 
@@ -64,10 +67,31 @@ def data_of(header: Header, arrays: Arrays) -> Data:
 def with_encoder(job: Job, header: Header, arrays: Arrays) -> Job:
     if filler := named_within(arrays, "filler."):
         return replace(job, model=replace(job.model, encoder=Filler(**filler)))
-    if not (rough := named_within(arrays, "rough.")):
+    if not (pooling := named_within(arrays, "pooling.")):
         return job
-    columns = header["layout"]["observed"]
-    encoder = TableEncoder.from_arrays(arrays, columns, header["local_simulations"])
-    moments = rough["mean"][None], rough["root"][None], rough["effects"]
-    pilot = NormalMixture(job.structure, np.ones(1), *moments)
-    return replace(job.with_encoder(encoder, job.features), pilot=pilot)
+    encoder = TableEncoder(header["layout"]["observed"], Pooling(**pooling))
+    if local := named_within(arrays, "local."):
+        moments = arrays["rough.mean"][None], arrays["rough.root"][None], arrays["rough.effects"]
+        rough = NormalMixture(job.structure, np.ones(1), *moments)
+        own = Emulators(**local), header["local_simulations"], rough
+        encoder = LocalEncoder(encoder.columns, encoder.pooling, *own)
+    return job.with_encoder(encoder, job.features)
+
+
+def packed_rows(network: RowNetwork) -> tuple[Header, Arrays]:
+    shape = {"width": network.width, "remembers": network.remembers, "modes": network.modes}
+    weights = {f"rows.{name}": w.numpy() for name, w in network.state_dict().items()}
+    return {"rows": {"coding": network.coding.as_json(), **shape}}, weights
+
+
+def rows_of(header: Header, arrays: Arrays) -> RowNetwork | None:
+    if (own := header.get("rows")) is None:
+        return None
+    coding = Coding.from_json(own["coding"])
+    network = RowNetwork(coding, len(header["names"]), own["width"], own["remembers"])
+    network.modes, weights = own["modes"], named_within(arrays, "rows.")
+    try:
+        network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+    except RuntimeError as error:
+        raise ValueError(f"its row model's weights do not fit: {error}") from None
+    return network.requires_grad_(False)

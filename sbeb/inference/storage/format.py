@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from sbeb.core.scaling import FeatureScaler
 from sbeb.errors import InputError
 from sbeb.files import UNREADABLE, read_arrays, write_arrays
 from sbeb.inference.encoders.embedding import Embedding
+from sbeb.inference.fitting.encoding import PILOT_POSTERIOR
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.inputs.bounds import Bounds
@@ -32,7 +34,7 @@ from sbeb.inference.settings import Settings
 from sbeb.inference.storage import data as stored_data
 from sbeb.inference.storage import version_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEPT_START_DRAWS = 5000
 DENSITY = ("weights", "means", "roots", "effects")
 ERRORS = ("covariance", "unpenalised", "remaining", "noise")
@@ -80,6 +82,9 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
         "names": model.names,
         "covariates": model.covariates.levels,
     }
+    if state.rows is not None:
+        rows_header, weights = stored_data.packed_rows(state.rows)
+        header, arrays = header | rows_header, arrays | weights
     write_arrays(path, arrays, {"sbeb": header})
 
 
@@ -114,7 +119,8 @@ def read(
             version_1.migrate(header, arrays)
         job = _job(header, arrays, simulator, summary)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
-            return _state(job, header["records"], arrays, embedding)
+            state = _state(job, header["records"], arrays, embedding)
+            return replace(state, rows=stored_data.rows_of(header, arrays))
     except UNREADABLE as error:
         raise InputError(f"{path} is not a saved sbeb fit, or is damaged ({error!r}).") from None
 
@@ -154,7 +160,10 @@ def _state(
         scaled = arrays["embedded"]
         own = [name for name in arrays if name.startswith(("embedded", "network.embedding."))]
         detached = {name: arrays.pop(name) for name in own}
-    network = Network(scaled.shape[1], len(job.model.names), job.settings, embedding).eval()
+    settings = job.settings
+    if "rows.u_mean" in arrays:  # the network is the pilot's
+        settings = settings.model_copy(update={"posterior": PILOT_POSTERIOR})
+    network = Network(scaled.shape[1], len(job.model.names), settings, embedding).eval()
     try:
         weights = named_within(arrays, "network.")
         network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})

@@ -14,7 +14,9 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
 from sbeb.inference.analysis.checks.replicates import Replicates
 from sbeb.inference.analysis.checks.resemblance import resemblance
+from sbeb.inference.fitting.checkpoint import NO_JOURNAL
 from sbeb.inference.fitting.rounds import run_rounds
+from sbeb.inference.fitting.stages import table_rounds
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.population.estimate import PopulationEstimate
 
@@ -80,6 +82,8 @@ def _refit(state: FitState, mean: Array, sds: Array, rng: Rng) -> FitState | Non
     start = rng.normal(mean, sds, (settings.simulations or 0, len(mean)))
     try:
         with np.errstate(all="ignore"):
+            if state.rows is not None:
+                return deque(table_rounds(replace(job, start=start), NO_JOURNAL, rng), maxlen=1)[0]
             return deque(run_rounds(job, start, rng), maxlen=1)[0]
     except (FitError, ValueError, ArithmeticError):
         return None

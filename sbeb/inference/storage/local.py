@@ -1,24 +1,25 @@
-"""Features from a regression on simulations of each unit's own design.
+"""The encoder `local`, which fits of format version 2 may have. No new fit has it.
 
-Where a row depends on the rows before it, as a concentration does on earlier doses, no mean over
-rows can say what it implies. Simulations of that very unit can.
+Its features come from a regression on simulations of each unit's own design.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import hashlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb.inference.encoders.table import TableEncoder
+from sbeb.inference.inputs.call import Batch
+from sbeb.inference.inputs.model import Model
+from sbeb.inference.population.normals import NormalMixture
 
 MOST_QUADRATIC = 4  # parameters; with more, the model is linear
 NEWTON_STEPS = 3
 TRUSTED = 4.0  # |w| beyond which the model is not followed
 CLEAR = 3.0  # in standard errors
-TUNING_STEPS = 12
-WILD = 10.0  # a unit's mean square counts for no more, so that one slip cannot blunt all
-TUNED_RANGE = (0.2, 2.0)
 LEAST_NOISE = 1e-3  # as a share of a cell's SD
 
 
@@ -64,40 +65,13 @@ class Emulators:
     sd: Array  # (d,)
     noise: Array  # ()
 
-    @classmethod
-    def of(cls, designs: Sequence[Array], which: Array, dimension: int) -> Self:
-        starts = np.cumsum([0, *map(len, designs)])[which]
-        return cls(
-            np.concatenate(designs), starts, np.zeros(dimension), np.ones(dimension), np.ones(())
-        )
-
-    @property
-    def groups(self) -> dict[str, int]:
-        """How many features there are of each kind: w's mode and SDs, and the residuals' others."""
-        of_residuals = {"squares": 1, "log_mean_square": 1, "autocorrelation": 1}
-        return {"mode": len(self.mean), **of_residuals, "sd": len(self.mean), "freedom": 1}
-
     def __call__(self, y: Array, units: Array) -> Array:
-        """Data (B, ...) with gaps -> (B, 2d + 4), in the order of `groups`."""
+        """Data (B, ...) with gaps -> (B, 2d + 4): w's mode, the misfit, w's SDs and the freedom."""
         w, variances, residuals, freedom = self._estimated(y, units)
         squares = (residuals**2).sum(1)
         lagged = (residuals[:, 1:] * residuals[:, :-1]).sum(1) / (squares + 1)
         misfit = [squares - freedom, np.log((squares + 1) / (freedom + 1))]
         return np.column_stack([w, *misfit, lagged, np.sqrt(variances), (1 + freedom) ** -0.5])
-
-    def tuned(self, y: Array, units: Array) -> Self:
-        """To the observed data, by EM steps. A wrong balance of prior and noise would leave signal
-        in the residuals, and blunt the estimate of a noise level.
-        """
-        for _ in range(TUNING_STEPS):
-            w, variances, residuals, freedom = self._estimated(y, units)
-            w = w.clip(-TRUSTED, TRUSTED)
-            squares = np.minimum((residuals**2).sum(1), WILD * (freedom + 1))
-            ratio = (squares.sum() + 1) / (freedom.sum() + 1)
-            sd = np.sqrt(w.var(0) + variances.mean(0)).clip(*TUNED_RANGE)
-            noise = np.array(np.clip(self.noise * np.sqrt(ratio), *TUNED_RANGE))
-            self = replace(self, mean=w.mean(0), sd=sd, noise=noise)
-        return self
 
     def _estimated(self, y: Array, units: Array) -> tuple[Array, Array, Array, Array]:
         """By Gauss-Newton steps: w and its variances (B, d), residuals (B, C), freedom (B,)."""
@@ -125,6 +99,52 @@ class Emulators:
         residuals = target - (slopes @ (basis[..., None] + derivatives @ step))[..., 0]
         variances = np.einsum("bjj->bj", covariance)
         return w, variances, residuals, (count - d + variances @ precision).clip(0)
+
+
+@dataclass(frozen=True)
+class LocalEncoder(TableEncoder):
+    emulators: Emulators
+    simulations: int  # of each unit
+    rough: NormalMixture  # the population that they are drawn from
+    kind = "local"
+
+    def __call__(self, x: Array, inputs: Array, units: Array) -> Array:
+        return np.hstack([super().__call__(x, inputs, units), self.emulators(x, units)])
+
+    def arrays(self) -> dict[str, Array]:
+        own = {f"local.{name}": array for name, array in asdict(self.emulators).items()}
+        own |= {"rough.mean": self.rough.means[0], "rough.root": self.rough.roots[0]}
+        return super().arrays() | own | {"rough.effects": self.rough.effects}
+
+    def for_units_of(self, model: Model) -> Self:
+        """With an emulator of each of the model's units."""
+        assert model.simulator is not None
+        seeds = [_seed(model, unit) for unit in range(len(model.design))]
+        _, firsts, which = np.unique(seeds, return_index=True, return_inverse=True)
+        half = np.random.default_rng(0).standard_normal((self.simulations // 2, len(model.names)))
+        w, designs = np.r_[half, -half], []
+
+        def batches() -> Iterator[tuple[Batch, int]]:
+            for unit in firsts:
+                z = model.bounds.to_natural(self.rough.at(w, model.design[unit]))
+                yield model.batch(z, np.full(len(w), unit)), seeds[unit]
+
+        for unit, x in zip(firsts, model.simulator.each(batches()), strict=True):
+            y = x[:, ~np.isnan(model.data.observed_of(np.array([unit]))[0])].astype(float)
+            valid = (np.abs(y) < 1e100).all(1)
+            designs.append(emulate(w[valid], y[valid]))
+        cells, starts = np.concatenate(designs), np.cumsum([0, *map(len, designs)])[which]
+        return replace(self, emulators=replace(self.emulators, cells=cells, starts=starts))
+
+
+def _seed(model: Model, unit: int) -> int:
+    """From the unit's design alone, so that its features do not depend on the other units."""
+    own = model.table.subset(np.array([unit]))
+    seen = ~np.isnan(own.observed)
+    last = np.flatnonzero(seen.any(1))[-1] + 1
+    parts = (seen[:last], np.nan_to_num(own.inputs[:last], nan=-1e30), model.design[unit])
+    content = b"".join(part.astype(float).tobytes() for part in parts)
+    return int.from_bytes(hashlib.blake2b(content, digest_size=7).digest())
 
 
 def _basis(w: Array) -> tuple[Array, Array]:

@@ -1,0 +1,82 @@
+"""Joint draws of units' own parameters and of the shared ones, on the free scale."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.network import Network
+from sbeb.inference.fitting.state import FitState
+from sbeb.inference.fitting.unit_posteriors import UnitPosteriors
+from sbeb.inference.population.estimate import PopulationEstimate
+
+UNITS_AT_ONCE = 1000
+
+
+class Draws(Protocol):
+    """Of n units. Within a draw, a shared parameter has one value for all of them."""
+
+    def subset(self, places: Array | slice) -> Self: ...
+
+    def sample(self, count: int, rng: Rng) -> Array:
+        """(count, n, d)."""
+
+    def exact_means(self) -> Array | None:
+        """(n, d), if they are known without drawing."""
+
+
+@dataclass(frozen=True)
+class FromRows:
+    """Each draw has its own error of the population's estimate, which moves all units with it."""
+
+    posteriors: UnitPosteriors
+    estimate: PopulationEstimate
+
+    def subset(self, places: Array | slice) -> Self:
+        return replace(self, posteriors=self.posteriors.subset(places))
+
+    def sample(self, count: int, rng: Rng) -> Array:
+        errors = self.estimate.errors(count, rng)
+        u, shared = self.posteriors.sample(errors, rng), self.estimate.normal.structure.shared
+        u[..., shared] = self.estimate.shared_values(errors)[:, None]
+        return u
+
+    def exact_means(self) -> Array:
+        return self.posteriors.means.copy()
+
+
+@dataclass(frozen=True)
+class FromNetwork:
+    """In the network's training, each unit had its own value of a shared parameter. So a draw is
+    moved, along its posterior's regression on those, from its own error to the common one.
+    """
+
+    network: Network
+    scaled: Array  # (n, k), as the network takes them
+    state: FitState
+
+    def subset(self, places: Array | slice) -> Self:
+        return replace(self, scaled=self.scaled[places])
+
+    def sample(self, count: int, rng: Rng) -> Array:
+        u, shared = self.network.sample(count, self.scaled, rng), self.state.shared
+        if not shared.any():
+            return u
+        estimate = self.state.estimate
+        common = estimate.shared_values(estimate.errors(count, rng))[:, None]
+        for start in range(0, len(self.scaled), UNITS_AT_ONCE):
+            part = slice(start, start + UNITS_AT_ONCE)
+            mass, points = self.network.nodes(self.scaled[part])
+            means = mass[:, None] @ points
+            gaps = (points - means) * np.sqrt(mass)[..., None]
+            sds = np.linalg.norm(gaps[..., shared], axis=1, keepdims=True) + 1e-300
+            slopes = np.linalg.pinv(gaps[..., shared] / sds) @ gaps / sds.mT
+            own = (u[:, part] - means[:, 0])[..., shared]
+            moves = common - estimate.normal.means[0, shared] - own
+            u[:, part] += (moves.swapaxes(0, 1) @ slopes).swapaxes(0, 1)
+        u[..., shared] = common
+        return u
+
+    def exact_means(self) -> Array | None:
+        return self.network.centre(self.scaled) if self.network.family.centre_is_mean else None

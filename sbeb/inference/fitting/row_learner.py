@@ -1,0 +1,173 @@
+"""Teaches the row model, a round at a time: what it is to look like, and for how long it trains."""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.network import own_torch_defaults
+from sbeb.core.simulations import Simulations
+from sbeb.inference.encoders.rows.coding import Coding, Sequences
+from sbeb.inference.encoders.rows.network import RowNetwork
+from sbeb.inference.encoders.rows.replicates import Replicates
+from sbeb.inference.encoders.rows.training import Examples, RowTrainer, held_out
+from sbeb.inference.fitting.checkpoint import Journal
+from sbeb.inference.fitting.job import Job
+from sbeb.inference.inputs.table import TableData
+
+REPLICATED_UNITS, REPLICATES = 16, 80
+RUNS_OF_A_DESIGN = 8  # where they can share one reading of its rows
+ROWS_A_ROUND, FEWEST_SIMULATIONS = 400_000, 200  # long units need fewer than `simulations`
+KEPT_SHARE_OF_ROUNDS = 0.7
+HELD_OUT_ROWS = 20_000
+# The steps grow with the fourth root of `Coding.sharpness`, from the first of these at 1,000.
+FEWEST_STEPS, MOST_STEPS = 1000, 5000
+WIDTHS, SHARP = (32, 64), 1e5  # the wider is for a sharpness beyond this
+RATE_FACTOR = 2.4  # on the setting `learning_rate`
+STEADY_SHARE = 0.2  # of the steps, after which the rate falls in a line to 0
+TRIAL_STEPS, TRIAL_GAIN = 60, 0.02  # the gain is in nats a cell
+
+
+class RowLearner:
+    @own_torch_defaults()
+    def __init__(
+        self, job: Job, coding: Coding, journal: Journal, rng: Rng, start: RowNetwork | None = None
+    ) -> None:
+        """It goes on from the network `start`, if there is one."""
+        self.job, self.coding, self.journal, self.rng = job, coding, journal, rng
+        settings, table = job.settings, job.model.table
+        self.inputs, self.runs = coding.inputs(table.inputs), RUNS_OF_A_DESIGN
+        if coding.across_rows:
+            self.runs = 1
+        enough = max(ROWS_A_ROUND / table.lengths.mean(), FEWEST_SIMULATIONS)
+        self.simulations = int(min(settings.simulations or 0, enough))
+        width = WIDTHS[coding.sharpness > SHARP and not coding.across_rows]
+        network = start or RowNetwork(coding, len(job.model.names), width, coding.across_rows)
+        self.trainer, self.is_trained = RowTrainer(network), start is not None
+        self.rates = _rates(coding.sharpness, job)
+        self.remembered: list[Examples] = []
+        self.valid: list[Array] = []  # the parameters of their runs that did not fail
+
+    @property
+    def learned_from(self) -> int:
+        return sum(map(len, self.valid))
+
+    @own_torch_defaults()
+    def learn(self, round_: int, u: Array, designs: Array) -> tuple[RowNetwork, dict[str, float]]:
+        """From runs at u (G, R, d) of the units `designs` (G,): the network, and its record."""
+        if self.coding.needs_twins:
+            u = u[:, ::2].repeat(2, axis=1)
+        fresh, pairs = self._simulated(round_, u, designs)
+        if round_ == 1 and not self.trainer.network.remembers:
+            self._try_a_memory(fresh)
+        validation, training = fresh.split(math.ceil(len(designs) / 10))
+        kept = slice(-math.ceil(KEPT_SHARE_OF_ROUNDS * (round_ + 1)), None)
+        self.remembered, self.valid = [*self.remembered, fresh][kept], [*self.valid, pairs.u][kept]
+        trainer, rates = self.trainer, self.rates[round_]
+        trainer.network.standardise(np.concatenate(self.valid), keep_function=self.is_trained)
+        self.is_trained = True
+
+        def train_rows() -> dict[str, Array]:
+            examples = Examples.joined([*self.remembered[:-1], training])
+            average, loss = trainer.train(examples, rates, self.rng)
+            return {"average": average, "loss": np.array(loss)}
+
+        found = self.journal.training(train_rows, trainer.optimiser)
+        network = trainer.network_at(found["average"])
+        losses, squared_error = held_out(network, validation, HELD_OUT_ROWS)
+        network.squared_error.fill_(squared_error)
+        record = {"dropped": pairs.dropped, "steps": len(rates), "loss": float(found["loss"])}
+        return network, record | {"validation_loss": float(losses.mean())}
+
+    def _simulated(self, round_: int, u: Array, designs: Array) -> tuple[Examples, Simulations]:
+        """The last sequence may have fewer runs than R."""
+        table, runs, count = self.job.model.table, self.runs, self.simulations
+        flat, units = u.reshape(-1, u.shape[2])[:count], designs.repeat(runs)[:count]
+        made, valid = simulated_table(self.job, flat, units, self.journal, self.rng)
+        pairs = Simulations.without_failures(
+            round_, flat, np.where(valid, 0, np.nan)[:, None], units
+        )
+        own = table.subset(designs)
+        lengths = own.lengths.repeat(runs)
+        steps = np.arange(len(own.inputs)) - own.starts.repeat(own.lengths)
+        rows = (lengths.cumsum() - lengths).reshape(-1, runs).repeat(own.lengths, 0) + steps[
+            :, None
+        ]
+        y = np.vstack([made.observed, np.nan * made.observed[:1]]).take(rows, axis=0, mode="clip")
+        cells = self.coding.cells(y, own.inputs)
+        return Examples(Sequences(self.inputs, table.starts[designs], own.lengths, cells), u), pairs
+
+    def _try_a_memory(self, fresh: Examples) -> None:
+        """Give the network a memory if earlier rows' inputs matter, as doses do. Replicates cannot
+        show that, so two copies go on training, and are compared on fresh simulations.
+        """
+        plain = self.trainer.network
+        other = RowNetwork(self.coding, len(plain.u_mean), plain.width, remembers=True)
+        other.load_state_dict(plain.state_dict(), strict=False)
+
+        def memory_helps() -> dict[str, Array]:
+            losses, seed = [], self.rng.integers(2**63)
+            for trainer in (RowTrainer(copy.deepcopy(network)) for network in (plain, other)):
+                rates = np.linspace(self.rates[0][0], 0, TRIAL_STEPS, endpoint=False)
+                rng = np.random.default_rng(seed)
+                weights = trainer.train(self.remembered[0], rates, rng, in_order=True)[0]
+                losses.append(held_out(trainer.network_at(weights), fresh, 5 * HELD_OUT_ROWS)[0])
+            gain = losses[0] - losses[1]
+            sure = gain.mean() - 3 * gain.std() / np.sqrt(len(gain))
+
+            return {"helps": np.array(max(np.median(gain), sure) > TRIAL_GAIN)}
+
+        if self.job.model.table.lengths.max() > 1 and self.journal.once(memory_helps)["helps"]:
+            self.trainer = RowTrainer(other)
+
+
+def coding_of(job: Job, u: Array, units: Array, journal: Journal, rng: Rng) -> Coding | None:
+    """From replicates of `units` (G,) at u (G, d). None if too many fail, or they have no noise."""
+    table = job.model.table
+    many = u.repeat(REPLICATES, axis=0), units.repeat(REPLICATES)
+    made, valid = simulated_table(job, *many, journal, rng)
+    valid = valid.reshape(len(units), REPLICATES)
+    usable = np.flatnonzero(2 * valid.sum(1) > REPLICATES)
+    groups = []
+    for g in usable:
+        runs = g * REPLICATES + np.flatnonzero(valid[g])[: valid[usable].sum(1).min()]
+        y = made.subset(runs).observed.reshape(len(runs), table.lengths[units[g]], -1)
+        groups.append(Replicates.of(y, table.subset(units[[g]]).inputs))
+    covered = np.any([~np.isnan(group.y).all((0, 1)) for group in groups], axis=0)
+    if not groups or (covered != ~np.isnan(table.observed).all(0)).any():
+        return None
+    if not any((np.ptp(group.y, axis=0) > 0).any() for group in groups):
+        return None
+    return Coding.of(table.inputs, table.observed, groups, rng)
+
+
+def units_to_replicate(job: Job, units: Array, rng: Rng) -> Array:
+    """Some of `units`, with an equal share for those that have each observed column."""
+    table = job.model.table
+    has = np.add.reduceat(~np.isnan(table.observed), table.starts)[units]
+    pools = [rng.permutation(units[column > 0]) for column in has.T if column.any()]
+    count = max(min(REPLICATED_UNITS, (job.settings.simulations or 0) // REPLICATES), 6)
+    return np.concatenate([np.resize(pool, -(-count // len(pools))) for pool in pools])
+
+
+def simulated_table(
+    job: Job, u: Array, units: Array, journal: Journal, rng: Rng
+) -> tuple[TableData, Array]:
+    """A table of one simulation for each of `units` (B,), and which of those did not fail."""
+    observed = journal.recording(job.model.simulate_rows)(u, units, rng)
+    table = replace(job.model.table.subset(units), observed=observed)
+    return table, np.add.reduceat(~np.isnan(observed).all(1), table.starts) > 0
+
+
+def _rates(sharpness: float, job: Job) -> list[Array]:
+    """The learning rate of each step of each round. The first and the last round are longer."""
+    settings, shares = job.settings, np.ones(job.settings.rounds + 1)
+    shares[0], shares[-1] = 2, 3
+    wanted = np.clip(FEWEST_STEPS * (sharpness / 1000) ** 0.25, FEWEST_STEPS, MOST_STEPS)
+    wanted *= np.sqrt(len(shares) / 21) / shares.sum()
+    steps = (shares * math.ceil(min(wanted, settings.steps or 0))).astype(int)
+    left = 1 - np.arange(steps.sum()) / steps.sum()
+    rates = RATE_FACTOR * settings.learning_rate * np.minimum(left / (1 - STEADY_SHARE), 1)
+    return np.split(rates, steps.cumsum()[:-1])

@@ -1,0 +1,170 @@
+"""The row model's parts, each against an answer that is worked out apart from it."""
+
+import json
+
+import numpy as np
+import pytest
+import torch
+from scipy import special, stats
+
+from sbeb.inference.encoders.rows.coding import Coding
+from sbeb.inference.encoders.rows.families import Binomial, Categorical, Counts, Limit, Normals
+from sbeb.inference.encoders.rows.memory import Memory
+from sbeb.inference.encoders.rows.normal_fit import Normal, fitted_normal
+from sbeb.inference.encoders.rows.quadrature import quadrature
+from sbeb.inference.encoders.rows.replicates import Replicates
+from sbeb.inference.population.likelihood import information, information_on_means
+from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.structure import Structure
+
+Y = np.array([0.0, 1, 3, 7])
+NORMAL = stats.norm(2 + 3 * 0.2, 3 * np.exp(-0.4))
+
+
+@pytest.mark.parametrize(
+    ("family", "outputs", "expected"),
+    [
+        (Categorical(list(Y)), [1, -1, 2], special.log_softmax([0, 1, -1, 2])),
+        (Binomial(Limit(0)), [0.3], stats.binom(9, special.expit(0.3)).logpmf(Y)),
+        (Counts(1, 2, False), [0.1], stats.poisson(np.exp(1.2)).logpmf(Y)),
+        (Counts(1, 2, True), [0.1, -0.3], stats.nbinom(np.exp(0.7), special.expit(-0.5)).logpmf(Y)),
+        (Normals(2, 3), [0.2, -0.4], NORMAL.logpdf(Y)),
+        (
+            Normals(2, 3, rounded=True),
+            [0.2, -0.4],
+            np.log(NORMAL.cdf(Y + 0.5) - NORMAL.cdf(Y - 0.5)),
+        ),
+        (Normals(1, 2, 1.0), [0, 0], stats.lognorm(2, loc=-1, scale=np.e).logpdf(Y)),
+        (
+            Normals(2, 3, low=Limit(None, 0.5), high=Limit(None, 7)),
+            [0.2, -0.4],
+            [NORMAL.logcdf(0.5), *NORMAL.logpdf([1, 3]), NORMAL.logsf(7)],
+        ),
+        (
+            Normals(0, 2, stretch=(1, 0.5)),
+            [0.4, -1],
+            stats.norm(2 * np.sinh(1.2), 2 * np.cosh(1.2) / np.e).logpdf(Y),
+        ),
+    ],
+)
+def test_a_familys_log_likelihood_is_scipys(family, outputs, expected):
+    x = np.full((4, 1), 9.0)
+    first, second = torch.tensor(family.code(Y, x)).float().unbind(-1)
+    found = family.log_chance(torch.tensor(outputs).float()[:, None].expand(-1, 4), first, second)
+    assert found.numpy() + family.constant(Y, x) == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_mixture_sums_to_one():
+    family, y = Normals(3, 2, 1.0, True, Limit(None, 0), components=6), np.arange(50_000.0)
+    outputs = 0.3 * torch.randn(family.outputs, 1, generator=torch.Generator().manual_seed(0))
+    first, second = torch.tensor(family.code(y, y[:, None])).float().unbind(-1)
+    total = family.log_chance(outputs - 0.3, first, second).double().exp().sum()
+    assert total == pytest.approx(1, abs=0.005)
+
+
+def test_twins_measure_the_noise_whatever_the_means_error():
+    one, other = torch.randn(2, 100_000, generator=torch.Generator().manual_seed(0))
+    outputs = torch.tensor([[2.0], [0.0]], requires_grad=True)  # the mean is 2 SDs off
+    of_difference, of_sum = Normals(0, 1).twin_costs(outputs, one, other)
+    (by_mean,), (by_log_sd,) = torch.autograd.grad((of_difference + of_sum).mean(), outputs)[0]
+    assert [by_mean, by_log_sd] == pytest.approx([4, 0], abs=0.03)
+    assert (of_sum - of_difference).mean().item() == pytest.approx(4, abs=0.05)
+
+
+def coding_of(draw):
+    """`draw` maps means (80, 6) and an input, which is 20 or more, to data."""
+    rng, groups = np.random.default_rng(100), []
+    for _ in range(16):
+        mean, x = np.tile(rng.normal(1, 0.7, 6), (80, 1)), rng.integers(20, 30, (6, 1)) * 1.0
+        groups.append(Replicates.of(1.0 * draw(mean, x.T, rng).reshape(80, 6, -1), x))
+    observed, inputs = (np.vstack(a) for a in zip(*[(g.y[0], g.x) for g in groups], strict=True))
+    return Coding.of(inputs, observed, groups, rng)
+
+
+@pytest.mark.parametrize(
+    ("draw", "kind", "fields"),
+    [
+        (lambda m, x, rng: rng.normal(m), Normals, {"components": 1, "offset": None}),
+        (lambda m, x, rng: rng.lognormal(m), Normals, {"components": 1, "offset": 0}),
+        (lambda m, x, rng: m + rng.standard_t(3, m.shape), Normals, {"components": 6}),
+        (lambda m, x, rng: rng.normal(20 * m, 2).round(), Normals, {"rounded": True}),
+        (lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x), Normals, {"high": Limit(0)}),
+        (lambda m, x, rng: rng.poisson(np.exp(m)), Counts, {"overdispersed": False}),
+        (lambda m, x, rng: rng.negative_binomial(2, special.expit(-m)), Counts, {"outputs": 2}),
+        (lambda m, x, rng: rng.binomial(x.astype(int), special.expit(m)), Binomial, {}),
+        (lambda m, x, rng: rng.normal(m) > 1, Categorical, {"levels": [0, 1]}),
+        (lambda m, x, rng: rng.integers(20, size=m.shape), Categorical, {"outputs": 19}),
+    ],
+)
+def test_replicates_name_the_family(draw, kind, fields):
+    coding = coding_of(draw)
+    (family,) = coding.families
+    assert (type(family), coding.across_rows) == (kind, False)
+    assert {name: getattr(family, name) for name in fields} == fields
+    text = json.dumps(coding.as_json())
+    assert json.dumps(Coding.from_json(json.loads(text)).as_json()) == text
+
+
+@pytest.mark.parametrize(
+    ("draw", "expected"),
+    [
+        (lambda m, x, rng: np.stack([rng.normal(m), rng.normal(m)], 2), (False, False)),
+        (lambda m, x, rng: np.stack([y := rng.normal(m), rng.normal(0.2 * y)], 2), (True, False)),
+        (lambda m, x, rng: rng.normal(m + 0.4 * rng.standard_normal((80, 1))), (True, True)),
+        (lambda m, x, rng: rng.normal(m, rng.lognormal(0, 0.4, (80, 1))), (True, True)),
+    ],
+)
+def test_replicates_show_what_depends_on_what(draw, expected):
+    coding = coding_of(draw)
+    assert (coding.within_rows, coding.across_rows) == expected
+
+
+def test_the_memory_is_its_recurrence_with_its_gradient():
+    torch.manual_seed(0)
+    memory, x, state = Memory(3, 4), torch.randn(2, 5, 7, 3), torch.randn(2, 5, 4)
+    found = memory(x, state)
+    kept, taken, value = memory.gates(x).chunk(3, dim=-1)
+    states = [state]
+    for t in range(7):
+        states.append(kept[:, :, t].sigmoid() * states[-1] + (taken.sigmoid() * value)[:, :, t])
+    expected = torch.stack(states[1:], dim=2)
+    gradients = [
+        torch.autograd.grad(c.sin().sum(), memory.gates.weight)[0] for c in (found, expected)
+    ]
+    assert torch.allclose(found, expected, atol=1e-5)
+    assert torch.allclose(*gradients, atol=1e-4)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 6, 20])
+def test_the_quadrature_has_a_normals_moments(dimension):
+    points, log_weights = quadrature(dimension)
+    weights = np.exp(log_weights)
+    assert (weights.sum(), *(weights @ points)) == pytest.approx([1] + [0] * dimension, abs=1e-9)
+    assert (points.T * weights) @ points == pytest.approx(np.eye(dimension), abs=1e-9)
+
+
+def test_the_normal_fit_of_a_linear_model_is_exact():
+    rng = np.random.default_rng(100)
+    x, y = 20 * rng.standard_normal((5, 3)), 20 * rng.standard_normal((4, 5))
+
+    def log_likelihood(units, w):
+        residuals = y[units, None] - w @ x.T
+        return -(residuals**2).sum(2) / 2, residuals @ x
+
+    found = fitted_normal(
+        log_likelihood, Normal(np.full((4, 3), 3.0), np.tile(np.eye(3), (4, 1, 1)))
+    )
+    precision = np.eye(3) + x.T @ x
+    assert found.precision == pytest.approx(np.tile(precision, (4, 1, 1)))
+    assert found.mean == pytest.approx(np.linalg.solve(precision, x.T @ y.T).T)
+
+
+def test_the_information_is_that_of_a_linear_mixed_model():
+    """Three rows y = z + b x + N(0, 1), with z ~ N(mean, 4) and b shared."""
+    x, sds = np.c_[np.ones(3), [0, 1, 3]], np.diag([2, 0.1])
+    structure = Structure(np.zeros((1, 0)), np.zeros((0, 2), bool), np.array([False, True]), True)
+    normal = NormalMixture(structure, np.ones(1), np.zeros((1, 2)), sds[None], np.zeros((0, 2)))
+    found = information(normal, (sds @ x.T @ x @ sds)[None], structure.design)
+    of_means = x.T @ np.linalg.inv(np.eye(3) + 4) @ x
+    assert information_on_means(normal, found) == pytest.approx(np.diag(of_means))
+    assert found[2, 2] == pytest.approx((12 / 13) ** 2)  # the share that is signal, squared
