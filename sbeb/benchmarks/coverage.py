@@ -1,45 +1,102 @@
-"""How often 90% intervals hold the truth, over many simulated studies.
+"""How often 90% intervals hold the truth, and how wide they are, over many simulated studies.
 
-Two equal groups have z ~ N(1 + 0.8 group, 0.7^2), and each unit four measurements N(z, sigma^2),
-with log sigma = 0.3 shared. A unit's data hold half of its posterior's information.
+Two equal groups have z ~ N(1 + 0.8 group, 0.7^2), and each unit has four measurements:
+
+    normal   N(z, sigma^2), with log sigma = 0.3 shared
+    binary   with log odds 2 z - 2 + b x, and b = 0.3 shared, at x = -1.5, -0.5, 0.5 and 1.5
+    counts   Poisson, with log mean z - 1 + b x
+
+A width is the median of our interval's over that of the exact likelihood, 3.29 standard errors.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import pandas as pd
+import torch
+from scipy import special, stats
+from torch import Tensor, distributions
 
 from sbeb.arrays import Array, Rng
+from sbeb.benchmarks.exact import maximum_likelihood
 from sbeb.benchmarks.timing import in_parallel
-from sbeb.inference.api import fit
+from sbeb.inference.analysis.result import Fit
+from sbeb.inference.api import fit, fit_table
 from sbeb.pipeline.execute import generator
 
 TRUTH = {"mean": 1.0, "effect": 0.8, "sd": 0.7, "shared": 0.3}  # in the table's order
-STUDIES = {10: 200, 20: 200, 200: 200}  # by the number of units
+EXACT_ROWS = [0, 3, 2, 1]  # of the same terms
+X = np.array([-1.5, -0.5, 0.5, 1.5])
+# The function, the model, the units in a study, and the studies.
+CASES = [
+    ("fit", "normal", 10, 200),
+    ("fit", "normal", 20, 200),
+    ("fit", "normal", 200, 200),
+    ("fit", "binary", 50, 100),
+    ("fit", "counts", 20, 100),
+    ("fit_table", "normal", 10, 100),
+    ("fit_table", "binary", 50, 100),
+    ("fit_table", "counts", 20, 100),
+]
+SIMULATORS: dict[str, Callable[[Array, Array, Rng], Any]] = {
+    "normal": lambda z, b, rng: rng.normal(z, np.exp(b), (len(z), len(X))),
+    "binary": lambda z, b, rng: rng.binomial(1, special.expit(2 * z - 2 + b * X)),
+    "counts": lambda z, b, rng: rng.poisson(np.exp((z - 1 + b * X).clip(max=30))),
+}
+LIKELIHOODS: dict[str, Callable[[Tensor, Tensor, Tensor], distributions.Distribution]] = {
+    "normal": lambda z, b, x: distributions.Normal(z, b.exp()),
+    "binary": lambda z, b, x: distributions.Bernoulli(logits=2 * z - 2 + b * x),
+    "counts": lambda z, b, x: distributions.Poisson((z - 1 + b * x).exp()),
+}
 
 
-def simulate(z: Array, rng: Rng) -> Array:
-    return rng.normal(z[:, :1], np.exp(z[:, 1:]), (len(z), 4))
+def _fitted(function: str, model: str, y: Array, group: Array, seed: int) -> Fit:
+    def simulate(z: Array, rng: Rng) -> Any:
+        return SIMULATORS[model](z[:, :1], z[:, 1:], rng)
+
+    start = [stats.norm(0, 3), stats.norm(0, 1)]
+    given: dict[str, Any] = {"shared": 1, "seed": seed, "progress": False}
+    if function == "fit":
+        return fit(simulate, start, y, covariates=group, **given)
+    unit = np.arange(len(y)).repeat(len(X))
+    table = pd.DataFrame({"unit": unit, "group": group[unit], "x": np.tile(X, len(y))})
+    given |= {"unit": "unit", "observed": "y", "inputs": "x", "covariates": "group"}
+    return fit_table(
+        lambda z, rows, rng: simulate(z, rng), start, table.assign(y=y.ravel()), **given
+    )
 
 
-def study(units: int, seed: int) -> dict[str, float]:
+def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
     rng, group = generator("coverage", units, seed), np.arange(units) % 2
     z = rng.normal(TRUTH["mean"] + TRUTH["effect"] * group, TRUTH["sd"])
-    observed = simulate(np.c_[z, np.full(units, TRUTH["shared"])], rng)
-    start = [stats.norm(0, 3), stats.norm(0, 1)]
-    result = fit(simulate, start, observed, covariates=group, shared=1, seed=seed, progress=False)
+    y = 1.0 * SIMULATORS[model](z[:, None], np.full((units, 1), TRUTH["shared"]), rng)
+    result = _fitted(function, model, y, group, seed)
     table, truth = result.population_table(), list(TRUTH.values())
     held = (table["lower_90"] <= truth) & (table["upper_90"] >= truth)
     low, high = np.quantile(result.sample_posterior(1000)[..., 0], [0.05, 0.95], axis=0)
+
+    def log_likelihood(own: Tensor, shared: Tensor) -> Tensor:
+        given = LIKELIHOODS[model](own[..., None], shared[..., None], torch.tensor(X))
+        return given.log_prob(torch.tensor(y)[:, None]).sum(2)
+
+    exact = maximum_likelihood(log_likelihood, {"z": 1, "b": 0.3}, ["z"], units, group)
+    widths = (table["upper_90"] - table["lower_90"]) / (3.29 * exact["se"].to_numpy()[EXACT_ROWS])
     own = {"each_unit": np.mean((low < z) & (z < high)), "converged": result.converged}
+    own |= {f"{term}_width": width for term, width in zip(TRUTH, widths, strict=True)}
     return dict(zip(TRUTH, held, strict=True)) | own
 
 
 def run() -> list[dict[str, Any]]:
     rows = []
-    for units, count in STUDIES.items():
-        studies = in_parallel(study, [(units, seed) for seed in range(count)])
-        shares = {key: np.mean([found[key] for found in studies]) for key in studies[0]}
-        rows.append({"units": units, "studies": count, **shares})
+    for function, model, units, count in CASES:
+        studies = in_parallel(study, [(function, model, units, seed) for seed in range(count)])
+        found = {
+            key: (np.median if key.endswith("width") else np.mean)([one[key] for one in studies])
+            for key in studies[0]
+        }
+        rows.append(
+            {"units": units, "studies": count, **found, "function": function, "model": model}
+        )
         print(rows[-1], flush=True)
     return rows

@@ -45,7 +45,7 @@ def case(units: int, encoder: str) -> dict[str, Any]:
 
 def run() -> list[dict[str, Any]]:
     rows = []
-    for encoder in ("auto", "local"):
+    for encoder in ("rows", "pooled"):
         for units in (1000, 10_000):
             # A process each, so that the peak of memory is its own.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
