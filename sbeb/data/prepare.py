@@ -8,13 +8,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import rdata
 
-from sbeb.data.sources import CAMERA, CELLS, MEASLES, PHENOBARBITAL, SLEEP, Source
+from sbeb.data import gallery
+from sbeb.data.sources import CAMERA, CELLS, GALLERY, MEASLES, PHENOBARBITAL, SLEEP, Source
 from sbeb.files import write_atomically
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:
+    if source in GALLERY:
+        write_atomically(target, gallery.tidy_text(source.file, _frame(source, raw)))
+        return
     tidy = {
         CAMERA: _camera_rows,
         MEASLES: _measles_rows,
@@ -25,6 +30,14 @@ def prepare(source: Source, raw: Path, target: Path) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(tidy[source](_contents(source, raw)))
     write_atomically(target, text.getvalue())
+
+
+def _frame(source: Source, raw: Path) -> pd.DataFrame:
+    if source.file.endswith(".xlsx"):
+        return pd.read_excel(raw, header=None, engine="calamine")
+    return (
+        pd.read_csv(raw) if source.file.endswith(".csv") else pd.DataFrame(_contents(source, raw))
+    )
 
 
 def _contents(source: Source, raw: Path) -> Any:

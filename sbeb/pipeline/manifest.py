@@ -34,7 +34,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
             "is_table": study.is_table,
             "in_table1": name in outputs.table1_studies,
             "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
-            "peer_values": [asdict(value) for value in study.peer_values],
+            "peer_values": [asdict(value) for value in study.peers()],
             "file": plan.config.studies[name].runs.file,
             "options": study.model_dump(mode="json"),
         }

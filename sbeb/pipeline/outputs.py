@@ -21,8 +21,9 @@ TABLES = (
     "budgets",
 )
 FORMATS = ("png", "pdf")
-# The version of workflow/rules. Those of version 1 make none of the files that match LATER.
-RULES = 2
+# The version of workflow/rules. Those of version 1 make none of the files that match LATER, and
+# only version 3 compares with reference tables.
+RULES = 3
 LATER = re.compile(r"(population|/checks|/budgets|/overview|_units)\.\w+$")
 
 
@@ -112,6 +113,9 @@ class Outputs:
         scored = any(studies[name].scored_by_round for name in self._studies_with_rounds)
         figures += ["error_by_round"] * scored
         figures += [f"{name}_reports" for name in self.report_studies]
+        referenced = (getattr(studies[name], "reference_table", None) for name in self.peer_studies)
+        if self.rules > 2 and any(referenced):
+            results, figures = [*results, "reference.csv"], [*figures, "reference"]
         paths = [f"{self.results}/{name}" for name in ["config.yaml", "provenance.json", *results]]
         paths += [path for name in figures for path in self.figure(name)]
         return [path for path in paths if self.rules > 1 or not LATER.search(path)]

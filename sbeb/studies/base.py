@@ -140,6 +140,9 @@ class Study(Schema):
     def problem(self, length: int | None, rng: Rng) -> Problem:
         """The units at training length R = `length`. `rng` depends on the study and seed alone."""
 
+    def peers(self) -> Sequence[PeerValue]:
+        return self.peer_values
+
     def lengths(self) -> list[int | None]:
         """The values of R to run."""
         return list(getattr(self, "training_lengths", [None]))

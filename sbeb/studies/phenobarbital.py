@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -58,10 +57,6 @@ class Phenobarbital(TableStudy):
 
     def source(self) -> Source | None:
         return PHENOBARBITAL if self.data == PHENOBARBITAL.tidy_file else None
-
-    def check_data(self) -> None:
-        if self.source() is None or Path(self.data).exists():
-            super().check_data()
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         problem = super().problem(length, rng)

@@ -2,15 +2,17 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import create_model
 
 from sbeb.arrays import Rng
+from sbeb.data.sources import GALLERY, Source
 from sbeb.data.text import CodePage
 from sbeb.errors import InputError
 from sbeb.inference.inputs import priors
@@ -21,7 +23,8 @@ from sbeb.inference.inputs.table import TableData
 from sbeb.inference.inputs.table_source import layout_of
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
-from sbeb.studies.base import Problem, Study
+from sbeb.studies.base import PeerValue, Problem, Study
+from sbeb.studies.reference import read_reference
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,27 @@ class TableStudy(Study):
     """The parameters that have one value for all units."""
     code_page: CodePage = None
     """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
+    reference_table: str | None = None
+    """A file of estimates from elsewhere, with the columns `parameter, term, estimate, se`. The
+    figures and `reference.csv` set ours beside them."""
+
+    def source(self) -> Source | None:
+        return next((source for source in GALLERY if source.tidy_file == self.data), None)
+
+    def peers(self) -> Sequence[PeerValue]:
+        if self.reference_table is None:
+            return self.peer_values
+        own = self.table_model
+        names = priors.described(own.prior, own.names, np.random.default_rng(0))[1]
+        try:
+            return read_reference(Path(self.reference_table), names)
+        except InputError as error:
+            raise InputError(f"reference_table: {error}") from None
 
     def check_data(self) -> None:
+        self.peers()
+        if self.source() is not None and not Path(self.data).exists():
+            return  # it is still to be downloaded
         layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
         data, known = TableData.read(self.data, layout)
         own, rng = self.table_model, np.random.default_rng(0)

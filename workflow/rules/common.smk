@@ -8,7 +8,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session(workflow, config, rules=2)
+SESSION = Session(workflow, config, rules=3)
 PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
 RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"

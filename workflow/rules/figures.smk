@@ -94,6 +94,25 @@ rule population:
         "../scripts/population.py"
 
 
+rule reference:
+    input:
+        OUTPUTS.run_files(),
+        manifest=MANIFEST,
+    output:
+        figure("reference", "reference", "Populations", "Against the references"),
+        table=f"{RESULTS}/reference.csv",
+    log:
+        f"{LOGS}/reference.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/reference.py"
+
+
 rule units:
     input:
         lambda wildcards: OUTPUTS.run_files([wildcards.study]),

@@ -1,0 +1,155 @@
+# Mixed models of real data, each beside the maximum of its exact likelihood: see docs/gallery.md.
+# To fit your own, copy the section and the file of the model that is most like it.
+name: gallery
+studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, remifentanil, ou,
+  bandit, bandit_bonus, speed_acc, egfp]
+methods: [sbeb_plus]
+seeds: [0, 1, 2]
+settings:
+  population: gaussian  # as the exact answers assume
+
+orthodont:
+  file: examples/gallery/orthodont.py
+  data: data/gallery_orthodont.csv
+  unit: child
+  observed: distance
+  inputs: [age]
+  covariates: [female]
+  shared: [log_noise]
+  reference_table: examples/gallery/exact/orthodont.csv
+  check: []
+
+cbpp:
+  file: examples/gallery/cbpp.py
+  data: data/gallery_cbpp.csv
+  unit: herd
+  observed: cases
+  inputs: [size, period]
+  shared: [b2, b3, b4]
+  reference_table: examples/gallery/exact/cbpp.csv
+  check: []
+
+bacteria:
+  file: examples/gallery/bacteria.py
+  data: data/gallery_bacteria.csv
+  unit: child
+  observed: present
+  inputs: [week]
+  covariates: [drug, plus]
+  shared: [b_late]
+  reference_table: examples/gallery/exact/bacteria.csv
+  check: []
+
+exam:
+  file: examples/gallery/exam.py
+  data: data/gallery_exam.csv
+  unit: school
+  observed: score
+  inputs: [reading, male]
+  covariates: [schavg]
+  effects: {level: [schavg]}
+  shared: [b_male, log_noise]
+  reference_table: examples/gallery/exact/exam.csv
+  check: []
+
+ovary:
+  file: examples/gallery/ovary.py
+  data: data/gallery_ovary.csv
+  unit: mare
+  observed: follicles
+  inputs: [time]
+  shared: [b_sin, b_cos, atanh_rho, log_noise]
+  reference_table: examples/gallery/exact/ovary.csv
+  check: []
+
+machines:
+  file: examples/gallery/machines.py
+  data: data/gallery_machines.csv
+  unit: worker
+  observed: score
+  inputs: [machine]
+  shared: [b_b, b_c, log_session, log_noise]
+  reference_table: examples/gallery/exact/machines.csv
+  check: []
+
+soybean:
+  file: examples/gallery/soybean.py
+  data: data/gallery_soybean.csv
+  unit: plot
+  observed: log_weight
+  inputs: [day]
+  covariates: [p, y89, y90]
+  shared: [scal, log_noise]
+  population: diagonal
+  reference_table: examples/gallery/exact/soybean.csv
+  check: []
+
+verbagg:
+  file: examples/gallery/verbagg.py
+  data: data/gallery_verbagg.csv
+  unit: person
+  observed: agrees
+  inputs: [item]
+  shared: [d02, d03, d04, d05, d06, d07, d08, d09, d10, d11, d12,
+    d13, d14, d15, d16, d17, d18, d19, d20, d21, d22, d23, d24]
+  reference_table: examples/gallery/exact/verbagg.csv
+  check: []
+
+remifentanil:
+  file: examples/gallery/remifentanil.py
+  data: data/gallery_remifentanil.csv
+  unit: patient
+  observed: log_conc
+  inputs: [time, rate, stop]
+  covariates: [age, lbm]
+  effects: {cl: [age], v1: [lbm]}
+  shared: [log_noise]
+  population: diagonal
+  reference_table: examples/gallery/exact/remifentanil.csv
+  check: []
+
+ou:
+  file: examples/gallery/ou.py
+  data: data/gallery_ou.csv
+  unit: path
+  observed: value
+  inputs: [time]
+  shared: [log_noise]
+  reference_table: examples/gallery/exact/ou.csv
+  check: []
+
+bandit:
+  file: examples/gallery/bandit.py
+  data: data/gallery_bandit.csv
+  unit: subject
+  observed: [choice, reward]
+  inputs: [trial, mu1, mu2]
+  reference_table: examples/gallery/exact/bandit.csv
+  check: []
+
+bandit_bonus:
+  file: examples/gallery/bandit_bonus.py
+  data: data/gallery_bandit.csv
+  unit: subject
+  observed: [choice, reward]
+  inputs: [trial, mu1, mu2]
+  reference_table: examples/gallery/exact/bandit_bonus.csv
+  check: []
+
+speed_acc:
+  file: examples/gallery/speed_acc.py
+  data: data/gallery_speed_acc.csv
+  unit: person
+  observed: [rt, correct]
+  inputs: [speed, word]
+  reference_table: examples/gallery/exact/speed_acc.csv
+  check: []
+
+egfp:
+  file: examples/gallery/egfp.py
+  data: data/gallery_egfp.csv
+  unit: cell
+  observed: log_fluorescence
+  inputs: [hours]
+  reference_table: examples/gallery/exact/egfp.csv
+  check: []
