@@ -10,6 +10,8 @@ from sbeb.core.network import Network
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.fitting.unit_posteriors import UnitPosteriors
 from sbeb.inference.population.estimate import PopulationEstimate
+from sbeb.inference.population.newton import few_units_excess
+from sbeb.inference.population.normals import cholesky
 
 UNITS_AT_ONCE = 1000
 
@@ -32,6 +34,7 @@ class FromRows:
 
     posteriors: UnitPosteriors
     estimate: PopulationEstimate
+    fitted_units: int
 
     def subset(self, places: Array | slice) -> Self:
         return replace(self, posteriors=self.posteriors.subset(places))
@@ -39,6 +42,12 @@ class FromRows:
     def sample(self, count: int, rng: Rng) -> Array:
         errors = self.estimate.errors(count, rng)
         u, shared = self.posteriors.sample(errors, rng), self.estimate.normal.structure.shared
+        means = self.estimate.normal.split(np.arange(errors.shape[1])).means[0]
+        excess = (
+            few_units_excess(self.fitted_units) * self.estimate.covariance[np.ix_(means, means)]
+        )
+        roots = self.posteriors.response[..., means] @ cholesky(excess)
+        u += (rng.standard_normal((len(roots), count, len(means))) @ roots.mT).swapaxes(0, 1)
         u[..., shared] = self.estimate.shared_values(errors)[:, None]
         return u
 

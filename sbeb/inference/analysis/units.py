@@ -39,10 +39,9 @@ class Units:
             raise InputError(f"{name} describes new units, so give their observed data too.")
         if state.rows is None:
             return cls(state, model, FromNetwork(state.posteriors.network, scaled, state))
-        if observed is None:
-            return cls(state, model, FromRows(state.unit_posteriors, state.estimate))
-        own = state.posteriors_of(model, row_model_for(state, model))
-        return cls(state, model, FromRows(own, state.estimate))
+        own = state.unit_posteriors if observed is None else None
+        own = own or state.posteriors_of(model, row_model_for(state, model))
+        return cls(state, model, FromRows(own, state.estimate, len(state.posteriors.units)))
 
     def mean(self) -> Array:
         """(n, d) on the natural scale. Exact for Gaussian families without bounds."""
