@@ -108,6 +108,31 @@ def peers() -> str:
     return shown(seeds.rename(columns="seed {}".format))
 
 
+def gallery_gaps() -> pd.DataFrame:
+    """Each fit's largest gap: a row for each study, and a column for each seed."""
+    terms = result("reference", "gallery")
+    return terms.assign(gap=terms["gap"].abs()).pivot_table(
+        "gap", "study", "seed", "max", sort=False
+    )
+
+
+def gallery() -> str:
+    terms, gaps = result("reference", "gallery"), gallery_gaps()
+    is_plain = ~terms["term"].str.startswith("corr:") & ~terms["parameter"].str.contains("noise")
+    ratios = terms[is_plain].groupby("study")["se_ratio"].agg(["min", "max"]).map("{:.2f}".format)
+    seconds = result("timings", "gallery").groupby("study")["fit_seconds"].median()
+    columns = {
+        "largest gap": gaps.median(axis=1).map("{:.2f}".format),
+        "at the worst seed": gaps.max(axis=1).map("{:.2f}".format),
+        "standard errors over the exact": ratios["min"] + " to " + ratios["max"],
+        "seconds": seconds.map("{:.0f}".format),
+        "most simulations": result("budgets", "gallery")
+        .set_index("study")["most"]
+        .map("{:,}".format),
+    }
+    return markup.markdown(pd.DataFrame(columns).loc[gaps.index].reset_index(names="model"))
+
+
 def diffusion() -> str:
     runs = result("runs", "peers").query("study == 'drift_diffusion'")
     frame = runs.pivot_table("value", "hand_summaries", "metric")
@@ -185,6 +210,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "measles": lambda: curve("measles", "log_incidence_mae"),
     "sources": sources,
     "peers": peers,
+    "gallery": gallery,
     "diffusion": diffusion,
     "far_start": far_start,
     "ablation": ablation,

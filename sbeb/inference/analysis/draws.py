@@ -10,7 +10,6 @@ from sbeb.core.network import Network
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.fitting.unit_posteriors import UnitPosteriors
 from sbeb.inference.population.estimate import PopulationEstimate
-from sbeb.inference.population.newton import few_units_excess
 from sbeb.inference.population.normals import cholesky
 
 UNITS_AT_ONCE = 1000
@@ -42,14 +41,21 @@ class FromRows:
     def sample(self, count: int, rng: Rng) -> Array:
         errors = self.estimate.errors(count, rng)
         u, shared = self.posteriors.sample(errors, rng), self.estimate.normal.structure.shared
-        means = self.estimate.normal.split(np.arange(errors.shape[1])).means[0]
-        excess = (
-            few_units_excess(self.fitted_units) * self.estimate.covariance[np.ix_(means, means)]
-        )
-        roots = self.posteriors.response[..., means] @ cholesky(excess)
-        u += (rng.standard_normal((len(roots), count, len(means))) @ roots.mT).swapaxes(0, 1)
+        roots = self._roots_of_excess()
+        u += (rng.standard_normal((len(roots), count, roots.shape[2])) @ roots.mT).swapaxes(0, 1)
         u[..., shared] = self.estimate.shared_values(errors)[:, None]
         return u
+
+    def _roots_of_excess(self) -> Array:
+        """(n, d, varying). Maximum likelihood shrinks too much, by the share (p + 2) / n for a mean
+        of p terms (Morris 1983). That is p + 2 times what the mean's own error adds to a variance.
+        """
+        normal = self.estimate.normal
+        terms = 1 + normal.structure.acts.sum(0).max()
+        times = np.clip(self.fitted_units - terms, 1, terms + 2)
+        means = normal.split(np.arange(normal.size)).means[0]
+        root = cholesky(times * self.estimate.covariance[np.ix_(means, means)])
+        return np.asarray(self.posteriors.response[..., means] @ root)
 
     def exact_means(self) -> Array:
         return self.posteriors.means.copy()

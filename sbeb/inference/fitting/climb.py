@@ -101,7 +101,7 @@ class Climb:
         under_normal = UnitPosteriors.of(units, normal, None)
 
         def draw(places: Array, rng: Rng) -> Array:
-            return under_normal.subset(places).sample(np.zeros((1, 0)), rng)[0]
+            return np.asarray(under_normal.subset(places).sample(np.zeros((1, 0)), rng)[0])
 
         places = np.arange(len(self.units))
         mixture = best_mixture(normal, draw, places, n, 1 + (kind == "mixture"), self.rng)

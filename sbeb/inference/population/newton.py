@@ -36,13 +36,6 @@ PLAIN_DRAWS_A_UNIT, SPREAD_SHARES = 50, (0.05, 0.75)
 FEW_UNITS, FEW_UNITS_EXCESS = 10, 8.0
 
 
-def few_units_excess(n: int) -> float:
-    """With few units, variances are underestimated. To make up for that, a unit's prior is widened
-    by this many times the sampling variance of the means: 80 / n, and at most 8.
-    """
-    return FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1)
-
-
 @dataclass(frozen=True)
 class NewtonPopulation:
     """theta <- theta + rate (J + damping)^-1 (g + the penalty's gradient / n).
@@ -118,7 +111,9 @@ class NewtonPopulation:
             return replace(self, density=density.only(~slight), error_root=None), step
         values, axes = np.linalg.eigh(n * marginal.information + np.diag(curvature))
         root = axes / np.sqrt(values)
-        density.split(root.T).means[:] *= np.sqrt(1 + few_units_excess(n))  # a view into `root`
+        # With few units, variances are underestimated. To make up for that, the sampling variance
+        # of the means is multiplied by 1 + 80 / n, at most 9. `split` gives views into `root`.
+        density.split(root.T).means[:] *= np.sqrt(1 + FEW_UNITS_EXCESS * min(FEW_UNITS / n, 1))
         return replace(self, density=density, error_root=root), step
 
     def _with_working_sds(
