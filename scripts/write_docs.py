@@ -124,7 +124,7 @@ def gallery() -> str:
     columns = {
         "largest gap": gaps.median(axis=1).map("{:.2f}".format),
         "at the worst seed": gaps.max(axis=1).map("{:.2f}".format),
-        "standard errors over the exact": ratios["min"] + " to " + ratios["max"],
+        "our SE / exact SE": ratios["min"] + " to " + ratios["max"],
         "seconds": seconds.map("{:.0f}".format),
         "most simulations": result("budgets", "gallery")
         .set_index("study")["most"]

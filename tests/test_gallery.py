@@ -49,7 +49,8 @@ def with_reference(folder, text):
 
 def test_the_workflow_sets_our_terms_beside_the_references(tmp_path):
     text = "parameter,term,estimate,se\nrate,mean,-3,0.5\nrate,sd,0.3,\nrate,slip,1,1\n"
-    snakemake(tmp_path, "--configfile", write_config(tmp_path, with_reference(tmp_path, text)))
+    config = write_config(tmp_path, with_reference(tmp_path, text))
+    assert "theirs.csv: the fit has no term 'slip'" in snakemake(tmp_path, "--configfile", config)
     found = pd.read_csv(tmp_path / "results/example_table/reference.csv").set_index("term")
     ours = pd.read_csv(tmp_path / "results/example_table/population.csv")
     estimate, se = ours.query("parameter == 'rate' and term == 'mean'")[["estimate", "se"]].iloc[0]

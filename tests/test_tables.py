@@ -297,3 +297,12 @@ def test_a_summary_sees_each_units_gaps():
     assert seen == set(map(tuple, np.isnan(x)))
     with pytest.raises(sbeb.InputError, match=r"summary of observed has NaN.*nanmean"):
         sbeb.fit(eight, stats.norm(0, 3), x, summary=lambda x: x.mean(1), **FAST)
+
+
+def test_a_sampler_that_refuses_padding_is_not_called_unbatched():
+    def counts(z, rows, rng):
+        return rng.poisson(np.exp((z[..., :1] + z[..., 1:] * rows["x"]).clip(max=9)))
+
+    with pytest.raises(ValueError, match="lam") as caught:
+        quick(simulator=counts)
+    assert "nan_to_num" in caught.value.__notes__[0]

@@ -42,6 +42,7 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
     )
     right.axvline(1, color="#bbbbbb", zorder=0, linewidth=0.8)
     right.set_xlabel("Our standard error over the reference's (log scale)")
+    right.set_xlim(min(0.6, 0.9 * rows["se_ratio"].min()), max(1.7, 1.1 * rows["se_ratio"].max()))
     style.log_scale(right, "x")
     for axes in (left, right):
         axes.hlines(

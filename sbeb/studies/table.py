@@ -14,7 +14,7 @@ from pydantic import create_model
 from sbeb.arrays import Rng
 from sbeb.data.sources import GALLERY, Source
 from sbeb.data.text import CodePage
-from sbeb.errors import InputError
+from sbeb.errors import InputError, suggestion
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.model import Model
@@ -93,7 +93,7 @@ class TableStudy(Study):
             raise InputError(f"reference_table: {error}") from None
 
     def check_data(self) -> None:
-        self.peers()
+        peers = self.peers()
         if self.source() is not None and not Path(self.data).exists():
             return  # it is still to be downloaded
         layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
@@ -103,6 +103,11 @@ class TableStudy(Study):
         model = Model.checked(own.simulate, own.prior, data, Settings(), rng, **given)
         shared = shared_mask(self.shared, model.names)
         model.covariates.acting(self.effects, model.names, shared, model.design)
+        terms = ["mean", "sd", *model.covariates.terms, *(f"corr:{name}" for name in model.names)]
+        for term in dict.fromkeys(
+            v.term for v in peers if self.reference_table and v.term not in terms
+        ):
+            note(f"{self.reference_table}: the fit has no term '{term}'.{suggestion(term, terms)}")
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         model = self.table_model

@@ -9,6 +9,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, OutlierWarning, warn
 from sbeb.inference.analysis.draws import UNITS_AT_ONCE, Draws, FromNetwork, FromRows
+from sbeb.inference.analysis.report import warn_of_impossible_values
 from sbeb.inference.encoders.gaps import Filler
 from sbeb.inference.fitting.new_designs import row_model_for
 from sbeb.inference.fitting.state import FitState
@@ -34,6 +35,7 @@ class Units:
             model = _new_model(state, observed, inputs, covariates)
             scaled = state.posteriors.scaler(model.observed_features())
             _warn_if_far(state, model, scaled)
+            warn_of_impossible_values(state, model)
         elif inputs is not None or covariates is not None:
             name = "covariates" if inputs is None else "inputs"
             raise InputError(f"{name} describes new units, so give their observed data too.")

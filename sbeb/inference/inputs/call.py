@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from sys import modules
 from typing import Any
 
@@ -116,6 +116,8 @@ class Call:
                 return False
             return True
 
+        if isinstance(own := arguments[-1], Rows):  # its padding could be what a batch fails on
+            arguments = [arguments[0], replace(own, values=own.values[:, : own.lengths[0]])]
         return runs(0) and not runs([0] * (arguments[0].shape[1] + 11))
 
     def _checked(self, output: Any, batch: Batch) -> Array:

@@ -91,6 +91,13 @@ class Coding:
             ]
         return np.asarray(np.sum(parts, axis=0))
 
+    def impossible(self, y: Array, x: Array) -> Array:
+        """(rows, k) booleans: the cells of y that the simulator cannot make."""
+        found = np.zeros(y.shape, bool)
+        for j, family in self._columns():
+            found[:, j] = ~family.can_be(y[:, j], x) & ~np.isnan(y[:, j])
+        return found
+
     def _columns(self) -> list[tuple[int, Family]]:
         return list(zip(self.order, self.families, strict=True))
 

@@ -8,6 +8,7 @@ Shapes: values y (...), their rows' inputs x (..., m), codes (..., 2), outputs (
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,12 +54,20 @@ class Family(ABC):
         """The part of a cell's log likelihood that no parameter changes."""
         return np.zeros(y.shape)
 
+    @abstractmethod
+    def can_be(self, y: Array, x: Array) -> Array:
+        """Whether the simulator could make each value."""
+
 
 @dataclass(frozen=True)
 class Categorical(Family):
     """The outputs are each level's log odds against the first."""
 
     levels: list[float]
+    unsimulated: Sequence[float] = ()  # the levels that only the data have
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        return np.isin(y, np.setdiff1d(self.levels, self.unsimulated))
 
     @property
     def outputs(self) -> int:  # type: ignore[override]
@@ -83,6 +92,9 @@ class Binomial(Family):
     """The output is the log odds of a success."""
 
     trials: Limit
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        return np.asarray(y == y.round().clip(0, self.trials.of(x)))
 
     def code(self, y: Array, x: Array) -> Array:
         trials = np.broadcast_to(self.trials.of(x), y.shape)
@@ -113,6 +125,9 @@ class Counts(Family):
     centre: float
     scale: float
     overdispersed: bool
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        return np.asarray(y == y.round().clip(0))
 
     @property
     def outputs(self) -> int:  # type: ignore[override]
@@ -164,6 +179,10 @@ class Normals(Family):
     @property
     def outputs(self) -> int:  # type: ignore[override]
         return 2 + 3 * self.components * (self.components > 1)
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        is_positive = self.offset is None or self.low is not None or y + self.offset > 0
+        return np.asarray(is_positive & (y == y.round() if self.rounded else np.isfinite(y)))
 
     def transformed(self, y: Array) -> Array:
         g = y if self.offset is None else np.log(np.maximum(y + self.offset, 1e-300))

@@ -113,7 +113,7 @@ def family_of(
             return Binomial(Limit(j))
     is_few = len(np.union1d(levels, data)) <= MOST_LEVELS
     if is_few and (is_capped or not are_counts):
-        return Categorical(np.union1d(levels, data).tolist())
+        return Categorical(np.union1d(levels, data).tolist(), np.setdiff1d(data, levels).tolist())
     if are_counts:
         logs = np.log(np.r_[data.clip(0), cells.y[:, 0]] + 0.5)
         for overdispersed in (False, True):
