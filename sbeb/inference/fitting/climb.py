@@ -25,6 +25,7 @@ PENALTY_WEIGHT = 0.3  # a likelihood's steps are not noisy, so they need less of
 EXTRA_INFORMATION, EXTRA_SHARE = 0.5, 0.5
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 PROBED_ROWS, PROBED_UNITS, TWO_MODE_SHARE = 10_000, 100, 0.05
+TOLERABLE_ERROR = 0.2  # squared, over the noise's variance
 CLEAR_GAIN = 3.0  # in log likelihood, beyond BIC's charge
 MOST_LAST_STEPS, SETTLED_ERRORS = 12, 0.05  # the latter is a step's root mean square, in SEs
 
@@ -71,23 +72,28 @@ class Climb:
         self.found = Evaluation.of(units, self.density, search)
         self.start = self.found.normals
 
-    def step(self, simulations: int) -> None:
-        """`simulations` is how many the row model has learned from."""
-        normal = self.density.merged()
-        self.population = self.population.stepped(self.found.for_a_step(simulations), 1)[0]
+    def step(self, simulations: int, squared_error: float) -> None:
+        """The row model has learned from this many `simulations`, and has this error.
+
+        Its error scatters the units, and a wider population would make it worse still. So while it
+        is large, the covariance is slow to follow.
+        """
+        normal, score = self.density.merged(), self.found.for_a_step(simulations)
+        self.density.split(score.excess).spreads[:] /= 1 + squared_error / TOLERABLE_ERROR
+        self.population = self.population.stepped(score, 1)[0]
         wanted = np.sqrt(EXTRA_INFORMATION / information_on_means(normal, self.found.information))
         widest = np.maximum(EXTRA_SHARE * self.job.start.std(0), np.sqrt(normal.variances))
         self.extra_sds = np.minimum(wanted, widest)
 
     def look_for_second_modes(self, network: RowNetwork) -> None:
-        """If enough of some units have one, all posteriors get a second search from now on."""
+        """If enough of some units have one, all get a second search, until the next look."""
         assert self.start is not None
-        if self.modes == 1 and len(self.job.structure.varying):
+        if len(self.job.structure.varying):
             model, network.modes = self.job.model, 2
             count = np.clip(PROBED_ROWS / model.table.lengths.mean(), 5, PROBED_UNITS)
             places = self.rng.permutation(len(self.units))[: int(count)]
             units = self._likelihoods(network, self.units[places])
-            found = units.nodes(self.density, Search(self.start[places], is_rough=True))
+            found = units.nodes(self.density, Search(self.start[places, :1], is_rough=True))
             share = np.concatenate([nodes.has_two_modes for _, nodes in found]).mean()
             network.modes = self.modes = 1 + int(share >= TWO_MODE_SHARE)
         self.start = self.start[:, :1]  # two normals that have met are parted again

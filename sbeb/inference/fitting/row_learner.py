@@ -22,12 +22,15 @@ RUNS_OF_A_DESIGN = 8  # where they can share one reading of its rows
 ROWS_A_ROUND, FEWEST_SIMULATIONS = 400_000, 200  # long units need fewer than `simulations`
 KEPT_SHARE_OF_ROUNDS = 0.7
 HELD_OUT_ROWS = 20_000
-# The steps grow with the fourth root of `Coding.sharpness`, from the first of these at 1,000.
-FEWEST_STEPS, MOST_STEPS = 1000, 5000
+FEWEST_STEPS = 1000  # at a `Coding.sharpness` of 1,000 or less
+# The power of the sharpness that the steps grow with, and the most. A series is slower to learn,
+# and its columns, whose steps are dear, share the most.
+PLAIN_STEPS, SERIES_STEPS = (0.25, 5000), (0.45, 9000)
 WIDTHS, SHARP = (32, 64), 1e5  # the wider is for a sharpness beyond this
 RATE_FACTOR = 2.4  # on the setting `learning_rate`
 STEADY_SHARE = 0.2  # of the steps, after which the rate falls in a line to 0
-TRIAL_STEPS, TRIAL_GAIN = 60, 0.02  # the gain is in nats a cell
+# A memory must gain this many nats a cell, and this share of what the mean's error costs.
+TRIAL_STEPS, TRIAL_GAIN, TRIAL_SHARE = 60, 0.02, 0.25
 
 
 class RowLearner:
@@ -46,7 +49,7 @@ class RowLearner:
         width = WIDTHS[coding.sharpness > SHARP and not coding.across_rows]
         network = start or RowNetwork(coding, len(job.model.names), width, coding.across_rows)
         self.trainer, self.is_trained = RowTrainer(network), start is not None
-        self.rates = _rates(coding.sharpness, job)
+        self.rates = _rates(coding, job)
         self.remembered: list[Examples] = []
         self.valid: list[Array] = []  # the parameters of their runs that did not fail
 
@@ -76,8 +79,8 @@ class RowLearner:
 
         found = self.journal.training(train_rows, trainer.optimiser)
         network = trainer.network_at(found["average"])
-        losses, squared_error = held_out(network, validation, HELD_OUT_ROWS)
-        network.squared_error.fill_(squared_error)
+        losses, squared_errors = held_out(network, validation, HELD_OUT_ROWS)
+        network.squared_error.fill_(max(float(np.median(squared_errors)), 0))
         record = {"dropped": pairs.dropped, "steps": len(rates), "loss": float(found["loss"])}
         return network, record | {"validation_loss": float(losses.mean())}
 
@@ -108,15 +111,15 @@ class RowLearner:
         other.load_state_dict(plain.state_dict(), strict=False)
 
         def memory_helps() -> dict[str, Array]:
-            losses, seed = [], self.rng.integers(2**63)
+            found, seed = [], self.rng.integers(2**63)
             for trainer in (RowTrainer(copy.deepcopy(network)) for network in (plain, other)):
                 rates = np.linspace(self.rates[0][0], 0, TRIAL_STEPS, endpoint=False)
                 rng = np.random.default_rng(seed)
                 weights = trainer.train(self.remembered[0], rates, rng, in_order=True)[0]
-                losses.append(held_out(trainer.network_at(weights), fresh, 5 * HELD_OUT_ROWS)[0])
-            gain = losses[0] - losses[1]
+                found.append(held_out(trainer.network_at(weights), fresh, 5 * HELD_OUT_ROWS))
+            (loss, squared_error), (loss_with_memory, _) = found
+            gain = loss - loss_with_memory - TRIAL_SHARE * squared_error / 2
             sure = gain.mean() - 3 * gain.std() / np.sqrt(len(gain))
-
             return {"helps": np.array(max(np.median(gain), sure) > TRIAL_GAIN)}
 
         if self.job.model.table.lengths.max() > 1 and self.journal.once(memory_helps)["helps"]:
@@ -161,11 +164,14 @@ def simulated_table(
     return table, np.add.reduceat(~np.isnan(observed).all(1), table.starts) > 0
 
 
-def _rates(sharpness: float, job: Job) -> list[Array]:
+def _rates(coding: Coding, job: Job) -> list[Array]:
     """The learning rate of each step of each round. The first and the last round are longer."""
     settings, shares = job.settings, np.ones(job.settings.rounds + 1)
     shares[0], shares[-1] = 2, 3
-    wanted = np.clip(FEWEST_STEPS * (sharpness / 1000) ** 0.25, FEWEST_STEPS, MOST_STEPS)
+    power, most = PLAIN_STEPS
+    if coding.across_rows:
+        power, most = SERIES_STEPS[0], max(SERIES_STEPS[1] // len(coding.families), FEWEST_STEPS)
+    wanted = np.clip(FEWEST_STEPS * (coding.sharpness / 1000) ** power, FEWEST_STEPS, most)
     wanted *= np.sqrt(len(shares) / 21) / shares.sum()
     steps = (shares * math.ceil(min(wanted, settings.steps or 0))).astype(int)
     left = 1 - np.arange(steps.sum()) / steps.sum()

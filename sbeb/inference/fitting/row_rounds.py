@@ -55,7 +55,7 @@ def run_row_rounds(job: Job, pilot: FitState, journal: Journal, rng: Rng) -> Ite
             score = replace(score, units=len(climb.population.units))
             estimate = functools.partial(_estimate, climb.population, score, None)
             if t + 1 > WAITING_SHARE * rounds:
-                climb.step(learner.learned_from)
+                climb.step(learner.learned_from, float(network.squared_error))
             if t == int(ONE_NORMAL_SHARE * rounds):
                 climb.split(network)
         else:

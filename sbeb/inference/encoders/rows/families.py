@@ -204,6 +204,11 @@ class Normals(Family):
         angle = (self.stretch[0] + self.stretch[1] * mean).clamp(-25, 25)
         return angle.sinh(), log_sd + angle.cosh().log()
 
+    def twin_squared_errors(self, outputs: Tensor, one: Tensor, other: Tensor) -> Tensor:
+        """Unbiased estimates of the location's squared error, over the noise's variance."""
+        mean, log_sd = (part[..., 0, :] for part in self._location_and_scale(outputs))
+        return (one - mean) * (other - mean) * (-2 * log_sd).exp()
+
     def twin_costs(self, outputs: Tensor, one: Tensor, other: Tensor) -> tuple[Tensor, Tensor]:
         """For training: minus the log densities of the difference and of the sum of two runs at the
         same parameters. The first alone teaches the scale, and the second the location.
@@ -213,10 +218,17 @@ class Normals(Family):
         noise's own parameter.
         """
         mean, log_sd = (part[..., 0, :] for part in self._location_and_scale(outputs))
-        precision = (-log_sd).exp() / math.sqrt(2)
+        difference, gap = (one - other) / math.sqrt(2), (one + other - 2 * mean) / math.sqrt(2)
+        with torch.no_grad():
+            # A run with far less noise than the location's usual error would swamp all others.
+            stretch = (log_sd - outputs[..., 1, :].clamp(*LOG_SD_RANGE)).exp()
+            sizes = [
+                (x / stretch).abs().where(difference != 0, torch.nan) for x in (gap, difference)
+            ]
+            error = (sizes[0].nanmedian() - sizes[1].nanmedian()).nan_to_num().clamp(min=0)
+            blunted = torch.hypot(log_sd.exp(), error * stretch)
         height = log_sd + math.log(2 * math.pi) / 2
-        of_sum = _cost((one + other - 2 * mean) * precision.detach()) + height.detach()
-        return _cost((one - other) * precision) + height, of_sum
+        return _cost(difference / log_sd.exp()) + height, _cost(gap / blunted) + height.detach()
 
     def log_chance(self, outputs: Tensor, first: Tensor, second: Tensor) -> Tensor:
         mean, log_sd = self._location_and_scale(outputs)

@@ -103,12 +103,12 @@ class Column(nn.Module):
         return (family.log_chance(self._outputs(a, w), first, second) * seen).sum(-1)
 
     def squared_errors(self, a: Tensor, cells: Tensor, w: Tensor) -> Tensor:
-        """Estimates of the mean's, over the noise's variance: one for each pair of twin cells."""
+        """(U,): of the means, over the noise's variance, summed over the cells that have twins."""
         if not (isinstance(self.family, Normals) and self.family.from_twins):
-            return torch.zeros(0)
+            return torch.zeros(len(a))
         one, other = cells[:, ::2, None, :, 0], cells[:, 1::2, None, :, 0]
-        of_difference, of_sum = self.family.twin_costs(self._outputs(a, w[:, ::2]), one, other)
-        return (of_sum - of_difference)[~(one + other).isnan()]
+        errors = self.family.twin_squared_errors(self._outputs(a, w[:, ::2]), one, other)
+        return 2 * errors.nansum((1, 2, 3))
 
     def _outputs(self, a: Tensor, w: Tensor) -> Tensor:
         """(U, R, S, P, T)."""

@@ -135,11 +135,14 @@ def family_of(
 def noise_share(
     groups: Sequence[Replicates], column: int, given: Sequence[tuple[int, int]]
 ) -> float:
-    """The share of the variance of the column's ranks that is left at fixed parameters."""
+    """The share of the variance of the column's ranks that is left in a typical cell."""
     cells = _cells(groups, column, given)
     ordered = np.sort(cells.y, axis=None)
     ranks = np.searchsorted(ordered, cells.y) + 1.0 * np.searchsorted(ordered, cells.y, "right")
-    return float((np.mean((ranks - cells.fitted(ranks)) ** 2) + 1) / (np.var(ranks) + 1))
+    variances = ((ranks - cells.fitted(ranks)) ** 2).mean(1)
+    # A rare event leaves most cells with no variance at all.
+    left = max(np.median(variances), variances.mean() / 10)
+    return float((left + 1) / (np.var(ranks) + 1))
 
 
 def _cells(groups: Sequence[Replicates], column: int, given: Sequence[tuple[int, int]]) -> _Cells:

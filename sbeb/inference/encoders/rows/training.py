@@ -15,7 +15,7 @@ from sbeb.core.fast.soap import Soap
 from sbeb.inference.encoders.rows.coding import Sequences
 from sbeb.inference.encoders.rows.network import RowNetwork
 
-# A batch has up to this many rows of runs, runs, and rows that pass through a memory.
+# A batch has up to this many sampled rows of runs, runs, and rows that pass through a memory.
 BATCH_ROWS, BATCH_RUNS, BATCH_REMEMBERED = 3072, 256, 1024
 SAMPLED_ROWS = 16  # of a sequence, where its rows do not depend on each other
 WINDOW = 50  # rows that a gradient reaches back over. The memory's state goes on beyond them.
@@ -88,8 +88,7 @@ class RowTrainer:
         """The losses of batches of whole sequences, a window at a time, without end."""
         network, sequences = self.network, examples.sequences
         lengths, w = sequences.lengths, network.standardised(examples.u)[:, :, None]
-        rows = min(BATCH_REMEMBERED, BATCH_ROWS / w.shape[1])
-        size = int(min(rows / min(WINDOW, lengths.mean()), BATCH_RUNS / w.shape[1]))
+        size = int(min(BATCH_REMEMBERED / min(WINDOW, lengths.mean()), BATCH_RUNS / w.shape[1]))
         while True:
             which = rng.integers(len(lengths), size=size)
             which = which[np.argsort(-lengths[which], kind="stable")]
@@ -108,7 +107,7 @@ class RowTrainer:
 
 
 @torch.no_grad()
-def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> tuple[Array, float]:
+def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> tuple[Array, Array]:
     """Of the first sequences, up to `most_rows`: each one's mean loss, and `squared_error`."""
     sequences = examples.sequences
     padded = np.maximum.accumulate(sequences.lengths) * np.arange(1, len(examples.u) + 1)
@@ -116,11 +115,11 @@ def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> tuple[A
     features, columns = network.features(*sequences.padded(which)), network.columns
     read = [column.read(features)[0] for column in columns]
     w = network.standardised(examples.u[which])[:, :, None]
-    found = network.log_likelihood(read, features.cells, w, is_training=True)
+    losses = -network.log_likelihood(read, features.cells, w).sum((1, 2))
     each = zip(columns, read, features.cells.unbind(-2), strict=True)
-    errors = torch.cat([column.squared_errors(a, cells, w) for column, a, cells in each])
-    losses = -found.sum((1, 2)).numpy() * len(which) / _count(features.cells)
-    return losses, max(float(errors.sum()) / max(len(errors), 1), 0.0)
+    errors = torch.stack([column.squared_errors(a, cells, w) for column, a, cells in each]).sum(0)
+    cells_of_one = _count(features.cells) / len(which)
+    return losses.numpy() / cells_of_one, errors.numpy() / cells_of_one
 
 
 def _count(cells: Tensor) -> int:
