@@ -133,6 +133,21 @@ def gallery() -> str:
     return markup.markdown(pd.DataFrame(columns).loc[gaps.index].reset_index(names="model"))
 
 
+def gallery_headline() -> str:
+    """The range of the median gaps in each group of models."""
+    gaps = gallery_gaps().median(axis=1)
+    groups = {
+        "Nine textbook models: lines, counts, items, growth and a drug": gaps.index[:9],
+        "A stochastic process, two learning models and response times": gaps.index[9:13],
+        "1,079 real cells, with two rates that can swap": ["egfp"],
+    }
+    ends = {
+        title: dict.fromkeys(gaps[names].agg(["min", "max"])) for title, names in groups.items()
+    }
+    rows = [[title, " to ".join(f"{gap:.2f}" for gap in pair)] for title, pair in ends.items()]
+    return table(["Models", "Largest gap, in the exact standard errors"], rows)
+
+
 def diffusion() -> str:
     runs = result("runs", "peers").query("study == 'drift_diffusion'")
     frame = runs.pivot_table("value", "hand_summaries", "metric")
@@ -211,6 +226,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "sources": sources,
     "peers": peers,
     "gallery": gallery,
+    "gallery_headline": gallery_headline,
     "diffusion": diffusion,
     "far_start": far_start,
     "ablation": ablation,

@@ -35,7 +35,9 @@ class UnitPosteriors:
             response = np.zeros((*means.shape, 0 if normal is None else normal.size))
             if normal is not None:
                 u, design = with_slopes(normal, nodes.u, nodes.slopes), units.design[some]
-                gaps = nodes.mass[..., None] * (nodes.u - means[:, None])
+                # Within modes: a change of their weights is no shift of either.
+                centres = of_modes[0].repeat(nodes.u.shape[1] // of_modes[0].shape[1], axis=1)
+                gaps = nodes.mass[..., None] * (nodes.u - centres)
                 for j in normal.structure.varying:
                     response[:, j] = normal.scores(gaps[..., j], u, design)
             logs = nodes.log_likelihood + units.constants[some]
