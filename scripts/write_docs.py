@@ -136,9 +136,10 @@ def gallery() -> str:
 def gallery_headline() -> str:
     """The range of the median gaps in each group of models."""
     gaps = gallery_gaps().median(axis=1)
+    models = list(gaps.index)
     groups = {
-        "Nine textbook models: lines, counts, items, growth and a drug": gaps.index[:9],
-        "A stochastic process, two learning models and response times": gaps.index[9:13],
+        "Nine textbook models: lines, counts, items, growth and a drug": models[:9],
+        "A stochastic process, two learning models and response times": models[9:13],
         "1,079 real cells, with two rates that can swap": ["egfp"],
     }
     ends = {
