@@ -28,6 +28,7 @@ FIRST_PRECISION = 4.0  # over the prior's
 # In SDs of m's error in a simulated unit's log likelihood. A real unit's is several times that,
 # since its residuals are largest in the cells that m finds hardest.
 ERRORS_ALLOWED = 8.0
+NEAREST_OPPOSITE = 2.0  # in the prior's SDs, from its centre
 APART_SDS, LEAST_SHARE = 3.0, 0.05  # for a second mode to count
 
 
@@ -166,7 +167,9 @@ class _Units:
                 precision = np.linalg.inv(factor @ factor.mT + 1e-10 * np.eye(v))
                 start = Normal((earlier[:, k, :, 0] - self.centres) @ inverse.T, precision)
             elif found:
-                start = Normal(-found[0].mean, wide)
+                # Not too near, or it could come to rest in the valley between two modes.
+                length = np.linalg.norm(found[0].mean, axis=1, keepdims=True) + 1e-12
+                start = Normal(-found[0].mean * np.maximum(NEAREST_OPPOSITE / length, 1), wide)
             else:
                 points = quadrature(v)[0][:: 1 + v // 2]
                 w = np.tile(points @ self.filling, (n, 1, 1))
