@@ -11,32 +11,41 @@ dependencies:
       - argparse-dataclass==2.0.0
       - arviz==0.23.4
       - ast-serialize==0.13.1
+      - asttokens==3.0.2
       - attrs==26.1.0
+      - babel==2.19.0
+      - backrefs==8.3.2
       - black==26.12.0
       - build==1.6.1
       - certifi==2026.10.19.post1
       - charset-normalizer==3.5.3
       - click==8.5.1
       - cloudpickle==3.1.3
+      - colorama==0.4.6
+      - comm==0.2.3
       - conda-inject==1.3.2
       - configargparse==1.10.2
       - connection-pool==0.0.3
       - contourpy==1.3.3
       - cycler==0.12.1
       - dask==2026.11.0
+      - debugpy==1.8.23
       - distributed==2026.11.0
       - docutils==0.22.4
       - dpath==2.2.0
       - editables==0.6
       - et-xmlfile==2.0.0
       - execnet==2.1.2
+      - executing==2.3.0
       - fastjsonschema==2.22.3
       - filelock==4.6.2
       - fonttools==4.69.1
       - fsspec==2026.9.0
+      - ghp-import==2.1.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
+      - griffelib==2.4.1
       - grimp==3.21
       - h5netcdf==1.9.0
       - h5py==3.16.0
@@ -48,43 +57,68 @@ dependencies:
       - import-linter==2.18
       - importlib-metadata==10.2.0
       - iniconfig==2.3.1
+      - ipykernel==7.4.0
+      - ipython==9.19.1
+      - ipython-pygments-lexers==1.2.0
+      - jedi==0.20.2
       - jinja2==3.1.6
       - joblib==1.6.0
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
+      - jupyter-client==8.10.0
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
       - lazy-importer==0.1.0
       - librt==0.17.0
       - llvmlite==0.50.0
       - locket==1.0.0
+      - markdown==3.11.4
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - matplotlib-inline==0.2.2
       - mdurl==0.1.2
+      - mergedeep==1.3.4
+      - mkdocs==1.6.1
+      - mkdocs-autorefs==1.4.5
+      - mkdocs-get-deps==0.2.2
+      - mkdocs-material==9.8.3
+      - mkdocs-material-extensions==1.3.1
+      - mkdocstrings==1.0.8
+      - mkdocstrings-python==2.0.11
       - mpmath==1.3.0
       - msgpack==1.2.4
       - mypy==2.5.0
       - mypy-extensions==1.2.0
       - narwhals==2.31.0
       - nbformat==5.11.1
+      - nest-asyncio2==1.7.4
       - networkx==3.6.1
       - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5
       - packaging==25.0
+      - paginate==0.5.7
       - pandas==3.1.2
       - pandas-stubs==3.1.2.261202
+      - parso==0.8.8
       - partd==1.4.2
       - pathspec==1.1.1
+      - pexpect==4.9.0
       - pillow==13.0.0
       - platformdirs==4.16.0
       - pluggy==1.7.0
+      - polars==2.2.0
+      - polars-runtime-32==2.2.0
+      - prompt-toolkit==3.0.53
       - psutil==7.2.2
+      - ptyprocess==0.7.0
       - pulp==3.3.2
+      - pure-eval==0.2.4
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0
+      - pymdown-extensions==14.0
       - pyparsing==3.3.4
       - pyproject-hooks==1.3.3
       - pytest==9.2.0
@@ -93,6 +127,8 @@ dependencies:
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
+      - pyyaml-env-tag==1.1
+      - pyzmq==27.3.0
       - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2
@@ -119,6 +155,7 @@ dependencies:
       - sortedcontainers==2.4.0
       - sqlalchemy==2.0.59
       - sqlmodel==0.0.37
+      - stack-data==0.6.3
       - sympy==1.14.0
       - tabulate==0.10.0
       - tblib==3.2.2
@@ -138,6 +175,8 @@ dependencies:
       - typing-inspection==0.4.5
       - tzdata==2026.6
       - urllib3==2.8.1
+      - watchdog==7.1.1
+      - wcwidth==0.9.6
       - wrapt==2.5.2
       - xarray==2026.9.0
       - xarray-einstats==0.9.1

@@ -14,6 +14,7 @@ from sbeb.errors import (
 
 if TYPE_CHECKING:
     from sbeb.inference.analysis.checks.verdict import Check
+    from sbeb.inference.analysis.comparison import compare
     from sbeb.inference.analysis.result import Fit
     from sbeb.inference.api import fit, fit_table, load
     from sbeb.inference.inputs.batching import batched
@@ -31,6 +32,7 @@ __all__ = [
     "Rows",
     "SimulationWarning",
     "batched",
+    "compare",
     "fit",
     "fit_table",
     "load",
@@ -44,6 +46,7 @@ _HOMES = {
     "fit_table": "api",
     "Fit": "analysis.result",
     "load": "api",
+    "compare": "analysis.comparison",
 }
 
 

@@ -31,7 +31,7 @@ class OutlierWarning(UserWarning):
 
 
 class PopulationWarning(UserWarning):
-    """The data cannot tell a parameter's SD between units from 0."""
+    """The data cannot tell a parameter's SD between units from 0, or put no bound on an effect."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -17,8 +17,8 @@ WOUNDS = yaml.safe_load((ROOT / "config/example_table.yaml").read_text())
 
 def test_every_model_simulates_its_own_table(real_data, monkeypatch):
     """At the exact estimates of the means, it makes data of the real data's size."""
+    from sbeb.inference.inputs.layout import layout_of
     from sbeb.inference.inputs.table import TableData
-    from sbeb.inference.inputs.table_source import layout_of
 
     monkeypatch.chdir(real_data)
     shutil.copytree(ROOT / "examples", "examples", dirs_exist_ok=True)

@@ -13,7 +13,7 @@ from test_fit import FAST, MODEST
 
 import sbeb
 from sbeb import plots
-from sbeb.inference.inputs import table_source
+from sbeb.inference.inputs import table_columns
 
 PRIOR = {"level": stats.norm(0, 3), "slope": stats.norm(0, 2)}
 COLUMNS = {"unit": "id", "observed": "y", "inputs": ["x"], "covariates": ["arm"]}
@@ -217,7 +217,7 @@ def test_a_code_for_missing_is_named_and_its_unit_set_aside():
 
 
 def test_a_table_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(table_source, "MOST_CELLS", 100)
+    monkeypatch.setattr(table_columns, "MOST_CELLS", 100)
     with pytest.raises(sbeb.InputError, match=f"{2 * len(TABLE)} cells.*limit of 100"):
         quick()
 

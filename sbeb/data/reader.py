@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.data import workbook
+from sbeb.data.passed_over import Records, data_rows
 from sbeb.data.table import Column, Table, normalise
 from sbeb.data.text import check_size, read_text
 from sbeb.errors import InputError, nearest, suggestion
@@ -23,8 +24,6 @@ DELIMITERS = ",;\t|"
 # What R, readr and pandas call a column of row names.
 ROW_NAME_HEADER = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|index|row\.?names?")
 ROWS_AT_ONCE = 50_000
-
-Records = Iterator[tuple[int, list[str]]]
 
 
 @dataclass
@@ -40,6 +39,10 @@ class _Search:
         for role, options in self.accepted.items():
             free = [o for o in map(normalise, options) if o in names and o not in found.values()]
             found |= {role: free[0]} if free else {}
+        for role in [role for role in self.accepted if role not in found]:
+            wanted = set(map(_loosely, self.accepted[role]))
+            near = [n for n in names if _loosely(n) in wanted and n not in found.values()]
+            found |= {role: near[0]} if len(near) == 1 else {}
         return found
 
     def is_header(self, row: int, titles: list[str]) -> bool:
@@ -62,21 +65,36 @@ class _Search:
         )
 
 
+def _loosely(title: str) -> str:
+    """Without separators, or a unit in brackets.
+
+    >>> _loosely("Wound Area (cm2)") == _loosely("wound_area")
+    True
+    """
+    return re.sub(
+        r"^#|[\s_.]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=.) [(\[].*[)\]]$", "", normalise(title))
+    )
+
+
 def read_table(
     path: Path,
     required: Sequence[str] | Mapping[str, Sequence[str]],
     code_page: str | None = None,
     remedy: str = "Rename the file's columns, or correct the names that were asked for.",
+    measured: Sequence[str] | None = None,
 ) -> Table:
     """The table under the first line that has all of the `required` columns.
 
     A map gives the names that each may go by, best first. The table then has it under its key.
+
+    `measured` names the observations in a long table. Its unneeded columns may then be anything,
+    and a merged cell counts in each of its rows unless it is an observation.
     """
     accepted = required if isinstance(required, Mapping) else {normalise(n): [n] for n in required}
     search = _Search(accepted)
     check_size(path, LARGEST_FILE)
     found = (
-        _in_workbook(path, search)
+        _in_workbook(path, search, measured)
         if workbook.is_workbook(path)
         else _in_text(path, search, code_page)
     )
@@ -85,7 +103,7 @@ def read_table(
     header_line, delimiter, titles, records = found
     if header_line > 1:
         note(f"{path}: the header is in row {header_line}, and what is above it is passed over.")
-    records = _filled(path, records, titles)
+    records = data_rows(path, records, titles)
     titles = [" ".join(title.split()) for title in titles]
     first = next(records, None)
     if first is None:
@@ -94,7 +112,8 @@ def read_table(
     if len(first[1]) == len(titles) + 1 and first[1][-1].strip() and first[1][0].isdigit():
         titles = ["", *titles]
     rows, columns = _collect(path, itertools.chain([first], records), titles, delimiter)
-    return Table(path, _named(path, header_line, columns, search.match(titles)), rows, delimiter)
+    named = _named(path, header_line, columns, search.match(titles), measured is not None)
+    return Table(path, named, rows, delimiter)
 
 
 def read_mapped(
@@ -115,7 +134,7 @@ def read_mapped(
 
 
 def _named(
-    path: Path, header_line: int, columns: list[Column], matched: dict[str, str]
+    path: Path, header_line: int, columns: list[Column], matched: dict[str, str], is_lenient: bool
 ) -> dict[str, Column]:
     roles = {name: role for role, name in matched.items()}
     named: dict[str, Column] = {}
@@ -129,6 +148,8 @@ def _named(
         # A column whose name another was given the place of is kept under a name of its own.
         name = roles.get(name, f"{name} (own)" if name in matched else name)
         if not name or name in named:
+            if is_lenient and name not in matched:
+                continue
             cause = f"repeats the name '{column.title}'" if name else "has values but no name"
             raise InputError(
                 f"{path}, row {header_line}: column {position + 1} {cause}. Give it a name of its "
@@ -142,13 +163,24 @@ def _named(
     return named
 
 
-def _in_workbook(path: Path, search: _Search) -> tuple[int, str, list[str], Records] | None:
-    for place, (name, rows) in enumerate(sheets := list(workbook.sheets(path))):
-        for number, cells in enumerate(rows[:LINES_ABOVE_HEADER], 1):
+def _in_workbook(
+    path: Path, search: _Search, measured: Sequence[str] | None
+) -> tuple[int, str, list[str], Records] | None:
+    for sheet in workbook.sheets(path):
+        for number, cells in enumerate(sheet.rows[:LINES_ABOVE_HEADER], 1):
             if search.is_header(number, cells):
-                if place or any(other for _, other in sheets[1:]):
-                    note(f"{path}: the sheet '{name}' is read, the first with the needed columns.")
-                return number, "", cells, enumerate(rows[number:], number + 1)
+                if sheet.is_hidden:
+                    note(f"{path}: the hidden sheet '{sheet.name}' is read, as no other will do.")
+                elif sheet.has_siblings:
+                    note(
+                        f"{path}: the sheet '{sheet.name}' is read, the first with the needed "
+                        "columns."
+                    )
+                if measured is not None:
+                    once = [search.match(cells)[normalise(name)] for name in measured]
+                    if sheet.fill_merged(number, [normalise(c) not in once for c in cells]):
+                        note(f"{path}: a merged cell counts in each of its rows.")
+                return number, "", cells, enumerate(sheet.rows[number:], number + 1)
     return None
 
 
@@ -158,13 +190,34 @@ def _in_text(
     text = read_text(path, LARGEST_FILE, code_page)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     del text
-    for number, line in enumerate(itertools.islice(lines, LINES_ABOVE_HEADER), 1):
-        # A title may well list the column names, so spaces only count between quoted ones.
-        for delimiter in DELIMITERS + " " * ('" "' in line):
-            cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            if search.is_header(number, cells):
-                return number, delimiter, cells, _records(path, lines, delimiter, number)
+    top = list(itertools.islice(lines, LINES_ABOVE_HEADER + 1))
+    for number, line in enumerate(top[:LINES_ABOVE_HEADER], 1):
+        for delimiter in DELIMITERS:
+            if search.is_header(number, cells := _cells(line, delimiter)):
+                rest = itertools.chain(top[number:], lines)
+                return number, delimiter, cells, _records(path, rest, delimiter, number)
+    # A title may well list the columns' names. So spaces come last, and the next line must match.
+    spaced = [_cells(_spaced(line), " ") for line in top]
+    for number, cells in enumerate(spaced[:LINES_ABOVE_HEADER], 1):
+        cells = cells[1:] if cells[:1] == ["#"] else cells
+        below = next((c for c in spaced[number:] if c and not c[0].startswith("#")), [])
+        if len(cells) > 1 and len(below) - len(cells) in (0, 1) and search.is_header(number, cells):
+            note(f"{path}: spaces are taken to separate the columns.")
+            return (
+                number,
+                " ",
+                cells,
+                _records(path, map(_spaced, itertools.chain(top[number:], lines)), " ", number),
+            )
     return None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+
+
+def _spaced(line: str) -> str:
+    return line.replace("\t", " ").strip()
 
 
 def _records(path: Path, lines: Iterable[str], delimiter: str, header_line: int) -> Records:
@@ -176,14 +229,6 @@ def _records(path: Path, lines: Iterable[str], delimiter: str, header_line: int)
             start = header_line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {start}: {error}. Is a quote left open?") from None
-
-
-def _filled(path: Path, records: Records, titles: list[str]) -> Records:
-    for row, cells in records:
-        if cells == titles:
-            note(f"{path}: rows that repeat the header are passed over.")
-        elif "".join(cells).strip():
-            yield row, cells
 
 
 def _collect(

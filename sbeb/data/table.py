@@ -18,6 +18,7 @@ from sbeb.data.numbers import (
     mark_votes,
     parse_number,
 )
+from sbeb.data.remedies import remedy
 from sbeb.errors import InputError
 from sbeb.notes import listed, note
 
@@ -123,8 +124,11 @@ class Table:
                 for guess in mark or ".,"
             ]
             allowed = column.gaps & gaps
-            remedy = "Correct it, or leave the cell empty" if gaps else "Correct it"
-            self.require(np.isfinite(readings[0]) | allowed, name, f"must be a number. {remedy}")
+            if not (good := np.isfinite(readings[0]) | allowed).all():
+                advice = remedy(
+                    self.text(name, int(good.argmin())), gaps, not self.is_numeric(name)
+                )
+                self.require(good, name, f"must be a number. {advice}")
             self.require(
                 (readings[0] == readings[-1]) | allowed,
                 name,

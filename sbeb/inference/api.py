@@ -18,10 +18,10 @@ from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.stages import run_stages
 from sbeb.inference.inputs.array_data import ArrayData
 from sbeb.inference.inputs.labels import by_index, index_of
+from sbeb.inference.inputs.layout import layout_of
 from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.randomness import seeded_globals
 from sbeb.inference.inputs.table import TableData
-from sbeb.inference.inputs.table_source import layout_of
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.inference.storage.format import read
 

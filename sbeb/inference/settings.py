@@ -35,7 +35,10 @@ class Settings(LoopSettings):
     back on `pooled`, a posterior network on means over a unit's rows. `auto` and `local` mean
     `rows`. A fit of arrays or summaries reports `none`."""
     on_error: Literal["raise", "drop"] = "raise"
-    """What an exception in the simulator does: end the fit, or drop and count that simulation."""
+    """What a run that raises, hangs or ends its process does: end the fit, or be dropped and
+    counted. A crash is survived only under `timeout` or with two or more `workers`."""
+    timeout: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """The seconds that one run may take. The simulator then runs in a process of its own."""
     expect_noise: bool = True
     """Spend 16 of the first round's simulations on a test that the simulator does not repeat its
     noise. Turn it off for a simulator that has none."""

@@ -109,7 +109,7 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
     from sbeb.inference.analysis.bands import bands
     from sbeb.inference.analysis.checks.convergence import wandered
     from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
-    from sbeb.inference.analysis.report import population_rows
+    from sbeb.inference.analysis.population_table import population_rows
     from sbeb.studies.fitting import fit_problem
 
     if METHODS[run.method].needs == "oracle":

@@ -119,7 +119,7 @@ def summary(by_run: pd.DataFrame) -> pd.DataFrame:
 
 def rounds(manifest: Manifest) -> pd.DataFrame:
     rows = [
-        {ROUND_COLUMNS[name]: value for name, value in row.items()}
+        {ROUND_COLUMNS[name]: value for name, value in row.items() if name in ROUND_COLUMNS}
         | keys
         | {"metric": manifest.studies[keys["study"]]["metric"]}
         for keys, record in manifest.records()

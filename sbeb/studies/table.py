@@ -17,10 +17,10 @@ from sbeb.data.text import CodePage
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.batching import Batched
+from sbeb.inference.inputs.layout import layout_of
 from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.names import shared_mask
 from sbeb.inference.inputs.table import TableData
-from sbeb.inference.inputs.table_source import layout_of
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
 from sbeb.studies.base import PeerValue, Problem, Study
@@ -44,7 +44,7 @@ class TableModel:
     @property
     def constants(self) -> dict[str, Any]:
         """The simulator's keywords that have a plain default."""
-        keywords = list(inspect.signature(self.function).parameters.values())[2:]
+        keywords = inspect.signature(self.function).parameters.values()
         return {k.name: k.default for k in keywords if type(k.default) in (bool, int, float, str)}
 
     def simulator(self, options: Mapping[str, Any]) -> Callable[..., Any]:

@@ -35,7 +35,7 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
         places = places_of([labels] if np.isscalar(labels) else list(labels), data.labels)
     if not 0 < len(places) * len(columns) <= MOST_SHOWN:
         raise InputError(f"Choose from 1 to {MOST_SHOWN // len(columns)} units, not {len(places)}.")
-    x = _across(table, x)
+    x = across(table, x)
     panels, draws = [], Units.of(state, None, None, None).draws
     for place in places[:, None]:
         one = replace(model, data=data.subset(place), design=model.design[place])
@@ -62,13 +62,16 @@ def _band(runs: Array) -> Array:
     return band
 
 
-def _across(data: TableData | None, x: str | None) -> str | None:
+def across(data: TableData | None, x: str | None) -> str | None:
     """By default, the first input that rises through every unit's rows, as a time does."""
     inputs = data.layout.inputs if data else []
+    if data and x in data.layout.texts:
+        raise InputError(f"x must be an input of numbers, and '{x}' is text.")
     if x is not None and x not in inputs:
         raise InputError(f"x must be one of a table's inputs, not '{x}'.{suggestion(x, inputs)}")
     if x is not None or data is None:
         return x
     steps = np.delete(np.diff(data.inputs, axis=0), data.starts[1:] - 1, axis=0)
     rising = (steps >= 0).all(0) & (2 * (steps > 0).sum(0) > len(steps))
+    rising &= [name not in data.layout.texts for name in inputs]
     return inputs[rising.argmax()] if rising.any() else None

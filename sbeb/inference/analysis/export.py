@@ -60,7 +60,7 @@ class _Form(NamedTuple):
 def _long_form(data: TableData, labels: Array) -> _Form:
     """A variable for each observed column, with only the rows that have an observation."""
     kept = ~np.isnan(data.observed).all(1)
-    columns = dict(zip(data.layout.inputs, data.inputs.T, strict=True))
+    columns = {name: data.input_column(name) for name in data.layout.inputs}
     columns["unit"] = labels.repeat(data.lengths)
     coordinates: dict[str, Any] = {name: ("row", x[kept]) for name, x in columns.items()}
     coordinates["row"], places = np.arange(kept.sum()), kept.cumsum() - 1

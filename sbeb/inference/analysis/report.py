@@ -1,25 +1,16 @@
-"""What a fit says of itself: the population table, `print(fit)`, and its warnings."""
+"""What a fit says of itself: `print(fit)`, and its warnings."""
 
 import numpy as np
 import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
 from sbeb.inference.analysis.checks import convergence
+from sbeb.inference.analysis.checks.separation import unbounded
+from sbeb.inference.analysis.population_table import population_rows
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.inputs.model import Model
 
-COLUMNS = ("parameter", "term", "estimate", "se", "lower_90", "upper_90")
 MOST_PRINTED_ROWS = 40
-
-
-def population_rows(state: FitState) -> list[dict[str, str | float]]:
-    """With no rounds, the starting prior sways the estimates, so they are given no errors."""
-    rows = []
-    for term in state.terms():
-        errors = (term.se, term.lower, term.upper) if len(state.records) > 1 else (np.nan,) * 3
-        values = (*state.label(term), *map(float, (term.estimate, *errors)))
-        rows.append(dict(zip(COLUMNS, values, strict=True)))
-    return rows  # type: ignore[return-value]
 
 
 def describe(state: FitState) -> str:
@@ -42,6 +33,7 @@ def describe(state: FitState) -> str:
         notes.append(f"On the scale of {', '.join(scales)}.")
     if flat := _may_not_vary(state):
         notes.append(f"The data cannot tell the SD of {flat} from 0.")
+    notes += unbounded(state)[1]
     return "\n".join([heading, table.to_string(index=False, float_format="{:.4g}".format), *notes])
 
 
@@ -55,16 +47,16 @@ def warn_of(state: FitState) -> None:
             SimulationWarning,
         )
     if len(outliers := state.outliers):
-        label = state.model.data.labels[outliers[0]]
-        named = "" if label == outliers[0] else f", unit {label}"
         warn(
-            f"{len(outliers)} of the units are far from all others (first: row {outliers[0]}"
-            f"{named}; see fit.outliers). They are left out of the learned "
-            "prior, and their posteriors are guesses. Pass set_outliers_aside=False if they are "
-            "real.",
+            f"{len(outliers)} of the units are far from all others (first: "
+            f"{state.model.data.name_of(outliers[0])}; see fit.outliers). They are left out of "
+            "the learned prior, and their posteriors are guesses. Pass set_outliers_aside=False "
+            "if they are real.",
             OutlierWarning,
         )
     warn_of_impossible_values(state, state.model)
+    for message in unbounded(state)[1]:
+        warn(message, PopulationWarning)
     if flat := _may_not_vary(state):
         warn(
             f"The data cannot tell the SD of {flat} from 0. Its estimate is held above 0 by a weak "
@@ -81,11 +73,10 @@ def warn_of_impossible_values(state: FitState, model: Model) -> None:
     rows, columns = np.nonzero(state.rows.coding.impossible(table.observed, table.inputs))
     if len(rows):
         row, column = rows[0], columns[0]
-        unit = np.searchsorted(table.starts, row, side="right") - 1
         warn(
             f"{len(rows)} observed values are of a kind that the simulator never made (first: "
-            f"'{table.columns[column]}' is {table.observed[row, column]:g} in row "
-            f"{row - table.starts[unit] + 1} of unit {table.labels[unit]}'s rows). If that is a "
+            f"'{table.columns[column]}' is {table.observed[row, column]:g} in "
+            f"{table.place_of(row)}). If that is a "
             "code for a missing value, leave the cell empty. If it is real, the simulator must be "
             "able to make it.",
             OutlierWarning,

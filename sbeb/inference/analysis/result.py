@@ -1,6 +1,8 @@
 """The result of `sbeb.fit`."""
 
 import os
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,19 @@ from sbeb.errors import InputError
 from sbeb.inference.analysis import export, prediction, report
 from sbeb.inference.analysis.checks import convergence
 from sbeb.inference.analysis.checks.verdict import Check, run_check
+from sbeb.inference.analysis.evidence import likelihood_of
+from sbeb.inference.analysis.new_study import simulated_study
+from sbeb.inference.analysis.population_table import (
+    interval_columns,
+    population_draws,
+    population_rows,
+)
+from sbeb.inference.analysis.residuals import residual_table
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.settings import Settings
 from sbeb.inference.storage.format import write
-
-STATISTICS = ("mean", "sd", "lower_90", "upper_90")
+from sbeb.ranking import Likelihood
 
 
 class Fit:
@@ -39,12 +48,14 @@ class Fit:
 
     @property
     def history(self) -> pd.DataFrame:
-        """A row per round: simulations, dropped, steps, loss, validation_loss, prior_move."""
+        """A row per round: simulations, dropped, steps, loss, validation_loss, prior_move;
+        and under the row model, a unit's mean log_likelihood.
+        """
         return pd.DataFrame(self.state.records)
 
     @property
     def outliers(self) -> Array:
-        """Rows of `observed` left out of the learned prior. Their posteriors are guesses."""
+        """Places in `units` of those left out of the population. Their posteriors are guesses."""
         return self.state.outliers
 
     @property
@@ -79,29 +90,52 @@ class Fit:
             None if self.state.rows is None else self.state.unit_posteriors.log_likelihoods.copy()
         )
 
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """What `sbeb.compare` needs of this fit. One with no row model learns one first."""
+        return likelihood_of(self.state)
+
     @property
     def converged(self) -> bool:
         """Whether more rounds would leave the population table as it is. `check()` says more."""
         return not convergence.unsettled(self.state)
 
-    def population_table(self) -> pd.DataFrame:
+    def population_table(self, level: float = 0.9, scale: str = "link") -> pd.DataFrame:
         """A row per term: parameter, term, estimate, se, lower_90, upper_90.
 
         A term is `mean` (at covariates of 0), a covariate's effect, `sd` (what the covariates
-        leave) or `corr:<other parameter>`. A bounded parameter is on its log or logit scale.
+        leave) or `corr:<other parameter>`.
+
+        Args:
+            level: of the intervals, which names their columns: 0.95 gives `lower_95`.
+            scale: with `link`, a bounded parameter is on its log or logit scale. With `natural`,
+                its `mean` row holds its median on its own scale, and an effect under a log link
+                is a factor. A further column, `scale`, then says what each row is.
         """
-        return pd.DataFrame(report.population_rows(self.state))
+        return pd.DataFrame(population_rows(self.state, level, scale))
+
+    def sample_population(
+        self, count: int, seed: int | None = None, scale: str = "link"
+    ) -> pd.DataFrame:
+        """Joint draws of the population table's estimates, in columns `(parameter, term)`.
+
+        Work out any contrast or derived quantity in each row. Its quantiles are its interval.
+        """
+        return population_draws(self.state, _count(count), scale, self._rng(seed))
 
     def unit_table(
-        self, observed: Any = None, inputs: Any = None, covariates: Any = None
+        self, observed: Any = None, inputs: Any = None, covariates: Any = None, level: float = 0.9
     ) -> pd.DataFrame:
-        """A row per unit and parameter: unit, parameter, mean, sd, lower_90, upper_90."""
+        """A row per unit and parameter: unit, parameter, mean, sd, lower_90, upper_90.
+
+        All are on the parameter's own scale. Another `level` names its columns, as in `lower_95`.
+        """
+        columns = ["mean", "sd", *interval_columns(level)]
         units = Units.of(self.state, observed, inputs, covariates)
         labels, names = units.model.data.labels, self.names
         keys = {"unit": [u for u in labels for _ in names], "parameter": names * len(labels)}
-        return pd.DataFrame(
-            keys | dict(zip(STATISTICS, units.statistics().reshape(4, -1), strict=True))
-        )
+        values = units.statistics(level).reshape(4, -1)
+        return pd.DataFrame(keys | dict(zip(columns, values, strict=True)))
 
     def posterior_mean(
         self, observed: Any = None, inputs: Any = None, covariates: Any = None
@@ -170,9 +204,39 @@ class Fit:
         u = state.draw_population(design, rng, donors=units)
         return self._for_user(state.model.bounds.to_natural(u))
 
-    def check(self, simulations: int = 2000, seed: int = 0) -> Check:
-        """Test the fit on fresh simulations. Print the result for a verdict."""
-        return run_check(self.state, _count(simulations), seed)
+    def simulate(self, table: Any, seed: int | None = None) -> Any:
+        """A copy of a table of units, inputs and covariates, with the observed columns filled in.
+
+        Each unit is a new one from the population. Every row gets values, a dose's row too.
+        """
+        return simulated_study(self.state, table, self._rng(seed))
+
+    def residuals(self, simulations: int | None = None, seed: int = 0) -> pd.DataFrame:
+        """A row per observed cell: unit, row, column, observed, predicted, residual.
+
+        `row` counts a unit's rows from 0. `predicted` is the cell's expected value, given the
+        unit's other cells. `residual` is standard normal if the model is right, for counts and
+        choices too. It takes `simulations` of each unit: by default from 100 to 500.
+        """
+        if simulations is not None and _count(simulations) < 20:
+            raise InputError(f"residuals() needs at least 20 simulations, not {simulations}.")
+        return residual_table(self.state, simulations, np.random.default_rng([seed, 9]))
+
+    def check(
+        self,
+        simulations: int = 2000,
+        seed: int = 0,
+        statistics: Mapping[str, Callable[..., Any]] | None = None,
+    ) -> Check:
+        """Test the computation and the model on fresh simulations. Print the result.
+
+        Args:
+            simulations: how many each test may run.
+            seed: the same seed gives the same verdicts.
+            statistics: your own, by name. Each is `f(x, rows)`, or `f(x, inputs)` for arrays. It
+                gets B units' data as a simulator returns them, with NaN for gaps, and gives (B,).
+        """
+        return run_check(self.state, _count(simulations), seed, statistics)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one safetensors file. It holds the units' data, and no code."""

@@ -62,11 +62,12 @@ class Units:
         """(count, n, d) on the natural scale."""
         return self.model.bounds.to_natural(self.draws.sample(count, rng))
 
-    def statistics(self) -> Array:
-        """(4, n, d): the mean, the SD, and the ends of the central 90% interval."""
+    def statistics(self, level: float) -> Array:
+        """(4, n, d): the mean, the SD, and the ends of the central interval."""
+        tails = np.round([(1 - level) / 2, (1 + level) / 2], 12)
 
         def spread(draws: Array) -> Array:
-            return np.stack([draws.std(0), *np.quantile(draws, [0.05, 0.95], axis=0)])
+            return np.stack([draws.std(0), *np.quantile(draws, tails, axis=0)])
 
         rng, shared = np.random.default_rng([self.state.job.seed, 6]), self.state.shared
         parts = (replace(self, draws=some) for some in self._in_parts())

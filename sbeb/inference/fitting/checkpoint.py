@@ -185,7 +185,9 @@ class _RecordedTrainer(Trainer):
 def _identity(job: Job) -> dict[str, Any]:
     """All that the fit depends on, by the name that the user knows it by."""
     model, module = job.model, job.embedding
-    return job.settings.model_dump(exclude={"workers", "pieces", "on_error", "threads"}) | {
+    return job.settings.model_dump(
+        exclude={"workers", "pieces", "on_error", "threads", "timeout"}
+    ) | {
         "seed": job.seed,
         "the observed data": (model.data.observed, getattr(model.data, "lengths", None)),
         "the inputs": (model.data.inputs,),

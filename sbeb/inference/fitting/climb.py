@@ -34,7 +34,7 @@ class Climb:
     found: Evaluation  # of `units`, before the last step
 
     def __init__(self, job: Job, normal: NormalMixture, everyone: Array, rng: Rng) -> None:
-        self.job, self.rng, self.modes = job, rng, 1
+        self.job, self.rng = job, rng
         self.start: Array | None = None  # where the next search for the posteriors starts
         penalty = Penalty(normal.variances, PENALTY_WEIGHT)
         self.population = NewtonPopulation(normal, everyone, job.settings.rounds, penalty)
@@ -67,7 +67,7 @@ class Climb:
 
     def evaluate(self, network: RowNetwork, is_rough: bool) -> None:
         """Find the units' posteriors, from where they were."""
-        network.modes, units = self.modes, self._likelihoods(network, self.units)
+        units = self._likelihoods(network, self.units)
         search = Search(self.start, is_rough and len(self.density.weights) == 1, True)
         self.found = Evaluation.of(units, self.density, search)
         self.start = self.found.normals
@@ -95,7 +95,7 @@ class Climb:
             units = self._likelihoods(network, self.units[places])
             found = units.nodes(self.density, Search(self.start[places, :1], is_rough=True))
             share = np.concatenate([nodes.has_two_modes for _, nodes in found]).mean()
-            network.modes = self.modes = 1 + int(share >= TWO_MODE_SHARE)
+            network.modes = 1 + int(share >= TWO_MODE_SHARE)
         self.start = self.start[:, :1]  # two normals that have met are parted again
 
     def split(self, network: RowNetwork) -> None:
@@ -119,18 +119,26 @@ class Climb:
                 return
         self.population = replace(self.population, density=mixture)
 
-    def to_the_top(self, network: RowNetwork, simulations: int) -> None:
-        """With all units, until a step is small beside the errors of sampling and of training."""
+    def to_the_top(self, network: RowNetwork, simulations: int, bias: Array) -> float:
+        """With all units, until a step is small beside the errors of sampling and of the row model.
+        Further steps would only follow the latter, in directions where the data say little.
+
+        `bias` (P,) is taken off the mean score. Returns how far any coordinate has moved.
+        """
         self.units, self.start = self.population.units, None
-        n = len(self.units)
-        for last in [False] * MOST_LAST_STEPS + [True]:
+        n, path = len(self.units), 0 * bias
+        settled = (SETTLED_ERRORS**2 + float(network.squared_error)) / n + 1 / simulations
+        for _ in range(MOST_LAST_STEPS):
             self.evaluate(network, is_rough=False)
             score = self.found.for_a_step(simulations)
-            moved, step = self.population.stepped(score, 1)
-            size = step @ score.information @ step / len(step)
-            if last or size < SETTLED_ERRORS**2 / n + 1 / simulations:
-                return
-            self.population = moved
+            score = replace(score, excess=score.excess - bias)
+            self.population, step = self.population.stepped(score, 1)
+            if self.density.size != len(bias):  # a mixture has lost a component
+                return np.inf
+            path += step
+            if step @ score.information @ step / len(step) < settled:
+                break
+        return float(np.abs(path).max())
 
     def averaged_posteriors(self) -> tuple[Array, Array]:
         """Their mean and SD (d,). A shared parameter has its working SD."""

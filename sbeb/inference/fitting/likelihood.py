@@ -62,6 +62,7 @@ class Evaluation:
     means: Array  # (n, d) of the posteriors
     roots: Array  # (n, d, d) of their covariances
     normals: Array  # for a later search to start from
+    log_likelihood: float  # the units' mean
 
     @classmethod
     def of(cls, units: Likelihoods, density: NormalMixture, search: Search) -> Self:
@@ -69,13 +70,18 @@ class Evaluation:
         own, merged = np.empty((n, density.size)), np.empty((n, normal.size))
         means, roots, total = np.empty((n, d)), np.empty((n, d, d)), np.zeros((normal.size,) * 2)
         normals = np.empty((n, units.network.modes, d, 1 + len(normal.structure.varying)))
+        logs = units.constants.copy()
         for some, nodes in units.nodes(density, search):
+            logs[some] += nodes.log_likelihood
             u, design = likelihood.with_slopes(density, nodes.u, nodes.slopes), units.design[some]
-            own[some], merged[some] = (p.scores(nodes.mass, u, design) for p in (density, normal))
+            merged[some] = normal.scores(nodes.mass, u, design)
+            is_normal = len(density.weights) == 1
+            own[some] = merged[some] if is_normal else density.scores(nodes.mass, u, design)
             (means[some], roots[some]), normals[some] = nodes.moments(), nodes.normals
             if search.with_curvature:
                 total += likelihood.information(normal, nodes.curvature, design)
-        return cls(own, merged, likelihood.positive(total) / n, means, roots, normals)
+        information = likelihood.positive(total) / n
+        return cls(own, merged, information, means, roots, normals, float(logs.mean()))
 
     def for_a_step(self, simulations: int) -> MarginalScore:
         """As if the row model, which learned from this many simulations, were exact."""
@@ -86,7 +92,7 @@ class Evaluation:
     def for_errors(self, simulations: int) -> MarginalScore:
         return MarginalScore.of_exact(self.moment_scores, self.information, simulations)
 
-    def draw(self, places: Array, rng: Rng, widening: float = 1.0) -> Array:
+    def draw(self, places: Array, rng: Rng, widening: float) -> Array:
         """(B, d): from the normals that have the moments of those units' posteriors."""
         noise = widening * rng.standard_normal((len(places), self.means.shape[1], 1))
         return np.asarray(self.means[places] + (self.roots[places] @ noise)[..., 0])

@@ -46,6 +46,7 @@ def row_model_for(state: FitState, model: Model) -> RowNetwork:
         population = Climb(job, state.density, np.arange(len(model.design)), rng)
         for t in range(ROUNDS + 1):
             network = learner.learn(t, *population.draws(learner.simulations, learner.runs))[0]
+    network.modes = start.modes
     return network
 
 

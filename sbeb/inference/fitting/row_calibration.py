@@ -9,15 +9,14 @@ from typing import Self
 
 import numpy as np
 
-from sbeb.arrays import Rng
+from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
-from sbeb.core.simulations import Simulations
 from sbeb.inference.encoders.rows.network import RowNetwork
-from sbeb.inference.encoders.rows.posteriors import FROM_NOTHING
+from sbeb.inference.encoders.rows.posteriors import Search
 from sbeb.inference.fitting.checkpoint import Journal
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.likelihood import Evaluation, Likelihoods
-from sbeb.inference.fitting.row_learner import simulated_table
+from sbeb.inference.fitting.row_learner import simulated_table, those_that_ran
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import evenly
@@ -32,6 +31,7 @@ BETTER_SHARE = 0.9
 class Calibration:
     own: MarginalScore  # in the population's coordinates, with no observed units yet
     moments: MarginalScore  # for its mean and covariance
+    curvature: Array  # the information on those, by the curvature of the likelihoods
     beats_network: bool
     dropped: int
 
@@ -51,10 +51,10 @@ class Calibration:
         # Half give the score's mean where the shared parameters are, and half its slope in them.
         u[::2, shared] = density.means[0, shared]
         table, valid = simulated_table(job, u, units, journal, rng)
-        failures = np.where(valid, 0, np.nan)[:, None]
-        pairs = Simulations.without_failures(job.settings.rounds, u, failures, units)
+        pairs = those_that_ran(job.settings.rounds, u, valid, units)
         table, design = table.subset(np.flatnonzero(valid)), model.design[pairs.units]
-        found = Evaluation.of(Likelihoods.of(network, table, design), density, FROM_NOTHING)
+        search = Search(with_curvature=True)
+        found = Evaluation.of(Likelihoods.of(network, table, design), density, search)
         own, moments = (
             MarginalScore.of_simulations(
                 t,
@@ -69,7 +69,7 @@ class Calibration:
         lead = (BETTER_SHARE * ours - theirs)[:, ~shared]
         is_beaten = lead.mean(0) > 3 * lead.std(0) / np.sqrt(len(lead))
 
-        return cls(own, moments, not is_beaten.any(), pairs.dropped)
+        return cls(own, moments, found.information, not is_beaten.any(), pairs.dropped)
 
 
 def affordable(job: Job, wanted: int) -> int:

@@ -49,6 +49,7 @@ class RowLearner:
         width = WIDTHS[coding.sharpness > SHARP and not coding.across_rows]
         network = start or RowNetwork(coding, len(job.model.names), width, coding.across_rows)
         self.trainer, self.is_trained = RowTrainer(network), start is not None
+        self.is_new = start is None
         self.rates = _rates(coding, job)
         self.remembered: list[Examples] = []
         self.valid: list[Array] = []  # the parameters of their runs that did not fail
@@ -63,7 +64,7 @@ class RowLearner:
         if self.coding.needs_twins:
             u = u[:, ::2].repeat(2, axis=1)
         fresh, pairs = self._simulated(round_, u, designs)
-        if round_ == 1 and not self.trainer.network.remembers:
+        if round_ == 1 and self.is_new and not self.trainer.network.remembers:
             self._try_a_memory(fresh)
         validation, training = fresh.split(math.ceil(len(designs) / 10))
         kept = slice(-math.ceil(KEPT_SHARE_OF_ROUNDS * (round_ + 1)), None)
@@ -89,15 +90,11 @@ class RowLearner:
         table, runs, count = self.job.model.table, self.runs, self.simulations
         flat, units = u.reshape(-1, u.shape[2])[:count], designs.repeat(runs)[:count]
         made, valid = simulated_table(self.job, flat, units, self.journal, self.rng)
-        pairs = Simulations.without_failures(
-            round_, flat, np.where(valid, 0, np.nan)[:, None], units
-        )
+        pairs = those_that_ran(round_, flat, valid, units)
         own = table.subset(designs)
         lengths = own.lengths.repeat(runs)
-        steps = np.arange(len(own.inputs)) - own.starts.repeat(own.lengths)
-        rows = (lengths.cumsum() - lengths).reshape(-1, runs).repeat(own.lengths, 0) + steps[
-            :, None
-        ]
+        firsts = (lengths.cumsum() - lengths).reshape(-1, runs)
+        rows = firsts.repeat(own.lengths, 0) + own.steps[:, None]
         y = np.vstack([made.observed, np.nan * made.observed[:1]]).take(rows, axis=0, mode="clip")
         cells = self.coding.cells(y, own.inputs)
         return Examples(Sequences(self.inputs, table.starts[designs], own.lengths, cells), u), pairs
@@ -143,7 +140,8 @@ def coding_of(job: Job, u: Array, units: Array, journal: Journal, rng: Rng) -> C
         return None
     if not any((np.ptp(group.y, axis=0) > 0).any() for group in groups):
         return None
-    return Coding.of(table.inputs, table.observed, groups, rng)
+    texts = [table.layout.inputs.index(name) for name in table.layout.texts]
+    return Coding.of(table.inputs, table.observed, groups, rng, texts)
 
 
 def units_to_replicate(job: Job, units: Array, rng: Rng) -> Array:
@@ -162,6 +160,11 @@ def simulated_table(
     observed = journal.recording(job.model.simulate_rows)(u, units, rng)
     table = replace(job.model.table.subset(units), observed=observed)
     return table, np.add.reduceat(~np.isnan(observed).all(1), table.starts) > 0
+
+
+def those_that_ran(round_: int, u: Array, valid: Array, units: Array) -> Simulations:
+    """With no features, which the row model does without."""
+    return Simulations.without_failures(round_, u, np.where(valid, 0, np.nan)[:, None], units)
 
 
 def _rates(coding: Coding, job: Job) -> list[Array]:

@@ -1,11 +1,14 @@
 """A whole fit, stage by stage: the test of the noise, a table's pilot, and the rounds."""
 
 import contextlib
+import importlib.util
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, SimulationWarning, warn
@@ -35,11 +38,8 @@ def run_stages(
 ) -> FitState:
     settings, model = job.settings, job.model
     before = model.needs_encoder * encoding.pilot_length(settings)
-    hidden = None if progress is None else not progress
     try:
-        with tqdm(
-            total=before + settings.rounds + 1, desc="sbeb", unit="round", disable=hidden
-        ) as bar:
+        with _progress_bar(before + settings.rounds + 1, progress) as bar:
             if settings.expect_noise:
                 _test_noise(job, journal)
             if model.needs_encoder:
@@ -56,7 +56,7 @@ def run_stages(
                         on_round(state)
     except FitError as error:
         if model.simulator is not None and (failure := model.simulator.first_failure):
-            raise FitError(f"{error} The first to raise: {failure}") from None
+            raise FitError(f"{error} The first to fail: {failure}") from None
         if model.data.is_table:
             error.add_note("Mind that rows has NaN for padding and for empty inputs.")
         raise
@@ -78,6 +78,16 @@ def table_rounds(
             return
     job, start = encoding.with_pooled_encoder(job, pilot, journal, rng)
     yield from run_rounds(job, start, rng, journal, pilot)
+
+
+def _progress_bar(rounds: int, progress: bool | None) -> Any:
+    """By default, it shows on a terminal and in a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook, kind = hasattr(shell, "kernel"), tqdm
+    if in_notebook and importlib.util.find_spec("ipywidgets"):
+        kind = importlib.import_module("tqdm.auto").tqdm
+    hidden = (False if in_notebook else None) if progress is None else not progress
+    return kind(total=rounds, desc="sbeb", unit="round", disable=hidden)
 
 
 def _test_noise(job: Job, journal: Journal) -> None:

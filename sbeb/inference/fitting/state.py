@@ -98,10 +98,12 @@ class FitState:
         u = self.density.sample(design, rng)
         return u if vary_shared else np.where(self.shared, self.density.means[0], u)
 
-    def terms(self, estimate: PopulationEstimate | None = None) -> list[Term]:
+    def terms(self, estimate: PopulationEstimate | None = None, level: float = 0.9) -> list[Term]:
         covariates = self.model.covariates
         estimate = self.estimate if estimate is None else estimate
-        return terms_of(estimate, len(self.posteriors.units), covariates.centre, covariates.scale)
+        return terms_of(
+            estimate, len(self.posteriors.units), covariates.centre, covariates.scale, level
+        )
 
     @cached_property
     def means(self) -> list[Term]:

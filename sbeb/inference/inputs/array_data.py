@@ -8,8 +8,9 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.inputs.data import Data
-from sbeb.inference.inputs.frames import flat, unit_rows
+from sbeb.inference.inputs.frames import as_pandas, flat, unit_rows
 from sbeb.inference.inputs.labels import by_column, by_index, column_names, index_of
+from sbeb.inference.inputs.slips import warn_of_codes
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,17 @@ class ArrayData(Data):
 
     @classmethod
     def of(cls, observed: Any, inputs: Any) -> Self:
-        x, index = unit_rows(observed, "observed", gaps=True), index_of(observed)
-        known = None if inputs is None else unit_rows(by_index(inputs, index, "inputs"), "inputs")
+        index = index_of(observed)
+        observed, inputs = as_pandas(observed), as_pandas(by_index(inputs, index, "inputs"))
+        x = unit_rows(observed, "observed", gaps=True)
+        known = None if inputs is None else unit_rows(inputs, "inputs")
         if known is not None and len(known) != len(x):
             raise InputError(
                 f"inputs has {len(known)} rows and observed has {len(x)}. Give each one row per "
                 "unit."
             )
         labels = list(range(len(x))) if index is None else index.tolist()
+        warn_of_codes("observed", x.ravel(), lambda cell: f"Unit {labels[cell // x[0].size]}")
         return cls(x, known, labels, column_names(observed), column_names(inputs))
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
@@ -42,10 +46,16 @@ class ArrayData(Data):
             )
         owner = "the fit was made with"
         _shaped(unit_rows(observed, "observed", gaps=True), self.observed, "observed")
-        new = self.of(
-            by_column(observed, self.columns, "observed", owner),
-            by_column(inputs, self.input_columns, "inputs", owner),
-        )
+        ordered = [
+            by_column(as_pandas(values), columns, name, owner)
+            for name, values, columns in [
+                ("observed", observed, self.columns),
+                ("inputs", inputs, self.input_columns),
+            ]
+        ]
+        if index_of(observed) is None or index_of(inputs) is None:
+            ordered[1] = None if inputs is None else unit_rows(ordered[1], "inputs")
+        new = self.of(*ordered)
         x, known = _shaped(new.observed, self.observed, "observed"), new.inputs
         if known is not None and self.inputs is not None:
             known = _shaped(known, self.inputs, "inputs")

@@ -7,7 +7,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.inputs.frames import to_numpy
+from sbeb.inference.inputs.frames import as_pandas, to_numpy
 from sbeb.inference.inputs.labels import by_column, is_pandas
 from sbeb.inference.inputs.randomness import takes_rng
 from sbeb.inference.inputs.rows import Rows
@@ -17,6 +17,8 @@ OUTPUT = "The simulator's output"
 
 def batched(simulator: Callable[..., Any]) -> Callable[..., Any]:
     """Turn a simulator of one parameter vector (d,) into one of a batch (B, d).
+
+    If it takes its parameters by name, each is a number.
 
     A run that returns None or a bare NaN has failed, and becomes a row of NaN.
 
@@ -39,9 +41,14 @@ class Batched:
         rows = inputs[0] if inputs and isinstance(inputs[0], Rows) else None
         outputs = {}
         for b in range(len(z)):
-            output = self.function(z[b], *(given[b] for given in inputs), **keyword)
+            try:
+                output = self.function(z[b], *(given[b] for given in inputs), **keyword)
+            except (Exception, SystemExit) as error:
+                vars(error)["failed_run"] = b  # for the message
+                raise
             if not has_failed(output):
-                x = in_order(output, columns, one_unit=rows is None)
+                # A copy, since a simulator may fill and return the same array every time.
+                x = in_order(output, columns, one_unit=rows is None).copy()
                 outputs[b] = x if rows is None else _padded(x, rows.lengths[b], rows.shape[1])
         shapes = list(dict.fromkeys(x.shape for x in outputs.values()))
         if len(shapes) > 1:
@@ -61,6 +68,7 @@ def has_failed(output: Any) -> bool:
 
 def in_order(output: Any, columns: list[str] | None, one_unit: bool = False) -> Array:
     """As an array. A dict or a DataFrame, or one unit's Series, is matched to `columns` by name."""
+    output = as_pandas(output)
     if one_unit and is_pandas(output) and output.ndim == 1:
         return in_order(output.to_frame().T, columns).ravel()
     if isinstance(output, Mapping) and columns is not None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.inputs.frames import ArrayType
+from sbeb.inference.inputs.frames import ArrayType, as_pandas
 from sbeb.inference.inputs.labels import is_pandas, is_unlabelled
-from sbeb.inference.inputs.names import position
+from sbeb.inference.inputs.names import positions
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Bounds:
 
         With two parameters, some `draws` (B, 2) of the prior help to tell which is meant.
         """
-        if is_pandas(bounds):
+        if is_pandas(bounds := as_pandas(bounds)):
             bounds = _pairs_by_name(bounds, names)
         elif isinstance(bounds, tuple | list):
             bounds = (list if isinstance(bounds, list) else tuple)(
@@ -57,12 +57,13 @@ class Bounds:
             bounds = dict(zip(names, bounds, strict=True))
         low, high = np.full(len(names), -np.inf), np.full(len(names), np.inf)
         for key, pair in bounds.items():
-            j = position(key, names, "bounds")
+            j = positions(key, names, "bounds")
             try:
                 own = cls.parse(pair, 1)
             except InputError:
                 raise InputError(
-                    f"The bounds of '{names[j]}' must be (low, high) with low < high, not {pair!r}."
+                    f"The bounds of '{names[j[0]]}' must be (low, high) with low < high, "
+                    f"not {pair!r}."
                 ) from None
             low[j], high[j] = own.low[0], own.high[0]
         return cls(low, high)
@@ -158,7 +159,7 @@ def _pairs_by_name(table: Any, names: list[str]) -> Any:
 def _side_by_name(side: Any, names: list[str]) -> Any:
     if not is_pandas(side) or is_unlabelled(side.index):
         return side
-    given = {position(key, names, "bounds"): value for key, value in side.items()}
+    given = {j: value for key, value in side.items() for j in positions(key, names, "bounds")}
     return [given.get(j) for j in range(len(names))]
 
 

@@ -1,6 +1,5 @@
 """One checked call of the user's simulator. It is what a worker is sent."""
 
-import inspect
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -12,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import InputError
+from sbeb.errors import FitError, InputError
 from sbeb.inference.inputs.batching import Batched, has_failed, in_order
 from sbeb.inference.inputs.bounds import Bounds
 from sbeb.inference.inputs.frames import ArrayType
-from sbeb.inference.inputs.randomness import rng_keyword, takes_rng
+from sbeb.inference.inputs.randomness import rng_keyword, seeded_globals
 from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.inputs.signature import ByName
 
 BATCHING_HINT = (
-    "The simulator must take a batch z of shape (B, d) and return one row per row of z. "
-    "If yours takes one parameter vector at a time, pass sbeb.batched(simulator)."
+    "The simulator must take a batch of B units' parameters, and return a row for each. "
+    "If yours takes one unit at a time, pass sbeb.batched(simulator)."
 )
 DROP_HINT = "If some runs are bound to fail, pass on_error='drop' to drop and count them."
 BOUNDS_HINT = (
@@ -51,6 +51,16 @@ class Call:
     array_type: ArrayType
     columns: list[str] | None  # of the observed data
     drops_errors: bool
+    names: list[str]  # of the parameters
+
+    def seeded(self, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
+        """The same wherever it is run."""
+        rng = np.random.default_rng(seed)
+        with seeded_globals(rng, threads):
+            return self(batch, rng)
+
+    def at(self, z: Array) -> str:
+        return ", ".join(f"{name}={value:.6g}" for name, value in zip(self.names, z, strict=True))
 
     def __call__(self, batch: Batch, rng: Rng) -> tuple[Array, str]:
         """The data (B, *shape), NaN where a run failed; and the first traceback that was caught.
@@ -67,13 +77,18 @@ class Call:
                 raise ArithmeticError(f"The simulator returned {output} for a whole batch.")
         except InputError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if not self.drops_errors:
+                if isinstance(error, SystemExit):
+                    raise FitError(
+                        f"The simulator tried to end its process with exit({error.code!r})"
+                        f"{self._where(error, batch)}. {DROP_HINT}"
+                    ) from error
                 self._explain(error, batch, arguments, rng)
                 raise
             failure = traceback.format_exc()
             if count == 1:
-                return np.full((1, *batch.shape), np.nan), f"At z = {batch.z[0]}:\n{failure}"
+                return np.full((1, *batch.shape), np.nan), f"At {self.at(batch.z[0])}:\n{failure}"
         else:
             return self._checked(output, batch), ""
         x, first = joined([self(batch[: count // 2], rng), self(batch[count // 2 :], rng)])
@@ -93,11 +108,18 @@ class Call:
     def _explain(self, error: Exception, batch: Batch, arguments: list[Any], rng: Rng) -> None:
         if not isinstance(self.function, Batched) and self._takes_one_vector(arguments, rng):
             raise InputError(
-                f"The simulator is not batched: it failed on z of shape {batch.z.shape} ({error}) "
+                f"The simulator is not batched: it failed on {self._parameters(batch)} ({error}) "
                 f"and ran on a single vector. {BATCHING_HINT}"
             ) from error
         given = "" if batch.inputs is None else f" and inputs of shape {batch.inputs.shape}"
-        advice = [f"sbeb called the simulator on z of shape {batch.z.shape}{given}."]
+        advice = [
+            f"sbeb called the simulator on {self._parameters(batch)}{given}.",
+            f"It failed{self._where(error, batch)}.",
+        ]
+        if isinstance(rows := batch.inputs, Rows) and (
+            texts := [*filter(rows.is_text, rows.columns)]
+        ):
+            advice.append(f"rows[{texts[0]!r}] is text, and rows.codes({texts[0]!r}) numbers it.")
         if isinstance(batch.inputs, Rows) and not isinstance(self.function, Batched):
             advice.append(PADDING_HINT)
         if not isinstance(error, SLIPS):
@@ -106,13 +128,24 @@ class Call:
         if self.array_type.tensor_dtype is not None:
             error.add_note("observed is a tensor, so the simulator was given tensors.")
 
+    def _where(self, error: BaseException, batch: Batch) -> str:
+        run = getattr(error, "failed_run", 0 if len(batch.z) == 1 else None)
+        if run is not None:
+            return f" at {self.at(batch.z[run])}"
+        return f" in a batch from {self.at(batch.z.min(0))} to {self.at(batch.z.max(0))}"
+
+    def _parameters(self, batch: Batch) -> str:
+        if isinstance(self.function, ByName):
+            return f"parameters of shape ({len(batch.z)}, 1)"
+        return f"z of shape {batch.z.shape}"
+
     def _takes_one_vector(self, arguments: list[Any], rng: Rng) -> bool:
         """Whether the simulator fails on a batch of copies of a row that it can run alone."""
 
         def runs(rows: Any) -> bool:
             try:
                 self._run([argument[rows] for argument in arguments], rng)
-            except Exception:
+            except (Exception, SystemExit):
                 return False
             return True
 
@@ -129,20 +162,20 @@ class Call:
                 f"The simulator's output is {output}, for a whole batch of {len(batch.z)}. Does it "
                 f"lack a return? {DROP_HINT}"
             )
-        x = in_order(output, self.columns)
+        x = in_order(output, self.columns).copy()  # the simulator may use its array again
         if x.shape == expected[:1] and np.isnan(x).all():
             return np.full(expected, np.nan)
         fits = [size for size in x.shape if size != 1] == [size for size in expected if size != 1]
         if isinstance(batch.inputs, Rows) and not fits:
             raise InputError(
-                f"Given z of shape {batch.z.shape} and rows of shape {batch.inputs.shape}, the "
+                f"Given {self._parameters(batch)} and rows of shape {batch.inputs.shape}, the "
                 f"simulator returned shape {x.shape}, not {expected}: a value for each row"
                 f"{'' if len(expected) == 2 else ' and observed column'}, in {self.columns}. If it "
                 "takes one unit at a time, pass sbeb.batched(simulator)."
             )
         if x.shape[:1] != expected[:1] and not (fits and len(batch.z) == 1):
             raise InputError(
-                f"Given z of shape {batch.z.shape}, the simulator returned shape {x.shape}, not "
+                f"Given {self._parameters(batch)}, the simulator returned shape {x.shape}, not "
                 f"{expected}. {BATCHING_HINT}"
             )
         if not fits:
@@ -152,25 +185,6 @@ class Call:
                 "of observed: transpose it, or apply the same summary to both."
             )
         return x.reshape(expected)
-
-
-def require_signature(simulator: Callable[..., Any], second: str | None) -> None:
-    """`second` is what the simulator gets after z, if anything."""
-    if not callable(simulator):
-        raise InputError(f"simulator must be a function, not {type(simulator).__name__}.")
-    function = simulator.function if isinstance(simulator, Batched) else simulator
-    names = ["z", second] if second else ["z"]
-    try:
-        signature = inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):  # compiled functions may have none
-        return
-    try:
-        signature.bind(*names, **({"rng": None} if takes_rng(function) else {}))
-    except TypeError as error:
-        raise InputError(
-            f"The simulator takes ({', '.join(signature.parameters)}), but is called as simulator("
-            f"{', '.join(names)}), with rng=rng if it has a parameter of that name: {error}."
-        ) from None
 
 
 def joined(results: list[tuple[Array, str]]) -> tuple[Array, str]:

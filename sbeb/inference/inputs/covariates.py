@@ -9,8 +9,9 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.inputs.frames import to_numpy
-from sbeb.inference.inputs.names import as_list, position
+from sbeb.inference.inputs.frames import as_pandas, to_numpy
+from sbeb.inference.inputs.labels import as_label
+from sbeb.inference.inputs.names import as_list, positions
 
 # Of a standardised column, what the earlier ones may leave unexplained before it is collinear.
 COLLINEAR = 1e-5
@@ -30,7 +31,7 @@ class Covariates:
     @classmethod
     def of(cls, values: Any, units: int) -> tuple[Self, Array]:
         """With the fitted units' design matrix."""
-        columns = {} if values is None else _columns(values, units)
+        columns = {} if values is None else _columns(as_pandas(values), units)
         found = cls(
             {name: _levels(name, c) for name, c in columns.items()}, np.zeros(0), np.ones(0)
         )
@@ -66,8 +67,16 @@ class Covariates:
             )
         if values is None:
             return np.zeros((units or 0, 0))
-        columns = _columns(values, units, list(self.levels))
+        columns = _columns(as_pandas(values), units, list(self.levels))
         return np.asarray((self._terms_of(columns) - self.centre) / self.scale)
+
+    def column(self, name: str, design: Array) -> Array:
+        """(n,): a covariate's values in `design` (n, q); of categories, places among its levels."""
+        own = np.isin(self.terms, self.terms_in(name))
+        values = (design * self.scale + self.centre)[:, own]
+        if self.levels[name] is None:
+            return np.array([float(f"{v:.10g}") for v in values[:, 0].round(10)])
+        return np.asarray(values.round() @ np.arange(1, own.sum() + 1))
 
     def acting(self, effects: Any, names: list[str], shared: Array, design: Array) -> Array:
         """(q, d) booleans: which term acts on which parameter. Collinear terms are refused."""
@@ -88,8 +97,8 @@ class Covariates:
                 f"{{'{names[0]}': ['age']}}, not {effects!r}."
             )
         acts = np.zeros((len(terms), len(names)), bool)
-        for key, columns in effects.items():
-            j = position(key, names, "effects")
+        pairs = [(j, own) for key, own in effects.items() for j in positions(key, names, "effects")]
+        for j, columns in pairs:
             for column in map(str, as_list(columns)):
                 if shared[j]:
                     raise InputError(
@@ -137,7 +146,7 @@ class Covariates:
             if levels is None:
                 parts.append(to_numpy(columns[name], f"The covariate '{name}'")[:, None])
                 continue
-            labels = columns[name].astype(object).map(_label).to_numpy()
+            labels = columns[name].astype(object).map(as_label).to_numpy()
             for row in np.flatnonzero(~np.isin(labels, levels))[:1]:
                 raise InputError(
                     f"The covariate '{name}' is '{labels[row]}' in row {row}, a level that the "
@@ -195,12 +204,12 @@ def _column(values: Any) -> Any:
 def _levels(name: str, column: Any) -> list[str] | None:
     """A categorical column's own order, or else the alphabet's."""
     if column.dtype.name == "category":
-        return [_label(level) for level in column.cat.remove_unused_categories().cat.categories]
+        return [as_label(level) for level in column.cat.remove_unused_categories().cat.categories]
     if column.dtype.kind in "biuf":
         return None
-    levels = sorted(set(map(_label, column)))
+    levels = sorted(set(map(as_label, column)))
     words = [level for level in levels if not NUMBER.fullmatch(level)]
-    is_mostly_numbers = 2 * column.map(_label).isin(words).sum() < len(column)
+    is_mostly_numbers = 2 * column.map(as_label).isin(words).sum() < len(column)
     if is_mostly_numbers and (words or len(levels) > MOST_NUMBERED_LEVELS):
         raise InputError(
             f"The covariate '{name}' is text, but most of its {len(levels)} values are numbers"
@@ -216,7 +225,3 @@ def _levels(name: str, column: Any) -> list[str] | None:
                 InputWarning,
             )
     return levels
-
-
-def _label(level: Any) -> str:
-    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

@@ -30,6 +30,11 @@ class Data(ABC):
         """Of an array that can hold any one unit's data."""
         return self.observed.shape[1:]
 
+    def name_of(self, unit: int) -> str:
+        """For a message."""
+        label = self.labels[unit]
+        return f"row {unit}" + ("" if label == unit else f", unit {label}")
+
     def parts(self, units: Array) -> list[Array]:
         """Places in `units`, in groups that the next two can each serve in one array."""
         return [np.arange(len(units))]

@@ -1,4 +1,4 @@
-"""Converts between the user's arrays (NumPy, pandas or torch) and the NumPy used inside."""
+"""Converts between the user's arrays (NumPy, DataFrames or torch) and the NumPy used inside."""
 
 import sys
 from dataclasses import dataclass
@@ -15,11 +15,39 @@ def is_tensor(values: Any) -> bool:
     return "torch" in sys.modules and isinstance(values, sys.modules["torch"].Tensor)
 
 
+def as_pandas(values: Any) -> Any:
+    """Another library's DataFrame or Series as pandas'. Anything else is left as it is."""
+    if isinstance(values, dict):
+        return {key: as_pandas(column) for key, column in values.items()}
+    if type(values).__module__.partition(".")[0] in ("builtins", "numpy", "pandas", "torch"):
+        return values
+    import narwhals
+    import pandas as pd
+
+    def series(column: Any) -> Any:
+        # Not by way of Arrow, which Polars may be installed without.
+        is_plain = column.dtype.is_numeric() or column.dtype == narwhals.Datetime
+        cells = column.to_numpy() if is_plain else column.to_list()
+        if isinstance(column.dtype, narwhals.Enum):
+            cells = pd.Categorical(cells, list(column.dtype.categories))
+        elif column.dtype == narwhals.Categorical:
+            cells = pd.Categorical(cells)
+        return pd.Series(cells, name=column.name or None)
+
+    found = narwhals.from_native(values, allow_series=True, pass_through=True)
+    if isinstance(found, narwhals.LazyFrame):
+        found = found.collect()
+    if isinstance(found, narwhals.DataFrame):
+        return pd.DataFrame({name: series(found[name]) for name in found.columns})
+    return series(found) if isinstance(found, narwhals.Series) else values
+
+
 def to_numpy(values: Any, name: str) -> Array:
     """A numeric array. Integers stay integers, since inputs may be used as indices."""
     if is_tensor(values):
         values = values.detach().cpu()
         return np.asarray((values.float() if "bfloat" in str(values.dtype) else values).numpy())
+    values = as_pandas(values)
     try:
         array = np.asarray(values)
         if np.ma.is_masked(values):

@@ -83,3 +83,8 @@ def places_of(wanted: list[Any], labels: list[Any]) -> Array:
         if label not in known and str(label) not in known:
             raise InputError(f"The fit has no unit {label!r}. Its first few are {labels[:5]}.")
     return np.array([known.get(label, known.get(str(label))) for label in wanted], int)
+
+
+def as_label(level: Any) -> str:
+    """A category's name. A gap makes pandas' whole numbers floats, which is undone here."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)

@@ -10,11 +10,12 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.call import Batch, Call, Inputs, require_signature
+from sbeb.inference.inputs.call import Batch, Call, Inputs
 from sbeb.inference.inputs.covariates import Covariates
 from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.frames import ArrayType, flat, is_tensor, to_numpy, unit_rows
 from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.inputs.signature import taking_z
 from sbeb.inference.inputs.simulator import Simulator
 from sbeb.inference.inputs.table import TableData
 from sbeb.inference.settings import Settings
@@ -45,7 +46,6 @@ class Model:
         """`given` has `bounds`, `names`, `covariates` and `summary`, as `sbeb.fit` takes them, and
         the `dtype` of observations that were a tensor.
         """
-        require_signature(simulator, data.argument)
         terms, design = Covariates.of(given["covariates"], len(data.labels))
         example, names = priors.described(prior, given["names"], rng)
         bounds, kind = Bounds.named(given["bounds"], names, example), ArrayType()
@@ -54,7 +54,14 @@ class Model:
             is_double = "float64" in str(draws.dtype if is_tensor(draws) else dtype)
             kind = ArrayType("float64" if is_double else "float32")
         settings, summary = settings.resolved(len(names)), given["summary"]
-        call = Call(simulator, bounds, kind, data.columns, settings.on_error == "drop")
+        call = Call(
+            taking_z(simulator, names, data.argument),
+            bounds,
+            kind,
+            data.columns,
+            settings.on_error == "drop",
+            names,
+        )
         runner = Simulator(call, settings)
         return cls(runner, summary, summary is not None, bounds, kind, data, names, terms, design)
 

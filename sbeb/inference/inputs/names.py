@@ -1,5 +1,6 @@
 """The parameters' names, and the arguments that refer to them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,12 +9,44 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 
+ELEMENT = re.compile(r"(.+)\[\d+\]")
+
+
+def elements(prior: Mapping[Any, Any]) -> dict[Any, Any]:
+    """A prior's dict, with an entry `a[0]`, `a[1]`, ... for each distribution in a list `a`."""
+    pairs = []
+    for name, part in prior.items():
+        if not isinstance(part, list | tuple):
+            pairs.append((name, part))
+        elif not part:
+            raise InputError(f"The prior of '{name}' is an empty list.")
+        else:
+            pairs += [(f"{name}[{j}]", element) for j, element in enumerate(part)]
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(f"The prior names an element of a vector twice, among {list(prior)}.")
+    return dict(pairs)
+
+
+def vectors_of(names: list[str]) -> dict[str, int | list[int]]:
+    """The place of each plain parameter, and the places of each vector's elements.
+
+    >>> vectors_of(["a", "b[0]", "b[1]"])
+    {'a': 0, 'b': [1, 2]}
+    """
+    found: dict[str, Any] = {}
+    for j, name in enumerate(names):
+        if (match := ELEMENT.fullmatch(name)) and match[1] not in names:
+            found.setdefault(match[1], []).append(j)
+        else:
+            found[name] = j
+    return found
+
 
 def parameter_names(prior: Any, names: Any, dimension: int) -> list[str]:
     if isinstance(prior, Mapping):
-        if names is not None and as_list(names) != list(prior):
+        if names is not None and as_list(names) not in (list(prior), list(elements(prior))):
             raise InputError(f"names is {names}, but the keys of prior are {list(prior)}.")
-        names = list(prior)
+        names = list(elements(prior))
     names = [f"z{j}" for j in range(dimension)] if names is None else as_list(names)
     if len(names) != dimension:
         raise InputError(f"There are {len(names)} names for the prior's {dimension} parameters.")
@@ -36,9 +69,16 @@ def position(key: Any, names: list[str], argument: str) -> int:
     return names.index(key)
 
 
+def positions(key: Any, names: list[str], argument: str) -> list[int]:
+    """As `position`, but a vector's plain name stands for all of its elements."""
+    own = vectors_of(names).get(key) if isinstance(key, str) else None
+    return own if isinstance(own, list) else [position(key, names, argument)]
+
+
 def shared_mask(shared: Any, names: list[str]) -> Array:
     """(d,) booleans."""
-    return np.isin(range(len(names)), [position(key, names, "shared") for key in as_list(shared)])
+    chosen = [j for key in as_list(shared) for j in positions(key, names, "shared")]
+    return np.isin(range(len(names)), chosen)
 
 
 def as_list(keys: Any) -> list[Any]:

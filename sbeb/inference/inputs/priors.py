@@ -8,9 +8,9 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.frames import to_numpy
+from sbeb.inference.inputs.frames import as_pandas, to_numpy
 from sbeb.inference.inputs.labels import by_column, column_names, is_unlabelled
-from sbeb.inference.inputs.names import parameter_names
+from sbeb.inference.inputs.names import elements, parameter_names
 from sbeb.inference.inputs.randomness import rng_keyword
 
 MOST_REJECTION_BATCHES = 200
@@ -29,7 +29,7 @@ def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
     if hasattr(prior, "sample"):
         return prior.sample((count,), **rng_keyword(prior.sample, rng))
     if callable(prior):
-        return prior(count, **rng_keyword(prior, rng))
+        return as_pandas(prior(count, **rng_keyword(prior, rng)))
     raise InputError(
         "prior must be a torch distribution, a frozen SciPy distribution, a function from a "
         "count to (count, d) draws, or a dict or list of one of those for each parameter, not "
@@ -47,7 +47,9 @@ def described(prior: Any, names: Any, rng: Rng) -> tuple[Array, list[str]]:
 
 
 def _independent(parts: Any, count: int, rng: Rng) -> Array:
-    named = parts if isinstance(parts, Mapping) else {f"z{j}": p for j, p in enumerate(parts)}
+    named = (
+        elements(parts) if isinstance(parts, Mapping) else {f"z{j}": p for j, p in enumerate(parts)}
+    )
     if not named:
         raise InputError("prior is empty. Give a distribution for each parameter.")
     columns = []
@@ -59,7 +61,7 @@ def _independent(parts: Any, count: int, rng: Rng) -> Array:
         if columns[-1].shape[1] != 1:
             raise InputError(
                 f"The prior of '{name}' has {columns[-1].shape[1]} dimensions. In a dict or list, "
-                "each distribution must have one."
+                "each distribution must have one. For a vector, give a list of them under its name."
             )
     return np.hstack(columns)
 

@@ -18,7 +18,7 @@ _thread_pools = functools.cache(ThreadpoolController)  # it is slow to look for 
 
 @contextmanager
 def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
-    """Seed the global generators of Python, NumPy and torch; limit their threads; then restore."""
+    """Seed the global generators of Python, NumPy, numba and torch; limit threads; then restore."""
     seeds = rng.integers(2**32, size=3).tolist()
     with ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
@@ -28,6 +28,11 @@ def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
         if torch := sys.modules.get("torch"):  # a worker may have no need of it
             undo.callback(torch.set_rng_state, torch.get_rng_state())
             torch.default_generator.manual_seed(seeds[2])
+        # Compiled code has its own copies of both. The public way to seed them would compile too.
+        if compiled := sys.modules.get("numba._helperlib"):
+            for j, get in enumerate([compiled.rnd_get_py_state_ptr, compiled.rnd_get_np_state_ptr]):
+                undo.callback(compiled.rnd_set_state, get(), compiled.rnd_get_state(get()))
+                compiled.rnd_seed(get(), seeds[j] ^ 1)
         with limited_threads(threads):
             yield
 

@@ -1,18 +1,17 @@
 """Runs the simulator, in this process or on joblib's workers, and reports its first failure."""
 
 import math
-import pickle
+import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from itertools import islice
-
-import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, SimulationWarning, warn
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.call import Batch, Call, joined
-from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.inputs.isolation import Isolated
 from sbeb.inference.settings import Settings
 
 BATCHES_AT_ONCE = 256
@@ -26,10 +25,12 @@ class Simulator:
     settings: Settings
     first_failure: str = ""
     runs: int = 0
+    _isolated: Isolated | None = None  # under `timeout`, or once a worker has died
 
     def __call__(self, batch: Batch, rng: Rng) -> Array:
         """(B, *shape), with NaN for a run that failed."""
-        if self.settings.workers is None and not isinstance(self.call.function, Batched):
+        is_here = self.settings.workers is None and self.settings.timeout is None
+        if is_here and not isinstance(self.call.function, Batched):
             return self._reported(self.call(batch, rng))
         # An even number, since the test of the noise needs its twins in one call.
         size = 2 * math.ceil((self.settings.simulations or 1) / self.settings.pieces / 2)
@@ -47,7 +48,7 @@ class Simulator:
         if failure and not self.first_failure:
             self.first_failure = failure
             warn(
-                f"A simulation raised, and was dropped as on_error='drop' asks. Later ones are "
+                f"A simulation failed, and was dropped as on_error='drop' asks. Later ones are "
                 f"only counted. {failure}",
                 SimulationWarning,
             )
@@ -58,24 +59,40 @@ class Simulator:
         return result[0]
 
     def _spread(self, seeded: list[tuple[Batch, int]]) -> list[tuple[Array, str]]:
-        workers, threads = self.settings.workers, self.settings.threads
-        if workers is None:
-            return [_seeded(self.call, batch, seed, threads) for batch, seed in seeded]
+        settings = self.settings
+        if self._isolated is None and settings.timeout is not None:
+            self._isolate()
+        run = (self._isolated or self.call).seeded
+        if settings.workers is None:
+            return [run(batch, seed, settings.threads) for batch, seed in seeded]
         import joblib
 
-        tasks = (joblib.delayed(_seeded)(self.call, *pair, threads) for pair in seeded)
+        backend = joblib.parallel.get_active_backend()[0]
+        if not self.runs and not backend.uses_threads and settings.workers != 1:
+            self._require_picklable()  # Dask would wait for ever
+        tasks = (joblib.delayed(run)(*pair, settings.threads) for pair in seeded)
         try:
             # One at a time, or a generator of the user's own would hide that it is being copied.
-            return list(joblib.Parallel(workers, batch_size=1, max_nbytes=None)(tasks))
-        except pickle.PicklingError as error:
+            return list(joblib.Parallel(settings.workers, batch_size=1, max_nbytes=None)(tasks))
+        except Exception as error:
+            has_died = isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
+            if not has_died or self._isolated is not None:
+                raise
+        self._isolate()
+        return self._spread(seeded)
+
+    def _isolate(self) -> None:
+        self._require_picklable()
+        self._isolated = Isolated(self.call, self.settings.timeout, uuid.uuid4().hex)
+
+    def _require_picklable(self) -> None:
+        import cloudpickle
+
+        try:
+            cloudpickle.dumps(self.call)
+        except Exception as error:
             raise InputError(
                 "The simulator cannot be sent to workers: it holds something that cannot be "
-                "pickled, such as an open file or a lock. Make that inside the function, or leave "
-                "out workers."
+                f"pickled, such as an open file or a lock ({error}). Make that inside the "
+                "function, or leave out workers and timeout."
             ) from error
-
-
-def _seeded(call: Call, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
-    rng = np.random.default_rng(seed)
-    with seeded_globals(rng, threads):
-        return call(batch, rng)

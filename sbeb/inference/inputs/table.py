@@ -10,14 +10,16 @@ from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.labels import places_of
+from sbeb.inference.inputs.layout import Layout
 from sbeb.inference.inputs.rows import Rows
-from sbeb.inference.inputs.table_source import Layout, read_units
+from sbeb.inference.inputs.table_source import Units, read_units
 
 # All units are padded to one length, but for those that are longer than both of these.
 ALWAYS_PADDED_TO = 64
 TIMES_THE_MEDIAN = 6
 CELLS_IN_A_CALL = 2_000_000
 FEWEST_TO_BLAME_PADDING = 30
+MOST_DESCRIBED_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class TableData(Data):
     inputs: Array  # (rows, m)
     width: int  # T. A unit that is longer has a T of its own length.
     notes: tuple[str, ...] = ()
+    row_names: Array | None = None  # (rows,) as the user knows them; a saved fit has none
     is_table = True
 
     @property
@@ -40,14 +43,23 @@ class TableData(Data):
         cls, table: Any, layout: Layout, width: int | None = None, needs_data: bool = True
     ) -> tuple[Self, Any]:
         """The data, and a DataFrame of the units' covariates or None."""
-        labels, lengths, observed, inputs, covariates = read_units(table, layout, needs_data)
+        return cls.of(read_units(table, layout, needs_data), width)
+
+    @classmethod
+    def of(cls, units: Units, width: int | None = None) -> tuple[Self, Any]:
+        layout, labels, lengths, observed, inputs, covariates, names = units
         limit = max(ALWAYS_PADDED_TO, TIMES_THE_MEDIAN * np.median(lengths))
         width = width or int(lengths[lengths <= limit].max())
-        return cls(layout, labels, lengths, observed, inputs, width), covariates
+        return cls(layout, labels, lengths, observed, inputs, width, (), names), covariates
 
     @cached_property
     def starts(self) -> Array:
         return np.asarray(self.lengths.cumsum() - self.lengths)
+
+    @property
+    def steps(self) -> Array:
+        """(rows,): each row's place in its unit, from 0."""
+        return np.asarray(np.arange(len(self.inputs)) - self.starts.repeat(self.lengths))
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
         if inputs is not None or covariates is not None:
@@ -69,7 +81,20 @@ class TableData(Data):
             lengths=lengths,
             observed=self.observed[rows],
             inputs=self.inputs[rows],
+            row_names=None,
         )
+
+    def name_of(self, unit: int) -> str:
+        first = "" if self.row_names is None else f", from row {self.row_names[self.starts[unit]]}"
+        return f"{self.layout.unit} {self.labels[unit]}{first}"
+
+    def place_of(self, row: int) -> str:
+        """For a message."""
+        unit = np.searchsorted(self.starts, row, side="right") - 1
+        name = f"{self.layout.unit} {self.labels[unit]}"
+        if self.row_names is None:
+            return f"row {row - self.starts[unit] + 1} of the rows of {name}"
+        return f"row {self.row_names[row]}, of {name}"
 
     def parts(self, units: Array) -> list[Array]:
         widths = np.maximum(self.lengths[units], self.width)
@@ -86,7 +111,13 @@ class TableData(Data):
         return padded if self.layout.is_listed else padded[..., 0]
 
     def inputs_of(self, units: Array) -> Rows:
-        return Rows(self.layout.inputs, self.padded(self.inputs, units), self.lengths[units])
+        layout, values = self.layout, self.padded(self.inputs, units)
+        return Rows(layout.inputs, values, self.lengths[units], layout.levels or {})
+
+    def input_column(self, name: str) -> Array:
+        """(rows,) as the user wrote it: numbers or text."""
+        layout = self.layout
+        return np.asarray(Rows(layout.inputs, self.inputs, self.lengths, layout.levels or {})[name])
 
     def padded(self, values: Array, units: Array) -> Array:
         """(rows, c) -> (B, T, c)."""
@@ -116,7 +147,13 @@ class TableData(Data):
             )
 
     def described_inputs(self) -> tuple[Array, list[str]]:
-        given = ~np.isnan(self.inputs)
-        totals = np.add.reduceat(np.where(given, self.inputs, 0), self.starts)
-        means = totals / np.maximum(np.add.reduceat(given.astype(int), self.starts), 1)
-        return means, [f"a unit's mean of the input '{name}'" for name in self.layout.inputs]
+        columns = {}
+        for name, stored in zip(self.layout.inputs, self.inputs.T, strict=True):
+            if name not in self.layout.texts:
+                columns[f"a unit's mean of the input '{name}'"] = stored
+            for code, level in enumerate(self.layout.texts.get(name, [])[:MOST_DESCRIBED_LEVELS]):
+                columns[f"a unit's share of rows where '{name}' is '{level}'"] = stored == code
+        values = np.column_stack([self.inputs[:, :0], *columns.values()])
+        given = ~np.isnan(values)
+        totals = np.add.reduceat(np.where(given, values, 0), self.starts)
+        return totals / np.maximum(np.add.reduceat(given.astype(int), self.starts), 1), [*columns]

@@ -53,7 +53,8 @@ class PopulationEstimate:
         if penalty is not None:
             gradient, curvature = penalty(normal)
         floor = LEAST_INFORMATION / n * identity
-        bread = late.complete @ np.linalg.inv(information + floor)
+        steepness = identity if late.steepness is None else late.steepness
+        bread = late.complete @ np.linalg.inv(steepness @ information @ steepness.T + floor)
         # What the regression on s leaves of T, which is at most J.
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T

@@ -4,9 +4,12 @@ Shapes: n units, S points of each posterior, d parameters, P coordinates of the 
 """
 
 import numpy as np
+from scipy import linalg
 
 from sbeb.arrays import Array
 from sbeb.inference.population.normals import NormalMixture
+
+FLAT = 0.01  # of the mean curvature: two that are both below this count as equal
 
 
 def with_slopes(density: NormalMixture, u: Array, slopes: Array) -> Array:
@@ -61,3 +64,14 @@ def positive(matrix: Array) -> Array:
     """With its eigenvalues' signs dropped. Far from the maximum, a Hessian may have either."""
     values, axes = np.linalg.eigh(matrix)
     return np.asarray((axes * np.abs(values)) @ axes.T)
+
+
+def steepness(observed: Array, simulated: Array) -> Array:
+    """A (P, P), such that A `simulated` A' = `observed`, and as near to I as it can be.
+
+    Both are informations by curvature. Where the model is wrong, the real units' log likelihood is
+    steeper or flatter than that of simulated ones, and it is theirs that standard errors rest on.
+    """
+    floor = FLAT * np.trace(simulated) / len(simulated) * np.eye(len(simulated))
+    values, axes = linalg.eigh(observed + floor, simulated + floor)
+    return np.asarray(np.linalg.solve(axes.T, np.sqrt(values)[:, None] * axes.T))

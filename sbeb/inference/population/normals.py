@@ -90,6 +90,14 @@ class NormalMixture:
         end = v + len(self.structure.entries[0])
         return Coordinates(theta[..., :common], own[..., :v], own[..., v:end], own[..., end:])
 
+    def coefficient_slopes(self) -> Array:
+        """(P, 1 + q, d): the derivatives of one normal's means (term 0) and effects by theta."""
+        common, means, _, _ = self.split(np.eye(self.size))
+        slopes = np.zeros((self.size, 1 + len(self.effects), self.means.shape[1]))
+        slopes[:, *self.structure.common] = common @ self.common_basis.T
+        slopes[:, 0] += means[:, 0] @ self.roots[0][:, self.structure.varying].T
+        return slopes
+
     def whitened(self, u: Array, design: Array) -> Array:
         """w (K, m, S, d) of u (m, S, d), for units with covariates `design` (m, q)."""
         residuals = u - (design @ self.effects)[:, None] if len(self.effects) else u

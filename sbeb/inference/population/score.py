@@ -37,6 +37,7 @@ class MarginalScore:
     complete: Array  # (P, P) Cov s: the information that a unit would hold if its u were seen
     units: int
     simulations: int
+    steepness: Array | None = None  # A: the observed units' information is A J A', not J
 
     @classmethod
     def of(
@@ -107,9 +108,9 @@ class MarginalScore:
         covariance = gaps.T @ gaps / max(len(t) - 1, 1)
         return replace(self, excess=t.mean(0) + self.excess, observed=covariance, units=len(t))
 
-    def without_noise(self, expected_excess: Array) -> Self:
+    def without_noise(self) -> Self:
         """For a T that is most often exact, so that correcting it would only add noise. What is not
-        clearly otherwise takes an exact score's value: that excess, and a slope equal to Cov T.
+        clearly otherwise takes an exact score's value: no excess, and a slope equal to Cov T.
         """
 
         def clear(gap: Array, variance: Array) -> Array:
@@ -118,7 +119,7 @@ class MarginalScore:
         exact = self.simulated
         return replace(
             self,
-            excess=expected_excess + clear(self.excess - expected_excess, self.noise),
+            excess=clear(self.excess, self.noise),
             slope=exact + clear(self.slope - exact, 2 * self.noise[:, None]),
         )
 

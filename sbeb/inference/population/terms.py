@@ -1,15 +1,15 @@
 """The rows of a population table: means, effects, SDs and correlations, with their intervals."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
-from sbeb.arrays import Array
+from sbeb.arrays import Array, Rng
 from sbeb.inference.population.estimate import PopulationEstimate
 
-TAILS = np.array([0.05, 0.95])
 # A term has not converged if it is still off by its standard error, by a tenth of its natural
 # scale, and by more than Monte Carlo error explains.
 NEGLIGIBLE_GAP = 0.1
@@ -27,19 +27,22 @@ class Term:
     lower: float
     upper: float
     converged: bool
+    gradient: Array = field(compare=False, repr=False)  # (P,) by the estimate's coordinates
+    # Its values at errors of z standard errors, where `share` places the SD of z in its own
+    # distribution: with few units, that is uncertain too.
+    at: Callable[[Array, Array], Array] = field(compare=False, repr=False)
 
 
-def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Array) -> list[Term]:
+def terms_of(
+    estimate: PopulationEstimate, units: int, centre: Array, scale: Array, level: float = 0.9
+) -> list[Term]:
     """By the delta method. Covariates are design * scale + centre, and a mean is at 0 of them."""
-    normal = estimate.normal
+    normal, tails = estimate.normal, np.array([1 - level, 1 + level]) / 2
     structure, root = normal.structure, normal.roots[0]
     d, sds = len(root), np.sqrt(normal.variances)
 
     # The derivatives by each coordinate of the coefficients (P, 1 + q, d) and covariance (P, d, d).
-    common, means, spreads, _ = normal.split(np.eye(normal.size))
-    by_coefficient = np.zeros((normal.size, 1 + len(centre), d))
-    by_coefficient[:, *structure.common] = common @ normal.common_basis.T
-    by_coefficient[:, 0] += means[:, 0] @ root[:, structure.varying].T
+    by_coefficient, spreads = normal.coefficient_slopes(), normal.split(np.eye(normal.size)).spreads
     unit_root = root / sds[:, None]
     by_covariance = unit_root @ normal.symmetric(spreads[:, 0]) @ unit_root.T  # over sd_i sd_j
     correlations = unit_root @ unit_root.T
@@ -58,9 +61,14 @@ def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Arr
         se = error(gradient)
         # Maximum likelihood makes a variance too small by the share of it that the fit uses up.
         widened = se * np.sqrt(max(units / freedom, 1))
-        lower, upper = value + widened * special.stdtrit(freedom, TAILS)
+        lower, upper = value + widened * special.stdtrit(freedom, tails)
         settled = converged(gradient, sds[j] * float(np.linalg.norm(weights)))
-        return Term("mean" if term is None else "effect", j, term, value, se, lower, upper, settled)
+
+        def at(z: Array, share: Array) -> Array:
+            return np.asarray(value + widened * _student(z, share, freedom))
+
+        kind: Literal["mean", "effect"] = "mean" if term is None else "effect"
+        return Term(kind, j, term, value, se, lower, upper, settled, gradient, at)
 
     def spread(j: int, freedom: float) -> Term:
         """An SD. Below, variances are relative to the fitted one, and se is that one's error.
@@ -77,12 +85,30 @@ def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Arr
         change = gradient @ estimate.unpenalised
         variance = np.clip(1 + change / (1 + se**2), 1 / LARGEST_RELIEF, LARGEST_RELIEF)
         unpenalised = max(total + change, 0)
-        lower, upper = unpenalised * units / special.chdtri(freedom, TAILS) - (total - 1)
+
+        def variance_at(tail: Array) -> Array:
+            return np.asarray(unpenalised * units / special.chdtri(freedom, tail) - (total - 1))
+
+        def at(z: Array, share: Array) -> Array:
+            return np.asarray(sds[j] * np.sqrt(variance_at(special.ndtr(z)).clip(0)))
+
+        lower, upper = variance_at(tails)
         ends = np.clip(lower, 0, min(variance, 1)), max(upper, variance, 1 + se / 2)
         value, lower, upper = sds[j] * np.sqrt([variance, *ends])
         # The error is that of the variance which is reported.
         own = se * max(1 + (variance - 1) / max(total, 1), variance / 2) / np.sqrt(variance)
-        return Term("sd", j, None, value, sds[j] * own / 2, lower, upper, converged(gradient, 2))
+        return Term(
+            "sd",
+            j,
+            None,
+            value,
+            sds[j] * own / 2,
+            lower,
+            upper,
+            converged(gradient, 2),
+            gradient,
+            at,
+        )
 
     def correlation(i: int, j: int, freedom: float) -> Term:
         """Its interval is symmetric in Fisher's z."""
@@ -91,8 +117,14 @@ def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Arr
             by_covariance[:, i, j] - r * (by_covariance[:, i, i] + by_covariance[:, j, j]) / 2
         )
         se = error(gradient)
-        lower, upper = np.tanh(np.arctanh(r) + se / (1 - r**2) * special.stdtrit(freedom, TAILS))
-        return Term("corr", i, j, r, se, lower, upper, converged(gradient, 1))
+        lower, upper = np.tanh(np.arctanh(r) + se / (1 - r**2) * special.stdtrit(freedom, tails))
+
+        def at(z: Array, share: Array) -> Array:
+            return np.asarray(
+                np.tanh(np.arctanh(r) + se / (1 - r**2) * _student(z, share, freedom))
+            )
+
+        return Term("corr", i, j, r, se, lower, upper, converged(gradient, 1), gradient, at)
 
     terms = []
     for j in range(d):
@@ -106,3 +138,19 @@ def terms_of(estimate: PopulationEstimate, units: int, centre: Array, scale: Arr
             later = np.flatnonzero(structure.linked[j, j + 1 :]) + j + 1
             terms += [correlation(j, int(other), freedom) for other in later]
     return terms
+
+
+def joint_draws(terms: list[Term], estimate: PopulationEstimate, count: int, rng: Rng) -> Array:
+    """(count, terms). Their errors are correlated as the estimate's are, and each has the
+    distribution that its interval comes from.
+    """
+    values, axes = np.linalg.eigh(estimate.covariance)
+    loadings = np.array([term.gradient for term in terms]) @ (axes * np.sqrt(values.clip(0)))
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300
+    z, share = loadings @ rng.standard_normal((len(values), count)), rng.random(count)
+    return np.column_stack([term.at(own, share) for term, own in zip(terms, z, strict=True)])
+
+
+def _student(z: Array, share: Array, freedom: float) -> Array:
+    """Student's t, of a standard normal z and a uniform `share`."""
+    return np.asarray(z * np.sqrt(freedom / special.chdtri(freedom, share)))

@@ -15,8 +15,8 @@ from sbeb.inference.encoders.table import TableEncoder
 from sbeb.inference.fitting.job import Job
 from sbeb.inference.inputs.array_data import ArrayData
 from sbeb.inference.inputs.data import Data
+from sbeb.inference.inputs.layout import Layout
 from sbeb.inference.inputs.table import TableData
-from sbeb.inference.inputs.table_source import Layout
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.storage.local import Emulators, LocalEncoder
 
@@ -52,6 +52,7 @@ def data_of(header: Header, arrays: Arrays) -> Data:
     if "layout" in header:
         columns = arrays["lengths"], arrays["observed"], arrays["inputs"]
         layout, notes = Layout(**header["layout"]), tuple(header.get("notes", ()))
+        layout = layout.with_levels(arrays["inputs"], {})  # which format version 2 lacks
         return TableData(layout, labels, *columns, header["width"], notes)
     # A file with no `observed` has it as its first features, unless those are summaries.
     shape, observed = (n, *header["unit_shape"]), arrays.get("observed")

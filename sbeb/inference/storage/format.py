@@ -26,6 +26,7 @@ from sbeb.inference.inputs.call import Call
 from sbeb.inference.inputs.covariates import Covariates
 from sbeb.inference.inputs.frames import ArrayType
 from sbeb.inference.inputs.model import Model
+from sbeb.inference.inputs.signature import taking_z
 from sbeb.inference.inputs.simulator import Simulator
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture
@@ -137,7 +138,14 @@ def _job(
     bounds, kind = Bounds(**named_within(arrays, "bounds.")), ArrayType(header["tensor_dtype"])
     data, names, runner = stored_data.data_of(header, arrays), header["names"], None
     if simulator is not None:
-        call = Call(simulator, bounds, kind, data.columns, settings.on_error == "drop")
+        call = Call(
+            taking_z(simulator, names, data.argument),
+            bounds,
+            kind,
+            data.columns,
+            settings.on_error == "drop",
+            names,
+        )
         runner = Simulator(call, settings)
     model = Model(runner, summary, header["summarised"], bounds, kind, data, names, terms, design)
     correlated = settings.learns_correlations(len(names))

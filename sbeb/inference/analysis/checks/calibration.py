@@ -37,7 +37,7 @@ def _under_the_row_model(state: FitState, pairs: Simulations, rng: Rng) -> tuple
     """
     assert state.rows is not None
     assert state.density is not None
-    job, some = state.job, rng.permutation(len(pairs.u))[: affordable(state.job, len(pairs.u))]
+    job, some = state.job, rng.permutation(len(pairs.u))[: affordable(state.job, len(pairs.u)) // 2]
     table, valid = simulated_table(job, pairs.u[some], pairs.units[some], NO_JOURNAL, rng)
     some, table = some[valid], table.subset(np.flatnonzero(valid))
     structure = replace(job.structure, shared=np.zeros_like(state.shared))

@@ -10,13 +10,14 @@ from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.notes import listed
 
 DRIFT_LIMIT = 0.5
+MOST_NAMED = 30
 RUNAWAY_SDS = 30.0
 # The most that a mean, in SDs, or a log SD moves in the last quarter of the rounds.
 SETTLED_SDS = 0.4
 UNINFORMED = 0.02  # the share of a parameter's variance that the data explain
 
 
-def unsettled(state: FitState, estimate: PopulationEstimate | None = None) -> str:
+def unsettled(state: FitState, estimate: PopulationEstimate | None = None, most: int = 4) -> str:
     """Names the terms that a Newton step would still move; empty if there are none.
 
     A small last step proves nothing: where units say little, the paper's steps are all small.
@@ -27,7 +28,7 @@ def unsettled(state: FitState, estimate: PopulationEstimate | None = None) -> st
     names = [f"{term} of '{parameter}'" for parameter, term in labels]
     if not names and state.density is None and drifts(state).max() > DRIFT_LIMIT:
         names = [f"'{state.model.names[drifts(state).argmax()]}'"]
-    return listed(names, most=4)
+    return listed(names, most)
 
 
 def drifts(state: FitState) -> Array:
@@ -70,7 +71,7 @@ def problems(state: FitState, estimate: PopulationEstimate) -> list[str]:
             "away, and has not settled. Give bounds, start wider, or fix a parameter that the data "
             "do not identify."
         )
-    if names := unsettled(state, estimate):
+    if names := unsettled(state, estimate, MOST_NAMED):
         faster = " or population='auto', which needs far fewer" if state.density is None else ""
         found.append(
             f"The population has not converged in {names}. The prior is still moving. Use more "

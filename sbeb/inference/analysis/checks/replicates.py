@@ -24,9 +24,10 @@ class Replicates:
     dropped: float
 
     @classmethod
-    def of(cls, state: FitState, count: int, rng: Rng) -> "Replicates":
+    def of(cls, state: FitState, count: int, rng: Rng, vary_shared: bool = True) -> "Replicates":
+        """Shared parameters must vary as in training, if their posteriors are to be tested."""
         halves = np.array_split(rng.permutation(state.posteriors.units), 2)
-        batches = [_simulate(state, half, count // 2, rng) for half in halves]
+        batches = [_simulate(state, half, count // 2, vary_shared, rng) for half in halves]
         return cls(halves, batches, 1 - sum(len(b.u) for b in batches) / (count // 2 * 2))
 
     @property
@@ -48,10 +49,9 @@ class Replicates:
         ]
 
 
-def _simulate(state: FitState, pool: Array, count: int, rng: Rng) -> Simulations:
+def _simulate(state: FitState, pool: Array, count: int, vary_shared: bool, rng: Rng) -> Simulations:
     units = np.resize(rng.permutation(pool), count)
-    # Shared parameters vary as they did in training, or their posteriors could not be tested.
-    u = state.draw_population(state.model.design[units], rng, donors=units, vary_shared=True)
+    u = state.draw_population(state.model.design[units], rng, units, vary_shared)
     if state.density is None and state.job.settings.pairing == "independent":
         units = np.resize(rng.permutation(pool), count)
     features = state.model.simulate(u, units, rng)

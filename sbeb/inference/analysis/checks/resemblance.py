@@ -10,7 +10,7 @@ from sbeb.inference.analysis.checks.replicates import Replicates
 from sbeb.inference.fitting.state import FitState
 from sbeb.notes import listed
 
-MOST_UNITS_TESTED = 2000
+MOST_UNITS_TESTED, FEWEST_TO_CLASSIFY = 2000, 5
 C2ST_LIMIT = 0.6
 STRAY_LIMIT = 0.05
 
@@ -29,9 +29,10 @@ def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
         samples = q.features[half[:size]], batch.features[:size]
         # The halves' covariates differ by chance, and say nothing of the simulator.
         first, second = (state.model.without_covariates(q.scaler(sample)) for sample in samples)
-        accuracies.append(classifier_accuracy(first, second, int(rng.integers(2**31))))
+        if size >= FEWEST_TO_CLASSIFY:
+            accuracies.append(_out_of_bag_accuracy(first, second, int(rng.integers(2**31))))
         tested += 2 * size
-    c2st = float(np.mean(accuracies))
+    c2st = float(np.mean(accuracies)) if accuracies else math.nan
     units = rng.permutation(len(q.features))[:MOST_UNITS_TESTED]
     far = strays_among(q.scaled[units], q.scaler(fresh.together.features))
     strays, labels = float(far.mean()), state.model.data.labels
@@ -44,7 +45,7 @@ def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
             "Simulations from the learned prior do not look like the data. Try more rounds, a "
             "wider starting prior, population='mixture', or more simulations; make sure that "
             "what is shared does not vary. If none helps, the simulator cannot produce these "
-            "data: sbeb.plots.predictive shows which features differ." + named * bool(strays)
+            "data: sbeb.plots.predictive shows how they differ." + named * bool(strays)
         )
     if strays > max(STRAY_LIMIT, 2.5 / len(units)):
         problems.append(
@@ -52,6 +53,15 @@ def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
             "guesses. Look for outliers in the data, or start from a wider prior." + named
         )
     return Resemblance(c2st, strays, problems)
+
+
+def _out_of_bag_accuracy(first: Array, second: Array, seed: int) -> float:
+    """Of one forest, each of whose trees is tested on the rows that it did not learn from."""
+    from sklearn.ensemble import RandomForestClassifier  # slow to import
+
+    labels = np.repeat([0, 1], [len(first), len(second)])
+    forest = RandomForestClassifier(oob_score=True, random_state=seed)
+    return float(forest.fit(np.vstack([first, second]), labels).oob_score_)
 
 
 def classifier_accuracy(first: Array, second: Array, seed: int) -> float:

@@ -40,14 +40,28 @@ class Coding:
     sharpness: float
 
     @classmethod
-    def of(cls, inputs: Array, observed: Array, groups: Sequence[Replicates], rng: Rng) -> Self:
-        """From the table's inputs (rows, m) and observed columns (rows, k)."""
+    def of(
+        cls,
+        inputs: Array,
+        observed: Array,
+        groups: Sequence[Replicates],
+        rng: Rng,
+        unordered: Sequence[int] = (),
+    ) -> Self:
+        """From the table's inputs (rows, m) and observed columns (rows, k). The inputs `unordered`
+        are the codes of categories.
+        """
         given = [column[~np.isnan(column)] for column in inputs.T]
         within, across = dependence(groups, rng)
         most = int(np.clip(KNOTS_IN_ALL // max(len(given), 1), 3, KNOTS))
         # Where every row of every run passes through the network, many features would be slow.
         limits = (most // 2 + 1, 2 * KNOTS) if across else (most, MOST_INDICATORS)
-        knots = [_knots(values, len(values) < len(inputs), *limits) for values in given]
+        knots = [
+            _knots(
+                values, len(values) < len(inputs), *((len(values), 0) if j in unordered else limits)
+            )
+            for j, values in enumerate(given)
+        ]
         centres = [float(values.mean()) if len(values) else 0.0 for values in given]
         scales = [
             float(values.std()) if len(values) and np.ptp(values) else 1.0 for values in given

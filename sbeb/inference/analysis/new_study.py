@@ -1,0 +1,72 @@
+"""`fit.simulate`: a table of new units from the fitted population."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import narwhals
+import numpy as np
+import pandas as pd
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError, SimulationWarning, warn
+from sbeb.inference.analysis.studies import repeats
+from sbeb.inference.fitting.state import FitState
+from sbeb.inference.inputs.table import TableData
+from sbeb.inference.inputs.table_columns import Columns, columns_of
+from sbeb.inference.inputs.table_source import units_of
+
+ATTEMPTS = 20
+
+
+def simulated_study(state: FitState, table: Any, rng: Rng) -> Any:
+    if not state.model.data.is_table:
+        raise InputError(
+            "simulate() fills in a table, and this fit is of arrays. Call your simulator on "
+            "fit.sample_prior(count) for new units, or fit.predict(count) for the fitted ones."
+        )
+    state.require_code("simulate()", simulator=True)
+    layout = state.model.table.layout
+    wanted = replace(layout, observed=[])
+    found = columns_of(table, wanted)
+    data, covariates = TableData.of(units_of(found, layout, wanted))
+    design = state.model.covariates.design(covariates, len(data.labels))
+    model = replace(state.model, data=data, design=design)
+    made, pending = np.full(data.observed.shape, np.nan), np.arange(len(design))
+    for _ in range(ATTEMPTS):  # as in the fit, the population is where the simulator works
+        u = state.draw_population(design[pending], rng)
+        rows = np.isin(np.arange(len(design)), pending).repeat(data.lengths)
+        made[rows] = repeats(model, u[None], pending, rng)[0]
+        pending = np.flatnonzero(np.logical_and.reduceat(np.isnan(made).all(1), data.starts))
+        if not len(pending):
+            break
+    else:
+        warn(f"{len(pending)} units' simulations kept failing, and are NaN.", SimulationWarning)
+    values = np.empty_like(made)
+    values[np.argsort(pd.factorize(found.unit)[0], kind="stable")] = made
+    return _with_columns(table, found, data, dict(zip(layout.observed, values.T, strict=True)))
+
+
+def _with_columns(table: Any, found: Columns, data: TableData, new: dict[str, Array]) -> Any:
+    layout = data.layout
+    if isinstance(table, str | os.PathLike):
+        as_read = replace(data, inputs=found.inputs)
+        columns = {layout.unit: found.unit, **found.covariates}
+        columns |= {name: as_read.input_column(name) for name in layout.inputs}
+        return pd.DataFrame(columns | new).infer_objects()
+    if len(found.unit) < len(frame := _eager(table)):
+        raise InputError("The table has rows that are commented out. Drop them first.")
+    if isinstance(table, pd.DataFrame):
+        copy, titles = table.copy(), {str(title): title for title in table.columns}
+        for name, values in new.items():
+            copy[titles.get(name, name)] = values
+        return copy
+    backend = frame.implementation
+    series = [narwhals.new_series(name, values, backend=backend) for name, values in new.items()]
+    return frame.with_columns(series).to_native()
+
+
+def _eager(table: Any) -> Any:
+    return (
+        table if isinstance(table, pd.DataFrame) else narwhals.from_native(table).lazy().collect()
+    )

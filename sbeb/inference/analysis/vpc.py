@@ -1,0 +1,115 @@
+"""The numbers of a visual predictive check."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError, suggestion
+from sbeb.inference.analysis import studies
+from sbeb.inference.analysis.bands import across
+from sbeb.inference.analysis.long_form import as_table
+from sbeb.inference.fitting.state import FitState
+from sbeb.inference.inputs.labels import as_label
+from sbeb.inference.inputs.model import Model
+
+STUDIES, MOST_CELLS = 200, 40_000  # of a study; beyond that, some of the units stand for all
+MOST_BINS, CELLS_A_BIN, MOST_GROUPS, NUMBER_GROUPS = 24, 8, 12, 3
+PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
+MOST_VALUES_FOR_A_MEAN = 5  # percentiles of so few values would say next to nothing
+
+
+def predictive_check(
+    state: FitState, x: str | None, by: str | None, rng: Rng
+) -> list[dict[str, Any]]:
+    """A panel for each observed column and level of `by`. Each of its `curves` has a statistic of
+    the data in bins of x, and the central 90% of that statistic over simulated studies.
+    """
+    state.require_code("A predictive check", simulator=True)
+    model = as_table(state.model, "A predictive check")
+    order = rng.permutation(state.posteriors.units)
+    cells = model.table.lengths[order].cumsum() * len(model.table.columns)
+    units = np.sort(order[: max(np.searchsorted(cells, MOST_CELLS, "right"), 4)])
+    table, made = model.table.subset(units), []
+    for some in studies.in_chunks(model, units, STUDIES):
+        u = studies.from_population(state, some, STUDIES, rng)
+        made.append(studies.repeats(model, u, some, rng))
+    y = np.concatenate([table.observed[None], np.concatenate(made, axis=1)])
+    if x is None:
+        x = across(table, None) or (
+            table.layout.inputs[0] if len(table.layout.inputs) == 1 else None
+        )
+    along = table.steps + 1.0 if x is None else _column(model, units, x, "x")
+    groups = _groups(None if by is None else _column(model, units, by, "by"), by, len(along))
+    panels = []
+    for j, column in enumerate(table.columns):
+        values = np.unique(y[0, ~np.isnan(y[0, :, j]), j])
+        for title, rows in groups.items():
+            rows = rows & ~np.isnan(y[0, :, j]) & ~np.asarray(pd.isna(along))
+            if rows.any():
+                places, bins = _binned(along[rows])
+                curves = _curves(y[:, rows, j], bins, len(values) <= MOST_VALUES_FOR_A_MEAN)
+                names = {"title": title, "y_name": column, "x_name": x or "row of the unit"}
+                panels.append(names | {"x": places, "curves": curves})
+    return panels
+
+
+def _column(model: Model, units: Array, name: str, argument: str) -> Any:
+    """(rows,) of an input or a covariate: floats, or a Categorical."""
+    table, covariates = model.table.subset(units), model.covariates
+    if name in table.layout.inputs:
+        stored = table.inputs[:, table.layout.inputs.index(name)]
+        levels = table.layout.texts.get(name)
+    elif name in covariates.levels:
+        stored = covariates.column(name, model.design[units]).repeat(table.lengths)
+        levels = covariates.levels[name]
+    else:
+        known = [*table.layout.inputs, *covariates.levels]
+        raise InputError(
+            f"{argument} must be one of the fit's inputs or covariates, not {name!r}."
+            + (suggestion(name, known) or " It has none.")
+        )
+    if levels is None:
+        return stored
+    return pd.Categorical.from_codes(np.nan_to_num(stored, nan=-1).astype(int), pd.Index(levels))
+
+
+def _groups(values: Any, by: str | None, rows: int) -> dict[str, Array]:
+    if values is None:
+        return {"": np.ones(rows, bool)}
+    levels = pd.Series(values).dropna().sort_values().unique()
+    if len(levels) <= MOST_GROUPS:
+        return {f"{by} {as_label(level)}": np.asarray(values == level) for level in levels}
+    if isinstance(values, pd.Categorical):
+        raise InputError(f"by: '{by}' has {len(levels)} levels, and {MOST_GROUPS} can be drawn.")
+    codes = pd.qcut(values, NUMBER_GROUPS, labels=False, duplicates="drop")
+    parts = [codes == code for code in np.unique(codes[~np.isnan(codes)])]
+    return {f"{by} {values[part].min():.3g} to {values[part].max():.3g}": part for part in parts}
+
+
+def _binned(x: Any) -> tuple[list[Any], Array]:
+    """Where each bin lies, and each row's bin. Bins have about equal counts, and split no ties."""
+    codes, levels = pd.factorize(x, sort=True)
+    if isinstance(x, pd.Categorical):
+        return list(levels), codes
+    most = int(np.clip(len(x) // CELLS_A_BIN, 1, MOST_BINS))
+    if len(levels) > most:
+        counts = np.bincount(codes)
+        middles = (counts.cumsum() - counts / 2) / len(x)
+        codes = np.unique((middles * most).astype(int)[codes], return_inverse=True)[1]
+    return [float(np.median(x[codes == b])) for b in range(codes.max() + 1)], codes
+
+
+def _curves(y: Array, bins: Array, only_mean: bool) -> dict[str, dict[str, list[float]]]:
+    """y (1 + studies, rows) has the data first, and NaN where a run failed."""
+    parts = [pd.DataFrame(y[:, bins == b].T) for b in range(bins.max() + 1)]
+    found = {"mean": np.array([part.mean() for part in parts])}
+    if not only_mean:
+        quantiles = np.array([part.quantile(list(PERCENTILES.values())) for part in parts])
+        found = dict(zip(PERCENTILES, quantiles.swapaxes(0, 1), strict=True))
+    curves = {}
+    for name, values in found.items():
+        lower, upper = np.nanquantile(values[:, 1:], [0.05, 0.95], axis=1).tolist()
+        curves[name] = {"observed": values[:, 0].tolist(), "lower": lower, "upper": upper}
+    return curves

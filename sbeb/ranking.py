@@ -1,0 +1,64 @@
+"""Ranks models of the same data by their log likelihoods, less their numbers of terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sbeb.errors import InputError, InputWarning, warn
+
+COLUMNS = ["model", "terms", "difference", "se"]
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    units: list[str]
+    checksums: list[str]  # of each unit's observations
+    logs: list[float]  # NaN for a unit that the fit set aside
+    terms: int
+    error: float  # the Monte Carlo SD of their sum
+    has_densities: bool  # whether any column is continuous, and not a count or a choice
+
+
+def require_same_data(data: Mapping[Any, Mapping[str, str]]) -> None:
+    """For each model, each unit's checksum."""
+    (first, ours), *others = data.items()
+    for name, theirs in others:
+        for unit in sorted(ours.keys() ^ theirs.keys())[:1]:
+            raise InputError(
+                f"{first!r} and {name!r} are fits of different units: only "
+                f"{first if unit in ours else name!r} has unit {unit} ({len(ours)} and "
+                f"{len(theirs)} units). Models can be compared only on the same data."
+            )
+        for unit in [unit for unit in ours if ours[unit] != theirs[unit]][:1]:
+            raise InputError(
+                f"{first!r} and {name!r} are fits of different data: the observations of unit "
+                f"{unit} differ. Fit both to the same columns, on the same scale. To model a "
+                "logarithm, take the exponential inside the simulator."
+            )
+
+
+def ranked(models: Mapping[Any, Likelihood]) -> list[dict[str, Any]]:
+    """Best first. With d a unit's log likelihood less the best model's, and e each model's Monte
+    Carlo error: difference = sum d - (terms - the best's), and se^2 = n var d + e^2 + the best's.
+    """
+    require_same_data({k: dict(zip(m.units, m.checksums, strict=True)) for k, m in models.items()})
+    if len({model.has_densities for model in models.values()}) > 1:
+        warn(
+            "One of these simulators makes counts or choices, and another continuous values. A "
+            "probability and a density compare only roughly. Round the latter as the data are.",
+            InputWarning,
+        )
+    logs = np.array([np.array(m.logs, float)[np.argsort(m.units)] for m in models.values()])
+    logs = logs[:, ~np.isnan(logs).any(0)]
+    terms, errors = np.array([(m.terms, m.error) for m in models.values()]).T
+    scores = logs.sum(1) - terms
+    best, names = scores.argmax(), list(models)
+    variances = logs.shape[1] * (logs - logs[best]).var(1, ddof=1) + errors**2 + errors[best] ** 2
+    variances[best] = 0
+    rows = [
+        (names[j], int(terms[j]), float(scores[j] - scores[best]), float(np.sqrt(variances[j])))
+        for j in np.argsort(-scores, kind="stable")
+    ]
+    return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
