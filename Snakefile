@@ -8,6 +8,7 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/after_fits.smk"
 include: "workflow/rules/benchmarks.smk"
 
 

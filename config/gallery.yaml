@@ -14,10 +14,9 @@ orthodont:
   unit: child
   observed: distance
   inputs: [age]
-  covariates: [female]
+  covariates: [sex]
   shared: [log_noise]
   reference_table: examples/gallery/exact/orthodont.csv
-  check: []
 
 cbpp:
   file: examples/gallery/cbpp.py
@@ -25,9 +24,8 @@ cbpp:
   unit: herd
   observed: cases
   inputs: [size, period]
-  shared: [b2, b3, b4]
+  shared: [change]
   reference_table: examples/gallery/exact/cbpp.csv
-  check: []
 
 bacteria:
   file: examples/gallery/bacteria.py
@@ -35,22 +33,20 @@ bacteria:
   unit: child
   observed: present
   inputs: [week]
-  covariates: [drug, plus]
+  covariates: [treatment]
   shared: [b_late]
   reference_table: examples/gallery/exact/bacteria.csv
-  check: []
 
 exam:
   file: examples/gallery/exam.py
   data: data/gallery_exam.csv
   unit: school
   observed: score
-  inputs: [reading, male]
+  inputs: [reading, sex]
   covariates: [schavg]
   effects: {level: [schavg]}
   shared: [b_male, log_noise]
   reference_table: examples/gallery/exact/exam.csv
-  check: []
 
 ovary:
   file: examples/gallery/ovary.py
@@ -60,7 +56,6 @@ ovary:
   inputs: [time]
   shared: [b_sin, b_cos, atanh_rho, log_noise]
   reference_table: examples/gallery/exact/ovary.csv
-  check: []
 
 machines:
   file: examples/gallery/machines.py
@@ -70,7 +65,6 @@ machines:
   inputs: [machine]
   shared: [b_b, b_c, log_session, log_noise]
   reference_table: examples/gallery/exact/machines.csv
-  check: []
 
 soybean:
   file: examples/gallery/soybean.py
@@ -78,11 +72,10 @@ soybean:
   unit: plot
   observed: log_weight
   inputs: [day]
-  covariates: [p, y89, y90]
+  covariates: [variety, season]
   shared: [scal, log_noise]
   population: diagonal
   reference_table: examples/gallery/exact/soybean.csv
-  check: []
 
 verbagg:
   file: examples/gallery/verbagg.py
@@ -90,10 +83,8 @@ verbagg:
   unit: person
   observed: agrees
   inputs: [item]
-  shared: [d02, d03, d04, d05, d06, d07, d08, d09, d10, d11, d12,
-    d13, d14, d15, d16, d17, d18, d19, d20, d21, d22, d23, d24]
+  shared: [difficulty]
   reference_table: examples/gallery/exact/verbagg.csv
-  check: []
 
 remifentanil:
   file: examples/gallery/remifentanil.py
@@ -106,7 +97,6 @@ remifentanil:
   shared: [log_noise]
   population: diagonal
   reference_table: examples/gallery/exact/remifentanil.csv
-  check: []
 
 ou:
   file: examples/gallery/ou.py
@@ -116,7 +106,6 @@ ou:
   inputs: [time]
   shared: [log_noise]
   reference_table: examples/gallery/exact/ou.csv
-  check: []
 
 bandit:
   file: examples/gallery/bandit.py
@@ -124,8 +113,8 @@ bandit:
   unit: subject
   observed: [choice, reward]
   inputs: [trial, mu1, mu2]
+  vpc_x: trial
   reference_table: examples/gallery/exact/bandit.csv
-  check: []
 
 bandit_bonus:
   file: examples/gallery/bandit_bonus.py
@@ -133,17 +122,18 @@ bandit_bonus:
   unit: subject
   observed: [choice, reward]
   inputs: [trial, mu1, mu2]
+  vpc_x: trial
   reference_table: examples/gallery/exact/bandit_bonus.csv
-  check: []
 
 speed_acc:
   file: examples/gallery/speed_acc.py
   data: data/gallery_speed_acc.csv
   unit: person
   observed: [rt, correct]
-  inputs: [speed, word]
+  inputs: [instruction, stimulus]
+  vpc_x: stimulus
+  vpc_by: instruction
   reference_table: examples/gallery/exact/speed_acc.csv
-  check: []
 
 egfp:
   file: examples/gallery/egfp.py
@@ -152,4 +142,3 @@ egfp:
   observed: log_fluorescence
   inputs: [hours]
   reference_table: examples/gallery/exact/egfp.csv
-  check: []

@@ -19,8 +19,9 @@ bounds = (0, np.inf)
 
 
 # A keyword with a default, such as `scar`, is a config key, and can be swept.
-def simulate(z: Array, rows: Rows, rng: Rng, scar: float = 0.2) -> Array:
-    """z is (B, 3), and rows["day"] (B, T). Returns the areas, (B, T)."""
-    size, rate, noise = z.T[:, :, None]
+def simulate(
+    rows: Rows, rng: Rng, size: Array, rate: Array, noise: Array, scar: float = 0.2
+) -> Array:
+    """Each parameter is (B, 1), and rows["day"] (B, T). Returns the areas, (B, T)."""
     area = scar + size * np.exp(-rate * rows["day"])
     return np.asarray(area * np.exp(noise * rng.standard_normal(rows.shape)))

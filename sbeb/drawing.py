@@ -5,34 +5,124 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from sbeb.palette import BLUE
+from sbeb.palette import BLUE, GREY, ORANGE
 
-FEW_POINTS = 40
+FEW_POINTS = 60
+WIDE_RANGE = 100  # positive values that span such a ratio get a logarithmic axis
+
+Labels = Mapping[str, str]
 
 
-def predictive_band(axes: Axes, panel: Mapping[str, Any]) -> None:
+def predictive_band(axes: Axes, panel: Mapping[str, Any], labels: Labels | None = None) -> None:
     """One of the panels of `sbeb.inference.analysis.bands`."""
-    x, observed, lower, median, upper = (
-        np.array(panel[name], float) for name in ("x", "observed", "lower", "median", "upper")
+    x, observed, *band = (
+        np.array(panel[k], float) for k in ("x", "observed", "lower", "median", "upper")
     )
-    drawn, label = np.isfinite(median), "90% of simulations from the unit's posterior"
-    if drawn.sum() > 2 and len(np.unique(x)) == len(x):
+    outer, middle = "90% of simulations from the unit's posterior", "their median"
+    if "curve" in panel or (len(x) >= FEW_POINTS and len(np.unique(x)) == len(x)):
+        grid, lower, median, upper = np.array(panel.get("curve", [x, *band]), float)
+        drawn = np.isfinite(median)
         axes.fill_between(
-            x[drawn], lower[drawn], upper[drawn], color=BLUE, alpha=0.2, lw=0, label=label
+            grid[drawn], lower[drawn], upper[drawn], color=BLUE, alpha=0.2, lw=0, label=outer
         )
-        if len(x) <= FEW_POINTS or panel["x_name"] != "row":
-            axes.plot(x[drawn], median[drawn], color=BLUE, linewidth=1)
+        if panel["x_name"] != "row":
+            axes.plot(grid[drawn], median[drawn], color=BLUE, linewidth=1, label=middle)
     else:
-        axes.vlines(x, lower, upper, color=BLUE, alpha=0.3, linewidth=5, label=label)
-    axes.plot(
-        x,
-        observed,
-        ".",
-        color="black",
-        markersize=6 if len(x) <= FEW_POINTS else 2,
-        label="observed",
+        width = float(np.clip(100 / len(np.unique(x)), 1, 6))
+        axes.vlines(x, band[0], band[2], color=BLUE, alpha=0.2, linewidth=width, label=outer)
+        axes.plot(x, band[1], "_", color=BLUE, markersize=width + 1, label=middle)
+    size = 6 if len(x) < FEW_POINTS else 2
+    axes.plot(x, observed, ".", color="black", markersize=size, label="observed")
+    axes.set_title(f"{panel.get('unit_name', 'unit')} {panel['unit'][:24]}", parse_math=False)
+    _name_axes(axes, panel, labels)
+
+
+def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None = None) -> None:
+    """One of the panels of `sbeb.inference.analysis.vpc`."""
+    is_text = isinstance(panel["x"][0], str)
+    x = np.arange(len(panel["x"])) if is_text else np.array(panel["x"])
+    for name, curve in panel["curves"].items():
+        is_outer = name.endswith("percentile")
+        what, colour = ("10th and 90th percentiles", BLUE) if is_outer else (name, ORANGE)
+        look: Any = {"color": colour, "alpha": 0.35, "label": f"{what}: 90% of simulated studies"}
+        is_joined = len(x) > 1 and not is_text
+        if is_joined:
+            axes.fill_between(x, curve["lower"], curve["upper"], lw=0, **look)
+        else:
+            axes.vlines(x, curve["lower"], curve["upper"], linewidth=min(120 / len(x), 14), **look)
+        line = ("--" if is_outer else "-") if is_joined else ""
+        marker: Any = {
+            "marker": "o",
+            "markersize": 3.5,
+            "markerfacecolor": "white" if is_outer else "k",
+        }
+        axes.plot(
+            x,
+            curve["observed"],
+            linestyle=line,
+            color="k",
+            lw=1,
+            label=f"{what}: observed",
+            **marker,
+        )
+    if is_text:
+        axes.set_xticks(x, panel["x"], rotation=90 * (len(x) > 4), parse_math=False)
+        axes.set_xlim(-0.5, len(x) - 0.5)
+    axes.set_title(panel["title"], parse_math=False)
+    _name_axes(axes, panel, labels)
+    ends = np.array([list(curve.values()) for curve in panel["curves"].values()], float)
+    if len(ends) > 1 and np.nanmax(ends) > WIDE_RANGE * np.nanmin(ends) > 0:
+        log_scale(axes)
+        axes.set_ylabel(f"{axes.get_ylabel()} (log scale)", parse_math=False)
+
+
+def _name_axes(axes: Axes, panel: Mapping[str, Any], labels: Labels | None) -> None:
+    x, y = ((labels or {}).get(panel[key], panel[key]) for key in ("x_name", "y_name"))
+    axes.set_xlabel("row of the unit" if x == "row" else x, parse_math=False)
+    axes.set_ylabel(y or "observed", parse_math=False)
+    if all(isinstance(value, float) and value.is_integer() for value in panel["x"]):
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def intervals(
+    axes: Axes, rows: Any, look: Mapping[str, Any], level: str = "90", are_effects: bool = True
+) -> None:
+    """Rows of a population table, one under another, with their numbers beside their names."""
+    heights, ends = -np.arange(len(rows)), [f"lower_{level}", f"upper_{level}"]
+    axes.axvline(0, color=GREY, linewidth=0.8, label="no effect" if are_effects else "zero")
+    axes.hlines(heights, rows[ends[0]], rows[ends[1]], look["color"], label=f"{level}% interval")
+    axes.plot(rows["estimate"], heights, "o", **look)
+    # Terms differ in their units, so one may be too small to see beside another.
+    texts = [
+        f"{term}\n{with_interval(*v)}" for term, *v in rows[["term", "estimate", *ends]].to_numpy()
+    ]
+    axes.set_yticks(heights, texts, parse_math=False)
+    axes.set_ylim(0.4 - len(rows), 0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def with_interval(estimate: float, lower: float, upper: float) -> str:
+    """All to the decimals that give the interval's width two digits.
+
+    >>> with_interval(0.4, 0.25312, 0.5), with_interval(1234.6, 1100, 1400)
+    ('0.40 (0.25 to 0.50)', '1235 (1100 to 1400)')
+    """
+    if not upper > lower:
+        return f"{estimate:.3g}"
+    decimals = int(np.clip(1 - np.floor(np.log10(upper - lower)), 0, 12))
+    return f"{estimate:z.{decimals}f} ({lower:z.{decimals}f} to {upper:z.{decimals}f})"
+
+
+def log_scale(axes: Axes, which: str = "y") -> None:
+    """A logarithmic axis with plain numbers."""
+    axis = axes.yaxis if which == "y" else axes.xaxis
+    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
+    low, high = axis.get_view_interval()
+    steps = (
+        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 4 * low else [1, 1.5, 2, 3, 5, 7]
     )
-    axes.set_title(f"unit {panel['unit'][:24]}", parse_math=False)
-    axes.set_xlabel(panel["x_name"], parse_math=False)
-    axes.set_ylabel(panel["y_name"], parse_math=False)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -9,7 +9,9 @@ ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
 PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 
 
-def shared_legend(figure: Figure, columns: int = 4, narrow: int = 3) -> None:
+def shared_legend(
+    figure: Figure, columns: int = 4, narrow: int = 3, title: str | None = None
+) -> None:
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -21,4 +23,5 @@ def shared_legend(figure: Figure, columns: int = 4, narrow: int = 3) -> None:
         loc="outside lower center",
         ncols=columns,
         frameon=False,
+        title=title,
     )

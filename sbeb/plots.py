@@ -1,5 +1,10 @@
-"""Plots of a fit. Each function returns a Matplotlib figure, to show or to `savefig`."""
+"""Plots of a fit. Each function returns a Matplotlib figure, to show or to `savefig`.
 
+`names` replaces the parameters' names, in their order, and `labels` those of a table's columns. Use
+them to add units, as in `labels={"area": "Area (cm²)"}`.
+"""
+
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,99 +15,95 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbeb.arrays import Array
-from sbeb.drawing import predictive_band
+from sbeb.drawing import WIDE_RANGE, Labels, intervals, log_scale, percentile_bands, predictive_band
 from sbeb.errors import InputError
 from sbeb.inference.analysis.bands import bands
 from sbeb.inference.analysis.checks.calibration import LEVELS
+from sbeb.inference.analysis.checks.misfit import one_of_each
 from sbeb.inference.analysis.checks.verdict import Check
+from sbeb.inference.analysis.population_table import interval_columns
+from sbeb.inference.analysis.vpc import predictive_check
 from sbeb.inference.fitting.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
 
 if TYPE_CHECKING:
     from sbeb.inference.analysis.result import Fit
 
-MOST_FEATURES = 16
+MOST_FEATURES, MOST_STATISTICS = 16, 8
 
 
 def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
-    """Each parameter under the starting prior and under the learned one."""
+    """Each parameter under the starting prior, and in the learned population."""
     start = fit.state.model.bounds.to_natural(fit.state.job.start)
     learned = np.asarray(fit.sample_prior(5000, seed=0))
-    figure, panels = _panels(_names(fit, names))
-    for j, axes in enumerate(panels):
-        samples = {"starting": (start[:, j], ORANGE), "learned": (learned[:, j], BLUE)}
+    figure, panels = _panels(len(fit.names))
+    for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
+        samples = {"starting prior": (start[:, j], ORANGE)}
+        if not fit.state.shared[j]:
+            samples["learned population"] = learned[:, j], BLUE
+        is_log = _is_log(fit, j, np.r_[start[:, j], learned[:, j]])
+        _histograms(axes, samples, is_log)
         if fit.state.shared[j]:
-            del samples["learned"]
-        _histograms(axes, samples)
-        if fit.state.shared[j]:
-            axes.axvline(learned[0, j], color=BLUE, label="shared value")
+            axes.axvline(learned[0, j], color=BLUE, label="the value that all units share")
             axes.autoscale(axis="x")
+        _name_axis(axes, "x", name, is_log)
     return _with_legend(figure)
 
 
-def effects(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
-    """The covariates' effects with their 90% intervals; with no covariates, the means and SDs."""
-    table, titles = fit.population_table(), dict(zip(fit.names, _names(fit, names), strict=True))
-    terms = fit.state.model.covariates.terms
+def effects(fit: "Fit", names: Sequence[str] | None = None, level: float = 0.9) -> Figure:
+    """The covariates' effects with their intervals; with no covariates, the means and SDs."""
+    table, has_effects = fit.population_table(level), fit.state.job.structure.acts.any()
     table = table[
-        table["term"].isin(terms if fit.state.job.structure.acts.any() else ["mean", "sd"])
+        table["term"].isin(fit.state.model.covariates.terms if has_effects else ["mean", "sd"])
     ]
-    links = dict(zip(fit.names, fit.state.model.bounds.links, strict=True))
+    scales = dict(zip(fit.names, _on_link_scale(fit, names), strict=True))
     groups = [(str(name), rows) for name, rows in table.groupby("parameter", sort=False)]
-    figure, panels = _panels([links[name].format(titles[name]) for name, _ in groups])
-    for axes, (_, rows) in zip(panels, groups, strict=True):
-        heights = -np.arange(len(rows))
-        axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.hlines(heights, rows["lower_90"], rows["upper_90"], color=BLUE, label="90% interval")
-        axes.plot(rows["estimate"], heights, "o", color=BLUE, label="estimate")
-        # Terms differ in their units, so one may be too small to see beside another.
-        values = rows[["term", "estimate", "lower_90", "upper_90"]].to_numpy()
-        labels = ["{}\n{:.3g} ({:.3g} to {:.3g})".format(*row) for row in values]
-        axes.set_yticks(heights, labels, parse_math=False)
-        axes.set_ylim(0.4 - len(rows), 0.6)
-    width, height = figure.get_size_inches()
-    figure.set_size_inches(1.6 * width, height * max(1, max(len(rows) for _, rows in groups) / 4))
+    tallest = max(len(rows) for _, rows in groups)
+    figure, panels = _panels(len(groups), 3, (4.2, 0.8 + 0.5 * tallest))
+    for axes, (name, rows) in zip(panels, groups, strict=True):
+        percent = interval_columns(level)[0].removeprefix("lower_")
+        intervals(axes, rows, {"color": BLUE, "label": "estimate"}, percent, bool(has_effects))
+        _name_axis(axes, "x", "effect on " * bool(has_effects) + scales[name])
     return _with_legend(figure)
 
 
 def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """How up to 60 units' estimates moved from round 0, under the starting prior, to the last."""
-    state = fit.state
-    rows = state.posteriors.scaled[followed_units(len(state.posteriors.scaled))]
-    before, after = map(
-        state.model.bounds.to_natural, (state.first_centres, state.posteriors.network.centre(rows))
-    )
+    state, shown = fit.state, followed_units(len(fit.units))
+    if state.rows is None:
+        last = state.posteriors.network.centre(state.posteriors.scaled[shown])
+    else:
+        last = state.unit_posteriors.means[shown]
+    before, after = map(state.model.bounds.to_natural, (state.first_centres, last))
     population = np.asarray(fit.sample_prior(5000, seed=0))
     after = np.where(state.shared, population[0], after)
-    figure, panels = _panels(_names(fit, names))
-    for j, axes in enumerate(panels):
-        axes.axhspan(
-            *np.quantile(population[:, j], [0.05, 0.95]),
-            color=BLUE,
-            alpha=0.1,
-            lw=0,
-            label="90% of the learned prior",
-        )
-        axes.plot([before[:, j], after[:, j]], color=GREY, linewidth=0.5)
-        for x, (values, colour) in enumerate([(before, ORANGE), (after, BLUE)]):
-            shown = values[:, j]
-            axes.plot(np.full(len(shown), x), shown, ".", color=colour)
-        axes.set_xticks([0, 1], ["starting\nprior", "learned\nprior"])
-        axes.set_xlim(-0.3, 1.3)
+    figure, panels = _panels(len(fit.names))
+    for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
+        ends = np.quantile(population[:, j], [0.05, 0.95])
+        axes.axhspan(*ends, color=BLUE, alpha=0.15, lw=0, label="90% of the learned population")
+        lines = axes.plot([before[:, j], after[:, j]], ".-", color=GREY, mfc="k", mew=0, lw=0.5)
+        lines[0].set_label("one unit's estimate")
+        axes.set_xticks([0, 1], ["under the\nstarting prior", "under the\npopulation"])
+        axes.set_xlim(-0.4, 1.4)
+        _name_axis(axes, "y", name, _is_log(fit, j, np.r_[before[:, j], after[:, j]]))
     return _with_legend(figure)
 
 
 def progress(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
-    """The loss, and each parameter's prior (mean and one SD on the free scale), by round."""
+    """The network's loss, and each parameter's mean and SD over the units, by round."""
     state, history = fit.state, fit.history
     means, sds = np.array(state.prior_means), np.array(state.prior_sds) * ~state.shared
-    centre, low, high = map(state.model.bounds.to_natural, (means, means - sds, means + sds))
-    figure, (losses, *panels) = _panels(["loss", *_names(fit, names)])
-    losses.plot(history["round"], history["loss"], ".-", color=GREY, label="training loss")
-    losses.plot(history["round"], history["validation_loss"], ".-", color="k", label="validation")
-    for j, axes in enumerate(panels):
-        axes.plot(history["round"], centre[:, j], ".-", color=BLUE, label="prior")
-        axes.fill_between(history["round"], low[:, j], high[:, j], color=BLUE, alpha=0.2, lw=0)
+    figure, (losses, *panels) = _panels(1 + len(fit.names))
+    for column, colour, label in [("loss", GREY, "training"), ("validation_loss", "k", "held-out")]:
+        losses.plot(history["round"], history[column], ".-", color=colour, label=f"{label} loss")
+    losses.set_ylabel("loss (negative log density)")
+    for j, (axes, name) in enumerate(zip(panels, _on_link_scale(fit, names), strict=True)):
+        axes.plot(history["round"], means[:, j], ".-", color=BLUE, label="population's mean")
+        low, high = (means - sds)[:, j], (means + sds)[:, j]
+        axes.fill_between(
+            history["round"], low, high, color=BLUE, alpha=0.2, lw=0, label="± one SD"
+        )
+        _name_axis(axes, "y", name)
     for axes in figure.axes:
         axes.set_xlabel("round")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -114,84 +115,151 @@ def calibration(
 ) -> Figure:
     """Coverage of central intervals on fresh simulations. Below the diagonal is overconfident."""
     check = fit.check() if check is None else check
-    figure, panels = _panels(_names(fit, names))
-    for j, axes in enumerate(panels):
-        axes.plot([0, 1], [0, 1], "--", color=GREY, label="calibrated")
-        axes.plot(LEVELS, check.calibration[:, j], ".-", color=BLUE, label="this fit")
-        axes.set_xlabel("interval level")
-    panels[0].set_ylabel("coverage")
+    figure, panels = _panels(len(fit.names))
+    for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
+        axes.plot([0, 100], [0, 100], "--", color=GREY, label="calibrated")
+        axes.plot(100 * LEVELS, 100 * check.calibration[:, j], ".-", color=BLUE, label="this fit")
+        axes.set(xlabel="interval level (%)", ylabel="holds the true value (%)")
+        axes.set_title(name, parse_math=False)
     return _with_legend(figure)
 
 
 def predictive(
     fit: "Fit", names: Sequence[str] | None = None, check: Check | None = None
 ) -> Figure:
-    """The data beside simulations from the learned prior: up to 16 features, least alike first."""
+    """The statistics in which the units differ most from simulations, after your own in `check`.
+
+    With `names` for a summary's outputs or an array's columns, it shows those in their place.
+    """
     check = fit.check() if check is None else check
-    model, encoder = fit.state.model, fit.state.job.table_encoder
-    observed, simulated = map(model.without_covariates, (fit.state.job.features, check.simulated))
-    if not len(simulated):
+    if not len(check.simulated):
         raise InputError("Nearly all simulations from the learned prior fail: see fit.check().")
-    if names is None and not model.is_summarised:
-        names = encoder.plain_names if encoder else model.data.columns
-    labels = [*(names or []), *(f"feature {j}" for j in range(len(names or []), observed.shape[1]))]
-    deciles = np.quantile(observed, np.arange(1, 10) / 10, axis=0)
-    gaps = [np.abs((observed <= q).mean(0) - (simulated <= q).mean(0)) for q in deciles]
-    shown = np.argsort(-np.max(gaps, axis=0), kind="stable")[:MOST_FEATURES]
-    figure, panels = _panels([labels[j] for j in shown])
-    for j, axes in zip(shown, panels, strict=True):
-        _histograms(
-            axes, {"observed": (observed[:, j], GREY), "simulated": (simulated[:, j], BLUE)}
-        )
+    found = sorted(one_of_each(check.misfits.found), key=lambda misfit: not misfit.is_users)
+    shown: list[tuple[Any, ...]] = [
+        (m.statistic.title, *np.split(m.statistic.values, [1])) for m in found[:MOST_STATISTICS]
+    ]
+    if names is not None or not found:
+        shown = _features(fit, names, check)
+    figure, panels = _panels(len(shown), size=(2.6, 2.5))
+    for axes, (title, *values) in zip(panels, shown, strict=True):
+        ours, theirs = (own[np.isfinite(own)] for own in values)
+        _histograms(axes, {"observed units": (ours, GREY), "simulated units": (theirs, BLUE)})
+        _name_axis(axes, "x", textwrap.fill(title.removeprefix("the "), 28))
     return _with_legend(figure)
 
 
-def units(fit: "Fit", units: Any = None, x: str | None = None, seed: int = 0) -> Figure:
+def units(
+    fit: "Fit", units: Any = None, x: str | None = None, seed: int = 0, labels: Labels | None = None
+) -> Figure:
     """Chosen `units`, by label: their data inside their 90% predictive bands.
 
     `x` names the input of a table to put across. By default it is the first that rises through
     every unit's rows, or else the row's number.
     """
     found = bands(fit.state, units, x, np.random.default_rng(seed))
-    figure, panels = _panels([""] * len(found))
+    figure, panels = _panels(len(found))
     for axes, panel in zip(panels, found, strict=True):
-        predictive_band(axes, panel)
-    return _with_legend(figure)
+        predictive_band(axes, panel, labels)
+    return _with_legend(figure, 1)
+
+
+def vpc(
+    fit: "Fit",
+    x: str | None = None,
+    by: str | None = None,
+    seed: int = 0,
+    labels: Labels | None = None,
+) -> Figure:
+    """The visual predictive check. If the model is right, the data's lines lie mostly in the bands.
+
+    The lines are the data's median and its 10th and 90th percentiles in bins of `x`; for a
+    column of few values, such as a choice, its mean. A band holds 90% of 200 simulated studies'.
+
+    Args:
+        fit: of a table or of arrays.
+        x: an input or covariate. By default, an input that rises, or else the row's number.
+        by: an input or covariate, each of whose levels gets a panel. Numbers are cut in three.
+        seed: of the simulations.
+        labels: for the axes, by column.
+    """
+    found = predictive_check(fit.state, x, by, np.random.default_rng(seed))
+    figure, panels = _panels(len(found), 3, (3.4, 2.8))
+    figure.set_size_inches(max(figure.get_figwidth(), 5), figure.get_figheight() + 0.6)
+    first: dict[str, Axes] = {}
+    for axes, panel in zip(panels, found, strict=True):
+        percentile_bands(axes, panel, labels)
+        like = first.setdefault(panel["y_name"], axes)
+        if like is not axes and like.get_yscale() == axes.get_yscale():
+            axes.sharey(like)
+            axes.autoscale(axis="y")
+    shared_legend(figure, 2 if figure.get_figwidth() > 8 else 1 + (len(found) > 1), 1)
+    return figure
+
+
+def _features(fit: "Fit", names: Sequence[str] | None, check: Check) -> list[tuple[Any, ...]]:
+    """The least alike first."""
+    model = fit.state.model
+    observed, simulated = map(model.without_covariates, (fit.state.job.features, check.simulated))
+    names = list(names or (f"summary[:, {j}]" for j in range(observed.shape[1])))
+    deciles = np.quantile(observed, np.arange(1, 10) / 10, axis=0)
+    gaps = np.max([np.abs((observed <= q).mean(0) - (simulated <= q).mean(0)) for q in deciles], 0)
+    shown = np.argsort(-gaps[: len(names)], kind="stable")[:MOST_FEATURES]
+    return [(names[j], observed[:, j], simulated[:, j]) for j in shown]
 
 
 def _names(fit: "Fit", names: Sequence[str] | None) -> list[str]:
-    dimension = fit.state.job.start.shape[1]
-    if names is not None and len(names) != dimension:
-        raise InputError(f"names has {len(names)} entries for {dimension} parameters.")
+    if names is not None and len(names) != len(fit.names):
+        raise InputError(f"names has {len(names)} entries for {len(fit.names)} parameters.")
     return fit.names if names is None else list(names)
 
 
-def _panels(titles: list[str]) -> tuple[Figure, list[Axes]]:
-    columns = min(len(titles), 4)
-    rows = -(-len(titles) // columns)
-    figure = plt.figure(figsize=(max(2.6 * columns, 4), 2.3 * rows + 0.5), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(len(titles))]
-    for axes, title in zip(panels, titles, strict=True):
-        axes.set_title(title, parse_math=False)
+def _on_link_scale(fit: "Fit", names: Sequence[str] | None) -> list[str]:
+    pairs = zip(fit.state.model.bounds.links, _names(fit, names), strict=True)
+    return [link.format(name) for link, name in pairs]
+
+
+def _is_log(fit: "Fit", j: int, values: Array) -> bool:
+    low, middle, high = np.quantile(values, [0.005, 0.5, 0.995])
+    is_skewed = high > WIDE_RANGE**0.5 * low and high - middle > 3 * (middle - low)
+    return bool(values.min() > 0 and (fit.state.model.bounds.links[j] == "log({})" or is_skewed))
+
+
+def _panels(
+    count: int, columns: int = 4, size: tuple[float, float] = (2.6, 2.3)
+) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = -(-count // columns)
+    inches = max(size[0] * columns, 4.4), size[1] * rows + 0.5
+    figure = plt.figure(figsize=inches, layout="constrained")
+    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, panels
 
 
-def _histograms(axes: Axes, samples: dict[str, tuple[Array, str]]) -> None:
-    ends = np.array([np.quantile(values, [0.005, 0.995]) for values, _ in samples.values()])
+def _name_axis(axes: Axes, which: str, name: str, is_log: bool = False) -> None:
+    label = axes.set_xlabel if which == "x" else axes.set_ylabel
+    label(name + " (log scale)" * is_log, parse_math=False)
+    if is_log:
+        log_scale(axes, which)
+
+
+def _histograms(axes: Axes, samples: dict[str, tuple[Array, str]], is_log: bool = False) -> None:
+    everything = np.unique(np.concatenate([values for values, _ in samples.values()]))
     for label, (values, colour) in samples.items():
+        values = np.log(values) if is_log else values
         # Each on its own bins, so that a narrow sample keeps its shape beside a wide one.
-        low, high = np.quantile(values, [0.005, 0.995])
         bins = int(np.clip(np.sqrt(len(values)), 8, 30))
-        axes.hist(
-            values, bins, range=(low, high), density=True, color=colour, alpha=0.55, label=label
-        )
-    if ends.min() < ends.max():
-        axes.set_xlim(ends.min(), ends.max())
-    axes.set_yticks([])
-    axes.spines["left"].set_visible(False)
+        edges = np.histogram_bin_edges(values, bins, tuple(np.quantile(values, [0.005, 0.995])))
+        if 1 < len(everything) <= 30:  # a bin for each value
+            half = np.diff(everything).min() / 2
+            edges = np.unique(np.r_[everything - half, everything + half].round(12))
+        heights = np.histogram(values, edges, density=True)[0]
+        edges = np.exp(edges) if is_log else edges
+        axes.stairs(heights, edges, fill=True, color=colour, alpha=0.55, label=label)
+    axes.set(yticks=[], ylabel="density")
 
 
-def _with_legend(figure: Figure) -> Figure:
-    shared_legend(figure)
+def _with_legend(figure: Figure, narrow: int = 2) -> Figure:
+    shared_legend(figure, 4, narrow)
     return figure

@@ -18,6 +18,8 @@ WOUNDS = yaml.safe_load((ROOT / "config/example_table.yaml").read_text())
 def test_every_model_simulates_its_own_table(real_data, monkeypatch):
     """At the exact estimates of the means, it makes data of the real data's size."""
     from sbeb.inference.inputs.layout import layout_of
+    from sbeb.inference.inputs.names import elements
+    from sbeb.inference.inputs.signature import taking_z
     from sbeb.inference.inputs.table import TableData
 
     monkeypatch.chdir(real_data)
@@ -27,9 +29,11 @@ def test_every_model_simulates_its_own_table(real_data, monkeypatch):
         data = TableData.read(study.data, layout)[0]
         means = {v.parameter: v.estimate for v in study.peers() if v.term == "mean"}
         units = np.resize(np.arange(len(data.labels)), max(len(data.labels), 40))
-        z = np.tile([means[key] for key in study.table_model.prior], (len(units), 1))
+        names = list(elements(study.table_model.prior))
+        z = np.tile([means[key] for key in names], (len(units), 1))
+        simulate = taking_z(study.table_model.simulate, names, "rows")
         real = data.observed_of(units)
-        made = study.table_model.simulate(z, data.inputs_of(units), rng=np.random.default_rng(0))
+        made = simulate(z, data.inputs_of(units), rng=np.random.default_rng(0))
         gap = np.nanmean(made - real, axis=(0, 1)) / np.nanstd(real, axis=(0, 1))
         assert np.abs(gap).max() < 0.4, name
 

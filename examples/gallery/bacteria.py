@@ -10,6 +10,5 @@ from sbeb.arrays import Array, Rng
 prior = {"level": norm(1, 2), "b_late": norm(0, 1.5)}
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    level, b_late = z.T[:, :, None]
+def simulate(rows: Rows, rng: Rng, level: Array, b_late: Array) -> Array:
     return np.asarray(rng.random(rows.shape) < expit(level + b_late * (rows["week"] > 2)))

@@ -9,5 +9,5 @@ from sbeb.arrays import Array, Rng
 prior = {"logit_rate": norm(0, 1.5), "log_beta": norm(-1, 1.5), "bonus": norm(0, 2)}
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    return play(z[:, 0], z[:, 1], z[:, 2], rows, rng)
+def simulate(rows: Rows, rng: Rng, logit_rate: Array, log_beta: Array, bonus: Array) -> Array:
+    return play(logit_rate, log_beta, bonus, rows, rng)

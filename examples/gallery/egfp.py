@@ -20,8 +20,20 @@ prior = {
 }
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    delta, gamma, k, t0, offset, noise = np.exp(z.clip(-40, 40).T[:, :, None])
+def simulate(
+    rows: Rows,
+    rng: Rng,
+    delta: Array,
+    gamma: Array,
+    k: Array,
+    t0: Array,
+    offset: Array,
+    noise: Array,
+) -> Array:
+    """The parameters are logarithms."""
+    delta, gamma, k, t0, offset, noise = np.exp(
+        np.clip([delta, gamma, k, t0, offset, noise], -40, 40)
+    )
     since = np.maximum(rows["hours"] - t0, 0)
     # (exp(-gamma t) - exp(-delta t)) / (delta - gamma), in a form that holds for equal rates too
     protein = (

@@ -15,10 +15,11 @@ prior = {
 }
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    level, b_b, b_c, log_session, log_noise = z.T[:, :, None]
+def simulate(
+    rows: Rows, rng: Rng, level: Array, b_b: Array, b_c: Array, log_session: Array, log_noise: Array
+) -> Array:
     score = level + np.exp(log_noise) * rng.standard_normal(rows.shape)
-    for machine, effect in enumerate([0, b_b, b_c], 1):
+    for machine, effect in {"A": 0 * level, "B": b_b, "C": b_c}.items():
         # The simulator draws each session's own effect.
         session = np.exp(log_session) * rng.standard_normal(level.shape)
         score += (rows["machine"] == machine) * (effect + session)

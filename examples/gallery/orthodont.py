@@ -9,7 +9,6 @@ from sbeb.arrays import Array, Rng
 prior = {"level": norm(25, 10), "slope": norm(0, 2), "log_noise": norm(0, 1)}
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    level, slope, log_noise = z.T[:, :, None]
+def simulate(rows: Rows, rng: Rng, level: Array, slope: Array, log_noise: Array) -> Array:
     noise = np.exp(log_noise) * rng.standard_normal(rows.shape)
     return np.asarray(level + slope * (rows["age"] - 11) + noise)

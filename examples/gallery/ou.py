@@ -15,11 +15,14 @@ prior = {
 STEP = 0.2
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    rate, level, diffusion, noise = np.exp(z.clip(-20, 20)).T
+def simulate(
+    rows: Rows, rng: Rng, log_rate: Array, log_level: Array, log_diffusion: Array, log_noise: Array
+) -> Array:
+    logs = np.clip([log_rate, log_level, log_diffusion, log_noise], -20, 20)
+    rate, level, diffusion, noise = np.exp(logs)
     kept = np.exp(-rate * STEP)
     shock = diffusion * np.sqrt(-np.expm1(-2 * rate * STEP) / (2 * rate))
-    path = [np.zeros(len(z))]
+    path = [np.zeros(level.shape)]
     while len(path) < rows.shape[1]:
         path.append(rng.normal(kept * path[-1] + (1 - kept) * level, shock))
-    return np.asarray(rng.normal(np.column_stack(path), noise[:, None]))
+    return np.asarray(rng.normal(np.hstack(path), noise))

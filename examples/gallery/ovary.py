@@ -15,8 +15,15 @@ prior = {
 }
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    level, b_sin, b_cos, atanh_rho, log_noise = z.T[:, :, None]
+def simulate(
+    rows: Rows,
+    rng: Rng,
+    level: Array,
+    b_sin: Array,
+    b_cos: Array,
+    atanh_rho: Array,
+    log_noise: Array,
+) -> Array:
     noise, rho = rng.standard_normal(rows.shape), np.tanh(atanh_rho[:, 0])
     for day in range(1, rows.shape[1]):
         noise[:, day] *= np.sqrt(1 - rho**2)

@@ -15,8 +15,11 @@ prior = {
 }
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    clearance, v1, flow, v2, noise = np.exp(z.T[:, :, None])
+def simulate(
+    rows: Rows, rng: Rng, cl: Array, v1: Array, q: Array, v2: Array, log_noise: Array
+) -> Array:
+    """The parameters are logarithms."""
+    clearance, v1, flow, v2, noise = np.exp([cl, v1, q, v2, log_noise])
     out, across, back = clearance / v1, flow / v1, flow / v2
     middle = (out + across + back) / 2
     half_gap = np.sqrt(middle**2 - out * back)

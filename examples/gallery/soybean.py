@@ -15,7 +15,8 @@ prior = {
 }
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    log_asym, xmid, scal, log_noise = z.T[:, :, None]
+def simulate(
+    rows: Rows, rng: Rng, log_asym: Array, xmid: Array, scal: Array, log_noise: Array
+) -> Array:
     mean = log_asym + log_expit((rows["day"] - xmid) / scal)
     return np.asarray(mean + np.exp(log_noise) * rng.standard_normal(rows.shape))

@@ -4,6 +4,8 @@ Evidence starts halfway between two bounds. One trial in fifty is a guess, and t
 window of time are discarded, as they were from the data.
 """
 
+import itertools
+
 import numpy as np
 from scipy.special import expit
 from scipy.stats import norm
@@ -29,14 +31,23 @@ STILL_GOING = (
 DRIFTLESS = (-np.diff(STILL_GOING)).clip(1e-30)
 
 
-def one_person(z: Array, rows: Rows, rng: Rng) -> Array:
-    """One person's trials: z is (5,), and the result (T, 2)."""
-    z, trials = z.clip(-10, 10), np.empty((*rows.shape, 2))
-    condition = 2 * rows["speed"] + rows["word"]
-    for speed, word in np.ndindex(2, 2):
-        own = np.flatnonzero(condition == 2 * speed + word)
-        width = np.exp(z[2 + speed])
-        drift, times = z[1 - word] * width, np.exp(z[4]) + width**2 * EDGES
+def one_person(
+    rows: Rows,
+    rng: Rng,
+    v_word: float,
+    v_nonword: float,
+    log_a_accuracy: float,
+    log_a_speed: float,
+    log_t0: float,
+) -> Array:
+    """Each trial's time and whether it was right, (T, 2)."""
+    drifts = {"nonword": v_nonword, "word": v_word}
+    log_widths = {"accuracy": log_a_accuracy, "speed": log_a_speed}
+    trials, told, shown = np.empty((*rows.shape, 2)), rows["instruction"], rows["stimulus"]
+    for instruction, stimulus in itertools.product(log_widths, drifts):
+        own = np.flatnonzero((told == instruction) & (shown == stimulus))
+        width, delay = np.exp(np.clip([log_widths[instruction], log_t0], -10, 10))
+        drift, times = min(max(drifts[stimulus], -10), 10) * width, delay + width**2 * EDGES
         ended = np.r_[0, np.cumsum(DRIFTLESS * np.exp(-(drift**2) * (MIDDLES - MIDDLES[0]) / 2))]
         first, last = np.interp(WINDOW, times, ended)
         kept = (1 - GUESSES) * (last - first) / ended[-1]

@@ -7,10 +7,10 @@ from scipy.stats import norm
 from sbeb import Rows
 from sbeb.arrays import Array, Rng
 
-prior = {name: norm(0, 2) for name in ["ability", *(f"d{item:02}" for item in range(2, 25))]}
+prior = {"ability": norm(0, 2), "difficulty": [norm(0, 2)] * 23}  # of items 2 to 24
 
 
-def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
-    ability, difficulties = z[:, :1], np.pad(z[:, 1:], [(0, 0), (1, 0)])
-    own = difficulties[np.arange(len(z))[:, None], rows["item"].astype(int) - 1]
+def simulate(rows: Rows, rng: Rng, ability: Array, difficulty: Array) -> Array:
+    by_item = np.pad(difficulty, [(0, 0), (1, 0)])
+    own = np.take_along_axis(by_item, rows.codes("item"), axis=1)
     return np.asarray(rng.random(rows.shape) < expit(ability - own))

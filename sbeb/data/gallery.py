@@ -15,7 +15,7 @@ def _columns(raw: Frame, **names: str) -> Frame:
 
 def _orthodont(raw: Frame) -> Frame:
     table = _columns(raw, child="Subject", age="age", distance="distance")
-    return table.assign(female=raw["Sex"] == "Female")
+    return table.assign(sex=np.where(raw["Sex"] == "Female", "girl", "boy"))
 
 
 def _cbpp(raw: Frame) -> Frame:
@@ -23,17 +23,14 @@ def _cbpp(raw: Frame) -> Frame:
 
 
 def _bacteria(raw: Frame) -> Frame:
-    flags = {
-        "drug": raw["trt"] == "drug",
-        "plus": raw["trt"] == "drug+",
-        "present": raw["y"] == "y",
-    }
-    return _columns(raw, child="ID", week="week").assign(**flags)
+    table = _columns(raw, child="ID", week="week")
+    treatment = raw["trt"].astype(str).replace("placebo", "control")
+    return table.assign(treatment=treatment, present=raw["y"] == "y")
 
 
 def _exam(raw: Frame) -> Frame:
     table = _columns(raw, school="school", schavg="schavg", reading="standLRT", score="normexam")
-    return table.assign(male=raw["sex"] == "M")
+    return table.assign(sex=np.where(raw["sex"] == "M", "boy", "girl"))
 
 
 def _ovary(raw: Frame) -> Frame:
@@ -42,12 +39,15 @@ def _ovary(raw: Frame) -> Frame:
 
 def _machines(raw: Frame) -> Frame:
     table = _columns(raw, worker="Worker", score="score")
-    return table.assign(machine=raw["Machine"].astype(str).map({"A": 1, "B": 2, "C": 3}))
+    return table.assign(machine=raw["Machine"].astype(str))
 
 
 def _soybean(raw: Frame) -> Frame:
-    flags = {"p": raw["Variety"] == "P", "y89": raw["Year"] == "1989", "y90": raw["Year"] == "1990"}
-    return _columns(raw, plot="Plot", day="Time").assign(**flags, log_weight=np.log(raw["weight"]))
+    return _columns(raw, plot="Plot", day="Time").assign(
+        variety=raw["Variety"].astype(str),
+        season="summer " + raw["Year"].astype(str),
+        log_weight=np.log(raw["weight"]),
+    )
 
 
 def _verbagg(raw: Frame) -> Frame:
@@ -86,9 +86,9 @@ def _speed_acc(raw: Frame) -> Frame:
     """Less the trials that its authors excluded."""
     raw = raw[(raw["response"] != "error") & ~raw["censor"].astype(bool)]
     shown = raw["stim_cat"].astype(str)
-    flags = {"speed": raw["condition"] == "speed", "word": shown == "word"}
+    texts = {"instruction": raw["condition"].astype(str), "stimulus": shown}
     table = _columns(raw, person="id", rt="rt")
-    return table.assign(correct=raw["response"].astype(str) == shown, **flags)
+    return table.assign(correct=raw["response"].astype(str) == shown, **texts)
 
 
 def _egfp(raw: Frame) -> Frame:
@@ -117,6 +117,8 @@ TABLES: dict[str, Callable[[Frame], Frame]] = {
 
 def tidy_text(file: str, raw: Frame) -> str:
     table = TABLES[file](raw.rename(columns=str).reset_index(drop=True))
-    numbers = table.iloc[:, 1:].astype(object).astype(float).round(DECIMALS) + 0.0
-    tidy = pd.concat([table.iloc[:, 0].astype(str), numbers], axis=1)
+    tidy = table.astype({table.columns[0]: str})
+    for name in tidy.columns:
+        if not isinstance(tidy[name].iloc[0], str):
+            tidy[name] = tidy[name].astype(object).astype(float).round(DECIMALS) + 0.0
     return tidy.to_csv(index=False, float_format="%.12g", lineterminator="\n")

@@ -92,7 +92,7 @@ GALLERY = (
         "a6470f7b21709bcc209a4d751b5d03003aabe845a2027ed8b6d8ce3e7d72c320",
         *_NLME,
         "data/gallery_orthodont.csv",
-        "6ce40f874ea6b1cd4d85b1ae69c9a7e053a3c790188ec0ef02e747a86b0b6315",
+        "3f7ccd589acf14937a2ea8becf6459660d0c8c3cf85f29fff96f50c8d6ff7264",
     ),
     Source(
         "cbpp.rda",
@@ -108,7 +108,7 @@ GALLERY = (
         "7.3-65",
         "b6a22745b13067d5341de210612fbed15828d0a6",
         "data/gallery_bacteria.csv",
-        "abb8cd273ab0625976c7da08a68659d7ccab2d8453b071acbcde6de0e0759fe1",
+        "ca30d73d30c175480f6937b25723669b1847099797c18b25f3a5da527172f0f1",
     ),
     Source(
         "Exam.rda",
@@ -117,7 +117,7 @@ GALLERY = (
         "1.0-8",
         "c8aa7c705e1fb8ad5d009e8891ba15b3dd96130b",
         "data/gallery_exam.csv",
-        "70fa6e7d320db14caae3d1f6ffa93a3098f5806ac6741cb5f77a0274e8c46075",
+        "356b5e22075f9d6627dfc78a321e60632815e79ecf58fe3b5f2f0f403eeca892",
     ),
     Source(
         "Ovary.rda",
@@ -131,14 +131,14 @@ GALLERY = (
         "6d7452fc5b2d15f278bb5165dceca511d74aecc7558fd65fa2b5ae4e6059600a",
         *_NLME,
         "data/gallery_machines.csv",
-        "5bed4a09045a8cff706e242384e35a17d7d576a9cba20d18536b7e164978f7be",
+        "3ae38516a588867f0754b2c271de5c390a2bf54ec93ba77f1f844e046509383b",
     ),
     Source(
         "Soybean.rda",
         "50e9a45e0e9aa0c041cb474d2ab3cfc672a16b079d523e892be87dee9397f2a3",
         *_NLME,
         "data/gallery_soybean.csv",
-        "aa123209aeab5be7d1f9f93a8db866e8a99679aa24a341f5cbfa3ff15ad9b096",
+        "80f5cd8e3f70c91bf0b0e1c6ff1dac0c24dba308f6b01f7a58d68fb7899d88d2",
     ),
     Source(
         "VerbAgg.rda",
@@ -179,7 +179,7 @@ GALLERY = (
         "0.11-5",
         "ba65bb8083becfdbabfdfed22be1f35356c215df",
         "data/gallery_speed_acc.csv",
-        "ace4d73d2c33f3b2a8fc74807292e5f48eef940e088556232ad5195492c38e23",
+        "1103eed602ea63c6d1f22a9bdf37c7d0a38535be9e5eead974d519cf161866ff",
     ),
     Source(
         "20160427_mean_eGFP.xlsx",

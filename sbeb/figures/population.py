@@ -2,21 +2,23 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbeb import palette
+from sbeb.drawing import intervals, with_interval
 from sbeb.figures import style
 from sbeb.methods import ABLATED
 from sbeb.results.aggregate import Manifest, sweep_points
 
 NORMAL_90 = 1.645
-MOST_TERMS = 32
+MOST_PARAMETERS = 24
 PEER_LOOKS = [("black", "*"), (palette.VERMILION, "X"), (palette.PINK, "P")]
 
 
 def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, study: str) -> None:
-    """A panel for each term that a peer gives, or else for ours; a line for each seed.
+    """A panel for each term that a peer gives, with a line for each seed; or else ours alone.
 
     It shows the first sweep point.
     """
@@ -31,8 +33,8 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
     peers = pd.DataFrame(manifest.studies[study]["peer_values"], columns=columns)
     terms = list(peers.groupby(["parameter", "term"], sort=False))
     if not terms:
-        own = rows[~rows["term"].str.startswith("corr:")].groupby(["parameter", "term"], sort=False)
-        terms = [(key, peers) for key, _ in own][:MOST_TERMS]
+        _alone(figure, rows, scales)
+        return
     names, methods = list(peers["peer"].unique()), list(rows["method"].unique())
     all_axes = style.panels(
         figure, len(terms), 3 if len(terms) <= 6 else 4, 0.3 + 0.4 * len(names + methods)
@@ -54,14 +56,72 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
             heights = -(len(names) + methods.index(method) + offsets)
             axes.hlines(heights, seeds["lower_90"], seeds["upper_90"], look["color"], linewidth=0.8)
             axes.plot(seeds["estimate"], heights, **look)
-        if peers.empty and term not in ("mean", "sd"):
-            axes.axvline(0, color="#bbbbbb", zorder=0, linewidth=0.8)
         axes.set(
-            title=f"{scales.get(str(parameter), parameter)}: {term}",
+            xlabel=_name_of(str(term), scales.get(str(parameter), str(parameter)), scales),
             yticks=[],
             ylim=(0.4 - len(names + methods), 0.6),
         )
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 9))
+    palette.shared_legend(figure, title="Estimates with 90% intervals, a line for each seed")
+
+
+def _name_of(term: str, scale: str, scales: dict[str, str]) -> str:
+    if term.startswith("corr:"):
+        return f"correlation of {scale}\nand {scales.get(term[5:], term[5:])}"
+    return {"mean": f"mean of {scale}", "sd": f"SD of {scale}"}.get(
+        term, f"effect of {term}\non {scale}"
+    )
+
+
+def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str]) -> None:
+    """The first seed of `sbeb_plus`, or else of the first method: each parameter's distribution
+    over the units, and then the effects on each.
+    """
+    method = "sbeb_plus" if "sbeb_plus" in set(rows["method"]) else rows["method"].iloc[0]
+    rows = rows[rows["method"] == method]
+    rows = rows[(rows["seed"] == rows["seed"].iloc[0]) & ~rows["term"].str.startswith("corr:")]
+    own = list(rows.groupby("parameter", sort=False))[:MOST_PARAMETERS]
+    effects = [(name, terms[~terms["term"].isin(["mean", "sd"])]) for name, terms in own]
+    effects = [(name, terms) for name, terms in effects if len(terms)]
+    tallest = max((len(terms) for _, terms in effects), default=0)
+    figure.set_size_inches(
+        8, 0.9 + 2.2 * -(-len(own) // 4) + (0.7 + 0.45 * tallest) * -(-len(effects) // 2)
+    )
+    heights = [2.2 * -(-len(own) // 4), (0.7 + 0.45 * tallest) * -(-len(effects) // 2)]
+    grid = figure.add_gridspec(1 + bool(effects), height_ratios=heights[: 1 + bool(effects)])
+    above = grid[0].subgridspec(-(-len(own) // 4), min(len(own), 4))
+    for place, (name, terms) in enumerate(own):
+        axes = figure.add_subplot(above[place])
+        _distribution(axes, terms.set_index("term"))
+        axes.set_xlabel(scales[str(name)] + ", at covariates of 0" * (str(name) in dict(effects)))
+    below = grid[1].subgridspec(-(-len(effects) // 2), min(len(effects), 2)) if effects else None
+    for place, (name, terms) in enumerate(effects):
+        assert below is not None
+        axes = figure.add_subplot(below[place])
+        intervals(axes, terms, {"color": palette.BLUE, "label": "estimate"})
+        axes.set_xlabel(f"effect on {scales[str(name)]}")
+    figure.suptitle(
+        f"{rows['study'].iloc[0]}: {method}, seed {rows['seed'].iloc[0]}", size="medium"
+    )
     palette.shared_legend(figure)
+
+
+def _distribution(axes: Axes, terms: pd.DataFrame) -> None:
+    values = terms[["estimate", "lower_90", "upper_90"]].T
+    mean, lower, upper = values["mean"]
+    title = f"mean {with_interval(mean, lower, upper)}\n"
+    if "sd" in values:
+        sd, z = values["sd"].iloc[0], np.linspace(-3.5, 3.5, 141)
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sd
+        label = "a normal with the units' mean and SD"
+        axes.fill_between(mean + sd * z, density, color=palette.BLUE, alpha=0.25, lw=0, label=label)
+        axes.set(title=f"{title}SD {with_interval(*values['sd'])}", ylabel="density")
+    else:
+        axes.set(title=f"{title}the same for all units", yticks=[], ylim=(-0.05, 1))
+        axes.spines["left"].set_visible(False)
+        axes.margins(x=1)
+    axes.hlines(0, lower, upper, palette.BLUE, label="90% interval")
+    axes.plot(mean, 0, "o", color=palette.BLUE, label="estimate")
+    axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -33,7 +33,7 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
             axes.axvspan(low, high, color="#bbbbbb", zorder=0, linewidth=2, label="Literature")
         elif lines["q05"].min() < 0 < lines["q95"].max():
             axes.axvline(0, color="#dddddd", zorder=0, linewidth=0.8)
-        axes.set(title=str(parameter)[:30], yticks=[], ylim=(0.4 - len(lines), 0.6))
+        axes.set(xlabel=str(parameter)[:30], yticks=[], ylim=(0.4 - len(lines), 0.6))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 8.5))
-    palette.shared_legend(figure)
+    palette.shared_legend(figure, title="Median, central 50% (thick) and 90% (thin) over the units")

@@ -10,8 +10,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from sbeb.drawing import log_scale as log_scale
 from sbeb.files import atomic_file
 from sbeb.palette import BLUE, GREEN, GREY, ORANGE, PINK, SKY, VERMILION
 
@@ -89,16 +89,3 @@ def curve(axes: Axes, x: Any, mean: Any, se: Any, style: dict[str, Any]) -> None
     x, mean, se = (np.asarray(values, dtype=float) for values in (x, mean, se))
     axes.plot(x, mean, **style)
     axes.fill_between(x, mean - se, mean + se, color=style["color"], alpha=0.2, linewidth=0)
-
-
-def log_scale(axes: Axes, which: str = "y") -> None:
-    """A logarithmic axis with plain numbers, since math text is off."""
-    axis = axes.yaxis if which == "y" else axes.xaxis
-    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
-    low, high = axis.get_view_interval()
-    steps = (
-        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 4 * low else [1, 1.5, 2, 3, 5, 7]
-    )
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())

@@ -26,6 +26,7 @@ STUDIES_FIRST = (
     "expect_noise",
     "workers",
     "pieces",
+    "timeout",
 )
 
 

@@ -105,12 +105,18 @@ def serve_snakemake() -> None:
             key, equals, value = entry.partition("=")
             if not (key and equals):
                 sys.exit(f"Config error: --config takes key=value, with no spaces, not '{entry}'.")
-            config = merge(config, nested({key: own_parse([f"key={value}"])["key"]}))
+            config = merge(config, nested({key: _as_typed(value)}))
         return config
 
-    own_parse = getattr(cli.parse_config, "own", cli.parse_config)
-    vars(parse)["own"] = own_parse
     types.load_configfile, cli.parse_config = load, parse
+
+
+def _as_typed(value: str) -> Any:
+    """As it would be read in a file."""
+    try:
+        return yaml.load(value, _Loader)
+    except yaml.YAMLError:
+        return value
 
 
 def _limit_size(content: Any, path: str | Path) -> None:

@@ -106,10 +106,10 @@ def _fit_each_unit(run: Run, problem: Problem, record: Record, rng: Rng) -> Esti
 
 def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estimate:
     # torch is slow to import, and baselines do without it.
-    from sbeb.inference.analysis.bands import bands
     from sbeb.inference.analysis.checks.convergence import wandered
     from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
     from sbeb.inference.analysis.population_table import population_rows
+    from sbeb.pipeline.table_fit import keep_table_fit
     from sbeb.studies.fitting import fit_problem
 
     if METHODS[run.method].needs == "oracle":
@@ -152,16 +152,17 @@ def _fit_network(run: Run, problem: Problem, record: Record, rng: Rng) -> Estima
         lost = wandered(result.state)
         record.metrics |= {"converged": result.converged and not lost, "wandered": bool(lost)}
     if problem.columns is not None:
-        record.units = list(map(str, result.units))
-        record.bands = bands(result.state, None, None, scoring_rng)
+        keep_table_fit(result, run, record, scoring_rng)
     if run.check and len(result.state.posteriors.units) < FEWEST_UNITS:
         warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
     elif run.check:
         check = result.check()
         print(check)
-        record.problems = check.problems
+        record.problems, record.model_problems = check.problems, check.model_problems
         record.metrics |= {"check_ok": check.ok, "check_c2st": check.c2st}
         record.metrics["check_identified"] = check.identified
+        record.metrics["check_computation_ok"] = check.computation_ok
+        record.metrics["check_model_ok"] = check.model_ok
     return result
 
 

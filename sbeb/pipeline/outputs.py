@@ -1,6 +1,7 @@
 """The result files and figures that a plan leads to."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,11 +21,13 @@ TABLES = (
     "checks",
     "budgets",
 )
+LONGEST_NAME = 200
 FORMATS = ("png", "pdf")
-# The version of workflow/rules. Those of version 1 make none of the files that match LATER, and
-# only version 3 compares with reference tables.
-RULES = 3
+# The version of workflow/rules. Version 1 makes none of the files that match LATER. Version 3 adds
+# reference tables, and version 4 what follows from a table's fit.
+RULES = 4
 LATER = re.compile(r"(population|/checks|/budgets|/overview|_units)\.\w+$")
+PAPERS = re.compile(r"/(theory|table1|claims)\.\w+$")
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,42 @@ class Outputs:
     @cached_property
     def table_studies(self) -> list[str]:
         return [name for name in self.peer_studies if self.plan.studies[name].is_table]
+
+    @cached_property
+    def has_papers_files(self) -> bool:
+        """A config of tables alone has no use for Table 1, the claims or the theorem."""
+        return self.rules < 4 or not all(study.is_table for study in self.plan.studies.values())
+
+    @cached_property
+    def diagnosed_studies(self) -> list[str]:
+        studies = self.plan.studies
+        return [n for n in self.table_studies if getattr(studies[n], "residuals_and_vpc", False)]
+
+    @cached_property
+    def fit_files(self) -> dict[str, str]:
+        """Where each fit of a table is kept for `sbeb.load`, and the file of its run."""
+        files: dict[str, str] = {}
+        for entry in self.plan.entries:
+            run = entry.run
+            if run.study in self.table_studies and METHODS[run.method].kind == "network":
+                swept = (f"{key}={value}" for key, value in entry.swept.items())
+                name = "_".join([run.study, entry.method, f"seed{run.seed}", *swept])
+                name = re.sub(r"[^\w.=+-]", "-", name)[:LONGEST_NAME]
+                while f"{self.results}/fits/{name}.safetensors" in files:
+                    name += "+"
+                if not run.count_failures:
+                    files[f"{self.results}/fits/{name}.safetensors"] = run.path
+        return files
+
+    @cached_property
+    def has_comparison(self) -> bool:
+        """Whether one data file has several models: studies, or values of a sweep."""
+        models: dict[tuple[str, str, int], int] = Counter(
+            (run.data_file, entry.method, run.seed)
+            for entry in self.plan.entries
+            if (run := entry.run).study in self.table_studies and run.data_file
+        )
+        return max(models.values(), default=0) > 1
 
     def missing_runs(self) -> int:
         return sum(not Path(path).exists() for path in self.run_files())
@@ -118,6 +157,14 @@ class Outputs:
             results, figures = [*results, "reference.csv"], [*figures, "reference"]
         paths = [f"{self.results}/{name}" for name in ["config.yaml", "provenance.json", *results]]
         paths += [path for name in figures for path in self.figure(name)]
+        if self.rules > 3:
+            paths += self.fit_files
+            paths += [f"{self.results}/comparison.csv"] * self.has_comparison
+            for study in self.diagnosed_studies:
+                paths += [f"{self.results}/{name}_{study}.csv" for name in ("residuals", "vpc")]
+                paths += self.figure(f"{study}_vpc")
+        if not self.has_papers_files:
+            paths = [path for path in paths if not PAPERS.search(path)]
         return [path for path in paths if self.rules > 1 or not LATER.search(path)]
 
     @cached_property

@@ -27,10 +27,19 @@ class Record:
     simulations: int = 0
     problems: list[str] | None = None
     """What `check()` found; None if it was not run."""
+    model_problems: list[str] = field(default_factory=list)
+    """Those of them that are the model's, and not the computation's."""
     warnings: list[str] = field(default_factory=list)
     bands: list[dict[str, Any]] = field(default_factory=list)
+    vpc: list[dict[str, Any]] = field(default_factory=list)
+    likelihood: dict[str, Any] | None = None
+    """A `Likelihood`, if the fit has a row model."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The study's, for a table."""
     arrays: dict[str, Array] = field(default_factory=dict)
-    """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws."""
+    """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws.
+    For a table: `fit`, the bytes of a saved fit, and `residuals`, a record array.
+    """
 
     def write(self, path: str | Path) -> None:
         header = json.dumps({k: v for k, v in vars(self).items() if k != "arrays"}).encode()

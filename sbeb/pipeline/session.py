@@ -11,7 +11,7 @@ from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.files import digest, write_atomically
 from sbeb.pipeline import fingerprint, manifest, overrides, server
-from sbeb.pipeline.config_files import nested, read_config
+from sbeb.pipeline.config_files import merge, nested, read_config
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
 from sbeb.pipeline.run import STORE
@@ -54,8 +54,15 @@ class Session:
         files = self.workflow.overwrite_configfiles
         frozen = any(Path(file).parent.name == FROZEN_CONFIGS.name for file in files)
         base = {} if frozen else read_config(root / "config/config.yaml")
-        for file in files:
-            read_config(file)  # for its notes
+        # Snakemake's own merging would let an empty section undo an earlier file's.
+        for layer in [*map(read_config, files), nested(self.workflow.config_settings.config)]:
+            given = merge(given, layer)
+        for flags in (["--config", "-C"], ["--configfile", "--configfiles"]):
+            if sum(word.partition("=")[0] in flags for word in sys.argv) > 1:
+                notes.note(
+                    f"{flags[0]} is given more than once, and Snakemake reads only the last. Put "
+                    "all of its values after one, with spaces between."
+                )
         self.replacement = overrides.replacement(base, given)
         if self.replacement:
             notes.note(self.replacement)

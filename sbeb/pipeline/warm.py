@@ -39,5 +39,10 @@ def _delegate(run: str | None) -> int | None:
             return None
         status = connection.recv(1)
     if not status:
-        print("Error: the job was killed, perhaps for lack of memory.", file=sys.stderr)
+        print(
+            "Error: the job's process ended. If a 'Fatal Python error' is above, compiled code "
+            "crashed there. Otherwise the simulator ended it, or it was killed, as for lack of "
+            "memory. To drop the runs that do this, set timeout and on_error: drop.",
+            file=sys.stderr,
+        )
     return status[0] if status else 1

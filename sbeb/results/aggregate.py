@@ -23,6 +23,7 @@ ROUND_COLUMNS = {
     "prior_move": "prior_move",
     "score": "score",
 }
+CHECK_COLUMNS = ["verdict", "problem", "part"]
 FAILED = {"failed": 1.0}
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
@@ -145,11 +146,13 @@ def checks(manifest: Manifest) -> pd.DataFrame:
     """A row for each problem that `check()` found and each warning, or else one for its OK."""
     rows = []
     for keys, record in manifest.records():
-        found = [("OK", "")] if record.problems == [] else []
-        found += [("FAILED", problem) for problem in record.problems or []]
-        found += [("warning", text) for text in record.warnings]
-        rows += [keys | {"verdict": verdict, "problem": text} for verdict, text in found]
-    return manifest.frame(rows, ["verdict", "problem"])
+        found = [("OK", "", "")] if record.problems == [] else []
+        for problem in record.problems or []:
+            part = "model" if problem in record.model_problems else "computation"
+            found.append(("FAILED", problem, part))
+        found += [("warning", text, "") for text in record.warnings]
+        rows += [keys | dict(zip(CHECK_COLUMNS, row, strict=True)) for row in found]
+    return manifest.frame(rows, CHECK_COLUMNS)
 
 
 def priors(manifest: Manifest) -> pd.DataFrame:
@@ -163,22 +166,27 @@ def priors(manifest: Manifest) -> pd.DataFrame:
                 statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}
                 rows += [
                     keys
-                    | {"prior": prior, "parameter": name}
+                    | {"prior": prior, "parameter": name, "scale": "natural"}
                     | {k: v[j] for k, v in statistics.items()}
                     for j, name in enumerate(record.parameters)
                 ]
-    return manifest.frame(rows, ["prior", "parameter", "mean", "sd", *QUANTILES])
+    return manifest.frame(rows, ["prior", "parameter", "mean", "sd", *QUANTILES, "scale"])
 
 
 def population(manifest: Manifest) -> pd.DataFrame:
     """Each network run's population table."""
-    rows = [row | keys for keys, record in manifest.records() for row in record.population]
-    return manifest.frame(rows, ["parameter", "term", "estimate", "se", "lower_90", "upper_90"])
+    rows = [
+        row | keys | {"scale": record.scales[record.parameters.index(row["parameter"])]}
+        for keys, record in manifest.records()
+        for row in record.population
+    ]
+    columns = ["parameter", "term", "estimate", "se", "lower_90", "upper_90", "scale"]
+    return manifest.frame(rows, columns)
 
 
 def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
     """One table per run, so that a large sweep is never in memory at once."""
-    columns = ["unit", "parameter", *UNIT_STATISTICS]
+    columns = ["unit", "parameter", *UNIT_STATISTICS, "scale"]
     yield manifest.frame([], columns)
     for keys, record in manifest.records("units", studies=[study]):
         if record.units:
@@ -188,6 +196,7 @@ def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
             yield table.assign(
                 unit=np.repeat(record.units, d),
                 parameter=np.tile(record.parameters, n),
+                scale="natural",
                 **dict(zip(UNIT_STATISTICS, statistics, strict=True)),
             )
 

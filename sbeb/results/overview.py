@@ -6,7 +6,7 @@ import pandas as pd
 
 from sbeb.methods import ABLATED
 from sbeb.notes import listed
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import CHECK_COLUMNS, Manifest, sweep_points
 
 WIDTH = 100
 MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
@@ -69,7 +69,7 @@ def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str
 
 
 def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
-    lines, keys = [], list(checks.columns.drop(["verdict", "problem"]))
+    lines, keys = [], list(checks.columns.drop(CHECK_COLUMNS))
     if (counts := claims["verdict"][claims["verdict"] != "not tested"].value_counts()).any():
         tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
         lines.append(f"The paper's claims: {tally} (claims.csv).")
@@ -77,6 +77,12 @@ def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) ->
     if len(checked):
         failed = (checked["verdict"] == "FAILED").sum()
         lines.append(f"check(): {len(checked) - failed} OK, {failed} FAILED (checks.csv).")
+        parts = checks.drop_duplicates([*keys, "part"])["part"]
+        if failed:
+            lines[-1] += (
+                f" The computation failed in {(parts == 'computation').sum()}, and the model "
+                f"misfits in {(parts == 'model').sum()}."
+            )
     groups = checks[checks["verdict"] != "OK"].sort_values("verdict", kind="stable")
     found = list(groups.groupby(["verdict", "study", "method"], sort=False))
     for (verdict, study, method), rows in found[:MOST_PROBLEMS]:

@@ -21,7 +21,7 @@ def gaps(population: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     )
     keys = [*manifest.keys, "parameter", "term"]
     rows = population[manifest.keys].drop_duplicates().merge(theirs, on="study")
-    rows = rows.merge(population[[*keys, "estimate", "se"]], "left", keys)
+    rows = rows.merge(population[[*keys, "estimate", "se", "scale"]], "left", keys)
     return rows.assign(
         gap=(rows["estimate"] - rows["reference"]) / rows["reference_se"],
         se_ratio=rows["se"] / rows["reference_se"],

@@ -78,6 +78,14 @@ class TableStudy(Study):
     reference_table: str | None = None
     """A file of estimates from elsewhere, with the columns `parameter, term, estimate, se`. The
     figures and `reference.csv` set ours beside them."""
+    residuals_and_vpc: bool = True
+    """Work out the residuals and the visual predictive check. They take about as many simulations
+    as the fit."""
+    vpc_x: str | None = None
+    """The input or covariate across the predictive check. If empty: an input that rises, as a time
+    does."""
+    vpc_by: str | None = None
+    """An input or covariate, each of whose levels gets its own panel there."""
 
     def source(self) -> Source | None:
         return next((source for source in GALLERY if source.tidy_file == self.data), None)
@@ -103,6 +111,12 @@ class TableStudy(Study):
         model = Model.checked(own.simulate, own.prior, data, Settings(), rng, **given)
         shared = shared_mask(self.shared, model.names)
         model.covariates.acting(self.effects, model.names, shared, model.design)
+        known_columns = [*layout.inputs, *layout.covariates]
+        for key, name in {"vpc_x": self.vpc_x, "vpc_by": self.vpc_by}.items():
+            if name is not None and name not in known_columns:
+                raise InputError(
+                    f"{key}: '{name}' is no input or covariate.{suggestion(name, known_columns)}"
+                )
         terms = ["mean", "sd", *model.covariates.terms, *(f"corr:{name}" for name in model.names)]
         for term in dict.fromkeys(
             v.term for v in peers if self.reference_table and v.term not in terms

@@ -8,7 +8,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session(workflow, config, rules=3)
+SESSION = Session(workflow, config, rules=4)
 PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
 RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
@@ -59,3 +59,11 @@ def figure(name, caption, category, label):
 def page(name, label):
     path, caption = f"{RESULTS}/report/{name}.html", f"../report/{name}.rst"
     return report(path, caption, "Tables", labels={"table": label})
+
+
+def optional_tables():
+    tables = {"ablation": f"{RESULTS}/ablation.csv"} if OUTPUTS.has_ablation else {}
+    if OUTPUTS.has_papers_files:
+        tables["claims"] = f"{RESULTS}/claims.csv"
+        tables["claims_page"] = page("claims", "Claims")
+    return tables

@@ -36,14 +36,13 @@ rule aggregate:
         OUTPUTS.run_files(),
         manifest=MANIFEST,
     output:
-        **({"ablation": f"{RESULTS}/ablation.csv"} if OUTPUTS.has_ablation else {}),
+        **optional_tables(),
         runs=f"{RESULTS}/runs.csv",
         summary=f"{RESULTS}/summary.csv",
         rounds=f"{RESULTS}/rounds.csv",
         priors=f"{RESULTS}/priors.csv",
         population=f"{RESULTS}/population.csv",
         timings=f"{RESULTS}/timings.csv",
-        claims=f"{RESULTS}/claims.csv",
         checks=f"{RESULTS}/checks.csv",
         budgets=f"{RESULTS}/budgets.csv",
         overview=f"{RESULTS}/overview.txt",
@@ -51,7 +50,6 @@ rule aggregate:
         summary_page=page("summary", "Summary"),
         population_page=page("population", "Population"),
         checks_page=page("checks", "Checks"),
-        claims_page=page("claims", "Claims"),
     log:
         f"{LOGS}/aggregate.log",
     conda:

@@ -1,5 +1,6 @@
 """A fit as ArviZ's InferenceData."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -46,6 +47,8 @@ def inference_data(units: Units, draws: int, predictive: bool, rng: Rng) -> Any:
             form.put(x, draw, unit, runs)
         x[:, np.isnan(form.observed)] = np.nan
         groups["posterior_predictive"] = dataset(x.reshape(CHAINS, draws, *x.shape[1:]), sampled)
+    if int(arviz.__version__.partition(".")[0]) >= 1:
+        return xarray.DataTree.from_dict(groups)
     return arviz.InferenceData(**groups)
 
 
@@ -60,7 +63,9 @@ class _Form(NamedTuple):
 def _long_form(data: TableData, labels: Array) -> _Form:
     """A variable for each observed column, with only the rows that have an observation."""
     kept = ~np.isnan(data.observed).all(1)
-    columns = {name: data.input_column(name) for name in data.layout.inputs}
+    taken = {"chain", "draw", "row", "unit"}
+    variables = [_free_name(name, taken) for name in data.columns]
+    columns = {_free_name(name, taken): data.input_column(name) for name in data.layout.inputs}
     columns["unit"] = labels.repeat(data.lengths)
     coordinates: dict[str, Any] = {name: ("row", x[kept]) for name, x in columns.items()}
     coordinates["row"], places = np.arange(kept.sum()), kept.cumsum() - 1
@@ -69,7 +74,20 @@ def _long_form(data: TableData, labels: Array) -> _Form:
         run, step = np.nonzero(~np.isnan(data.padded(data.observed, unit)).all(2))
         x[draw[run], places[data.starts[unit[run]] + step]] = np.atleast_3d(runs)[run, step]
 
-    return _Form(data.observed[kept], data.columns, ["row"], coordinates, put)
+    return _Form(data.observed[kept], variables, ["row"], coordinates, put)
+
+
+def _free_name(column: str, taken: set[str]) -> str:
+    """One that NetCDF allows and that is not `taken`, which it then joins.
+
+    >>> _free_name("conc mg/L", set()), _free_name("draw", {"draw"})
+    ('conc mg per L', 'draw_')
+    """
+    name = re.sub(r"^(?=\W)", "_", column.replace("/", " per ").strip())
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
 
 
 def _wide_form(data: Data, labels: Array) -> _Form:

@@ -180,7 +180,8 @@ class Fit:
         return state.model.array_type.of(x)
 
     def to_arviz(self, draws: int = 500, predictive: bool | None = None, seed: int = 0) -> Any:
-        """InferenceData with `posterior`, `posterior_predictive` and `observed_data`.
+        """InferenceData, or under ArviZ 1 a DataTree, with `posterior`, `posterior_predictive` and
+        `observed_data`.
 
         It has two chains of `draws` independent draws. The predictive group costs a simulation for
         each draw and unit; by default it is there unless a loaded fit lacks its simulator.

@@ -17,18 +17,15 @@ class TableEncoder:
     def __call__(self, x: Array, inputs: Array, units: Array) -> Array:
         return self.pooling(x.reshape(*inputs.shape[:2], -1), inputs)
 
-    @property
-    def plain_names(self) -> list[str]:
-        """Of the first features, which describe the observations alone."""
-        return [f"{kind} of {column}" for kind in PLAIN_FEATURES for column in self.columns]
-
     def for_outliers(self, scaled: Array) -> Array:
         """Those of the scaled features (n, k) by which a unit may be an outlier.
 
         They describe the observations, so that an unusual dosing schedule makes none. Nor does a
         narrow range, which is all that a unit of one row can have.
         """
-        mean, spread, least, greatest = np.split(scaled[:, : len(self.plain_names)], 4, axis=1)
+        mean, spread, least, greatest = np.split(
+            scaled[:, : len(PLAIN_FEATURES) * len(self.columns)], 4, axis=1
+        )
         return np.hstack([mean, spread.clip(0), least.clip(max=0), greatest.clip(0)])
 
     def arrays(self) -> dict[str, Array]:

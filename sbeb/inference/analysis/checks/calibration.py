@@ -47,11 +47,18 @@ def _under_the_row_model(state: FitState, pairs: Simulations, rng: Rng) -> tuple
     return pairs.u[some], found.sample(np.zeros((POSTERIOR_DRAWS, 0)), rng)
 
 
-def problems(state: FitState, by_level: Array) -> list[str]:
-    coverage = by_level[NINETY]
-    if coverage.min() >= LOWEST_COVERAGE:
-        return []
-    return [
-        f"90% intervals of '{state.model.names[coverage.argmin()]}' cover only "
-        f"{coverage.min():.0%}. Use more simulations, or a richer posterior ('mixture' or 'flow')."
+def overconfident(state: FitState, by_level: Array) -> tuple[list[tuple[str, str]], list[str]]:
+    """The terms of the parameters whose intervals cover too seldom, and a message."""
+    coverage, names = by_level[NINETY], state.model.names
+    low = [j for j in np.argsort(coverage) if coverage[j] < LOWEST_COVERAGE]
+    if not low:
+        return [], []
+    terms = [
+        t for t in state.terms() if t.parameter in low or (t.kind == "corr" and t.other in low)
+    ]
+    told = ", ".join(f"of '{names[j]}' cover only {coverage[j]:.0%}" for j in low)
+    remedy = "a richer posterior ('mixture' or 'flow')" if state.rows is None else "more rounds"
+    return list(map(state.label, terms)), [
+        f"On simulated units, 90% intervals {told}. Do not trust their means, SDs or correlations. "
+        f"Use more simulations, or {remedy}."
     ]

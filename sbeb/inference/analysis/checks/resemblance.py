@@ -42,10 +42,10 @@ def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
     # With few units, the limits widen to what chance alone can give.
     if c2st > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(tested)):
         problems.append(
-            "Simulations from the learned prior do not look like the data. Try more rounds, a "
-            "wider starting prior, population='mixture', or more simulations; make sure that "
-            "what is shared does not vary. If none helps, the simulator cannot produce these "
-            "data: sbeb.plots.predictive shows how they differ." + named * bool(strays)
+            f"Simulations do not look like the data: a classifier tells them apart in {c2st:.0%} "
+            "of cases. sbeb.plots.predictive shows how they differ. Besides the simulator, the "
+            "cause may be a shared parameter that varies, or groups of units, which "
+            "population='mixture' allows." + named * bool(strays)
         )
     if strays > max(STRAY_LIMIT, 2.5 / len(units)):
         problems.append(

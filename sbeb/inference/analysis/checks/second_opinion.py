@@ -46,6 +46,5 @@ def disputed(state: FitState, seed: int) -> tuple[list[tuple[str, str]], list[st
         remedy = "The fit's features lose what the data say of these. Use sbeb.fit_table"
         remedy += " with its defaults, and no summary" if state.model.data.is_table else ""
     return [state.label(a) for a, _ in moved], [
-        f"Do not trust {told}. {cause} disagrees there by over {LIMIT} standard errors, and agrees "
-        f"on the other terms. {remedy}."
+        f"Do not trust {told}. {cause} disagrees there by over {LIMIT} standard errors. {remedy}."
     ]

@@ -47,7 +47,7 @@ class Catalogue:
             levels = np.unique(given := column[seen & ~np.isnan(column)])
             if len(levels) > MOST_LEVELS or len(levels) > len(given) / 4:
                 levels = np.unique(np.quantile(given, np.arange(BINS) / BINS, method="lower"))
-            repeats_rows = j < 0 and any(np.ptp(x - column) == 0 for x in table.inputs.T)
+            repeats_rows = j < 0 and any(_is_in_step(x, column) for x in table.inputs.T)
             if len(levels) > 1 and not repeats_rows and table.lengths.max() > 1:
                 edges[j] = levels
         choices = [own if len(own) <= MOST_CHOICES else None for own in values]
@@ -135,6 +135,11 @@ class Catalogue:
                 upto = f"from {low:.4g}" + (f" to under {high:.4g}" if high < np.inf else " up")
                 rows = np.flatnonzero((column >= low) & (column < high))
                 yield f"{name} is {f'{low:g}' if is_one else upto}", rows
+
+
+def _is_in_step(x: Array, steps: Array) -> bool:
+    """Whether an input only counts the rows, in whatever unit."""
+    return bool(np.ptp(x) > 0 and np.corrcoef(x, steps)[0, 1] > 0.999)
 
 
 def _before(x: Array, units: Array, given: Array) -> Array:

@@ -139,6 +139,7 @@ def run_check(state: FitState, simulations: int, seed: int, own: Any = None) -> 
         misfitting = [*misfits.problems(), *dependence.problems(state, pairs, rng)]
         misfitting += likeness.problems
         by_level = calibration.coverage_by_level(state, pairs, rng)
+        narrow = calibration.overconfident(state, by_level)
         unsettled = convergence.problems(state, estimate)
         open_ended = unbounded(state)
         ridges = open_ended if open_ended[1] else unidentified(state, estimate, simulations, rng)
@@ -150,7 +151,7 @@ def run_check(state: FitState, simulations: int, seed: int, own: Any = None) -> 
             *[fault] * bool(fault),
             *ridges[1],
             *moved[1],
-            *calibration.problems(state, by_level),
+            *narrow[1],
             *unsettled,
         ]
     moving = [state.label(t) for t in state.terms(estimate) if unsettled and not t.converged]
@@ -166,6 +167,6 @@ def run_check(state: FitState, simulations: int, seed: int, own: Any = None) -> 
         converged=not unsettled,
         identified=not ridges[1],
         model_problems=misfitting,
-        untrusted=list(dict.fromkeys([*ridges[0], *moved[0], *moving])),
+        untrusted=list(dict.fromkeys([*ridges[0], *moved[0], *narrow[0], *moving])),
         misfits=misfits,
     )
