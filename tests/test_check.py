@@ -1,4 +1,5 @@
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,72 @@ def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
     growth = np.c_[np.ones(21), 2.0 ** np.arange(21)]
     runaway = dataclasses.replace(fit.state, prior_sds=list(growth))
     assert wandered(runaway) == ["z1"]
+
+
+def test_a_summary_that_loses_a_parameter_is_blamed_and_not_the_data():
+    def simulate(level, log_sd, rng):
+        return rng.normal(level, np.exp(log_sd), (len(level), 12))
+
+    rng, prior = np.random.default_rng(0), {"level": stats.norm(), "log_sd": stats.norm(0, 0.5)}
+    x = simulate(rng.normal(size=(100, 1)), 0.0, rng)
+
+    def signs(x):
+        return np.c_[x.mean(1), np.sign(x[:, 0] - x[:, 1])]
+
+    def centred(level, log_sd, rng):
+        noise = simulate(0 * level, log_sd, rng)
+        return level + noise - noise.mean(1, keepdims=True) + rng.normal(0, 0.3, level.shape)
+
+    check = sbeb.fit(centred, prior, x, summary=signs, shared="log_sd", **BRISK).check()
+    assert check.computation_problems[0].startswith("'log_sd' is lost by the summary")
+    assert "by the data" not in str(check)
+    assert check.untrusted[0] == ("log_sd", "mean")
+
+
+def test_features_that_mislead_under_a_wrong_model_are_found_out():
+    """The noise is smooth. A summary of its steps sees far less of it than the likelihood does."""
+
+    def simulate(level, log_sd, rng):
+        return rng.normal(level, np.exp(log_sd), (len(level), 12))
+
+    rng, prior = np.random.default_rng(0), {"level": stats.norm(0, 3), "log_sd": stats.norm()}
+    x = rng.normal(0, 2, (60, 1)) + np.sin(np.arange(12) * np.pi / 6 + rng.uniform(0, 7, (60, 1)))
+    x += rng.normal(0, 0.1, x.shape)
+
+    def steps(x):
+        return np.c_[x.mean(1), np.log(np.diff(x).std(1))]
+
+    check = sbeb.fit(simulate, prior, x, summary=steps, shared="log_sd", **BRISK).check()
+    assert (check.computation_ok, check.model_ok) == (False, False)
+    assert check.untrusted == [("log_sd", "mean")]
+    exact = np.log(x.var(1, ddof=1).mean()) / 2
+    told = re.search(r"mean of 'log_sd' \(\S+ against (\S+)\)", str(check))
+    assert float(told[1]) == pytest.approx(exact, abs=0.06)
+
+
+def test_an_effect_without_a_bound_is_named():
+    rng, arm = np.random.default_rng(1), np.repeat([*"abc"], 10)
+    counts = rng.poisson(3, (30, 5)) * (arm != "b")[:, None]
+
+    def simulate(rate, rng):
+        return rng.poisson(np.exp(rate.clip(-40, 20)), (len(rate), 5))
+
+    small = {"rounds": 3, "simulations": 200, "steps": 20}
+    with pytest.warns(
+        sbeb.PopulationWarning, match=r"0 where arm is 'b'.* arm\[b\] of 'rate' without"
+    ):
+        fit = sbeb.fit(
+            simulate, {"rate": stats.norm(0, 2)}, counts, covariates={"arm": arm}, **small
+        )
+    assert fit.check(200).untrusted[0] == ("rate", "arm[b]")
+
+
+def test_four_units_are_enough_for_a_verdict():
+    def simulate(z, rng):
+        return rng.normal(z, 1, (len(z), 20))
+
+    rng = np.random.default_rng(0)
+    x = simulate(rng.normal(0, 2, (4, 1)), rng)
+    assert sbeb.fit(simulate, stats.norm(0, 3), x, **BRISK).check().model_ok
+    check = sbeb.fit(simulate, stats.norm(0, 3), np.sort(x), **BRISK).check()
+    assert "with the row before" in str(check) or "from row to row" in str(check)

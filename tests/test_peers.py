@@ -81,7 +81,8 @@ def test_the_workflow_writes_the_population_and_its_figure(real_data, tmp_path):
         "population",
     )
     table = pd.read_csv(tmp_path / "results/mine/population.csv").set_index("method")
-    assert list(table)[3:] == ["parameter", "term", "estimate", "se", "lower_90", "upper_90"]
+    assert list(table)[3:9] == ["parameter", "term", "estimate", "se", "lower_90", "upper_90"]
+    assert list(table)[9:] == ["scale"]
     assert table.loc["sbeb_plus", "term"].tolist() == [value.term for value in LME4]
     assert table.loc["sbeb_plus", "se"].gt(0).all()
     assert table.loc["fixed_prior", "se"].isna().all()

@@ -286,7 +286,7 @@ def test_a_value_that_the_simulator_cannot_make_is_named(draw, value):
 
     given = study(simulate, {"level": 1}, {"level": 0.5}, inputs(20, 4))[0]
     given["table"].loc[9, "y"] = value
-    message = f"'y' is {value} in row 2 of unit 2's rows"
+    message = f"'y' is {value} in row 9, of id 2"
     with pytest.warns(sbeb.OutlierWarning, match=message):
         fit = sbeb.fit_table(**given | {"rounds": 2, "simulations": 800, "steps": 30})
     with pytest.warns(sbeb.OutlierWarning, match=message):

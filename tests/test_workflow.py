@@ -23,6 +23,8 @@ from support import (
     write_config,
 )
 
+import sbeb
+
 SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
 
 
@@ -280,8 +282,23 @@ def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     assert scores[0] < scores[1]  # the data were made with 0.2
     assert set(pd.read_csv(results / "checks.csv")["scar"]) == {0.2, 2}
     assert re.search(r"(?s)dressing\[foam\].*check\(\): \d OK", output)
-    for figure in ("wounds_population", "wounds_units", "sweep_scar"):
+    for figure in ("wounds_population", "wounds_units", "wounds_vpc", "sweep_scar"):
         assert (tmp_path / f"figures/example_table/{figure}.png").exists()
+    assert not [
+        p for p in tmp_path.glob("*/example_table/**/*") if p.stem in ("theory", "table1", "claims")
+    ]
+    assert population["scale"][[0, 3]].tolist() == ["log(size)", "log(rate)"]
+    ranking = pd.read_csv(results / "comparison.csv")
+    assert ranking["model"].tolist() == ["wounds, scar = 0.2", "wounds, scar = 2"]
+    assert ranking["difference"][1] < -2 * ranking["se"][1] < 0
+    cells = pd.read_csv(tmp_path / "examples/wounds.csv")["area"].count()
+    assert (
+        pd.read_csv(results / "residuals_wounds.csv").groupby("scar").size().tolist() == [cells] * 2
+    )
+    saved = sbeb.load(results / "fits/wounds_sbeb_plus_seed0_scar=0.2.safetensors")
+    assert saved.population_table()["estimate"].tolist() == pytest.approx(
+        population["estimate"][:8]
+    )
 
 
 def test_notes_are_printed_once_and_kept_and_a_nameless_config_says_so_twice(tmp_path):

@@ -6,6 +6,7 @@ Two equal groups have z ~ N(1 + 0.8 group, 0.7^2), and each unit has four measur
     binary   with log odds 2 z - 2 + b x, and b = 0.3 shared, at x = -1.5, -0.5, 0.5 and 1.5
     counts   Poisson, with log mean z - 1 + b x
 
+`contrast` is the second group's mean and `ratio` the effect over the SD, by `sample_population`.
 A width is the median of our interval's over that of the exact likelihood, 3.29 standard errors.
 """
 
@@ -83,6 +84,12 @@ def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
     exact = maximum_likelihood(log_likelihood, {"z": 1, "b": 0.3}, ["z"], units, group)
     widths = (table["upper_90"] - table["lower_90"]) / (3.29 * exact["se"].to_numpy()[EXACT_ROWS])
     own = {"each_unit": np.mean((low < z) & (z < high)), "converged": result.converged}
+    mean, effect, sd, _ = result.sample_population(4000).to_numpy().T
+    derived = {
+        "contrast": (mean + effect, TRUTH["mean"] + TRUTH["effect"]),
+        "ratio": (effect / np.maximum(sd, 1e-12), TRUTH["effect"] / TRUTH["sd"]),
+    }
+    own |= {name: 0.05 < np.mean(draws < value) < 0.95 for name, (draws, value) in derived.items()}
     own |= {f"{term}_width": width for term, width in zip(TRUTH, widths, strict=True)}
     return dict(zip(TRUTH, held, strict=True)) | own
 

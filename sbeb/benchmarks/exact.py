@@ -29,6 +29,7 @@ def maximum_likelihood(
     """Rows of parameter, term, estimate and se, for independent normal `varying` parameters.
 
     `group` (n,) is a covariate of the first of those. The points follow each unit's posterior.
+    The maximum itself is in `attrs["log_likelihood"]`.
     """
     names, v = list(start), len(varying)
     places = [names.index(name) for name in varying]
@@ -53,7 +54,7 @@ def maximum_likelihood(
     roots = 0.5 * torch.eye(v).double().expand(units, v, v)
     for _ in range(REFITS):
         for _ in range(12):
-            z = centres[:, None] + points @ roots.mT
+            z, used = centres[:, None] + points @ roots.mT, roots
             mass = (log_joint(theta, z) + log_weights).softmax(1)[..., None]
             centres = (mass * z).sum(1)
             gaps = z - centres[:, None]
@@ -83,4 +84,8 @@ def maximum_likelihood(
     errors[sds] *= estimates[sds]
     labels = [(name, "mean") for name in names] + [(name, "sd") for name in varying]
     labels += [(varying[0], "group")] * (group is not None)
-    return pd.DataFrame(labels, columns=["parameter", "term"]).assign(estimate=estimates, se=errors)
+    table = pd.DataFrame(labels, columns=["parameter", "term"])
+    table = table.assign(estimate=estimates, se=errors)
+    log_volumes = torch.einsum("nii->ni", used).log().sum() - units * v * np.log(2 * np.pi) / 2
+    table.attrs["log_likelihood"] = float(log_volumes - loss(theta))
+    return table

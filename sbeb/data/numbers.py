@@ -57,4 +57,4 @@ def decimal_mark(votes: int, delimiter: str) -> str | None:
     """None if nothing settles it."""
     if votes:
         return "." if votes > 0 else ","
-    return "." if delimiter == "," else None
+    return "." if delimiter in (",", " ") else None

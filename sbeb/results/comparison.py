@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sbeb.errors import FitError
+from sbeb.inference.inputs.labels import as_label
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.record import Record
 from sbeb.ranking import COLUMNS, Likelihood, ranked
@@ -20,7 +21,7 @@ def comparison(manifest: Manifest) -> pd.DataFrame:
     tables = [name for name, about in manifest.studies.items() if about["is_table"]]
     for keys, record in manifest.records("fit", studies=tables):
         if "fit" in record.arrays and len(record.rounds) > 1 and record.options.get("data"):
-            swept = (f"{k} = {keys[k]}" for k in manifest.swept if keys[k] is not None)
+            swept = (f"{k} = {as_label(keys[k])}" for k in manifest.swept if keys[k] is not None)
             group = Path(record.options["data"]).resolve(), keys["method"], keys["seed"]
             by_file.setdefault(group, {})[", ".join([keys["study"], *swept])] = keys, record
     rows = []

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sbeb.files import atomic_file
 
-TEXT_COLUMNS = ["study", "method", "metric", "unit", "parameter", "term", "scale"]
+TEXT_COLUMNS = ["study", "method", "metric", "unit", "parameter", "term"]
 NEGATIVE_NUMBER = re.compile(r"-[0-9.]+(e[+-]?[0-9]+)?")
 
 

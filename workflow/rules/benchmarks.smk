@@ -1,5 +1,5 @@
 BENCHMARKS = ["sbi", "bayesm", "scaling", "defaults", "recovery", "coverage"]
-BENCHMARKS += ["gaps", "tables", "workers"]
+BENCHMARKS += ["gaps", "tables", "workers", "comparison", "true_models"]
 
 
 rule benchmarks:

@@ -73,11 +73,12 @@ def _between_rows(unit: Units, x: str, runs: Array, rng: Rng) -> tuple[Array, Ar
     table = unit.model.table
     j, seen = table.layout.inputs.index(x), np.flatnonzero(~np.isnan(table.observed).all(1))
     steps, made = table.inputs[:, j], runs[np.isfinite(runs)]
-    if not (np.diff(steps) >= 0).all() or not 0 < len(steps) < CURVE_POINTS or np.ptp(steps) == 0:
+    if np.isnan(steps).any() or not 0 < len(steps) < CURVE_POINTS or np.ptp(steps) == 0:
         return None
     if len(np.unique(made)) < FEWEST_VALUES:
         return None
-    grid = np.setdiff1d(np.linspace(steps[0], steps[-1], CURVE_POINTS), steps)
+    grid = np.setdiff1d(np.linspace(steps.min(), steps.max(), CURVE_POINTS), steps)
+    seen = seen[np.argsort(steps[seen], kind="stable")]
     added = table.inputs[seen[np.searchsorted(steps[seen], grid).clip(max=len(seen) - 1)]]
     added[:, j] = grid
     order = np.argsort(np.r_[steps, grid], kind="stable")

@@ -25,6 +25,7 @@ class Simulator:
     settings: Settings
     first_failure: str = ""
     runs: int = 0
+    _is_picklable: bool = False  # as far as is known
     _isolated: Isolated | None = None  # under `timeout`, or once a worker has died
 
     def __call__(self, batch: Batch, rng: Rng) -> Array:
@@ -67,8 +68,8 @@ class Simulator:
             return [run(batch, seed, settings.threads) for batch, seed in seeded]
         import joblib
 
-        backend = joblib.parallel.get_active_backend()[0]
-        if not self.runs and not backend.uses_threads and settings.workers != 1:
+        is_threaded = getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
+        if not (self._is_picklable or is_threaded or settings.workers == 1):
             self._require_picklable()  # Dask would wait for ever
         tasks = (joblib.delayed(run)(*pair, settings.threads) for pair in seeded)
         try:
@@ -96,3 +97,4 @@ class Simulator:
                 f"pickled, such as an open file or a lock ({error}). Make that inside the "
                 "function, or leave out workers and timeout."
             ) from error
+        self._is_picklable = True
