@@ -1,14 +1,12 @@
 """Is there a direction that the data do not identify?
 
-Little information does not settle that, since weak but identified problems have little too. So the
-means and effects are moved far along the direction with the least, while the other directions are
-adjusted to undo what that does to the simulations. If a study of this size could then not tell the
-two populations apart, the data do not identify that direction.
-
-Below, b are the L means and effects, each in the larger of its parameter's starting and fitted SD.
+Little information in the fit does not settle that. A weak direction has little, and a ridge can
+seem to have as much, from the network's noise or from the assumed shape of the population. So the
+weakest direction is tried afresh, on typical units: their means and effects are shaken, and the
+fit's score is regressed on the shaking. On a ridge, the other directions can undo all that it does.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -22,151 +20,131 @@ from sbeb.inference.fitting.row_calibration import affordable
 from sbeb.inference.fitting.row_learner import simulated_table
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.population.estimate import PopulationEstimate
+from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import evenly
 
-MOVE, STRIDES, ADJUSTMENTS = 3.0, 3, 4  # the move is in b
-PLAINLY_IDENTIFIED = 0.12  # one unit's information on b, in any direction
-TOLD_APART = 7.0  # chi squared
-TOLD_BY_A_STATISTIC = 5.0  # standard errors, for the best of many
+PLAINLY_IDENTIFIED = 0.06  # a unit's share of the information, in the weakest direction
+SHAKING = 0.5  # in SDs: the population's, and in that direction the starting prior's if it is wider
+UNNOTICED, UNNOTICED_BY_THE_STUDY = 5.0, 8.0  # chi squared, with one degree of freedom
+TOLD_BY_A_STATISTIC, RUNS_FOR_THAT = 5.0, 1000  # the former in standard errors
 NAMED_SHARE = 0.3
 
 
 @dataclass(frozen=True)
-class _Probe:
-    """The same units and random numbers, under populations whose b are moved."""
+class _Coefficients:
+    """The L means and effects of a population."""
 
-    state: FitState
-    estimate: PopulationEstimate
-    coefficients: tuple[Array, Array]  # the term and the parameter of each of b; 0 is the mean
-    coordinates: Array  # (L,) of the estimate, which move b and nothing else
-    to_b: Array  # (L, L) from those coordinates
-    sds: Array  # (d,)
-    units: Array  # (B,)
-    u: Array  # (B, d)
-    seed: int
+    normal: NormalMixture
+    coordinates: Array  # (L,) those of the population's that move them, and nothing else
+    slopes: Array  # (L, 1 + q, d) of each mean (term 0) and effect, by those coordinates
 
     @classmethod
-    def of(cls, state: FitState, estimate: PopulationEstimate, count: int, rng: Rng) -> Self:
-        normal, acts = estimate.normal, state.job.structure.acts
-        terms, parameters = np.nonzero(np.vstack([np.ones(acts.shape[1], bool), acts]))
-        sds = np.maximum(state.job.start.std(0), np.sqrt(normal.variances))
+    def of(cls, normal: NormalMixture) -> Self:
         common, means, _, _ = normal.split(np.arange(normal.size))
         coordinates = np.r_[common, means[0]]
-        to_b = (normal.coefficient_slopes() / sds)[coordinates][:, terms, parameters].T
-        count = affordable(state.job, count) // 2 if state.rows else count
-        units = evenly(state.posteriors.units, count, rng)
-        u = state.draw_population(state.model.design[units], rng, units)
-        seed = int(rng.integers(2**63))
-        return cls(state, estimate, (terms, parameters), coordinates, to_b, sds, units, u, seed)
+        return cls(normal, coordinates, normal.coefficient_slopes()[coordinates])
 
-    def moved(self, b: Array) -> Array:
-        changes = np.zeros((1 + self.state.model.design.shape[1], len(self.sds)))
-        changes[self.coefficients] = b
-        design = np.c_[np.ones(len(self.u)), self.state.model.design[self.units]]
-        return np.asarray(self.u + design @ changes * self.sds)
-
-    def scores(self, b: Array) -> Array:
-        """(B, L): the fit's score in b, of the simulations that did not fail."""
-        state, normal, rng = self.state, self.estimate.normal, np.random.default_rng(self.seed)
-        design = state.model.design[self.units]
-        if state.rows is None:
-            features = state.model.simulate(self.moved(b), self.units, rng)
-            valid = np.isfinite(features).all(1)
-        else:
-            table, valid = simulated_table(state.job, self.moved(b), self.units, NO_JOURNAL, rng)
-        if valid.mean() < 0.5:
-            raise ArithmeticError
-        if state.rows is None:
-            centres = state.posteriors.centres(features[valid])[:, None]
-            t = normal.scores(np.ones((len(centres), 1)), centres, design[valid])
-        else:
-            units = Likelihoods.of(state.rows, table.subset(np.flatnonzero(valid)), design[valid])
-            t = Evaluation.of(units, normal, Search(is_rough=True)).scores
-        return np.asarray(t[:, self.coordinates] @ np.linalg.inv(self.to_b))
-
-    def ridge(self, direction: Array, t: Array) -> Array | None:
-        """A b far along `direction` whose scores have the mean that they have at 0, `t`."""
-        information = np.atleast_2d(np.cov(t.T))
-        limit = TOLD_APART * (1 / len(self.state.posteriors.units) + 2 / len(t))
-        inverse, b = np.linalg.pinv(information, hermitian=True), 0 * direction
-        for _ in range(STRIDES):
-            others = np.linalg.svd(direction[None])[2][1:].T
-            stiffness = others.T @ information @ others + limit * np.eye(len(b) - 1)
-            before, b, last = b, b + MOVE / STRIDES * direction, np.inf
-            for attempt in range(ADJUSTMENTS + 1):
-                gap = self.scores(b).mean(0) - t.mean(0)
-                if (distance := gap @ inverse @ gap) < limit:
-                    break
-                if distance > 0.8 * last or attempt == ADJUSTMENTS or len(b) == 1:
-                    return None
-                b, last = b - others @ np.linalg.solve(stiffness, others.T @ gap), distance
-            direction = (b - before) / np.linalg.norm(b - before)  # a ridge may curve
-        return b
+    def typical_units(self, moves: Array, design: Array) -> Array:
+        """(B, d): the mean for each row of `design`, in a population moved by `moves` (B, L)."""
+        changes = np.tensordot(moves, self.slopes, 1)
+        shifts = changes[:, 0] + np.einsum("bt,btj->bj", design, changes[:, 1:])
+        return np.asarray(self.normal.at(0 * shifts, design) + shifts)
 
 
 def unidentified(
     state: FitState, estimate: PopulationEstimate, simulations: int, rng: Rng
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """The terms, and a message."""
-    if len(state.records) == 1:
+    own, n = _Coefficients.of(estimate.normal), len(state.posteriors.units)
+    variances, axes = np.linalg.eigh(estimate.covariance[np.ix_(own.coordinates, own.coordinates)])
+    if len(state.records) == 1 or n * variances[-1] * PLAINLY_IDENTIFIED < 1:
         return [], []
-    probe = _Probe.of(state, estimate, simulations, rng)
-    own = estimate.covariance[np.ix_(probe.coordinates, probe.coordinates)]
-    variances, axes = np.linalg.eigh(probe.to_b @ own @ probe.to_b.T)
-    if len(state.posteriors.units) * variances[-1] * PLAINLY_IDENTIFIED < 1:
+    sds = np.maximum(state.job.start.std(0), np.sqrt(estimate.normal.variances))
+    axes[:, -1] /= np.linalg.norm(np.tensordot(axes[:, -1], own.slopes, 1) / sds)
+    count = max(2 * simulations, 20 * len(axes))
+    units = evenly(
+        state.posteriors.units, affordable(state.job, count) if state.rows else count, rng
+    )
+    shaking = SHAKING * rng.standard_normal((len(units), len(axes)))
+    u = own.typical_units(shaking @ axes.T, state.model.design[units])
+    valid, t = _scores(state, estimate.normal, u, units, rng)
+    if valid.mean() < 0.5:  # the check says so elsewhere
         return [], []
-    t = probe.scores(0 * variances)
-    for direction in (axes[:, -1], -axes[:, -1]):
-        try:
-            with np.errstate(all="ignore"):
-                b = probe.ridge(direction, t)
-                if b is not None:
-                    return _described(probe, b, rng)
-        except (ValueError, ArithmeticError):  # so far out, the simulator may not work
-            continue
-    return [], []
+    x, t = (a - a.mean(0) for a in (shaking[valid], t[:, own.coordinates]))
+    slopes = np.linalg.lstsq(x, t)[0]
+    noise = np.atleast_2d(np.cov((t - x @ slopes).T))
+    information = slopes @ np.linalg.pinv(noise, hermitian=True) @ slopes.T
+    # The weakest direction, with the others set to undo it as far as they can.
+    ridge = np.r_[-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1]
+    left = ridge @ information @ ridge / (ridge @ ridge)
+    # Varied designs each add their own view of a weak direction. With one design, what little the
+    # fit knows there is mostly the assumed shape of the population, so the bar is higher.
+    inputs = state.model.data.described_inputs()[0]
+    is_open = np.allclose(inputs, inputs[0]) and variances[-1] > 1 / UNNOTICED_BY_THE_STUDY
+    if left > max(UNNOTICED / len(x) / SHAKING**2, PLAINLY_IDENTIFIED * is_open):
+        return [], []
+    move = axes @ ridge / np.linalg.norm(ridge)
+    telling = _telling_statistic(state, own, move, rng) if state.model.data.is_whole else ""
+    return _described(state, np.tensordot(move, own.slopes, 1) / sds, telling)
 
 
-def _described(probe: _Probe, b: Array, rng: Rng) -> tuple[list[tuple[str, str]], list[str]]:
-    state, covariates = probe.state, probe.state.model.covariates
-    terms, labels, names, moves = ["mean", *covariates.terms], [], [], []
-    for place in np.argsort(-np.abs(b))[: (np.abs(b) >= NAMED_SHARE * np.abs(b).max()).sum()]:
-        term, j = (int(own[place]) for own in probe.coefficients)
-        labels.append((state.model.names[j], terms[term]))
-        names.append(f"{terms[term]} of " * bool(term) + f"'{labels[-1][0]}'")
-        moves.append(f"{b[place] * probe.sds[j] / np.r_[1, covariates.scale][term]:+.3g}")
+def _scores(
+    state: FitState, normal: NormalMixture, u: Array, units: Array, rng: Rng
+) -> tuple[Array, Array]:
+    """Which runs at u (B, d) did not fail, and the fit's score of each of those."""
+    design = state.model.design[units]
+    if state.rows is None:
+        features = state.model.simulate(u, units, rng)
+        valid = np.asarray(np.isfinite(features).all(1))
+    else:
+        table, valid = simulated_table(state.job, u, units, NO_JOURNAL, rng)
+    if not valid.any():
+        return valid, np.zeros((0, normal.size))
+    if state.rows is None:
+        centres = state.posteriors.centres(features[valid])[:, None]
+        return valid, normal.scores(np.ones((len(centres), 1)), centres, design[valid])
+    found = Likelihoods.of(state.rows, table.subset(np.flatnonzero(valid)), design[valid])
+    return valid, Evaluation.of(found, normal, Search(is_rough=True)).scores
+
+
+def _telling_statistic(state: FitState, own: _Coefficients, move: Array, rng: Rng) -> str:
+    """The name of one by which a study of this size would see the `move` (L,), if there is any."""
+    units = evenly(state.posteriors.units, RUNS_FOR_THAT, rng)
+    moves, design = np.tile(SHAKING * move, (len(units), 1)), state.model.design[units]
+    u = np.stack([own.typical_units(sign * moves, design) for sign in (-1, 1)])
+    found = {"": TOLD_BY_A_STATISTIC}
+    for statistic in of_repeats(state, u, units, {}, rng):
+        signs = np.sign(statistic.values[2] - statistic.values[1])
+        if (signs := signs[~np.isnan(signs)]).any():
+            count = min(len(state.posteriors.units), len(signs))
+            found[statistic.title] = abs(signs.mean()) * np.sqrt(count / (signs**2).mean())
+    return max(found, key=found.__getitem__)
+
+
+def _described(
+    state: FitState, move: Array, telling: str
+) -> tuple[list[tuple[str, str]], list[str]]:
+    """`move` (1 + q, d) is the ridge's direction, in SDs."""
+    sizes, terms = np.abs(move), ["mean", *state.model.covariates.terms]
+    places = sorted(np.argwhere(sizes >= NAMED_SHARE * sizes.max()), key=lambda p: -sizes[*p])
+    labels = [(state.model.names[j], terms[t]) for t, j in places]
+    names = [f"{term} of " * (term != "mean") + f"'{name}'" for name, term in labels]
     subject = f"{', '.join(names)} {'are' if names[1:] else 'is'}"
-    moved = f"moved by {', '.join(moves)}, {'they make' if names[1:] else 'it makes'}"
-    telling = _telling_statistic(probe, b, rng) if state.model.data.is_whole else ""
+    change = "a change in one can be offset by the others" if names[1:] else "a change in it"
+    change += "" if names[1:] else " is lost, or can be offset by slight ones in the others"
     reader = "the summary" if state.model.is_summarised else "the fit's features"
     if telling:
         return labels, [
-            f"{subject} lost by {reader}: {moved} no difference there, but a clear one to "
-            f"{telling}. Add that to a summary, or use sbeb.fit_table with its defaults."
+            f"{subject} lost by {reader}, though the data tell by {telling}. Add that to a "
+            "summary, or use sbeb.fit_table with its defaults."
         ]
     if state.model.is_summarised or state.encoder in ("pooled", "local"):
         return labels, [
-            f"{subject} not identified by {reader}: {moved} no difference there. The whole data "
-            "may say more: try sbeb.fit_table with its defaults."
+            f"{subject} not identified by {reader}: there, {change}. The whole data may say more: "
+            "try sbeb.fit_table with its defaults."
         ]
     return labels, [
-        f"{subject} not identified by the data: {moved} simulations that explain the data as well. "
-        "Fix one such parameter inside the simulator, or measure more of each unit."
+        f"{subject} not identified by the data: in a typical unit's, {change}. So the estimate "
+        "depends on the starting prior, and its standard error can mislead. Fix one such parameter "
+        "inside the simulator, or measure more of each unit."
     ]
-
-
-def _telling_statistic(probe: _Probe, b: Array, rng: Rng) -> str:
-    """The name of one by which a study of this size would see the move, if there is any."""
-    some = replace(probe, units=probe.units[:1000], u=probe.u[:1000])
-    found, n = {}, len(probe.state.posteriors.units)
-    for statistic in of_repeats(
-        probe.state, np.stack([some.u, some.moved(b)]), some.units, {}, rng
-    ):
-        signs = np.sign(np.diff(statistic.values[1:], axis=0)[0])
-        signs = signs[~np.isnan(signs)]
-        if len(signs) and signs.any():
-            found[statistic.title] = abs(signs.mean()) * np.sqrt(
-                min(n, len(signs)) / (signs**2).mean()
-            )
-    best = max(found, key=found.__getitem__, default="")
-    return best if best and found[best] > TOLD_BY_A_STATISTIC else ""

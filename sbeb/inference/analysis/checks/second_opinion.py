@@ -10,7 +10,7 @@ from sbeb.inference.fitting.row_refit import refit_on_rows
 from sbeb.inference.fitting.row_rounds import RowModelError
 from sbeb.inference.fitting.state import FitState
 
-ROUNDS, MOST_STEPS, MOST_SIMULATIONS = 4, 100, 1000  # the latter two are a round's
+ROUNDS, MOST_STEPS, MOST_SIMULATIONS = 4, 80, 1000  # the latter two are a round's
 RATE_SHARE = 0.3  # for a row model that is already trained
 LIMIT = 2.5  # in the second fit's standard errors
 

@@ -53,7 +53,7 @@ class Check:
     converged: bool = True
     """False if more rounds would move the population."""
     identified: bool = True
-    """False if another population, far from this one, explains the data as well."""
+    """False if the data leave some mean or effect, or a combination of them, open."""
     model_problems: list[str] = field(default_factory=list)
     """Those of `problems` that say how the data differ from what the model makes."""
     untrusted: list[tuple[str, str]] = field(default_factory=list)
