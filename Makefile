@@ -34,6 +34,7 @@ test-slurm test-install: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python scripts/write_docs.py
+	$(BIN)/mkdocs build
 
 lock:
 	$(PYTHON) scripts/lock.py

@@ -56,7 +56,8 @@ def studies() -> str:
         text = f"Method settings: `{plain(dict(study.settings))}`."
         if study.plus_settings:
             text += f" For `sbeb_plus`: `{plain(dict(study.plus_settings))}`."
-        groups.setdefault(f"{text}\n\n{keys(study)}", []).append(f"`{name}`")
+        text += f"\n\n{keys(study)}" if study.model_fields else " It has no options of its own.\n"
+        groups.setdefault(text, []).append(f"`{name}`")
     return "\n".join(f"### {', '.join(names)}\n\n{text}" for text, names in groups.items())
 
 

@@ -4,14 +4,18 @@ import io
 import re
 import runpy
 import shutil
+import subprocess
 import tomllib
+from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
-from support import ROOT
+from support import BIN, ROOT
 
+import sbeb
 from sbeb import cli
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -77,6 +81,61 @@ def run_page(page):
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
     return names
+
+
+def test_the_site_builds_with_no_broken_link(tmp_path):
+    subprocess.run([BIN / "mkdocs", "build", "--site-dir", tmp_path], cwd=ROOT, check=True)
+    assert "Joint draws of the population" in (tmp_path / "reference.html").read_text("utf-8")
+
+
+def test_the_recipes_recover_their_truths(monkeypatch):
+    monkeypatch.setattr(
+        sbeb, "fit_table", partial(sbeb.fit_table, rounds=8, simulations=800), False
+    )
+    names = run_page("docs/recipes.md")
+    truths = {
+        "doses": [10, 8, 0.4],
+        "limited": [5, 0.35, 0.2],
+        "censored": [12, 1.5],
+        "occasions": [20, 1.5, 1],
+    }
+    for name, truth in truths.items():
+        means = names[name].population_table(scale="natural").query("term == 'mean'")
+        assert ((means["estimate"] - truth).abs() < 3 * means["se"]).all(), name
+        assert (means["se"] < 0.15 * means["estimate"]).all(), name
+
+
+def players(request):
+    """Six games of each real player, or else of simulated ones who like an untried machine."""
+    try:
+        table = pd.read_csv(request.getfixturevalue("real_data") / "data/gallery_bandit.csv")
+        return table.groupby("subject").head(60)
+    except pytest.skip.Exception:
+        play, rng = (
+            runpy.run_path(str(ROOT / "examples/gallery/bandit.py"))["play"],
+            np.random.default_rng(0),
+        )
+    trials = np.tile(np.arange(1.0, 11), (44, 6))
+    inputs = np.dstack([trials, rng.normal(0, 10, (44, 6, 2)).round().repeat(10, axis=1)])
+    rows = sbeb.Rows(["trial", "mu1", "mu2"], inputs, np.full(44, 60))
+    made = play(*rng.normal([1, -0.7, 3], 0.4, (44, 3)).T[..., None], rows, rng)
+    table = pd.DataFrame(
+        np.dstack([inputs, made]).reshape(-1, 5), columns=[*rows.columns, "choice", "reward"]
+    )
+    return table.assign(subject=np.repeat(range(44), 60))
+
+
+def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    players(request).to_csv(tmp_path / "data/gallery_bandit.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    brisk = partial(sbeb.fit_table, rounds=8, simulations=800, steps=60)
+    monkeypatch.setattr(sbeb, "fit_table", brisk, False)
+    names = run_page("docs/tutorial_bandit.md")
+    assert "choice changes from the row before where trial is 2" in str(names["first_check"])
+    assert names["ranking"]["model"][0] == "bonus"
+    assert names["ranking"]["difference"][1] < -2 * names["ranking"]["se"][1]
+    assert names["worth"].quantile(0.025) > 1
 
 
 def test_the_readmes_example_prints_its_table(real_data, monkeypatch):

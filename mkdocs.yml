@@ -1,0 +1,54 @@
+site_name: sbeb
+strict: true
+use_directory_urls: false  # so that the site opens from a folder, with no server
+validation: {links: {anchors: warn, unrecognized_links: warn}, nav: {omitted_files: warn}}
+not_in_nav: /files/
+hooks: [scripts/site_links.py]
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions: [pymdownx.superfences]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            members_order: source
+            filters: ["!^_"]
+            docstring_options: {warn_unknown_params: false}
+nav:
+  - Start:
+      - What sbeb is: index.md
+      - From a CSV file: tutorial_table.md
+      - From arrays: tutorial.md
+      - A whole analysis: tutorial_bandit.md
+      - coming_from.md
+  - Guides:
+      - models.md
+      - tables.md
+      - Data files: data.md
+      - recipes.md
+      - after_a_fit.md
+      - checks.md
+      - failures.md
+      - slow.md
+      - workflow.md
+  - Reference:
+      - api.md
+      - reference.md
+      - config.md
+      - row_model.md
+      - population.md
+      - development.md
+  - Evidence:
+      - gallery.md
+      - results.md
+      - benchmarks.md
+      - Our choices: choices.md
