@@ -45,8 +45,8 @@ def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None
     x = np.arange(len(panel["x"])) if is_text else np.array(panel["x"])
     for name, curve in panel["curves"].items():
         is_outer = name.endswith("percentile")
-        what, colour = ("10th and 90th percentiles", BLUE) if is_outer else (name, ORANGE)
-        look: Any = {"color": colour, "alpha": 0.35, "label": f"{what}: 90% of simulated studies"}
+        what, colour = ("10th, 90th percentile", BLUE) if is_outer else (name, ORANGE)
+        look: Any = {"color": colour, "alpha": 0.35, "label": f"{what}: 90% of simulations"}
         is_joined = len(x) > 1 and not is_text
         if is_joined:
             axes.fill_between(x, curve["lower"], curve["upper"], lw=0, **look)

@@ -192,7 +192,7 @@ def vpc(
         if like is not axes and like.get_yscale() == axes.get_yscale():
             axes.sharey(like)
             axes.autoscale(axis="y")
-    shared_legend(figure, 2 if figure.get_figwidth() > 8 else 1 + (len(found) > 1), 1)
+    shared_legend(figure, 2, 1)
     return figure
 
 

@@ -93,15 +93,19 @@ def errors() -> str:
 
 def calibration() -> str:
     frame = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
-    frame["sbeb_plus passes check()"] = means("check_ok")["sbeb_plus"]
-    frame["and is identified"] = means("check_identified")["sbeb_plus"]
+    for name in ("computation_ok", "model_ok"):
+        frame[name] = means(f"check_{name}")["sbeb_plus"]
     return shown(with_budgets(frame, published.TABLE1), ".0%")
 
 
 def peers() -> str:
     """Each seed's scores."""
     runs = result("runs", "peers").query("study != 'drift_diffusion'")
-    runs = runs[runs["metric"].isin(["population_error", "gap_in_se", "se_gap", "check_ok"])]
+    runs = runs[
+        runs["metric"].isin(
+            ["population_error", "gap_in_se", "se_gap", "check_computation_ok", "check_model_ok"]
+        )
+    ]
     runs = runs.merge(result("budgets", "peers"))
     runs["simulations"] = runs["most"].map("{:,}".format)
     rows = ["study", "method", "simulations", "metric"]
@@ -126,6 +130,7 @@ def gallery() -> str:
         "largest gap": gaps.median(axis=1).map("{:.2f}".format),
         "at the worst seed": gaps.max(axis=1).map("{:.2f}".format),
         "our SE / exact SE": ratios["min"] + " to " + ratios["max"],
+        **verdict_tallies(result("runs", "gallery"), "study"),
         "seconds": seconds.map("{:.0f}".format),
         "most simulations": result("budgets", "gallery")
         .set_index("study")["most"]
@@ -159,10 +164,9 @@ def diffusion() -> str:
 def curve(study: str, metric: str, **others: dict[int, float]) -> str:
     frame = means(metric, "R").assign(**{name: pd.Series(v) for name, v in others.items()})
     frame = pd.concat([frame, frame.mean().to_frame("mean").T]).rename_axis("R")
-    checks = result("runs").query("study == @study and metric == 'check_ok'").groupby("R")["value"]
-    passes = checks.agg(lambda ok: f"{ok.sum():.0f} of {len(ok)}")
+    passes = verdict_tallies(result("runs").query("study == @study"), "R")
     text = with_budgets(frame, [study]).map("{:.3f}".format)
-    return markup.markdown(text.assign(**{"passes check()": passes}).reset_index())
+    return markup.markdown(text.assign(**passes).reset_index())
 
 
 def sources() -> str:
@@ -206,6 +210,43 @@ def benchmark(name: str, *by: str) -> str:
     return markup.markdown(rows.map(lambda v: float(f"{v:.3g}") if isinstance(v, float) else v))
 
 
+def comparison() -> str:
+    pairs = result("comparison", "benchmarks")
+    pairs = pairs.assign(
+        same=pairs["ours"] * pairs["exact"] > 0, gap=(pairs["ours"] - pairs["exact"]).abs()
+    )
+    rows = [
+        [str(data), f"{own['same'].sum()} of {len(own)}", f"{own['gap'].max():.2f}"]
+        for data, own in pairs.groupby("data", sort=False)
+    ]
+    return table(["Data", "The exact likelihood's winner", "Largest error in the difference"], rows)
+
+
+def true_models() -> str:
+    studies = result("true_models", "benchmarks").groupby("data", sort=False)
+    columns = {
+        "residuals' mean": studies["residual_mean"].agg(
+            lambda v: f"{v.min():.2f} to {v.max():.2f}"
+        ),
+        "their SD": studies["residual_sd"].agg(lambda v: f"{v.min():.2f} to {v.max():.2f}"),
+        **{name: studies[name].agg(tally) for name in ("computation_ok", "model_ok")},
+        "seeds differ by over 2 se": studies["by_over_2_se"].agg(tally),
+    }
+    return markup.markdown(pd.DataFrame(columns).reset_index())
+
+
+def tally(passes: "pd.Series[float]") -> str:
+    return f"{passes.sum():.0f} of {len(passes)}"
+
+
+def verdict_tallies(runs: pd.DataFrame, by: str) -> dict[str, "pd.Series[str]"]:
+    """How many of the checked fits pass each of the two verdicts."""
+    return {
+        name: runs[runs["metric"] == f"check_{name}"].groupby(by)["value"].agg(tally)
+        for name in ("computation_ok", "model_ok")
+    }
+
+
 PARTS: dict[str, Callable[[], str]] = {
     "top_level": lambda: keys(TopLevel, required="see `config.yaml`"),
     "study_runs": lambda: keys(StudyRuns),
@@ -239,6 +280,8 @@ PARTS: dict[str, Callable[[], str]] = {
     "coverage": lambda: benchmark("coverage"),
     "gaps": lambda: benchmark("gaps", "problem"),
     "tables": lambda: benchmark("tables"),
+    "comparison": comparison,
+    "true_models": true_models,
     "workers": lambda: benchmark("workers"),
     "defaults": lambda: benchmark("defaults"),
 }

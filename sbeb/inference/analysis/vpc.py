@@ -15,7 +15,9 @@ from sbeb.inference.inputs.labels import as_label
 from sbeb.inference.inputs.model import Model
 
 STUDIES, MOST_CELLS = 200, 40_000  # of a study; beyond that, some of the units stand for all
-MOST_BINS, CELLS_A_BIN, MOST_GROUPS, NUMBER_GROUPS = 24, 8, 12, 3
+FEWEST_BINS, MOST_BINS, CELLS_A_BIN = 4, 24, 25
+CELLS_A_VALUE = 6  # with so many, each value of x is its own bin
+MOST_GROUPS, NUMBER_GROUPS = 12, 3
 PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
 MOST_VALUES_FOR_A_MEAN = 5  # percentiles of so few values would say next to nothing
 
@@ -93,8 +95,8 @@ def _binned(x: Any) -> tuple[list[Any], Array]:
     codes, levels = pd.factorize(x, sort=True)
     if isinstance(x, pd.Categorical):
         return list(levels), codes
-    most = int(np.clip(len(x) // CELLS_A_BIN, 1, MOST_BINS))
-    if len(levels) > most:
+    if len(levels) > min(len(x) / CELLS_A_VALUE, MOST_BINS):
+        most = int(np.clip(len(x) // CELLS_A_BIN, FEWEST_BINS, MOST_BINS))
         counts = np.bincount(codes)
         middles = (counts.cumsum() - counts / 2) / len(x)
         codes = np.unique((middles * most).astype(int)[codes], return_inverse=True)[1]

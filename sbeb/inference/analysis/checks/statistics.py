@@ -102,9 +102,10 @@ class Catalogue:
                     groups.items() if choices is None or self.choices[i] is None else ()
                 ):
                     yield Statistic(
-                        f"the link of {other} and {name}", mean(both, rows), False, where
+                        f"the correlation of {other} and {name}", mean(both, rows), False, where
                     )
-                yield Statistic(f"{other} minus {name}", mean(y[..., i] - x))
+                if choices is None and self.choices[i] is None:
+                    yield Statistic(f"{other} minus {name}", mean(y[..., i] - x))
 
     def _shapes(
         self, name: str, x: Array, table: TableData, mean: Callable[..., Array], standard: Array
