@@ -1,6 +1,6 @@
 """What a fit's plots and the workflow's figures both draw."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,9 +49,12 @@ def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None
         look: Any = {"color": colour, "alpha": 0.35, "label": f"{what}: 90% of simulations"}
         is_joined = len(x) > 1 and not is_text
         if is_joined:
-            axes.fill_between(x, curve["lower"], curve["upper"], lw=0, **look)
+            axes.fill_between(x, curve["lower"], curve["upper"], lw=1, **look)
         else:
-            axes.vlines(x, curve["lower"], curve["upper"], linewidth=min(120 / len(x), 14), **look)
+            width = min(120 / len(x), 14)
+            axes.vlines(x, curve["lower"], curve["upper"], linewidth=width, **look)
+            # Or a band of no height would not show.
+            axes.plot(x, curve["lower"], "_", color=colour, alpha=0.35, markersize=width)
         line = ("--" if is_outer else "-") if is_joined else ""
         marker: Any = {
             "marker": "o",
@@ -76,6 +79,15 @@ def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None
     if len(ends) > 1 and np.nanmax(ends) > WIDE_RANGE * np.nanmin(ends) > 0:
         log_scale(axes)
         axes.set_ylabel(f"{axes.get_ylabel()} (log scale)", parse_math=False)
+
+
+def share_scales(all_axes: Sequence[Axes]) -> None:
+    """Give the panels of one column the same vertical range."""
+    first: dict[str, Axes] = {}
+    for axes in all_axes:
+        if (like := first.setdefault(axes.get_ylabel(), axes)) is not axes:
+            axes.sharey(like)
+            axes.autoscale(axis="y")
 
 
 def _name_axes(axes: Axes, panel: Mapping[str, Any], labels: Labels | None) -> None:

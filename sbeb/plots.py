@@ -15,7 +15,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbeb.arrays import Array
-from sbeb.drawing import WIDE_RANGE, Labels, intervals, log_scale, percentile_bands, predictive_band
+from sbeb.drawing import (
+    WIDE_RANGE,
+    Labels,
+    intervals,
+    log_scale,
+    percentile_bands,
+    predictive_band,
+    share_scales,
+)
 from sbeb.errors import InputError
 from sbeb.inference.analysis.bands import bands
 from sbeb.inference.analysis.checks.calibration import LEVELS
@@ -24,7 +32,7 @@ from sbeb.inference.analysis.checks.verdict import Check
 from sbeb.inference.analysis.population_table import interval_columns
 from sbeb.inference.analysis.vpc import predictive_check
 from sbeb.inference.fitting.state import followed_units
-from sbeb.palette import BLUE, GREY, ORANGE, shared_legend
+from sbeb.palette import BLUE, GREY, ORANGE, VERMILION, shared_legend
 
 if TYPE_CHECKING:
     from sbeb.inference.analysis.result import Fit
@@ -63,7 +71,10 @@ def effects(fit: "Fit", names: Sequence[str] | None = None, level: float = 0.9) 
     for axes, (name, rows) in zip(panels, groups, strict=True):
         percent = interval_columns(level)[0].removeprefix("lower_")
         intervals(axes, rows, {"color": BLUE, "label": "estimate"}, percent, bool(has_effects))
-        _name_axis(axes, "x", "effect on " * bool(has_effects) + scales[name])
+        levels = fit.state.model.covariates.levels.items()
+        firsts = [own[0] for k, own in levels if own and rows["term"].str.startswith(f"{k}[").any()]
+        against = f",\nagainst {' and '.join(firsts)}" if firsts else ""
+        _name_axis(axes, "x", "effect on " * bool(has_effects) + scales[name] + against)
     return _with_legend(figure)
 
 
@@ -140,11 +151,13 @@ def predictive(
     ]
     if names is not None or not found:
         shown = _features(fit, names, check)
+    failed = {m.statistic.title for m in found if abs(m.z) > check.misfits.limit}
     figure, panels = _panels(len(shown), size=(2.6, 2.5))
     for axes, (title, *values) in zip(panels, shown, strict=True):
         ours, theirs = (own[np.isfinite(own)] for own in values)
         _histograms(axes, {"observed units": (ours, GREY), "simulated units": (theirs, BLUE)})
         _name_axis(axes, "x", textwrap.fill(title.removeprefix("the "), 28))
+        axes.set_title("differs" if title in failed else "", color=VERMILION, size="medium")
     return _with_legend(figure)
 
 
@@ -177,7 +190,7 @@ def vpc(
 
     Args:
         fit: of a table or of arrays.
-        x: an input or covariate. By default, an input that rises, or else the row's number.
+        x: an input or covariate. By default, an input that rises, or else the first.
         by: an input or covariate, each of whose levels gets a panel. Numbers are cut in three.
         seed: of the simulations.
         labels: for the axes, by column.
@@ -185,13 +198,9 @@ def vpc(
     found = predictive_check(fit.state, x, by, np.random.default_rng(seed))
     figure, panels = _panels(len(found), 3, (3.4, 2.8))
     figure.set_size_inches(max(figure.get_figwidth(), 5), figure.get_figheight() + 0.6)
-    first: dict[str, Axes] = {}
     for axes, panel in zip(panels, found, strict=True):
         percentile_bands(axes, panel, labels)
-        like = first.setdefault(panel["y_name"], axes)
-        if like is not axes and like.get_yscale() == axes.get_yscale():
-            axes.sharey(like)
-            axes.autoscale(axis="y")
+    share_scales(panels)
     shared_legend(figure, 2, 1)
     return figure
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sbeb.errors import InputError, InputWarning, warn
+from sbeb.errors import InputError, InputWarning, SimulationWarning, warn
 
 COLUMNS = ["model", "terms", "difference", "se"]
 
@@ -55,8 +55,17 @@ def ranked(models: Mapping[Any, Likelihood]) -> list[dict[str, Any]]:
     terms, errors = np.array([(m.terms, m.error) for m in models.values()]).T
     scores = logs.sum(1) - terms
     best, names = scores.argmax(), list(models)
-    variances = logs.shape[1] * (logs - logs[best]).var(1, ddof=1) + errors**2 + errors[best] ** 2
-    variances[best] = 0
+    sampling = logs.shape[1] * (logs - logs[best]).var(1, ddof=1)
+    variances = sampling + errors**2 + errors[best] ** 2
+    variances[best], squares = 0, (scores - scores[best]) ** 2 / 4
+    for j in np.flatnonzero(
+        (squares > np.maximum(sampling, 1)) & (squares < variances) & (variances > 2 * sampling)
+    )[:1]:
+        warn(
+            f"The se of {names[j]!r} is mostly Monte Carlo error, and hides a difference that may "
+            "be clear. Fit the models with more rounds or simulations.",
+            SimulationWarning,
+        )
     rows = [
         (names[j], int(terms[j]), float(scores[j] - scores[best]), float(np.sqrt(variances[j])))
         for j in np.argsort(-scores, kind="stable")

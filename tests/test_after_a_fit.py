@@ -179,3 +179,14 @@ def test_every_axis_of_every_plot_is_labelled():
     (axes,) = plots.units(fit, [0], labels={"y": "Weight (kg)"}).axes
     assert axes.get_ylabel() == "Weight (kg)"
     assert len(axes.lines[0].get_xdata()) > 50  # the curve is drawn between the rows too
+
+
+def test_data_with_no_inputs_can_be_plotted():
+    tiny = {"rounds": 1, "simulations": 60, "steps": 5, "bounds": (0, None)}
+    prior = {"size": stats.lognorm(1)}
+    table = sbeb.fit_table(flat, prior, data(), unit="who", observed="y", encoder="pooled", **tiny)
+    wide = pd.DataFrame(data()["y"].to_numpy().reshape(60, 6), columns=[*"uvwxyz"])
+    arrays = sbeb.fit(lambda size, rng: rng.normal(size, 1, (len(size), 6)), prior, wide, **tiny)
+    assert plots.units(table, [0]).axes[0].get_xlabel() == "row of the unit"
+    assert plots.vpc(table).axes[0].get_xlabel() == "row of the unit"
+    assert [tick.get_text() for tick in plots.vpc(arrays).axes[0].get_xticklabels()] == [*wide]

@@ -42,7 +42,10 @@ def run_tests_in_an_environment_of(requirements, tests, folder):
     venv.create(folder / "env", with_pip=True)
     python = folder / "env/bin/python"
     install = [python, "-m", "pip", "install", "--quiet"]
-    subprocess.run([*install, ROOT, "pytest", "polars", *requirements], check=True)
+    subprocess.run(
+        [*install, ROOT, "pytest", "pytest-xdist", "hypothesis", "polars", *requirements],
+        check=True,
+    )
     subprocess.run([python, "-m", "pytest", "-q", *tests], cwd=ROOT, check=True)
 
 

@@ -81,7 +81,12 @@ def test_a_dose_rows_placeholder_is_no_observation(flag, is_file, tmp_path):
     table.loc[5, "DV"] = "."
     data, said = read(written(table.to_csv().splitlines(), tmp_path) if is_file else table)
     assert_is(data, CLEAN.assign(DV=CLEAN["DV"].mask(is_dose | (CLEAN.index == 5)))[:-4])
-    for words in (f"33 rows where {flag} is not 0", "ID 30 has events but no", "'.' is read as"):
+    for words in (
+        f"where {flag} is not 0",
+        "in 33 of them",
+        "ID 30 has events but no",
+        "'.' is read as",
+    ):
         assert words in said
 
 

@@ -95,7 +95,10 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str]) -> None:
     for place, (name, terms) in enumerate(own):
         axes = figure.add_subplot(above[place])
         _distribution(axes, terms.set_index("term"))
-        axes.set_xlabel(scales[str(name)] + ", at covariates of 0" * (str(name) in dict(effects)))
+        axes.set_xlabel(
+            scales[str(name)]
+            + ",\nat covariates of 0 or first levels" * (str(name) in dict(effects))
+        )
     below = grid[1].subgridspec(-(-len(effects) // 2), min(len(effects), 2)) if effects else None
     for place, (name, terms) in enumerate(effects):
         assert below is not None
@@ -122,6 +125,7 @@ def _distribution(axes: Axes, terms: pd.DataFrame) -> None:
         axes.set(title=f"{title}the same for all units", yticks=[], ylim=(-0.05, 1))
         axes.spines["left"].set_visible(False)
         axes.margins(x=1)
+    axes.title.set_fontsize("small")
     axes.hlines(0, lower, upper, palette.BLUE, label="90% interval")
     axes.plot(mean, 0, "o", color=palette.BLUE, label="estimate")
     axes.xaxis.set_major_locator(MaxNLocator(4))

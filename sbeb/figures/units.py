@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sbeb import palette
-from sbeb.drawing import percentile_bands, predictive_band
+from sbeb.drawing import percentile_bands, predictive_band, share_scales
 from sbeb.figures import style
 from sbeb.results.aggregate import Manifest
 
@@ -17,6 +17,7 @@ def units_in_bands(figure: Figure, manifest: Manifest, study: str) -> None:
 
 def predictive_check(figure: Figure, manifest: Manifest, study: str) -> None:
     _of_first_run(figure, manifest, study, "vpc", percentile_bands, (3, 2.8))
+    share_scales(figure.axes)
 
 
 def _of_first_run(

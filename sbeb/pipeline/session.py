@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import csv
 import json
 import sys
 from pathlib import Path
@@ -111,6 +112,7 @@ class Session:
         lines = []
         if overview.is_file() and manifest.is_current(self.manifest, results):
             lines = ["", overview.read_text(encoding="utf-8").rstrip()]
+            lines[1:1] = _ranking(results / "comparison.csv") if self.outputs.has_comparison else []
         elif self.has_started and missing:
             lines = [
                 f"\n{missing} of {len(self.plan.runs)} runs are not done, so the tables that need "
@@ -128,3 +130,17 @@ class Session:
         if not stamp.is_file() or stamp.read_text() != code:
             write_atomically(stamp, code)
         return str(stamp)
+
+
+def _ranking(path: Path) -> list[str]:
+    """Its lines for the first seed and method, without waiting for pandas."""
+    rows = list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.is_file() else []
+    first = [r for r in rows if (r["seed"], r["method"]) == (rows[0]["seed"], rows[0]["method"])]
+    lines = [
+        f"  {r['model']}: {float(r['difference']):.1f} (se {float(r['se']):.1f})" for r in first
+    ]
+    return [
+        "Models, best first, by log likelihood less terms (comparison.csv):",
+        *lines,
+        "",
+    ] * bool(lines)

@@ -131,5 +131,5 @@ def across(data: TableData | None, x: str | None) -> str | None:
         return x
     steps = np.delete(np.diff(data.inputs, axis=0), data.starts[1:] - 1, axis=0)
     rising = (steps >= 0).all(0) & (2 * (steps > 0).sum(0) > len(steps))
-    rising &= [name not in data.layout.texts for name in inputs]
+    rising &= np.array([name not in data.layout.texts for name in inputs], bool)
     return inputs[rising.argmax()] if rising.any() else None

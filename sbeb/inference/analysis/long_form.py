@@ -39,14 +39,14 @@ class Unfolded(Model):
         return np.array(self.data.labels)
 
 
-def as_table(model: Model, purpose: str) -> Model:
+def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) -> Model:
     data = model.data
     if not isinstance(data, ArrayData):
         return model
     if not data.is_whole:
         raise InputError(f"{purpose} needs the data, and this saved fit has only their summaries.")
     n, shape, size = len(data.labels), data.unit_shape, data.observed[0].size
-    if size <= MOST_SIDE_BY_SIDE:
+    if size <= most_columns:
         k = size
         columns = data.columns or _subscripted("observed", shape)
     else:

@@ -29,7 +29,7 @@ def predictive_check(
     the data in bins of x, and the central 90% of that statistic over simulated studies.
     """
     state.require_code("A predictive check", simulator=True)
-    model = as_table(state.model, "A predictive check")
+    model = as_table(state.model, "A predictive check", most_columns=1)
     order = rng.permutation(state.posteriors.units)
     cells = model.table.lengths[order].cumsum() * len(model.table.columns)
     units = np.sort(order[: max(np.searchsorted(cells, MOST_CELLS, "right"), 4)])
@@ -38,10 +38,11 @@ def predictive_check(
         u = studies.from_population(state, some, STUDIES, rng)
         made.append(studies.repeats(model, u, some, rng))
     y = np.concatenate([table.observed[None], np.concatenate(made, axis=1)])
+    varied = (
+        name for name in table.layout.inputs if pd.Series(table.input_column(name)).nunique() > 1
+    )
     if x is None:
-        x = across(table, None) or (
-            table.layout.inputs[0] if len(table.layout.inputs) == 1 else None
-        )
+        x = across(table, None) or next((name for name in varied if name != by), None)
     along = table.steps + 1.0 if x is None else _column(model, units, x, "x")
     groups = _groups(None if by is None else _column(model, units, by, "by"), by, len(along))
     panels = []

@@ -57,7 +57,7 @@ def run_stages(
     except FitError as error:
         if model.simulator is not None and (failure := model.simulator.first_failure):
             raise FitError(f"{error} The first to fail: {failure}") from None
-        if model.data.is_table:
+        if model.data.is_table and not str(error).startswith("The simulator"):
             error.add_note("Mind that rows has NaN for padding and for empty inputs.")
         raise
     if job.wants_rows and state.rows is None:

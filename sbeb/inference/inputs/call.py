@@ -116,13 +116,16 @@ class Call:
             f"sbeb called the simulator on {self._parameters(batch)}{given}.",
             f"It failed{self._where(error, batch)}.",
         ]
-        if isinstance(rows := batch.inputs, Rows) and (
-            texts := [*filter(rows.is_text, rows.columns)]
+        is_of_text = isinstance(error, TypeError | IndexError) or "str" in str(error)
+        if (
+            is_of_text
+            and isinstance(rows := batch.inputs, Rows)
+            and (texts := [*filter(rows.is_text, rows.columns)])
         ):
             advice.append(f"rows[{texts[0]!r}] is text, and rows.codes({texts[0]!r}) numbers it.")
         if isinstance(batch.inputs, Rows) and not isinstance(self.function, Batched):
             advice.append(PADDING_HINT)
-        if not isinstance(error, SLIPS):
+        if not isinstance(error, SLIPS) and "broadcast" not in str(error):
             advice += [BOUNDS_HINT, DROP_HINT]
         error.add_note(" ".join(advice))
         if self.array_type.tensor_dtype is not None:
@@ -136,7 +139,9 @@ class Call:
 
     def _parameters(self, batch: Batch) -> str:
         if isinstance(self.function, ByName):
-            return f"parameters of shape ({len(batch.z)}, 1)"
+            sizes = {k: np.size(j) for k, j in self.function.places.items()}
+            vectors = [f"{k} of shape {len(batch.z), n}" for k, n in sizes.items() if n > 1]
+            return ", ".join([f"parameters of shape ({len(batch.z)}, 1)", *vectors])
         return f"z of shape {batch.z.shape}"
 
     def _takes_one_vector(self, arguments: list[Any], rng: Rng) -> bool:

@@ -24,8 +24,9 @@ def without_placeholders(found: Columns, layout: Layout) -> Columns:
     for title, values in (flags or _doses_with_zeros(found, events)).items():
         if (count := (given & ~flagged & (values != 0)).sum()) > 0:
             note(
-                f"{count} rows where {title} is not 0 are taken to be no observations, so their "
-                f"{' and '.join(layout.observed)} is passed over. The simulator still gets them."
+                f"rows where {title} is not 0 are no observations, so the value of "
+                f"{' and '.join(layout.observed)} is passed over in {count} of them. The simulator "
+                "still gets those rows."
             )
         flagged |= values != 0
     _warn_of_unread_columns(events, layout, given & ~flagged)

@@ -130,8 +130,8 @@ def _described(
     labels = [(state.model.names[j], terms[t]) for t, j in places]
     names = [f"{term} of " * (term != "mean") + f"'{name}'" for name, term in labels]
     subject = f"{', '.join(names)} {'are' if names[1:] else 'is'}"
-    change = "a change in one can be offset by the others" if names[1:] else "a change in it"
-    change += "" if names[1:] else " is lost, or can be offset by slight ones in the others"
+    change = "a change in one can be hidden by the others"
+    change = change if names[1:] else "changing it makes next to no difference"
     reader = "the summary" if state.model.is_summarised else "the fit's features"
     if telling:
         return labels, [
@@ -144,7 +144,7 @@ def _described(
             "try sbeb.fit_table with its defaults."
         ]
     return labels, [
-        f"{subject} not identified by the data: in a typical unit's, {change}. So the estimate "
-        "depends on the starting prior, and its standard error can mislead. Fix one such parameter "
-        "inside the simulator, or measure more of each unit."
+        f"{subject} not identified by the data: for a typical unit, {change}. So the estimate "
+        "depends on the starting prior, and its standard error can mislead. See that the simulator "
+        "uses it as you meant. Then fix one such parameter there, or measure more of each unit."
     ]

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.analysis import studies
 from sbeb.inference.analysis.checks.statistics import Catalogue, Own, Statistic, users_own
 from sbeb.inference.analysis.long_form import as_table
@@ -39,6 +39,10 @@ class Misfit:
     is_users: bool
 
     @property
+    def units(self) -> int:
+        return int(np.isfinite(self.statistic.values[0]).sum())
+
+    @property
     def figures(self) -> tuple[float, float]:
         """In the data, and in a typical simulated study."""
         values = pd.DataFrame(self.statistic.values[:, ~np.isnan(self.statistic.values[0])].T)
@@ -56,7 +60,8 @@ class Misfit:
         if ours == theirs:
             ours, theirs = map("{:.6g}".format, self.figures)
         title = self.statistic.title
-        title = title if self.is_users else title[0].upper() + title[1:]
+        if not self.is_users and title.startswith(("the ", "how ")):  # and not with a column's name
+            title = title[0].upper() + title[1:]
         if self.aspect == "mean":
             return f"{title} is {ours} in the data, and {theirs} in simulations."
         how = "between units" if self.source == "population" else "about each unit's own fit"
@@ -82,11 +87,8 @@ class Misfits:
         tests = 0
         for source, u in draws.items():
             for j, statistic in enumerate(of_repeats(state, u, units, own, rng)):
-                if j < len(own) and np.isnan(statistic.values[0]).all():
-                    raise InputError(
-                        f"The statistic '{statistic.name}' is NaN for every unit. Gaps and padding "
-                        "are NaN, so use numpy.nanmean and its like."
-                    )
+                if j < len(own) and source == "population":
+                    _require_values(statistic)
                 for aspect, z in _tests(statistic.values, source == "population", rng).items():
                     key, tests = (j < len(own), statistic.title), tests + 1
                     if key not in strongest or abs(z) > abs(strongest[key].z):
@@ -101,12 +103,24 @@ class Misfits:
 
     def table(self) -> pd.DataFrame:
         rows = [
-            (m.statistic.title, m.aspect, *m.figures, m.z, abs(m.z) <= self.limit)
+            (m.statistic.title, m.aspect, *m.figures, m.z, abs(m.z) <= self.limit, m.units)
             for m in self.found
         ]
         return pd.DataFrame(
-            rows, columns=["statistic", "aspect", "observed", "simulated", "z", "ok"]
+            rows, columns=["statistic", "aspect", "observed", "simulated", "z", "ok", "units"]
         )
+
+
+def _require_values(statistic: Statistic) -> None:
+    gaps = np.isnan(statistic.values[0])
+    message = (
+        f"The statistic '{statistic.name}' is NaN for {gaps.sum()} of {len(gaps)} units. Gaps and "
+        "padding are NaN, so use numpy.nanmean and its like."
+    )
+    if gaps.all():
+        raise InputError(message)
+    if gaps.mean() > 0.25:
+        warn(message, InputWarning)
 
 
 def one_of_each(misfits: Iterable[Misfit]) -> list[Misfit]:

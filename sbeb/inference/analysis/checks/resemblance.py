@@ -38,16 +38,16 @@ def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
     strays, labels = float(far.mean()), state.model.data.labels
     named = f" Units unlike any simulation: {listed(labels[i] for i in sorted(units[far]))}."
 
-    problems = []
+    problems, limit = [], max(STRAY_LIMIT, 2.5 / len(units))
     # With few units, the limits widen to what chance alone can give.
     if c2st > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(tested)):
         problems.append(
             f"Simulations do not look like the data: a classifier tells them apart in {c2st:.0%} "
             "of cases. sbeb.plots.predictive shows how they differ. Besides the simulator, the "
             "cause may be a shared parameter that varies, or groups of units, which "
-            "population='mixture' allows." + named * bool(strays)
+            "population='mixture' allows." + named * (0 < strays <= limit)
         )
-    if strays > max(STRAY_LIMIT, 2.5 / len(units)):
+    if strays > limit:
         problems.append(
             f"{strays:.0%} of the units are unlike any simulation, so their posteriors are "
             "guesses. Look for outliers in the data, or start from a wider prior." + named
