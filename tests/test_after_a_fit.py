@@ -174,7 +174,7 @@ def test_a_sound_fit_of_a_wrong_model_says_how_the_data_differ():
 def test_every_axis_of_every_plot_is_labelled():
     fit = fitted(line)
     assert plots.prior(fit).axes[0].get_xscale() == "log"
-    assert plots.effects(fit).axes[0].get_xlabel() == "effect on log(size)"
+    assert plots.effects(fit).axes[0].get_xlabel() == "effect on log(size),\nagainst a"
     assert plots.shrinkage(fit).axes[0].get_ylabel() == "size (log scale)"
     (axes,) = plots.units(fit, [0], labels={"y": "Weight (kg)"}).axes
     assert axes.get_ylabel() == "Weight (kg)"

@@ -65,7 +65,7 @@ def _without_units(path: Path, records: Records) -> Records:
             is_numeric = 2 * sum(bool(LIKE_A_NUMBER.fullmatch(t)) for t in given) > len(given)
             words, others = words + is_numeric, others + (not is_numeric)
         else:
-            if words > others:
+            if words > others or (words and is_missing(ahead[0][1][0].strip())):
                 note(f"{path}: row {ahead.pop(0)[0]} is taken to give units, and passed over.")
     yield from itertools.chain(ahead, records)
 

@@ -99,6 +99,8 @@ def _coded(
             f"The input '{name}' is text with {len(levels):,} values, past the limit of "
             f"{MOST_LEVELS:,}. Is it an identifier? Leave it out of inputs."
         )
+    if layout.levels is None:
+        note(f"the input {name} is text, with the levels {listed(map(repr, levels), 10)}.")
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(cells, dtype=object))
     for row in np.flatnonzero((codes < 0) & (cells != ""))[:1]:
         raise InputError(
