@@ -185,3 +185,15 @@ def test_four_units_are_enough_for_a_verdict():
     assert sbeb.fit(simulate, stats.norm(0, 3), x, **BRISK).check().model_ok
     check = sbeb.fit(simulate, stats.norm(0, 3), np.sort(x), **BRISK).check()
     assert "with the row before" in str(check) or "from row to row" in str(check)
+
+
+def test_many_shared_parameters_that_lean_on_one_item_are_identified():
+    def simulate(ability, difficulty, rng):
+        return rng.logistic(ability - np.pad(difficulty, [(0, 0), (1, 0)])) > 0
+
+    rng, prior = (
+        np.random.default_rng(0),
+        {"ability": stats.norm(0, 2), "difficulty": [stats.norm(0, 2)] * 15},
+    )
+    x = simulate(rng.normal(size=(200, 1)), rng.normal(size=(1, 15)), rng)
+    assert sbeb.fit(simulate, prior, x, shared="difficulty", **BRISK).check().identified

@@ -25,7 +25,8 @@ from sbeb.inference.population.structure import evenly
 
 PLAINLY_IDENTIFIED = 0.06  # a unit's share of the information, in the weakest direction
 SHAKING = 0.5  # in SDs: the population's, and in that direction the starting prior's if it is wider
-UNNOTICED, UNNOTICED_BY_THE_STUDY = 5.0, 8.0  # chi squared, with one degree of freedom
+UNNOTICED = 5.0  # chi squared, with one degree of freedom
+LARGE_ERROR = 0.25  # in those SDs
 TOLD_BY_A_STATISTIC, RUNS_FOR_THAT = 5.0, 1000  # the former in standard errors
 NAMED_SHARE = 0.3
 
@@ -60,7 +61,9 @@ def unidentified(
     if len(state.records) == 1 or n * variances[-1] * PLAINLY_IDENTIFIED < 1:
         return [], []
     sds = np.maximum(state.job.start.std(0), np.sqrt(estimate.normal.variances))
-    axes[:, -1] /= np.linalg.norm(np.tensordot(axes[:, -1], own.slopes, 1) / sds)
+    weakest = np.tensordot(axes[:, -1], own.slopes, 1) / sds
+    error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
+    axes[:, -1] /= np.linalg.norm(weakest)
     count = max(2 * simulations, 20 * len(axes))
     units = evenly(
         state.posteriors.units, affordable(state.job, count) if state.rows else count, rng
@@ -80,7 +83,7 @@ def unidentified(
     # Varied designs each add their own view of a weak direction. With one design, what little the
     # fit knows there is mostly the assumed shape of the population, so the bar is higher.
     inputs = state.model.data.described_inputs()[0]
-    is_open = np.allclose(inputs, inputs[0]) and variances[-1] > 1 / UNNOTICED_BY_THE_STUDY
+    is_open = np.allclose(inputs, inputs[0]) and error > LARGE_ERROR
     if left > max(UNNOTICED / len(x) / SHAKING**2, PLAINLY_IDENTIFIED * is_open):
         return [], []
     move = axes @ ridge / np.linalg.norm(ridge)
