@@ -50,11 +50,12 @@ def fit(
     """Learn the population prior of many units, and each unit's posterior under it.
 
     Args:
-        simulator: maps z (B, d) to data (B, k); with `inputs`, `simulator(z, inputs)`. If it has
-            a parameter named `rng`, it gets a seeded `numpy.random.Generator`.
+        simulator: makes B units' data, (B, k). It takes each parameter by name, as (B, 1), and may
+            take `inputs` and `rng`, a seeded NumPy generator. Without those names it is called as
+            `simulator(z)` or `simulator(z, inputs)`, with all parameters in z, (B, d).
         prior: where the search starts. A torch distribution, a frozen SciPy distribution, or a
             function from a count to (count, d) draws; or one of those for each parameter, in a
-            list or by name in a dict. Its support is no limit.
+            list or by name in a dict, where a list is a vector. Its support is no limit.
         observed: (n, k) or (n,), one row per unit, with NaN for what is missing. If it is a tensor,
             the simulator gets tensors and results are tensors; otherwise NumPy arrays.
         inputs: (n, ...), what is known of each unit. The network sees it too.
@@ -119,14 +120,15 @@ def fit_table(
     """`sbeb.fit` for a long table, in which each unit has its own number of rows.
 
     Args:
-        simulator: `simulator(z, rows, rng)` maps z (B, d) to (B, T), or to (B, T, k) if `observed`
-            is a list of k columns. `rows["dose"]` is (B, T), padded with NaN, and `rows.shape` is
-            (B, T). What it returns for padding, or where the table's cell is empty, is ignored.
+        simulator: takes each parameter by name, as (B, 1), and may take `rows` and `rng`; or else
+            it is `simulator(z, rows, rng)`. It returns (B, T), or (B, T, k) if `observed` is a list
+            of k columns. `rows["dose"]` is (B, T), padded with NaN. What it returns for padding, or
+            where the table's cell is empty, is ignored.
         prior: as for `sbeb.fit`.
-        table: a DataFrame, or the path of a CSV or Excel file.
+        table: a DataFrame of pandas, Polars or Arrow, or the path of a CSV or Excel file.
         unit: the column that says whose a row is. Units are in the order that they first appear.
         observed: the column or columns that the simulator imitates.
-        inputs: the columns that the simulator gets.
+        inputs: the columns that the simulator gets, of numbers or of text.
         covariates: columns with one value for each unit, which shift its prior mean.
         code_page: the encoding of a file that is not Unicode. By default it is guessed.
         **arguments: any other argument of `sbeb.fit`. A `summary` is `summary(x, rows)`.
