@@ -197,3 +197,18 @@ def test_many_shared_parameters_that_lean_on_one_item_are_identified():
     )
     x = simulate(rng.normal(size=(200, 1)), rng.normal(size=(1, 15)), rng)
     assert sbeb.fit(simulate, prior, x, shared="difficulty", **BRISK).check().identified
+
+
+def test_code_that_indexes_by_integer_data_gets_integers_in_a_check_too():
+    payoffs = np.array([0.0, 1.0, 5.0])
+
+    def simulate(skill, rng):
+        return rng.binomial(2, 1 / (1 + np.exp(-skill)), (len(skill), 8))
+
+    rng = np.random.default_rng(0)
+    x = np.sort(simulate(rng.normal(size=(60, 1)), rng))  # the simulator has no such order
+    fit = sbeb.fit(
+        simulate, {"skill": stats.norm()}, x, summary=lambda x: payoffs[x].mean(1), **BRISK
+    )
+    check = fit.check(statistics={"last payoff": lambda x: payoffs[x[:, -1]]})
+    assert check.model_problems[0].startswith(f"last payoff is {payoffs[x[:, -1]].mean():.3g} in")

@@ -31,8 +31,7 @@ class Unfolded(Model):
 
     def features(self, x: Array, units: Array) -> Array:
         assert self.source is not None
-        folded = x.reshape(len(x), *self.source.data.unit_shape)
-        return self.source.features(folded, self._places[units])
+        return self.source.features(folded(x, self.source), self._places[units])
 
     @property
     def _places(self) -> Array:
@@ -61,6 +60,18 @@ def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) 
     observed = data.observed.reshape(-1, k).astype(float)
     table = TableData(layout, list(range(n)), np.full(n, length), observed, values, length)
     return replace(Unfolded(**vars(model)), data=table, source=model)
+
+
+def folded(x: Array, model: Model) -> Array:
+    """B units' values, as the user's code for `model` expects them: in the shape of its data, and
+    as integers if they were that. A table holds only floats.
+    """
+    if not isinstance(model.data, ArrayData):
+        return x
+    x = x.reshape(len(x), *model.data.unit_shape)
+    with np.errstate(invalid="ignore"):
+        typed = x.astype(model.data.observed.dtype)
+    return typed if np.array_equal(typed, x) else x
 
 
 def _inputs(data: ArrayData, length: int) -> dict[str, Array]:

@@ -1,14 +1,13 @@
 """What a fit says of itself: `print(fit)`, and its warnings."""
 
-import numpy as np
 import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
 from sbeb.inference.analysis.checks import convergence
 from sbeb.inference.analysis.checks.separation import unbounded
 from sbeb.inference.analysis.population_table import population_rows
+from sbeb.inference.analysis.units import warn_of_impossible_values
 from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.model import Model
 
 MOST_PRINTED_ROWS = 40
 
@@ -62,24 +61,6 @@ def warn_of(state: FitState) -> None:
             f"The data cannot tell the SD of {flat} from 0. Its estimate is held above 0 by a weak "
             "penalty, so read its interval. If all units may have one value, put it in shared.",
             PopulationWarning,
-        )
-
-
-def warn_of_impossible_values(state: FitState, model: Model) -> None:
-    """In the table of `model`, as far as the row model's families show them."""
-    if state.rows is None:
-        return
-    table = model.table
-    rows, columns = np.nonzero(state.rows.coding.impossible(table.observed, table.inputs))
-    if len(rows):
-        row, column = rows[0], columns[0]
-        warn(
-            f"{len(rows)} observed values are of a kind that the simulator never made (first: "
-            f"'{table.columns[column]}' is {table.observed[row, column]:g} in "
-            f"{table.place_of(row)}). If that is a "
-            "code for a missing value, leave the cell empty. If it is real, the simulator must be "
-            "able to make it.",
-            OutlierWarning,
         )
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, OutlierWarning, warn
 from sbeb.inference.analysis.draws import UNITS_AT_ONCE, Draws, FromNetwork, FromRows
-from sbeb.inference.analysis.report import warn_of_impossible_values
 from sbeb.inference.encoders.gaps import Filler
 from sbeb.inference.fitting.new_designs import row_model_for
 from sbeb.inference.fitting.state import FitState
@@ -122,3 +121,21 @@ def _new_model(state: FitState, observed: Any, inputs: Any, covariates: Any) -> 
     if isinstance(encoder, LocalEncoder):
         model = replace(model, encoder=encoder.for_units_of(model))
     return model
+
+
+def warn_of_impossible_values(state: FitState, model: Model) -> None:
+    """In the table of `model`, as far as the row model's families show them."""
+    if state.rows is None:
+        return
+    table = model.table
+    rows, columns = np.nonzero(state.rows.coding.impossible(table.observed, table.inputs))
+    if len(rows):
+        row, column = rows[0], columns[0]
+        warn(
+            f"{len(rows)} observed values are of a kind that the simulator never made (first: "
+            f"'{table.columns[column]}' is {table.observed[row, column]:g} in "
+            f"{table.place_of(row)}). If that is a "
+            "code for a missing value, leave the cell empty. If it is real, the simulator must be "
+            "able to make it.",
+            OutlierWarning,
+        )

@@ -21,7 +21,7 @@ from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.score import MarginalScore
 from sbeb.inference.population.structure import evenly
 
-MOST_ROWS, FEWEST_SIMULATIONS = 200_000, 100
+ROWS_FOR_EACH_ROUND, FEWEST_SIMULATIONS = 10_000, 100  # so a short fit has a short calibration
 # The posterior network is preferred if its squared error is this share of the row model's, or less,
 # by three standard errors.
 BETTER_SHARE = 0.9
@@ -74,4 +74,5 @@ class Calibration:
 
 def affordable(job: Job, wanted: int) -> int:
     """How many simulations to find the posteriors of. Long units take longer, and say more."""
-    return int(min(wanted, max(MOST_ROWS / job.model.table.lengths.mean(), FEWEST_SIMULATIONS)))
+    rows = ROWS_FOR_EACH_ROUND * job.settings.rounds
+    return int(min(wanted, max(rows / job.model.table.lengths.mean(), FEWEST_SIMULATIONS)))

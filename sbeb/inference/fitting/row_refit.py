@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from sbeb.inference.fitting.checkpoint import NO_JOURNAL
-from sbeb.inference.fitting.row_rounds import run_row_rounds
+from sbeb.inference.fitting.row_rounds import MOST_CALIBRATIONS, run_row_rounds
 from sbeb.inference.fitting.state import FitState
 from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.randomness import seeded_globals
 
 
-def refit_on_rows(state: FitState, model: Model, seed: int, **changes: Any) -> FitState:
+def refit_on_rows(
+    state: FitState, model: Model, seed: int, calibrations: int = MOST_CALIBRATIONS, **changes: Any
+) -> FitState:
     """`model` is the fit's own, as a table, and `changes` are to its settings. A fit that has a row
     model goes on training a copy. Raises `RowModelError` as the rounds do.
     """
@@ -24,4 +26,5 @@ def refit_on_rows(state: FitState, model: Model, seed: int, **changes: Any) -> F
     start = state.rows and copy.deepcopy(state.rows).requires_grad_(True)
     pilot = replace(state, density=(state.density or state.estimate.normal).merged())
     with seeded_globals(rng, settings.threads):
-        return deque(run_row_rounds(job, pilot, NO_JOURNAL, rng, start), maxlen=1)[0]
+        states = run_row_rounds(job, pilot, NO_JOURNAL, rng, start, calibrations)
+        return deque(states, maxlen=1)[0]

@@ -34,7 +34,12 @@ class RowModelError(Exception):
 
 
 def run_row_rounds(
-    job: Job, pilot: FitState, journal: Journal, rng: Rng, start: RowNetwork | None = None
+    job: Job,
+    pilot: FitState,
+    journal: Journal,
+    rng: Rng,
+    start: RowNetwork | None = None,
+    calibrations: int = MOST_CALIBRATIONS,
 ) -> Iterator[FitState]:
     """From the population of a `pilot` fit, and from the row model `start` if there is one. Round
     0's record also counts the pilot's simulations.
@@ -74,7 +79,7 @@ def run_row_rounds(
                 climb.split(network)
         else:
             estimate, lost, is_beaten = _last_climb(
-                climb, network, learner.learned_from, pilot, journal
+                climb, network, learner.learned_from, pilot, journal, calibrations
             )
             dropped += lost
         earlier, (mean, sd) = mean, climb.averaged_posteriors()
@@ -98,7 +103,12 @@ def run_row_rounds(
 
 
 def _last_climb(
-    climb: Climb, network: RowNetwork, trained_on: int, pilot: FitState, journal: Journal
+    climb: Climb,
+    network: RowNetwork,
+    trained_on: int,
+    pilot: FitState,
+    journal: Journal,
+    calibrations: int,
 ) -> tuple[PopulationEstimate, int, bool]:
     """To where the score, less any clear bias, is 0. Also returns how many simulations failed, and
     whether the pilot's network is of more use.
@@ -106,7 +116,7 @@ def _last_climb(
     The bias is measured first: where the data say little, a slight one would lead the climb far.
     """
     dropped = 0
-    for _ in range(MOST_CALIBRATIONS):
+    for _ in range(calibrations):
         trial = Calibration.of(
             climb.job, network, climb.density, pilot.posteriors, journal, climb.rng
         )

@@ -27,7 +27,9 @@ def disputed(state: FitState, seed: int) -> tuple[list[tuple[str, str]], list[st
         "learning_rate": settings.learning_rate * (RATE_SHARE if is_rows else 1),
     }
     try:
-        second = refit_on_rows(state, as_table(state.model, "check()"), seed + 1, **changes)
+        # One climb shows whether it stays. Where it would end is not the question.
+        model = as_table(state.model, "check()")
+        second = refit_on_rows(state, model, seed + 1, calibrations=1, **changes)
     except (RowModelError, FitError):
         return [], []
     pairs = zip(state.terms(), second.terms(), strict=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
+from sbeb.inference.analysis.long_form import folded
 from sbeb.inference.inputs.frames import to_numpy
 from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.table import TableData
@@ -168,8 +169,8 @@ def users_own(own: Own, model: Model, table: TableData, units: Array, y: Array) 
     )
     values = np.full((len(own), len(tiled)), np.nan)
     for part in (ran[places] for places in versions.parts(ran)) if own else ():
-        x, inputs = versions.observed_of(part), model.data.inputs_of(units[tiled[part]])
-        x = x if model.data.is_table else x.reshape(len(x), *model.data.unit_shape)
+        x = folded(versions.observed_of(part), model)
+        inputs = model.data.inputs_of(units[tiled[part]])
         for j, (name, function) in enumerate(own.items()):
             given = [*map(model.array_type.of, (x.copy(), inputs))]
             values[j, part] = _one_for_each(name, function, given)
