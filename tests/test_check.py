@@ -212,3 +212,15 @@ def test_code_that_indexes_by_integer_data_gets_integers_in_a_check_too():
     )
     check = fit.check(statistics={"last payoff": lambda x: payoffs[x[:, -1]]})
     assert check.model_problems[0].startswith(f"last payoff is {payoffs[x[:, -1]].mean():.3g} in")
+
+
+@pytest.mark.parametrize("has_inputs", [False, True])
+def test_the_papers_pairing_is_not_taken_for_a_misfit(has_inputs):
+    def simulate(z, inputs=0, rng=None):
+        return z + inputs + 0.3 * rng.standard_normal((len(z), 3))
+
+    rng = np.random.default_rng(0)
+    inputs = [rng.normal(size=(200, 1))] * has_inputs
+    x = simulate(rng.normal(size=(200, 1)), *inputs, rng=rng)
+    settings = MODEST | {"population": "averaged", "pairing": "same"}
+    assert sbeb.fit(simulate, stats.norm(), x, *inputs, **settings).check().model_problems == []

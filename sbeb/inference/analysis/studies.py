@@ -12,10 +12,16 @@ from sbeb.inference.inputs.randomness import seeded_globals
 CELLS_AT_ONCE, RUNS_AT_ONCE = 2_000_000, 20_000
 
 
+def keeps_own_posteriors(state: FitState) -> bool:
+    """Whether the population under a unit's inputs is that unit's posterior, as in the paper."""
+    has_inputs = state.model.data.described_inputs()[0].size > 0
+    return state.density is None and state.job.settings.pairing == "same" and has_inputs
+
+
 def from_population(state: FitState, units: Array, count: int, rng: Rng) -> Array:
     """(count, m, d): free parameters of new units that have the covariates of `units` (m,)."""
     tiled = np.tile(units, count)
-    donors = tiled if state.job.settings.pairing == "same" else None
+    donors = tiled if keeps_own_posteriors(state) else None
     u = state.draw_population(state.model.design[tiled], rng, donors)
     return u.reshape(count, len(units), -1)
 

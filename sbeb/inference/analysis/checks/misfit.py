@@ -86,10 +86,11 @@ class Misfits:
         strongest: dict[tuple[bool, str], Misfit] = {}
         tests = 0
         for source, u in draws.items():
+            is_exchangeable = source == "population" and not studies.keeps_own_posteriors(state)
             for j, statistic in enumerate(of_repeats(state, u, units, own, rng)):
                 if j < len(own) and source == "population":
                     _require_values(statistic)
-                for aspect, z in _tests(statistic.values, source == "population", rng).items():
+                for aspect, z in _tests(statistic.values, is_exchangeable, rng).items():
                     key, tests = (j < len(own), statistic.title), tests + 1
                     if key not in strongest or abs(z) > abs(strongest[key].z):
                         strongest[key] = Misfit(statistic, z, aspect, source, j < len(own))

@@ -141,7 +141,7 @@ class Catalogue:
 
 def _is_in_step(x: Array, steps: Array) -> bool:
     """Whether an input only counts the rows, in whatever unit."""
-    return bool(np.ptp(x) > 0 and np.corrcoef(x, steps)[0, 1] > 0.999)
+    return bool(np.ptp(x) > 0 and np.ptp(steps) > 0 and np.corrcoef(x, steps)[0, 1] > 0.999)
 
 
 def _before(x: Array, units: Array, given: Array) -> Array:
