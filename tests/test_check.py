@@ -10,6 +10,7 @@ from test_fit import MODEST, START, noisy, units
 from test_population import BRISK, unit_noise
 
 import sbeb
+from sbeb.inference.analysis.checks import misfit
 from sbeb.inference.analysis.checks.convergence import wandered
 
 
@@ -224,3 +225,17 @@ def test_the_papers_pairing_is_not_taken_for_a_misfit(has_inputs):
     x = simulate(rng.normal(size=(200, 1)), *inputs, rng=rng)
     settings = MODEST | {"population": "averaged", "pairing": "same"}
     assert sbeb.fit(simulate, stats.norm(), x, *inputs, **settings).check().model_problems == []
+
+
+def test_an_error_of_the_posteriors_is_not_blamed_on_the_model(monkeypatch):
+    def simulate(z, rng):
+        return z + 0.05 * rng.standard_normal((len(z), 3))
+
+    rng = np.random.default_rng(0)
+    state = sbeb.fit(
+        simulate, stats.norm(), simulate(rng.normal(size=(200, 1)), rng), **MODEST
+    ).state
+    state.posteriors.network.u_mean += 0.03
+    assert misfit.Misfits.of(state, {}, 2000, rng).problems() == []
+    monkeypatch.setattr(misfit, "_of_a_control", lambda *_: [])
+    assert misfit.Misfits.of(state, {}, 2000, rng).problems()[0].startswith("The mean of observed")

@@ -2,11 +2,13 @@
 
 Each unit's statistic is ranked among simulations of its own design, and the rank made a normal
 score. Simulations from the population test the whole model. Those from the unit's own posterior are
-a sharper test of what its parameters cannot absorb.
+a sharper test of what its parameters cannot absorb. An error of the posteriors would fail that test
+too, so it is repeated on a control: units that the model did make.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,15 +18,18 @@ from scipy import special
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.analysis import studies
+from sbeb.inference.analysis.checks.control import stand_ins
 from sbeb.inference.analysis.checks.statistics import Catalogue, Own, Statistic, users_own
 from sbeb.inference.analysis.long_form import as_table
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.fitting.state import FitState
+from sbeb.inference.inputs.table import TableData
 
 # More units would find faults too slight to matter, and the fit's own Monte Carlo error among them.
 MOST_UNITS = 200
 FEWEST_RUNS, MOST_RUNS = 9, 400  # for each unit, of each kind
 LEVEL = 0.02  # for all statistics together
+CLEAR_CONTROL = 2.0  # in standard errors
 MOST_TOLD = 5
 
 
@@ -53,6 +58,12 @@ class Misfit:
         else:
             found = (values.sub(values.mean(axis=1), axis=0) ** 2).mean() ** 0.5
         return float(found.iloc[0]), float(found.iloc[1:].median())
+
+    def less(self, control: float) -> Self:
+        """With a control's z taken off, as far as that is clear and makes this one smaller."""
+        share = 1 - CLEAR_CONTROL**2 / max(control**2, CLEAR_CONTROL**2)
+        left = float(np.clip(self.z - share * control, min(self.z, 0), max(self.z, 0)))
+        return self if left == self.z else replace(self, z=left / math.hypot(1, share))
 
     def __str__(self) -> str:
         form = "{:.0%}" if self.statistic.is_share else "{:.3g}"
@@ -83,19 +94,24 @@ class Misfits:
             "population": studies.from_population(state, units, runs, rng),
             "posterior": Units.of(state, None, None, None).draws.subset(units).sample(runs, rng),
         }
-        strongest: dict[tuple[bool, str], Misfit] = {}
-        tests = 0
+        tested: dict[tuple[str, int, str], Misfit] = {}
         for source, u in draws.items():
             is_exchangeable = source == "population" and not studies.keeps_own_posteriors(state)
             for j, statistic in enumerate(of_repeats(state, u, units, own, rng)):
                 if j < len(own) and source == "population":
                     _require_values(statistic)
                 for aspect, z in _tests(statistic.values, is_exchangeable, rng).items():
-                    key, tests = (j < len(own), statistic.title), tests + 1
-                    if key not in strongest or abs(z) > abs(strongest[key].z):
-                        strongest[key] = Misfit(statistic, z, aspect, source, j < len(own))
-        found = sorted(strongest.values(), key=lambda misfit: -abs(misfit.z))
-        return cls(found, float(-special.ndtri(LEVEL / 2 / max(tests, 1))))
+                    tested[source, j, aspect] = Misfit(statistic, z, aspect, source, j < len(own))
+        limit = float(-special.ndtri(LEVEL / 2 / max(len(tested), 1)))
+        if any(m.source == "posterior" and abs(m.z) > limit for m in tested.values()):
+            for j, statistic in enumerate(_of_a_control(state, units, runs, own, rng)):
+                for aspect, z in _tests(statistic.values, False, rng).items():
+                    if misfit := tested.get(("posterior", j, aspect)):
+                        tested["posterior", j, aspect] = misfit.less(z)
+        strongest: dict[tuple[bool, str], Misfit] = {}
+        for misfit in sorted(tested.values(), key=lambda misfit: -abs(misfit.z)):
+            strongest.setdefault((misfit.is_users, misfit.statistic.title), misfit)
+        return cls(list(strongest.values()), limit)
 
     def problems(self) -> list[str]:
         failed = [misfit for misfit in self.found if abs(misfit.z) > self.limit]
@@ -132,13 +148,24 @@ def one_of_each(misfits: Iterable[Misfit]) -> list[Misfit]:
     return list(first.values())
 
 
-def of_repeats(state: FitState, u: Array, units: Array, own: Own, rng: Rng) -> list[Statistic]:
-    """Of the data of `units` (m,), then of a run at each of u (K, m, d). The user's come first."""
+def _of_a_control(state: FitState, units: Array, runs: int, own: Own, rng: Rng) -> list[Statistic]:
+    """Of simulated stand-ins for `units`, then of `runs` from their own posteriors."""
+    units, table, draws = stand_ins(state, units, rng)
+    return of_repeats(state, draws.sample(runs, rng), units, own, rng, table) if draws else []
+
+
+def of_repeats(
+    state: FitState, u: Array, units: Array, own: Own, rng: Rng, data: TableData | None = None
+) -> list[Statistic]:
+    """Of the data of `units` (m,), or of `data` in their place, then of a run at each of u
+    (K, m, d). The user's come first.
+    """
     model = as_table(state.model, "A statistic")
     catalogue, parts, done = Catalogue.of(model.table), [], 0
     for some in studies.in_chunks(model, units, len(u)):
-        table = model.table.subset(some)
-        made = studies.repeats(model, u[:, done : done + len(some)], some, rng)
+        places = done + np.arange(len(some))
+        table = model.table.subset(some) if data is None else data.subset(places)
+        made = studies.repeats(model, u[:, places], some, rng)
         y, done = np.concatenate([table.observed[None], made]), done + len(some)
         with np.errstate(all="ignore"):
             parts.append(
