@@ -133,7 +133,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     (axes.set_yscale if which == "y" else axes.set_xscale)("log")
     low, high = axis.get_view_interval()
     steps = (
-        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 4 * low else [1, 1.5, 2, 3, 5, 7]
+        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 10 * low else [1, 1.5, 2, 3, 5, 7]
     )
     axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -153,7 +153,7 @@ def test_the_predictive_check_holds_the_right_model_and_not_the_wrong_one():
 
     assert inside(line) >= 5 > inside(flat)
     titles = [axes.get_title() for axes in plots.vpc(fitted(line), by="arm").axes]
-    assert titles == ["arm a", "arm b", "arm c"]
+    assert titles == ["arm = a", "arm = b", "arm = c"]
     with pytest.raises(sbeb.InputError, match=r"by must be .* Did you mean 'arm'"):
         plots.vpc(fitted(line), by="arms")
 
@@ -190,3 +190,21 @@ def test_data_with_no_inputs_can_be_plotted():
     assert plots.units(table, [0]).axes[0].get_xlabel() == "row of the unit"
     assert plots.vpc(table).axes[0].get_xlabel() == "row of the unit"
     assert [tick.get_text() for tick in plots.vpc(arrays).axes[0].get_xticklabels()] == [*wide]
+
+
+def test_residuals_come_with_their_rows_inputs_if_asked():
+    found = fitted(line).residuals(20, with_inputs=True)
+    np.testing.assert_allclose(found[["x", "observed"]], data()[["x", "y"]])
+
+
+def test_an_input_of_the_dose_rows_alone_is_not_plotted_against():
+    is_dose = data()["x"] == -1
+    table = data().assign(
+        dose=np.where(is_dose, data()["who"], np.nan), y=data()["y"].mask(is_dose)
+    )
+    columns = {"unit": "who", "observed": "y", "inputs": "dose"}
+    prior, given = {"size": stats.lognorm(2)}, {"bounds": (0, None), "rounds": 0}
+    fit = sbeb.fit_table(flat, prior, table, **columns, **given, simulations=100, steps=5)
+    assert "row" in plots.vpc(fit).axes[0].get_xlabel()
+    with pytest.raises(sbeb.InputError, match="No observed row has a value of 'dose'"):
+        plots.vpc(fit, by="dose")

@@ -45,11 +45,11 @@ def assert_is(data, table):
     [
         (
             [LINES[0], "# the first visit, in March", *LINES[1:], "#9,9,9,9"],
-            "row 2, 123 is commented",
+            "commented out are passed over: 2, 123.",
         ),
         (
             [f"C,{LINES[0]}", "C,1,0,0,50", *(f".,{line}" for line in LINES[1:])],
-            "row 2 is commented",
+            "commented out are passed over: 2.",
         ),
         (["#" + LINES[0], *LINES[1:]], "#ID as id"),
         (
@@ -203,3 +203,10 @@ def test_a_column_with_a_slash_can_be_written_to_netcdf(tmp_path):
     exported = fit.to_arviz(5)
     exported.to_netcdf(tmp_path / "fit.nc")
     assert exported["observed_data"]["conc mg per L"].values.tolist() == CLEAN["DV"].tolist()
+
+
+def test_a_limit_that_a_space_splits_in_two_leads_to_the_recipe(tmp_path):
+    lines = [line.replace(",", " ") for line in LINES]
+    lines[40] = "10 4 < 0.5 70"
+    with pytest.raises(sbeb.InputError, match=r"row 41.*Values below a limit"):
+        read(written(lines, tmp_path))

@@ -47,7 +47,7 @@ def _without_comments(path: Path, records: Records, titles: list[str]) -> Record
         else:
             yield row, cells
     if comments:
-        note(f"{path}: row {listed(comments)} is commented out, and passed over.")
+        note(f"{path}: rows that are commented out are passed over: {listed(comments)}.")
 
 
 def _without_units(path: Path, records: Records) -> Records:

@@ -13,6 +13,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.data import workbook
 from sbeb.data.passed_over import Records, data_rows
+from sbeb.data.remedies import remedy
 from sbeb.data.table import Column, Table, normalise
 from sbeb.data.text import check_size, read_text
 from sbeb.errors import InputError, nearest, suggestion
@@ -244,9 +245,12 @@ def _collect(
             rows.append(row)
             if len(cells) != width:
                 if len(cells) < needed or "".join(cells[width:]).strip():
+                    advice = f"Look for a missing value, a stray {delimiter!r} or an open quote"
+                    if "<" in cells:  # as in "< 0.5", where spaces part the fields
+                        advice = remedy("<", may_be_empty=False)
                     raise InputError(
                         f"{path}, row {row}: {len(cells)} fields, but the header has {width}. "
-                        f"Look for a missing value, a stray {delimiter!r} or an open quote."
+                        f"{advice}."
                     )
                 cells[:] = (cells + [""] * width)[:width]
         for j, texts in enumerate(zip(*(cells for _, cells in chunk), strict=True)):

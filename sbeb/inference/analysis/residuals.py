@@ -22,7 +22,7 @@ RUNS_A_REGRESSOR = 10
 NODES = (np.arange(32) + 0.5) / 32  # quantiles, over which a prediction is averaged
 
 
-def residual_table(state: FitState, runs: int | None, rng: Rng) -> pd.DataFrame:
+def residual_table(state: FitState, runs: int | None, with_inputs: bool, rng: Rng) -> pd.DataFrame:
     state.require_code("residuals()", simulator=True)
     model, data = as_table(state.model, "residuals()"), state.model.data
     table, n = model.table, len(data.labels)
@@ -42,13 +42,15 @@ def residual_table(state: FitState, runs: int | None, rng: Rng) -> pd.DataFrame:
     rows, columns = np.nonzero(~np.isnan(table.observed))
     units = np.searchsorted(table.starts, rows, side="right") - 1
     observed, names = table.observed[rows, columns], np.array(table.columns, object)[columns]
+    inputs = {name: table.input_column(name)[rows] for name in table.layout.inputs if with_inputs}
     rows = rows - table.starts[units]
     if table.layout.texts and not data.is_table:  # a wide DataFrame's own columns
         names, rows = np.array(data.columns, object)[rows], 0 * rows
     predicted, residual = np.hstack(parts)
     found = {"unit": pd.Series(data.labels).to_numpy()[units], "row": rows, "column": names}
+    found |= {"observed": observed, "predicted": predicted, "residual": residual}
     return pd.DataFrame(
-        found | {"observed": observed, "predicted": predicted, "residual": residual}
+        found | {name + "_input" * (name in found): v for name, v in inputs.items()}
     )
 
 

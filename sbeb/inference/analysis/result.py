@@ -212,16 +212,21 @@ class Fit:
         """
         return simulated_study(self.state, table, self._rng(seed))
 
-    def residuals(self, simulations: int | None = None, seed: int = 0) -> pd.DataFrame:
+    def residuals(
+        self, simulations: int | None = None, seed: int = 0, with_inputs: bool = False
+    ) -> pd.DataFrame:
         """A row per observed cell: unit, row, column, observed, predicted, residual.
 
         `row` counts a unit's rows from 0. `predicted` is the cell's expected value, given the
         unit's other cells. `residual` is standard normal if the model is right, for counts and
         choices too. It takes `simulations` of each unit: by default from 100 to 500.
+        `with_inputs` adds the row's inputs, to plot against.
         """
         if simulations is not None and _count(simulations) < 20:
             raise InputError(f"residuals() needs at least 20 simulations, not {simulations}.")
-        return residual_table(self.state, simulations, np.random.default_rng([seed, 9]))
+        return residual_table(
+            self.state, simulations, with_inputs, np.random.default_rng([seed, 9])
+        )
 
     def check(
         self,

@@ -38,9 +38,9 @@ def predictive_check(
         u = studies.from_population(state, some, STUDIES, rng)
         made.append(studies.repeats(model, u, some, rng))
     y = np.concatenate([table.observed[None], np.concatenate(made, axis=1)])
-    varied = (
-        name for name in table.layout.inputs if pd.Series(table.input_column(name)).nunique() > 1
-    )
+    seen = ~np.isnan(table.observed).all(1)
+    inputs = table.layout.inputs
+    varied = (name for name in inputs if pd.Series(table.input_column(name)[seen]).nunique() > 1)
     if x is None:
         x = across(table, None) or next((name for name in varied if name != by), None)
     along = table.steps + 1.0 if x is None else _column(model, units, x, "x")
@@ -55,6 +55,11 @@ def predictive_check(
                 curves = _curves(y[:, rows, j], bins, len(values) <= MOST_VALUES_FOR_A_MEAN)
                 names = {"title": title, "y_name": column, "x_name": x or "row of the unit"}
                 panels.append(names | {"x": places, "curves": curves})
+    if not panels:
+        raise InputError(
+            f"No observed row has a value of {' and '.join(repr(n) for n in (x, by) if n)}. To use "
+            "a dose, add a column that has it in every row, and put that in inputs."
+        )
     return panels
 
 
@@ -83,7 +88,7 @@ def _groups(values: Any, by: str | None, rows: int) -> dict[str, Array]:
         return {"": np.ones(rows, bool)}
     levels = pd.Series(values).dropna().sort_values().unique()
     if len(levels) <= MOST_GROUPS:
-        return {f"{by} {as_label(level)}": np.asarray(values == level) for level in levels}
+        return {f"{by} = {as_label(level)}": np.asarray(values == level) for level in levels}
     if isinstance(values, pd.Categorical):
         raise InputError(f"by: '{by}' has {len(levels)} levels, and {MOST_GROUPS} can be drawn.")
     codes = pd.qcut(values, NUMBER_GROUPS, labels=False, duplicates="drop")

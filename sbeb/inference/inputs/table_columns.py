@@ -207,7 +207,9 @@ def _without_comments(table: Any) -> Any:
     comments = first.astype(str).isin(marks).to_numpy()
     if not 0 < comments.mean() < 0.5:  # or else they are names, such as #1, #2
         return table
-    note(f"row {listed(table.index[comments])} of the table is commented out, and passed over.")
+    note(
+        f"rows of the table that are commented out are passed over: {listed(table.index[comments])}."
+    )
     return table[~comments]
 
 

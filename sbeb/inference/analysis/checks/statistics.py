@@ -78,7 +78,7 @@ class Catalogue:
             before = _before(x, units, ~np.isnan(table.observed[:, j]))
             if choices is None:
                 cells = {f"the mean of {name}": x}
-                cells[f"the mean change in {name} from row to row"] = np.abs(x - before)
+                cells[f"the mean absolute change in {name} from row to row"] = np.abs(x - before)
                 earlier = _before(before, units, ~np.isnan(table.observed[:, j]))
                 yield from self._shapes(name, x, table, mean, standard(x))
                 yield Statistic(f"the roughness of {name}", mean(np.abs(x - 2 * before + earlier)))
@@ -126,7 +126,7 @@ class Catalogue:
 
     def _groups(self, table: TableData) -> Iterator[tuple[str, Array]]:
         for j, edges in self.edges.items():
-            name = table.layout.inputs[j] if j >= 0 else "the row's number"
+            name = table.layout.inputs[j] if j >= 0 else "the row's number (from 1)"
             column = table.inputs[:, j] if j >= 0 else table.steps + 1.0
             texts, known = table.layout.texts.get(name), (table.layout.levels or {}).get(name, [])
             for low, high in zip(edges, [*edges[1:], np.inf], strict=True):
