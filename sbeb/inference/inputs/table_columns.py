@@ -207,9 +207,7 @@ def _without_comments(table: Any) -> Any:
     comments = first.astype(str).isin(marks).to_numpy()
     if not 0 < comments.mean() < 0.5:  # or else they are names, such as #1, #2
         return table
-    note(
-        f"rows of the table that are commented out are passed over: {listed(table.index[comments])}."
-    )
+    note(f"rows that are commented out are passed over: {listed(table.index[comments])}.")
     return table[~comments]
 
 
