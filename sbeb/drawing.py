@@ -75,19 +75,23 @@ def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None
         axes.set_xlim(-0.5, len(x) - 0.5)
     axes.set_title(panel["title"], parse_math=False)
     _name_axes(axes, panel, labels)
-    ends = np.array([list(curve.values()) for curve in panel["curves"].values()], float)
-    if len(ends) > 1 and np.nanmax(ends) > WIDE_RANGE * np.nanmin(ends) > 0:
-        log_scale(axes)
-        axes.set_ylabel(f"{axes.get_ylabel()} (log scale)", parse_math=False)
 
 
 def share_scales(all_axes: Sequence[Axes]) -> None:
-    """Give the panels of one column the same vertical range."""
-    first: dict[str, Axes] = {}
+    """Give one column's panels of `percentile_bands` the same vertical range and kind of scale."""
+    columns: dict[str, list[Axes]] = {}
     for axes in all_axes:
-        if (like := first.setdefault(axes.get_ylabel(), axes)) is not axes:
-            axes.sharey(like)
+        columns.setdefault(axes.get_ylabel(), []).append(axes)
+    for label, panels in columns.items():
+        for axes in panels[1:]:
+            axes.sharey(panels[0])
             axes.autoscale(axis="y")
+        ends = np.array([axes.dataLim.intervaly for axes in panels])
+        has_percentiles = len(panels[0].collections) > 1
+        if has_percentiles and ends.max() > WIDE_RANGE * ends.min() > 0:
+            log_scale(panels[0])
+            for axes in panels:
+                axes.set_ylabel(f"{label} (log scale)", parse_math=False)
 
 
 def _name_axes(axes: Axes, panel: Mapping[str, Any], labels: Labels | None) -> None:
@@ -135,6 +139,6 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     steps = (
         [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 10 * low else [1, 1.5, 2, 3, 5, 7]
     )
-    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_locator(LogLocator(subs=steps) if high > 3 * low else MaxNLocator(5))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -208,3 +208,16 @@ def test_an_input_of_the_dose_rows_alone_is_not_plotted_against():
     assert "row" in plots.vpc(fit).axes[0].get_xlabel()
     with pytest.raises(sbeb.InputError, match="No observed row has a value of 'dose'"):
         plots.vpc(fit, by="dose")
+
+
+def test_the_panels_of_one_column_have_one_scale():
+    panels = plots.plt.subplots(1, 3)[1]
+    for axes, column, low in zip(panels, "yyz", (1, 0.01, 1), strict=True):
+        curve = {"observed": [5, low], "lower": [4, low], "upper": [6, 2]}
+        curves = {"median": curve, "10th percentile": curve}
+        panel = {"x": [0.0, 1.0], "title": "", "x_name": "x", "y_name": column, "curves": curves}
+        plots.percentile_bands(axes, panel)
+    plots.share_scales(panels)
+    assert [axes.get_yscale() for axes in panels] == ["log", "log", "linear"]
+    assert panels[0].get_ylim() == panels[1].get_ylim()
+    assert panels[0].get_ylim()[0] < 0.01
