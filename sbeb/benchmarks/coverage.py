@@ -8,6 +8,7 @@ Two equal groups have z ~ N(1 + 0.8 group, 0.7^2), and each unit has four measur
 
 `contrast` is the second group's mean and `ratio` the effect over the SD, by `sample_population`.
 A width is the median of our interval's over that of the exact likelihood, 3.29 standard errors.
+`exact` is how often those intervals hold the truth, on the same studies, over all four terms.
 """
 
 from collections.abc import Callable
@@ -68,21 +69,33 @@ def _fitted(function: str, model: str, y: Array, group: Array, seed: int) -> Fit
     )
 
 
-def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
+def _drawn(model: str, units: int, seed: int) -> tuple[Array, Array, Array]:
+    """A study's parameters (n,), data (n, 4) and groups (n,)."""
     rng, group = generator("coverage", units, seed), np.arange(units) % 2
     z = rng.normal(TRUTH["mean"] + TRUTH["effect"] * group, TRUTH["sd"])
-    y = 1.0 * SIMULATORS[model](z[:, None], np.full((units, 1), TRUTH["shared"]), rng)
-    result = _fitted(function, model, y, group, seed)
-    table, truth = result.population_table(), list(TRUTH.values())
-    held = (table["lower_90"] <= truth) & (table["upper_90"] >= truth)
-    low, high = np.quantile(result.sample_posterior(1000)[..., 0], [0.05, 0.95], axis=0)
+    return z, 1.0 * SIMULATORS[model](z[:, None], np.full((units, 1), TRUTH["shared"]), rng), group
+
+
+def _exact(model: str, y: Array, group: Array) -> tuple[Array, float]:
+    """The widths (4,) of the exact likelihood's intervals, and the share that hold the truth."""
 
     def log_likelihood(own: Tensor, shared: Tensor) -> Tensor:
         given = LIKELIHOODS[model](own[..., None], shared[..., None], torch.tensor(X))
         return given.log_prob(torch.tensor(y)[:, None]).sum(2)
 
-    exact = maximum_likelihood(log_likelihood, {"z": 1, "b": 0.3}, ["z"], units, group)
-    widths = (table["upper_90"] - table["lower_90"]) / (3.29 * exact["se"].to_numpy()[EXACT_ROWS])
+    exact = maximum_likelihood(log_likelihood, {"z": 1, "b": 0.3}, ["z"], len(y), group)
+    estimates, errors = exact[["estimate", "se"]].to_numpy()[EXACT_ROWS].T
+    return 3.29 * errors, float(np.mean(np.abs(estimates - [*TRUTH.values()]) < 1.645 * errors))
+
+
+def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
+    z, y, group = _drawn(model, units, seed)
+    result = _fitted(function, model, y, group, seed)
+    table, truth = result.population_table(), list(TRUTH.values())
+    held = (table["lower_90"] <= truth) & (table["upper_90"] >= truth)
+    low, high = np.quantile(result.sample_posterior(1000)[..., 0], [0.05, 0.95], axis=0)
+    exact_widths, exact_held = _exact(model, y, group)
+    widths = (table["upper_90"] - table["lower_90"]) / exact_widths
     own = {"each_unit": np.mean((low < z) & (z < high)), "converged": result.converged}
     mean, effect, sd, _ = result.sample_population(4000).to_numpy().T
     derived = {
@@ -91,7 +104,7 @@ def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
     }
     own |= {name: 0.05 < np.mean(draws < value) < 0.95 for name, (draws, value) in derived.items()}
     own |= {f"{term}_width": width for term, width in zip(TRUTH, widths, strict=True)}
-    return dict(zip(TRUTH, held, strict=True)) | own
+    return dict(zip(TRUTH, held, strict=True)) | own | {"exact": exact_held}
 
 
 def run() -> list[dict[str, Any]]:
