@@ -7,60 +7,67 @@ settings: {}
 variants: {}
 orthodont:
   file: examples/gallery/orthodont.py
-  check: []
   data: data/gallery_orthodont.csv
   unit: child
   observed: distance
   inputs: [age]
-  covariates: [female]
+  covariates: [sex]
   effects: null
   shared: [log_noise]
   code_page: null
   reference_table: examples/gallery/exact/orthodont.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 cbpp:
   file: examples/gallery/cbpp.py
-  check: []
   data: data/gallery_cbpp.csv
   unit: herd
   observed: cases
   inputs: [size, period]
   covariates: null
   effects: null
-  shared: [b2, b3, b4]
+  shared: [change]
   code_page: null
   reference_table: examples/gallery/exact/cbpp.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 bacteria:
   file: examples/gallery/bacteria.py
-  check: []
   data: data/gallery_bacteria.csv
   unit: child
   observed: present
   inputs: [week]
-  covariates: [drug, plus]
+  covariates: [treatment]
   effects: null
   shared: [b_late]
   code_page: null
   reference_table: examples/gallery/exact/bacteria.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 exam:
   file: examples/gallery/exam.py
-  check: []
   data: data/gallery_exam.csv
   unit: school
   observed: score
-  inputs: [reading, male]
+  inputs: [reading, sex]
   covariates: [schavg]
   effects:
     level: [schavg]
   shared: [b_male, log_noise]
   code_page: null
   reference_table: examples/gallery/exact/exam.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 ovary:
   file: examples/gallery/ovary.py
-  check: []
   data: data/gallery_ovary.csv
   unit: mare
   observed: follicles
@@ -70,10 +77,12 @@ ovary:
   shared: [b_sin, b_cos, atanh_rho, log_noise]
   code_page: null
   reference_table: examples/gallery/exact/ovary.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 machines:
   file: examples/gallery/machines.py
-  check: []
   data: data/gallery_machines.csv
   unit: worker
   observed: score
@@ -83,37 +92,42 @@ machines:
   shared: [b_b, b_c, log_session, log_noise]
   code_page: null
   reference_table: examples/gallery/exact/machines.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 soybean:
   file: examples/gallery/soybean.py
-  check: []
   data: data/gallery_soybean.csv
   unit: plot
   observed: log_weight
   inputs: [day]
-  covariates: [p, y89, y90]
+  covariates: [variety, season]
   effects: null
   shared: [scal, log_noise]
   code_page: null
   reference_table: examples/gallery/exact/soybean.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: diagonal
 verbagg:
   file: examples/gallery/verbagg.py
-  check: []
   data: data/gallery_verbagg.csv
   unit: person
   observed: agrees
   inputs: [item]
   covariates: null
   effects: null
-  shared: [d02, d03, d04, d05, d06, d07, d08, d09, d10, d11, d12, d13, d14, d15, d16,
-    d17, d18, d19, d20, d21, d22, d23, d24]
+  shared: [difficulty]
   code_page: null
   reference_table: examples/gallery/exact/verbagg.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 remifentanil:
   file: examples/gallery/remifentanil.py
-  check: []
   data: data/gallery_remifentanil.csv
   unit: patient
   observed: log_conc
@@ -125,10 +139,12 @@ remifentanil:
   shared: [log_noise]
   code_page: null
   reference_table: examples/gallery/exact/remifentanil.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: diagonal
 ou:
   file: examples/gallery/ou.py
-  check: []
   data: data/gallery_ou.csv
   unit: path
   observed: value
@@ -138,10 +154,12 @@ ou:
   shared: [log_noise]
   code_page: null
   reference_table: examples/gallery/exact/ou.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian
 bandit:
   file: examples/gallery/bandit.py
-  check: []
   data: data/gallery_bandit.csv
   unit: subject
   observed: [choice, reward]
@@ -151,10 +169,12 @@ bandit:
   shared: null
   code_page: null
   reference_table: examples/gallery/exact/bandit.csv
+  residuals_and_vpc: true
+  vpc_x: trial
+  vpc_by: null
   population: gaussian
 bandit_bonus:
   file: examples/gallery/bandit_bonus.py
-  check: []
   data: data/gallery_bandit.csv
   unit: subject
   observed: [choice, reward]
@@ -164,23 +184,27 @@ bandit_bonus:
   shared: null
   code_page: null
   reference_table: examples/gallery/exact/bandit_bonus.csv
+  residuals_and_vpc: true
+  vpc_x: trial
+  vpc_by: null
   population: gaussian
 speed_acc:
   file: examples/gallery/speed_acc.py
-  check: []
   data: data/gallery_speed_acc.csv
   unit: person
   observed: [rt, correct]
-  inputs: [speed, word]
+  inputs: [instruction, stimulus]
   covariates: null
   effects: null
   shared: null
   code_page: null
   reference_table: examples/gallery/exact/speed_acc.csv
+  residuals_and_vpc: true
+  vpc_x: stimulus
+  vpc_by: instruction
   population: gaussian
 egfp:
   file: examples/gallery/egfp.py
-  check: []
   data: data/gallery_egfp.csv
   unit: cell
   observed: log_fluorescence
@@ -190,4 +214,7 @@ egfp:
   shared: null
   code_page: null
   reference_table: examples/gallery/exact/egfp.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
   population: gaussian

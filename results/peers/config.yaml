@@ -18,6 +18,10 @@ phenobarbital:
   effects: null
   shared: [noise]
   code_page: null
+  reference_table: null
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
 drift_diffusion:
   methods: [sbeb_plus]
   seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
