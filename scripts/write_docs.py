@@ -20,6 +20,7 @@ from sbeb.studies.table import TableStudy
 
 ROOT = Path(__file__).resolve().parent.parent
 CLAIM_RUNS = ("paper", "extended")
+TERMS = ("mean", "effect", "sd", "shared")  # of the coverage benchmark
 
 
 def plain(value: object) -> str:
@@ -210,6 +211,11 @@ def benchmark(name: str, *by: str) -> str:
     return markup.markdown(rows.map(lambda v: float(f"{v:.3g}") if isinstance(v, float) else v))
 
 
+def coverage(*columns: str) -> str:
+    rows = result("coverage", "benchmarks").set_index(["function", "model", "units"])
+    return shown(rows[list(columns)], ".2f")
+
+
 def comparison() -> str:
     pairs = result("comparison", "benchmarks")
     pairs = pairs.assign(
@@ -277,7 +283,8 @@ PARTS: dict[str, Callable[[], str]] = {
     "bayesm": lambda: benchmark("bayesm", "R"),
     "scaling": lambda: benchmark("scaling"),
     "recovery": lambda: benchmark("recovery", "problem"),
-    "coverage": lambda: benchmark("coverage"),
+    "coverage": lambda: coverage(*TERMS, "each_unit", "contrast", "ratio", "exact"),
+    "widths": lambda: coverage(*(f"{term}_width" for term in TERMS)),
     "gaps": lambda: benchmark("gaps", "problem"),
     "tables": lambda: benchmark("tables"),
     "comparison": comparison,

@@ -17,6 +17,7 @@ from sbeb.results.published import BAYESM_CAMERA
 
 MOST_PANELS = 24
 FLAT_IN_ROUNDS = ("oracle", "oracle_matched")
+MEAN_AND_ERROR = "Means over seeds, with bands of one standard error"
 
 
 def main_scores(table: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -42,7 +43,7 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             axes.set_xticks(lengths)
         axes.set(xlabel=about["length_label"], title=_caption(point))
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
-    palette.shared_legend(figure, narrow=2)
+    palette.shared_legend(figure, narrow=2, title=MEAN_AND_ERROR)
 
 
 def by_round(
@@ -76,8 +77,7 @@ def by_round(
         _list_budgets(axes, manifest, study, pd.concat(shown))
         medians = rows.groupby(["method", "round"])["score"].median()
         _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
-    figure.supylabel("Median and quartiles over seeds", size="medium")
-    palette.shared_legend(figure)
+    palette.shared_legend(figure, title="Medians over seeds, with bands between the quartiles")
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:
@@ -112,7 +112,7 @@ def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) 
         axes.set(xlabel=f"{setting}\n{label}", title=manifest.studies[study]["title"])
         _list_budgets(axes, manifest, study, rows)
         _label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
-    palette.shared_legend(figure)
+    palette.shared_legend(figure, title=MEAN_AND_ERROR)
 
 
 def _list_budgets(axes: Axes, manifest: Manifest, study: str, rows: pd.DataFrame) -> None:
@@ -147,6 +147,7 @@ def _caption(point: dict[str, object]) -> str:
 
 
 def _label_scores(axes: Axes, metric: str, values: pd.Series, short: bool) -> None:
-    axes.set_ylabel(metric if short else style.METRICS.get(metric, metric))
+    axes.set_ylabel(textwrap.fill(style.METRICS.get(metric, metric), 26 if short else 52))
     if values.min() > 0 and values.max() > 5 * values.min():
         style.log_scale(axes)
+        axes.set_ylabel(f"{axes.get_ylabel()}\n(log scale)")
