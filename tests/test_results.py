@@ -51,7 +51,19 @@ def test_a_sweep_figure_shows_the_means_and_takes_any_name(tmp_path):
         curves.sweep(figure, runs, manifest(s="mse"), "width")
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[8, 7], [64, 2]]
     assert figure.axes[0].get_xlabel() == "width\nMean over 2 seeds"
+    assert figure.axes[0].get_ylabel() == "Mean squared error\n(log scale)"
+    assert "one standard error" in figure.legends[0].get_title().get_text()
     assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_wild_seed_does_not_flatten_the_errors_by_round(tmp_path):
+    run = {"study": "s", "method": "sbeb", "R": pd.NA, "metric": "mse"}
+    rounds = pd.DataFrame(
+        run | {"round": np.repeat([0, 1], 3), "score": [1, 1, 1, 0.01, 0.01, 1e200]}
+    )
+    with style.saved_figure([tmp_path / "f.png"]) as figure:
+        curves.by_round(figure, rounds, pd.DataFrame([run | {"mean": 0.01}]), manifest(s="mse"))
+    assert figure.axes[0].get_ylim() == pytest.approx((0.005, 10))
 
 
 def test_the_ablation_is_a_geometric_mean_over_seeds():

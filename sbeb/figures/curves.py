@@ -76,6 +76,8 @@ def by_round(
         shown = [rows[rows["round"] > 0], flat[flat["method"].isin(FLAT_IN_ROUNDS)]]
         _list_budgets(axes, manifest, study, pd.concat(shown))
         medians = rows.groupby(["method", "round"])["score"].median()
+        if axes.get_ylim()[1] > 100 * medians.max() > 0:  # with few seeds, a quartile is wild too
+            axes.set_ylim(min([medians.min(), *shown[1]["mean"]]) / 2, 10 * medians.max())
         _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
     palette.shared_legend(figure, title="Medians over seeds, with bands between the quartiles")
 
