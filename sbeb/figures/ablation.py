@@ -26,4 +26,7 @@ def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
         if (rows["ratio"] * spread).max() > 4:
             style.log_scale(axes, "x")
     figure.set_figwidth(1.2 * figure.get_figwidth())
-    figure.supxlabel("Score without the change / score of SBEB plus (above 1: it helps)", size=9)
+    figure.supxlabel(
+        "Score without the change / score of SBEB plus (above 1: it helps), ± one standard error",
+        size=9,
+    )

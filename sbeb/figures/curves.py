@@ -149,7 +149,7 @@ def _caption(point: dict[str, object]) -> str:
 
 
 def _label_scores(axes: Axes, metric: str, values: pd.Series, short: bool) -> None:
-    axes.set_ylabel(textwrap.fill(style.METRICS.get(metric, metric), 26 if short else 52))
+    axes.set_ylabel(textwrap.fill(style.METRICS.get(metric, metric), 26 if short else 32))
     if values.min() > 0 and values.max() > 5 * values.min():
         style.log_scale(axes)
         axes.set_ylabel(f"{axes.get_ylabel()}\n(log scale)")
