@@ -3,12 +3,18 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
+import torch
+from threadpoolctl import threadpool_limits
 
 from sbeb.data.download import download
 from sbeb.data.prepare import prepare
 from sbeb.data.sources import SOURCES
 
 mpl.use("Agg")
+# The tests run one to a core, where more threads only wait for each other. This is not set in the
+# environment, so that the workflow's jobs still have to limit their own.
+threadpool_limits(1)
+torch.set_num_threads(1)
 
 
 @pytest.fixture(scope="session")

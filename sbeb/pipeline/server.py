@@ -63,11 +63,11 @@ def _warm_up(run: str | None) -> None:
                 importlib.import_module(module)
         else:
             importlib.import_module("sbeb.pipeline.compute").warm_up(run)
-    gc.freeze()  # or each fork would copy every page that the collector visits
 
 
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    gc.disable()  # what it loads stays, and looking for garbage in it is a quarter of the time
     try:
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
             with listener.accept()[0] as connection, contextlib.ExitStack() as received:
@@ -92,6 +92,8 @@ def _serve(listener: socket.socket) -> None:
 
 def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    gc.freeze()  # or this fork would copy every page that the collector visits
+    gc.enable()
     for stream, descriptor in enumerate(streams, 1):
         os.dup2(descriptor, stream)
     connection.sendall(b"!")

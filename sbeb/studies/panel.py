@@ -52,4 +52,6 @@ class PanelStudy(Study):
             _read_ahead[self._reading(path)] = self.read(path)
 
     def _reading(self, path: str) -> tuple[str, str]:
-        return repr(self), sha256_of(path) if Path(path).is_file() else ""
+        """Each R of a learning curve is a study of its own, but they read the file alike."""
+        options = self.model_dump_json(exclude={"training_lengths"})
+        return f"{type(self)}{options}", sha256_of(path) if Path(path).is_file() else ""

@@ -8,13 +8,23 @@ import numpy as np
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.analysis.checks.resemblance import classifier_accuracy
 from sbeb.simulators import static
 from sbeb.simulators.lotka_volterra import log_populations
 from sbeb.studies.base import Estimate, Problem, Study
 from sbeb.studies.synthetic import POSITIVE, Normal, Uniform
 
 SCORED_SAMPLES = 1000
+
+
+def classifier_accuracy(first: Array, second: Array, seed: int) -> float:
+    """C2ST: accuracy of a default random forest over five shuffled folds. Both are (m, k)."""
+    from sklearn.ensemble import RandomForestClassifier  # slow to import
+    from sklearn.model_selection import StratifiedKFold, cross_val_score
+
+    labels = np.repeat([0, 1], [len(first), len(second)])
+    folds = StratifiedKFold(5, shuffle=True, random_state=seed)
+    forest = RandomForestClassifier(random_state=seed)
+    return float(cross_val_score(forest, np.vstack([first, second]), labels, cv=folds).mean())
 
 
 class SourceStudy(Study):

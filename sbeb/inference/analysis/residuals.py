@@ -9,7 +9,6 @@ rank among what is left. If the model is right, that rank is uniform, however po
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
@@ -56,6 +55,8 @@ def residual_table(state: FitState, runs: int | None, with_inputs: bool, rng: Rn
 
 def _of_block(x: Array, rng: Rng) -> Array:
     """(2, c): the prediction and the residual of x[0], given x (1 + runs, c)."""
+    from scipy.stats import rankdata  # slow to import
+
     count, c = x.shape
     low, high = rankdata(x, "min", axis=0) - 1, rankdata(x, "max", axis=0)
     # Ties are broken at random in what is predicted, which makes counts and choices normal too.

@@ -64,17 +64,6 @@ def _out_of_bag_accuracy(first: Array, second: Array, seed: int) -> float:
     return float(forest.fit(np.vstack([first, second]), labels).oob_score_)
 
 
-def classifier_accuracy(first: Array, second: Array, seed: int) -> float:
-    """C2ST: accuracy of a default random forest over five shuffled folds. Both are (m, k)."""
-    from sklearn.ensemble import RandomForestClassifier  # slow to import
-    from sklearn.model_selection import StratifiedKFold, cross_val_score
-
-    labels = np.repeat([0, 1], [len(first), len(second)])
-    folds = StratifiedKFold(5, shuffle=True, random_state=seed)
-    forest = RandomForestClassifier(random_state=seed)
-    return float(cross_val_score(forest, np.vstack([first, second]), labels, cv=folds).mean())
-
-
 def strays_among(observed: Array, simulated: Array) -> Array:
     """(n,) booleans: which of `observed` (n, k) are far from all of `simulated` (B, k).
 
