@@ -7,6 +7,8 @@ import sys
 from importlib import import_module
 
 from sbeb.errors import FitError, InputError
+from sbeb.inference.inputs.randomness import limited_threads
+from sbeb.inference.settings import Settings
 from sbeb.methods import METHODS
 from sbeb.pipeline import fingerprint
 from sbeb.pipeline.catalogue import study_class
@@ -43,7 +45,7 @@ def warm_up(description: str) -> None:
     """
     run = Run(**json.loads(description))
     if METHODS[run.method].kind == "network":
-        import_module("sbeb.studies.fitting")
+        _start_networks()
     if run.check or (not run.study_file and study_class(run.study).metric == "c2st"):
         import_module("sklearn.ensemble")
     study = None if run.study_file else study_class(run.study).checked(run.options)
@@ -52,6 +54,15 @@ def warm_up(description: str) -> None:
     fingerprint.prepare()
     if isinstance(study, PanelStudy):
         study.read_ahead()
+
+
+@functools.cache
+def _start_networks() -> None:
+    import_module("sbeb.studies.fitting")
+    import_module("sbeb.pipeline.table_fit")
+    Settings.model_rebuild()
+    with limited_threads(1):  # it looks for the libraries that have threads on first use
+        pass
 
 
 @functools.cache

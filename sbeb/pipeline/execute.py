@@ -179,7 +179,9 @@ def _describe(estimate: Estimate, problem: Problem, record: Record) -> None:
             estimate.sample_posterior(int(np.clip(DRAWS_IN_MEMORY // (n * d), 20, 1000)))
         )
         # Sorted, and side by side in memory, a unit's draws give their quantiles far sooner.
-        ends = np.quantile(np.sort(np.moveaxis(draws, 0, -1).copy()), [0.05, 0.95], axis=-1)
+        ordered = np.moveaxis(draws, 0, -1).copy()
+        ordered.sort()
+        ends = np.quantile(ordered, [0.05, 0.95], axis=-1, overwrite_input=True)
         statistics = [draws.mean(0), draws.std(0), *ends]
     record.arrays["units"] = np.stack(statistics)
     if record.arrays["units"].shape[1:] != (len(record.units), d):
