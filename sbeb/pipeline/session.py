@@ -22,6 +22,7 @@ NOTES_FILE = "run_notes.txt"
 MOST_PRINTED_NOTES = 20
 # Making only these leaves the results of the config, which is there by default, as they are.
 NO_CONFIGS_FILES = ("data/", "results/benchmarks/")
+DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's --max-jobs-per-timespan: jobs, and seconds
 
 
 class Session:
@@ -82,7 +83,9 @@ class Session:
         outputs = [str(file) for job in self.workflow.dag.needrun_jobs() for file in job.output]
         if not all(file.startswith(NO_CONFIGS_FILES) for file in outputs):
             self._replace_results()
-        self._server = server.start() if self.workflow.local_exec else None
+        if self.workflow.local_exec:
+            self._server = server.start()
+            _lift_default_rate_limit(self.workflow.scheduler)
         # Cluster jobs parse the workflow again, perhaps after the user has edited the config.
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))
@@ -130,6 +133,15 @@ class Session:
         if not stamp.is_file() or stamp.read_text() != code:
             write_atomically(stamp, code)
         return str(stamp)
+
+
+def _lift_default_rate_limit(scheduler: Any) -> None:
+    """Local jobs never reach it. But under any limit, each finished job leaves a timer that wakes
+    Snakemake's scheduler every second from then on, and a few hundred of those fill a core.
+    """
+    limit = getattr(scheduler, "job_rate_limiter", None)
+    if limit is not None and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
+        scheduler.job_rate_limiter = None
 
 
 def _ranking(path: Path) -> list[str]:
