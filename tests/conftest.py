@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,12 +10,20 @@ from threadpoolctl import threadpool_limits
 from sbeb.data.download import download
 from sbeb.data.prepare import prepare
 from sbeb.data.sources import SOURCES
+from sbeb.pipeline.server import KEEP_MEMORY
 
 mpl.use("Agg")
 # The tests run one to a core, where more threads only wait for each other. This is not set in the
 # environment, so that the workflow's jobs still have to limit their own.
 threadpool_limits(1)
 torch.set_num_threads(1)
+os.environ.update(KEEP_MEMORY)  # for pytest's workers, which start after this
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests first, so that no core ends up waiting for one."""
+    items.sort(key=lambda item: item.path.name not in ("test_workflow.py", "test_project.py"))
+    gc.freeze()  # the libraries are loaded now, and hold no garbage to look for
 
 
 @pytest.fixture(scope="session")

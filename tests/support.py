@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import warm_snakemake
 import yaml
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -53,18 +54,26 @@ def command(folder, *arguments, cores=1):
 
 
 def snakemake(folder, *arguments, cores=1, env=None, succeeds=True, timeout=900, cwd=None):
-    """Run the checkout's workflow with `folder` as its working directory; return all its output."""
-    done = subprocess.run(
-        command(folder, *arguments, cores=cores),
-        cwd=cwd or folder,
-        env=os.environ | (env or {}),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=timeout,
-    )
-    assert (done.returncode == 0) == succeeds, done.stdout[-4000:]
-    return done.stdout
+    """Run the checkout's workflow with `folder` as its working directory; return all its output.
+
+    With `env`, even an empty one, it starts as a new process, like a user's.
+    """
+    words = command(folder, *arguments, cores=cores)
+    if env is None:
+        status, output = warm_snakemake.run(words, cwd or folder, timeout)
+    else:
+        done = subprocess.run(
+            words,
+            cwd=cwd or folder,
+            env=os.environ | env,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=timeout,
+        )
+        status, output = done.returncode, done.stdout
+    assert (status == 0) == succeeds, output[-4000:]
+    return output
 
 
 def stored_runs(folder):

@@ -254,7 +254,7 @@ def test_command_line_values_and_a_utf16_config_file(tmp_path):
 
 
 def test_a_bad_config_stops_before_any_job_with_no_traceback(tmp_path):
-    output = snakemake(tmp_path, "--config", "methods=[sbbe]", succeeds=False)
+    output = snakemake(tmp_path, "--config", "methods=[sbbe]", env={}, succeeds=False)
     assert "Config error: methods: unknown method 'sbbe'. Did you mean 'sbeb'?" in output
     assert "Traceback" not in output
     assert "File " not in output

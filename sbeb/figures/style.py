@@ -75,6 +75,7 @@ def saved_figure(paths: Iterable[str | Path], simulated: bool = False) -> Iterat
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
             with atomic_file(path) as file:
                 figure.savefig(file, format=path.suffix[1:], dpi=200, metadata=metadata)
+            figure.set_layout_engine("none")  # laying out is slow, and once serves every format
 
 
 def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:

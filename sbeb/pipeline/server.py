@@ -28,6 +28,7 @@ FOR_SCRIPTS = (
     "sbeb.figures.style",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
 )
 
 
