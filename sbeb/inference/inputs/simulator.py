@@ -1,10 +1,12 @@
 """Runs the simulator, in this process or on joblib's workers, and reports its first failure."""
 
 import math
+import pickle
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 from sbeb.arrays import Array, Rng
@@ -25,7 +27,6 @@ class Simulator:
     settings: Settings
     first_failure: str = ""
     runs: int = 0
-    _is_picklable: bool = False  # as far as is known
     _isolated: Isolated | None = None  # under `timeout`, or once a worker has died
 
     def __call__(self, batch: Batch, rng: Rng) -> Array:
@@ -69,8 +70,9 @@ class Simulator:
         import joblib
 
         is_threaded = getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
-        if not (self._is_picklable or is_threaded or settings.workers == 1):
-            self._require_picklable()  # Dask would wait for ever
+        if not (is_threaded or settings.workers == 1):
+            # Once for all pieces: it is slow for a simulator from a notebook or a study file.
+            run = partial(_run_pickled, _pickled(run))
         tasks = (joblib.delayed(run)(*pair, settings.threads) for pair in seeded)
         try:
             # One at a time, or a generator of the user's own would hide that it is being copied.
@@ -83,18 +85,23 @@ class Simulator:
         return self._spread(seeded)
 
     def _isolate(self) -> None:
-        self._require_picklable()
+        _pickled(self.call)  # for its error
         self._isolated = Isolated(self.call, self.settings.timeout, uuid.uuid4().hex)
 
-    def _require_picklable(self) -> None:
-        import cloudpickle
 
-        try:
-            cloudpickle.dumps(self.call)
-        except Exception as error:
-            raise InputError(
-                "The simulator cannot be sent to workers: it holds something that cannot be "
-                f"pickled, such as an open file or a lock ({error}). Make that inside the "
-                "function, or leave out workers and timeout."
-            ) from error
-        self._is_picklable = True
+def _pickled(simulator: object) -> bytes:
+    import cloudpickle
+
+    try:
+        return bytes(cloudpickle.dumps(simulator))
+    except Exception as error:
+        raise InputError(
+            "The simulator cannot be sent to workers: it holds something that cannot be "
+            f"pickled, such as an open file or a lock ({error}). Make that inside the "
+            "function, or leave out workers and timeout."
+        ) from error
+
+
+def _run_pickled(run: bytes, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
+    result: tuple[Array, str] = pickle.loads(run)(batch, seed, threads)
+    return result
