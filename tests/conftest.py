@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
-import torch
+from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from sbeb.data.download import download
@@ -13,16 +13,24 @@ from sbeb.data.sources import SOURCES
 from sbeb.pipeline.server import KEEP_MEMORY
 
 mpl.use("Agg")
-# The tests run one to a core, where more threads only wait for each other. This is not set in the
-# environment, so that the workflow's jobs still have to limit their own.
-threadpool_limits(1)
-torch.set_num_threads(1)
 os.environ.update(KEEP_MEMORY)  # for pytest's workers, which start after this
 
 
 def pytest_collection_modifyitems(items):
     """The longest tests first, so that no core ends up waiting for one."""
     items.sort(key=lambda item: item.path.name not in ("test_workflow.py", "test_project.py"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests run one to a core, where more threads only wait for each other.
+
+    It is not set in the environment, so that the workflow's jobs still have to limit their own.
+    """
+    import torch
+
+    torch.set_num_threads(1)
+    threadpool_limits(1)
     gc.freeze()  # the libraries are loaded now, and hold no garbage to look for
 
 
@@ -32,8 +40,11 @@ def real_data(tmp_path_factory):
     mirror = os.environ.get("SBEB_DATA_MIRROR", "")
     if not mirror or not all(Path(mirror, file).is_file() for file in SOURCES):
         pytest.skip("SBEB_DATA_MIRROR does not name a folder with the real data")
-    folder = tmp_path_factory.mktemp("real")
-    for source in SOURCES.values():
-        download(source, folder / source.file, urls=[])
-        prepare(source, folder / source.file, folder / source.tidy_file)
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "real"
+    with FileLock(folder.with_suffix(".lock")):  # the first worker to ask prepares it for all
+        for source in SOURCES.values():
+            if not (folder / source.tidy_file).exists():
+                download(source, folder / source.file, urls=[])
+                prepare(source, folder / source.file, folder / source.tidy_file)
     return folder

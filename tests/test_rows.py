@@ -208,7 +208,11 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
         if len(fit.history) == 3:
             raise KeyboardInterrupt
 
-    given = {"rounds": 4, "steps": 10, "checkpoint": tmp_path / "checkpoint"}
+    def own_line(z, rows, rng):  # a closure travels whole, so workers need not import the tests
+        return z[:, :1] + z[:, 1:] * rows["x"] + 0.5 * rng.standard_normal(rows.shape)
+
+    given = {"simulator": own_line, "pieces": 4, "rounds": 4, "steps": 10}
+    given["checkpoint"] = tmp_path / "checkpoint"
     with pytest.raises(KeyboardInterrupt):
         quick(**given, workers=2, on_round=stop)
     resumed, whole = quick(**given, workers=2), quick(**given | {"checkpoint": None}, workers=1)

@@ -4,13 +4,13 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import warnings
 
 import joblib
 import numpy as np
 import pytest
 import torch
-from distributed import Client, LocalCluster
 from support import ROOT
 from test_fit import FAST, START, noisy, units
 from test_tables import quick
@@ -41,7 +41,24 @@ def test_any_number_of_workers_gives_the_same_fit(tmp_path):
     assert np.array_equal(draws(sbeb.batched(simulator)), draws(sbeb.batched(simulator), workers=2))
 
 
+def test_a_simulator_is_pickled_once_a_call_and_one_that_cannot_be_is_refused():
+    pickled, lock = [], threading.Lock()
+
+    class Noise:
+        def __reduce__(self):
+            pickled.append(1)
+            return float, (0.5,)
+
+    noise = Noise()
+    draws(lambda z, rng: rng.normal(z, noise), workers=2, expect_noise=False)
+    assert len(pickled) == FAST["rounds"] + 1
+    with pytest.raises(sbeb.InputError, match="cannot be sent to workers"):
+        draws(lambda z, rng: lock and noisy(z, rng), workers=2)
+
+
 def test_a_dask_cluster_gives_it_too(tmp_path):
+    from distributed import Client, LocalCluster  # slow to import
+
     simulator = with_process_id(tmp_path)
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
     with (

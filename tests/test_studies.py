@@ -70,6 +70,17 @@ def test_each_respondents_own_last_tasks_are_scored(tmp_path):
     assert score["neg_lpd"] == pytest.approx(-np.mean(expected))
 
 
+def test_a_file_is_read_ahead_once_for_every_r_and_again_for_other_options(tmp_path):
+    path = str(tmp_path / "f")
+    survey_table().to_csv(path, index=False)
+    Choice(data=path, training_lengths=[1]).read_ahead()
+    survey = Choice(data=path, training_lengths=[1]).read(path)
+    assert Choice(data=path, training_lengths=[2]).read(path) is survey
+    assert Choice(data=path, attributes=["price"]).read(path).attributes == ["price"]
+    survey_table(seed=1).to_csv(path, index=False)
+    assert Choice(data=path, training_lengths=[1]).read(path) is not survey
+
+
 def test_predictions_average_probabilities_not_their_logarithms():
     beta, menus = np.log([[[3.0]], [[1 / 9]]]), np.array([[[[1.0], [0.0]]]])
     log_predictions = predict(beta, menus, np.ones((1, 1, 2), bool))

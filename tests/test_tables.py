@@ -3,7 +3,6 @@
 import tracemalloc
 from dataclasses import replace
 
-import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -242,6 +241,8 @@ def test_a_saved_table_opens_whole(fit, tmp_path):
 
 
 def test_arviz_summarises_and_plots_it(fit):
+    import arviz  # slow to import
+
     data, kept = fit.to_arviz(200), TABLE.dropna()
     summary = arviz.summary(data)
     assert summary.loc["z[u4, slope]", "mean"] == pytest.approx(fit.posterior_mean()[4, 1], abs=0.1)

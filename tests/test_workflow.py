@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import pandas as pd
@@ -181,7 +182,8 @@ def test_resuming_gives_the_bytes_of_an_unbroken_run_on_other_cores(tmp_path):
     assert 2 <= len(finished) < 6
     snakemake(broken, *config, "--unlock")
     snakemake(broken, *config, *TABLES_ONLY)
-    snakemake(whole, *config, *TABLES_ONLY, cores=2)
+    output = snakemake(whole, *config, *TABLES_ONLY, "--verbose", cores=2)
+    assert 0 < output.count("Ready jobs:") <= 8  # the scheduler wakes for a job, not by the clock
     assert finished.items() <= stored_runs(broken).items()
     assert result_bytes(broken, "mine") == result_bytes(whole, "mine")
 
@@ -261,6 +263,13 @@ def test_a_bad_config_stops_before_any_job_with_no_traceback(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+def test_planning_the_paper_loads_no_slow_library():
+    code = "import sys; from sbeb.pipeline.session import Plan, read_config\n"
+    code += "Plan.of(read_config('config/config.yaml'), read_data=False); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert {"torch", "numba", "sklearn", "scipy.stats", "matplotlib"}.isdisjoint(loaded)
+
+
 def test_a_dry_run_of_2000_runs(tmp_path):
     sweep = {"seeds": list(range(100)), "settings": {"width": list(range(1, 21))}}
     assert planned_fits(tmp_path, "--configfile", write_config(tmp_path, SMALL | sweep)) == 2000
@@ -269,6 +278,7 @@ def test_a_dry_run_of_2000_runs(tmp_path):
 def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     config = ["--configfile", ROOT / "config/example_table.yaml", "--config", "wounds.workers=2"]
+    config += ["wounds.pieces=4"]
     config += ["wounds.scar=[0.2,2]", "settings={rounds: 3, simulations: 300, steps: 30}"]
     output = snakemake(tmp_path, *config, cores=2)
     results = tmp_path / "results/example_table"

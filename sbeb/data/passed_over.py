@@ -74,7 +74,7 @@ def _without_totals(path: Path, records: Records) -> Records:
     """Last rows that are each called by another word for a summary."""
     held: list[tuple[int, list[str]]] = []
     for record in records:
-        if _name(record[1]) in TOTALS or _name(record[1]) in BESIDE_TOTALS:
+        if (name := _name(record[1])) in TOTALS or name in BESIDE_TOTALS:
             held.append(record)
         else:
             yield from held
