@@ -53,14 +53,16 @@ def command(folder, *arguments, cores=1):
     return [str(word) for word in [*start, *(["--cores", cores] if cores else []), *arguments]]
 
 
-def snakemake(folder, *arguments, cores=1, env=None, succeeds=True, timeout=900, cwd=None):
+def snakemake(
+    folder, *arguments, cores=1, env=None, succeeds=True, timeout=900, cwd=None, package=None
+):
     """Run the checkout's workflow with `folder` as its working directory; return all its output.
 
     With `env`, even an empty one, it starts as a new process, like a user's.
     """
     words = command(folder, *arguments, cores=cores)
     if env is None:
-        status, output = warm_snakemake.run(words, cwd or folder, timeout)
+        status, output = warm_snakemake.run(words, cwd or folder, timeout, package)
     else:
         done = subprocess.run(
             words,

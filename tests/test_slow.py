@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import types
 import warnings
 
 import joblib
@@ -54,6 +55,14 @@ def test_a_simulator_is_pickled_once_a_call_and_one_that_cannot_be_is_refused():
     assert len(pickled) == FAST["rounds"] + 1
     with pytest.raises(sbeb.InputError, match="cannot be sent to workers"):
         draws(lambda z, rng: lock and noisy(z, rng), workers=2)
+
+
+def test_a_module_that_workers_lack_is_named(monkeypatch):
+    module = types.ModuleType("only_here")
+    module.noise = 0.5
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(sbeb.InputError, match=r"cannot be loaded by a worker.*only_here"):
+        draws(lambda z, rng: rng.normal(z, module.noise), workers=2)
 
 
 def test_a_dask_cluster_gives_it_too(tmp_path):

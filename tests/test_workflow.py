@@ -119,34 +119,34 @@ def test_a_sweep_over_ones_own_files_with_awkward_names(tmp_path):
 
 
 def test_a_change_of_code_refits_what_it_affects(tmp_path):
-    shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
-    env = {"PYTHONPATH": str(tmp_path / "copy")}
+    copy = tmp_path / "copy"
+    shutil.copytree(ROOT / "sbeb", copy / "sbeb")
     config = [
         "--configfile",
         write_config(tmp_path, SMALL | {"studies": ["oscillator", "evolutionary"]}),
     ]
-    snakemake(tmp_path, *config, env=env)
+    snakemake(tmp_path, *config, package=copy)
     shutil.rmtree(tmp_path / ".snakemake")
 
     def edit(file):
-        with (tmp_path / "copy/sbeb" / file).open("a") as source:
+        with (copy / "sbeb" / file).open("a") as source:
             source.write("\nEDITED = True\n")
 
-    for file in (tmp_path / "copy").rglob("*.py"):
+    for file in copy.rglob("*.py"):
         file.touch()
-    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
-    adam = tmp_path / "copy/sbeb/core/fast/adam.py"
+    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, package=copy)
+    adam = copy / "sbeb/core/fast/adam.py"
     restyled = adam.read_text().replace("is skipped", "is passed over").replace(" = ", "  =  ")
     adam.write_text(f"# A comment.\n\n{restyled}")
-    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, env=env)
+    assert "Nothing to be done" in snakemake(tmp_path, "-n", *config, package=copy)
     edit("figures/style.py")
-    output = snakemake(tmp_path, "-n", *config, env=env)
+    output = snakemake(tmp_path, "-n", *config, package=copy)
     assert "rule error_by_round:" in output
     assert "rule fit:" not in output
     edit("simulators/oscillator.py")
-    assert planned_fits(tmp_path, *config, env=env) == 1
+    assert planned_fits(tmp_path, *config, package=copy) == 1
     edit("core/fast/adam.py")
-    assert planned_fits(tmp_path, *config, env=env) == 2
+    assert planned_fits(tmp_path, *config, package=copy) == 2
 
 
 def interrupt(folder, arguments, signal_number):

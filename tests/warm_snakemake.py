@@ -15,12 +15,12 @@ import tempfile
 from pathlib import Path
 
 
-def run(command, cwd, timeout):
-    """Its exit status, and all its output."""
+def run(command, cwd, timeout, package=None):
+    """Its exit status, and all its output. `package` is a folder with another copy of sbeb."""
     parent = _parent()
     with tempfile.NamedTemporaryFile() as output:
-        request = [command, str(cwd), dict(os.environ), output.name, timeout]
-        print(json.dumps(request), file=parent.stdin, flush=True)
+        request = [command, cwd, dict(os.environ), output.name, timeout, package]
+        print(json.dumps(request, default=str), file=parent.stdin, flush=True)
         return int(parent.stdout.readline()), Path(output.name).read_text()
 
 
@@ -43,14 +43,24 @@ def _serve():
     gc.freeze()
     for request in sys.stdin:
         if (child := os.fork()) == 0:
-            sys.argv, cwd, environment, output, timeout = json.loads(request)
+            sys.argv, cwd, environment, output, timeout, package = json.loads(request)
             for stream in (1, 2):
                 os.dup2(os.open(output, os.O_WRONLY | os.O_APPEND), stream)
             os.chdir(cwd)
             os.environ.update(environment)
+            if package:
+                _use_copy(package)
             signal.alarm(timeout)
             cli.main()  # it exits
         print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+
+
+def _use_copy(package):
+    """It is imported anew, and so starts a warm process of its own."""
+    os.environ["PYTHONPATH"] = package
+    sys.path.insert(0, package)
+    for name in [name for name in sys.modules if name.split(".")[0] == "sbeb"]:
+        del sys.modules[name]
 
 
 if __name__ == "__main__":

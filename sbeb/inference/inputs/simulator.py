@@ -3,7 +3,7 @@
 import math
 import pickle
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -102,6 +102,12 @@ def _pickled(simulator: object) -> bytes:
         ) from error
 
 
-def _run_pickled(run: bytes, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
-    result: tuple[Array, str] = pickle.loads(run)(batch, seed, threads)
-    return result
+def _run_pickled(pickled: bytes, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
+    try:
+        run: Callable[..., tuple[Array, str]] = pickle.loads(pickled)
+    except Exception as error:
+        raise InputError(
+            f"The simulator cannot be loaded by a worker ({type(error).__name__}: {error}). "
+            "Workers must be able to import all that it uses."
+        ) from error
+    return run(batch, seed, threads)
