@@ -55,6 +55,20 @@ def test_otherwise_the_error_says_which_and_where(kind, words):
         sbeb.fit(ending(kind), PRIOR, X, timeout=1, **TINY)
 
 
+@pytest.mark.parametrize("settings", [{"workers": 2}, {"timeout": 60}])
+def test_an_error_that_cannot_be_pickled_is_not_taken_for_a_crash(settings):
+    class SolverError(Exception):
+        def __init__(self, step, cause):
+            super().__init__(f"{cause} at step {step}")
+
+    def simulate(level):
+        raise SolverError(3, "stiff")
+
+    with pytest.raises(RuntimeError, match="raised SolverError: stiff at step 3") as caught:
+        sbeb.fit(simulate, PRIOR, X, **TINY, **settings)
+    assert "on_error='drop'" in caught.value.__notes__[0]
+
+
 def test_a_reused_buffer_keeps_each_runs_values():
     out = np.empty(1)
     simulate = sbeb.batched(lambda z: np.add(z, 1, out=out))

@@ -10,6 +10,7 @@ import sys
 import time
 
 import pandas as pd
+import psutil
 import pytest
 import yaml
 from support import (
@@ -275,6 +276,14 @@ def test_a_dry_run_of_2000_runs(tmp_path):
     assert planned_fits(tmp_path, "--configfile", write_config(tmp_path, SMALL | sweep)) == 2000
 
 
+def processes_in(folder, word):
+    return [
+        process
+        for process in psutil.process_iter(["cwd", "cmdline"])
+        if process.info["cwd"] == str(folder) and word in " ".join(process.info["cmdline"])
+    ]
+
+
 def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     config = ["--configfile", ROOT / "config/example_table.yaml", "--config", "wounds.workers=2"]
@@ -282,6 +291,7 @@ def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     config += ["wounds.scar=[0.2,2]", "settings={rounds: 3, simulations: 300, steps: 30}"]
     output = snakemake(tmp_path, *config, cores=2)
     results = tmp_path / "results/example_table"
+    assert not psutil.wait_procs(processes_in(tmp_path, "loky"), timeout=30)[1]
     population = pd.read_csv(results / "population.csv")
     assert population.groupby("scar")["term"].agg(list).tolist() == 2 * [
         ["mean", "sd", "corr:rate", "mean", "dressing[foam]", "age_decades", "sd", "mean"]

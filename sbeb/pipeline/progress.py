@@ -19,7 +19,7 @@ ROUTINE_EVENTS = {
 ROUTINE = re.compile(
     r"Using |host: |Building DAG|Provided |Rules claiming|Select jobs|Execute \d+ job|Conda env"
     r"|Elapsed time|Assuming unrestricted|Job \d+ has been submitted|Job failed, going on|$"
-    r"|(RuleException|CalledProcessError)|Removing output files of failed"
+    r"|(RuleException|CalledProcessError)|Removing output files of failed|Job rate limit reached"
 )
 LOG_LINES = 20
 FAILURES_IN_FULL = 3

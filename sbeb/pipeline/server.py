@@ -4,6 +4,7 @@ import contextlib
 import gc
 import importlib
 import json
+import multiprocessing
 import os
 import runpy
 import select
@@ -68,6 +69,7 @@ def _warm_up(run: str | None) -> None:
 
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    folder, server = Path(listener.getsockname()).parent, os.getpid()
     gc.disable()  # what it loads stays, and looking for garbage in it is a quarter of the time
     try:
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
@@ -86,9 +88,13 @@ def _serve(listener: socket.socket) -> None:
                         listener.close()
                         _work(connection, streams, argv)
                     finally:
-                        os._exit(0)
+                        # Python's own way out is slow, but it ends any workers that the job has.
+                        if not multiprocessing.active_children():
+                            os._exit(0)
+                    return
     finally:
-        shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
+        if os.getpid() == server:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> None:
@@ -98,11 +104,12 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
     for stream, descriptor in enumerate(streams, 1):
         os.dup2(descriptor, stream)
     connection.sendall(b"!")
+    done = threading.Event()
 
     def end_with_the_job() -> None:
-        try:
+        with contextlib.suppress(OSError):
             connection.recv(1)
-        finally:
+        if not done.is_set():
             os._exit(1)
 
     threading.Thread(target=end_with_the_job, daemon=True).start()
@@ -119,6 +126,7 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
         status = 1
     sys.stdout.flush()
     sys.stderr.flush()
+    done.set()
     connection.sendall(bytes([status]))
 
 

@@ -152,7 +152,7 @@ def _ranking(path: Path) -> list[str]:
         f"  {r['model']}: {float(r['difference']):.1f} (se {float(r['se']):.1f})" for r in first
     ]
     return [
-        "Models, best first, by log likelihood less terms (comparison.csv):",
+        "Models, best first, by log likelihood minus the number of terms (comparison.csv):",
         *lines,
         "",
     ] * bool(lines)

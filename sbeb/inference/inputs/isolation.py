@@ -3,7 +3,9 @@
 import multiprocessing
 import re
 import threading
+from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,4 +123,22 @@ def _load(call: Call) -> None:
 
 def _run_loaded(batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
     call: Call = _held.call
-    return call.seeded(batch, seed, threads)
+    with sendable_errors():
+        return call.seeded(batch, seed, threads)
+
+
+@contextmanager
+def sendable_errors() -> Iterator[None]:
+    """An error that the caller's process could not rebuild would pass there for a crash."""
+    try:
+        yield
+    except Exception as error:
+        import cloudpickle
+
+        try:
+            cloudpickle.loads(cloudpickle.dumps(error))
+        except Exception:
+            plain = RuntimeError(f"The simulator raised {type(error).__name__}: {error}")
+            plain.__notes__ = list(getattr(error, "__notes__", []))
+            raise plain from error
+        raise

@@ -13,7 +13,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, SimulationWarning, warn
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.call import Batch, Call, joined
-from sbeb.inference.inputs.isolation import Isolated
+from sbeb.inference.inputs.isolation import Isolated, sendable_errors
 from sbeb.inference.settings import Settings
 
 BATCHES_AT_ONCE = 256
@@ -110,4 +110,5 @@ def _run_pickled(pickled: bytes, batch: Batch, seed: int, threads: int) -> tuple
             f"The simulator cannot be loaded by a worker ({type(error).__name__}: {error}). "
             "Workers must be able to import all that it uses."
         ) from error
-    return run(batch, seed, threads)
+    with sendable_errors():
+        return run(batch, seed, threads)
