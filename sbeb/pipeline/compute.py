@@ -48,6 +48,8 @@ def warm_up(description: str) -> None:
         _start_networks()
     if run.check or (not run.study_file and study_class(run.study).metric == "c2st"):
         import_module("sklearn.ensemble")
+    if run.study_file:
+        import_module("scipy.stats")  # most users' priors come from it
     study = None if run.study_file else study_class(run.study).checked(run.options)
     if "sbeb.simulators.compiled" in sys.modules:
         _start_numba()

@@ -70,7 +70,7 @@ def _warm_up(run: str | None) -> None:
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     folder, server = Path(listener.getsockname()).parent, os.getpid()
-    gc.disable()  # what it loads stays, and looking for garbage in it is a quarter of the time
+    gc.disable()  # what it loads stays, so looking for garbage would only slow the loading
     try:
         while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
             with listener.accept()[0] as connection, contextlib.ExitStack() as received:

@@ -3,9 +3,7 @@
 import multiprocessing
 import re
 import threading
-from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +13,7 @@ from sbeb.arrays import Array
 from sbeb.errors import FitError, InputError
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.call import DROP_HINT, Batch, Call, joined
+from sbeb.inference.inputs.transport import sendable_errors
 
 WARM_UP_SECONDS = 10.0  # beyond `timeout`, for a process's first run, which may compile code
 IDLE_SECONDS = 60
@@ -125,20 +124,3 @@ def _run_loaded(batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
     call: Call = _held.call
     with sendable_errors():
         return call.seeded(batch, seed, threads)
-
-
-@contextmanager
-def sendable_errors() -> Iterator[None]:
-    """An error that the caller's process could not rebuild would pass there for a crash."""
-    try:
-        yield
-    except Exception as error:
-        import cloudpickle
-
-        try:
-            cloudpickle.loads(cloudpickle.dumps(error))
-        except Exception:
-            plain = RuntimeError(f"The simulator raised {type(error).__name__}: {error}")
-            plain.__notes__ = list(getattr(error, "__notes__", []))
-            raise plain from error
-        raise

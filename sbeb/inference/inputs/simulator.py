@@ -1,19 +1,19 @@
 """Runs the simulator, in this process or on joblib's workers, and reports its first failure."""
 
 import math
-import pickle
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import InputError, SimulationWarning, warn
+from sbeb.errors import SimulationWarning, warn
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.call import Batch, Call, joined
-from sbeb.inference.inputs.isolation import Isolated, sendable_errors
+from sbeb.inference.inputs.isolation import Isolated
+from sbeb.inference.inputs.transport import pickled, run_pickled
 from sbeb.inference.settings import Settings
 
 BATCHES_AT_ONCE = 256
@@ -72,7 +72,7 @@ class Simulator:
         is_threaded = getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
         if not (is_threaded or settings.workers == 1):
             # Once for all pieces: it is slow for a simulator from a notebook or a study file.
-            run = partial(_run_pickled, _pickled(run))
+            run = partial(run_pickled, pickled(run))
         tasks = (joblib.delayed(run)(*pair, settings.threads) for pair in seeded)
         try:
             # One at a time, or a generator of the user's own would hide that it is being copied.
@@ -85,30 +85,5 @@ class Simulator:
         return self._spread(seeded)
 
     def _isolate(self) -> None:
-        _pickled(self.call)  # for its error
+        pickled(self.call)  # for its error
         self._isolated = Isolated(self.call, self.settings.timeout, uuid.uuid4().hex)
-
-
-def _pickled(simulator: object) -> bytes:
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(simulator))
-    except Exception as error:
-        raise InputError(
-            "The simulator cannot be sent to workers: it holds something that cannot be "
-            f"pickled, such as an open file or a lock ({error}). Make that inside the "
-            "function, or leave out workers and timeout."
-        ) from error
-
-
-def _run_pickled(pickled: bytes, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
-    try:
-        run: Callable[..., tuple[Array, str]] = pickle.loads(pickled)
-    except Exception as error:
-        raise InputError(
-            f"The simulator cannot be loaded by a worker ({type(error).__name__}: {error}). "
-            "Workers must be able to import all that it uses."
-        ) from error
-    with sendable_errors():
-        return run(batch, seed, threads)
