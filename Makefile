@@ -6,10 +6,13 @@ TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: paper quick extended peers gallery benchmarks test lint test-slurm test-install docs lock
+.PHONY: paper verify quick extended peers gallery benchmarks test lint test-slurm test-install docs lock
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
+
+verify: .venv/installed
+	$(BIN)/sbeb verify --cores $(CORES)
 
 quick extended peers gallery: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml

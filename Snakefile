@@ -4,6 +4,15 @@ min_version("9.27")
 
 
 include: "workflow/rules/common.smk"
+
+
+# First, and so the default. `default_target` would take that from a Snakefile that imports this one.
+rule all:
+    input:
+        OUTPUTS.everything,
+        OUTPUTS.run_files(),
+
+
 include: "workflow/rules/data.smk"
 include: "workflow/rules/runs.smk"
 include: "workflow/rules/tables.smk"
@@ -13,13 +22,6 @@ include: "workflow/rules/benchmarks.smk"
 
 
 report: "workflow/report/workflow.rst"
-
-
-rule all:
-    default_target: True
-    input:
-        OUTPUTS.everything,
-        OUTPUTS.run_files(),
 
 
 onstart:

@@ -17,6 +17,7 @@ TEMPLATE = (
     "workflow",
     "profiles",
     "examples",
+    "methods",
 )
 
 
@@ -58,12 +59,34 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("init", help="lay the workflow and its configs in a folder")
     command.add_argument("directory", type=Path, metavar="DIR")
-    directory = parser.parse_args(arguments).directory
-    try:
-        init(directory)
-    except (InputError, OSError) as error:
-        sys.exit(f"sbeb init: {error}")
-    print(
-        f"The workflow is in {directory}. There, `snakemake --cores all` regenerates the paper, "
-        "and\n`snakemake --cores all --configfile config/example_table.yaml` fits an example table."
+    command = commands.add_parser(
+        "verify", help="compute the results again, and say whether they equal the committed ones"
     )
+    command.add_argument("--configfile", nargs="+", default=[], metavar="FILE")
+    command.add_argument("--cores", default="all", metavar="N")
+    given = parser.parse_args(arguments)
+    try:
+        if given.command == "init":
+            _init(given.directory)
+        else:
+            _verify(given.configfile, given.cores)
+    except (InputError, OSError) as error:
+        sys.exit(f"sbeb {given.command}: {error}")
+
+
+def _init(directory: Path) -> None:
+    init(directory)
+    print(
+        f"The workflow is in {directory}. There, `snakemake --cores all` regenerates the paper.\n"
+        "With `--configfile config/example_method.yaml` it runs the two methods in methods/, and\n"
+        "with `--configfile config/example_table.yaml` it fits an example table."
+    )
+
+
+def _verify(config_files: list[str], cores: str) -> None:
+    from sbeb.results.verify import verify  # slow to import
+
+    verdict = verify(config_files, cores)
+    print("", *verdict.lines, sep="\n")
+    if not verdict.passed:
+        sys.exit(1)

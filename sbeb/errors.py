@@ -18,6 +18,10 @@ class FitError(RuntimeError):
     """A fit could not be completed, so no result is returned."""
 
 
+class MethodError(RuntimeError):
+    """A method of the workflow raised, passed its budget or returned what cannot be scored."""
+
+
 class InputWarning(UserWarning):
     """An argument could be read in two ways. The message says which was taken."""
 

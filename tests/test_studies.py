@@ -122,7 +122,7 @@ def test_the_per_city_search_travels_far_and_spends_its_budget():
         return rng.normal(eta, 0.1)
 
     targets, rng = np.array([[6.0, -5], [0, 3]]), np.random.default_rng(100)
-    found = match_summaries(simulate, lambda x, _: x, targets, Normal([0, 0], 1), 9001, rng)
+    found = match_summaries(simulate, targets, Normal([0, 0], 1), 9001, rng)
     assert found == pytest.approx(targets, abs=0.15)
     assert sum(used) >= 9001
 

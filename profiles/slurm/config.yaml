@@ -8,6 +8,7 @@ cores: 1
 groups:
   fit: runs
   aggregate: reporting
+  curve_table: reporting
   learning_curve: reporting
   learned_prior: reporting
   error_by_round: reporting

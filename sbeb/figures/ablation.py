@@ -6,23 +6,27 @@ from matplotlib.figure import Figure
 
 from sbeb import palette
 from sbeb.figures import style
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import at_first_values, held_fixed
 
 
 def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
-    """One panel per study, at the first sweep point."""
+    """One panel per study, with swept keys at their first values."""
     studies = list(table.groupby("study", sort=False))
     for axes, (study, rows) in zip(
         style.panels(figure, len(studies), 3, 2.3), studies, strict=True
     ):
-        rows = next(sweep_points(rows, manifest.swept))[1]
+        rows = at_first_values(rows, manifest.swept)
         positions = -np.arange(len(rows))
         axes.axvline(1, color=palette.GREY, linewidth=0.8)
         spread = np.exp(rows["log_ratio_se"].fillna(0))
         axes.hlines(positions, rows["ratio"] / spread, rows["ratio"] * spread, color=palette.GREEN)
         axes.plot(rows["ratio"], positions, "D", color=palette.GREEN)
         axes.set_yticks(positions, rows["change"].str.replace("_", " "))
-        axes.set(title=manifest.studies[str(study)]["title"], ylim=(0.4 - len(rows), 0.6))
+        title = style.title(
+            manifest.studies[str(study)]["title"], *held_fixed(rows, manifest.swept)
+        )
+        axes.set(title=title, ylim=(0.4 - len(rows), 0.6))
         if (rows["ratio"] * spread).max() > 4:
             style.log_scale(axes, "x")
     figure.set_figwidth(1.2 * figure.get_figwidth())

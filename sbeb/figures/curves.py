@@ -10,13 +10,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbeb import palette
-from sbeb.figures import style
+from sbeb.figures import looks, style
 from sbeb.methods import ABLATED
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
+from sbeb.results.manuscript import METRICS
 from sbeb.results.published import BAYESM_CAMERA
+from sbeb.results.sweeps import (
+    as_text,
+    at_first_values,
+    described,
+    held_fixed,
+    sweep_points,
+    values_of,
+)
 
 MOST_PANELS = 24
-FLAT_IN_ROUNDS = ("oracle", "oracle_matched")
 MEAN_AND_ERROR = "Means over seeds, with bands of one standard error"
 
 
@@ -28,11 +36,21 @@ def main_scores(table: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
 def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, study: str) -> None:
     """One panel per sweep point."""
-    about, scores = manifest.studies[study], main_scores(summary, manifest)
-    points = list(sweep_points(scores[scores["study"] == study], manifest.swept))
+    about = manifest.studies[study]
+    scores = main_scores(summary, manifest)
+    scores = scores[scores["study"] == study]
+    points = list(sweep_points(scores, manifest.swept))
+    # Where the panels differ in their simulations, one legend cannot give them.
+    budgets = {
+        (method, manifest.budget(line))
+        for _, rows in points
+        for method, line in rows.groupby("method")
+    }
+    in_legend = len(budgets) == scores["method"].nunique()
     for axes, (point, rows) in zip(_panels(figure, len(points)), points, strict=False):
         for method, line in rows.sort_values("R", kind="stable").groupby("method", sort=False):
-            look = style.budgeted(str(method), manifest.budget(study, str(method)))
+            plain = looks.line_style(manifest, str(method))
+            look = looks.budgeted(manifest, line) if in_legend else plain
             style.curve(axes, line["R"], line["mean"], line["se"], look)
         lengths = sorted(set(rows["R"]))
         known = [length for length in lengths if length in BAYESM_CAMERA]
@@ -41,88 +59,128 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             axes.plot(known, reference, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
-        axes.set(xlabel=about["length_label"], title=_caption(point))
+        axes.set(xlabel=about["length_label"], title=style.title(*described(point)))
+        if not in_legend:
+            _list_budgets(axes, manifest, rows)
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
-    palette.shared_legend(figure, narrow=2, title=MEAN_AND_ERROR)
+    _legend(figure, MEAN_AND_ERROR)
 
 
 def by_round(
     figure: Figure, rounds: pd.DataFrame, summary: pd.DataFrame, manifest: Manifest
 ) -> None:
-    """One panel per study, at its largest R and first sweep point.
+    """One panel per study, at its largest R and with swept keys at their first values.
 
     Median and quartiles over seeds, since one seed's wild round would flatten a plot of means.
+    References and variants that have no rounds are level lines, at their means.
     """
-    rounds, scores = main_scores(rounds, manifest), main_scores(summary, manifest)
-    scored = rounds.dropna(subset="score")
+    scored = main_scores(rounds, manifest).dropna(subset="score")
+    scores = main_scores(summary, manifest)
     studies = list(scored.loc[scored["round"] == 0, "study"].unique())
     for axes, study in zip(_panels(figure, len(studies), 4), studies, strict=False):
-        rows, flat = (_representative(table, study, manifest) for table in (scored, scores))
-        for method, runs in rows.groupby("method", sort=False):
-            if runs["round"].max() > 0:
-                line = (
-                    runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
-                )
-                look = style.line_style(str(method), markersize=2)
-                axes.plot(line.index, line[0.5], **look)
-                axes.fill_between(
-                    line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0
-                )
-        for row in flat[flat["method"].isin(FLAT_IN_ROUNDS)].to_dict("records"):
-            axes.axhline(row["mean"], **style.line_style(row["method"], marker="", linewidth=0.8))
-        length = f", R = {rows['R'].max()}" if rows["R"].notna().any() else ""
-        axes.set(xlabel="Round", title=manifest.studies[study]["title"] + length)
+        rows = at_first_values(_at_largest_length(scored, study), manifest.swept)
+        moving = rows[rows.groupby("method")["round"].transform("max") > 0]
+        for method, runs in moving.groupby("method", sort=False):
+            line = runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+            look = looks.line_style(manifest, str(method), markersize=2.5)
+            axes.plot(line.index, line[0.5], **look)
+            axes.fill_between(
+                line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0
+            )
+        finals = at_first_values(_at_largest_length(scores, study), manifest.swept)
+        is_level = finals["method"].map(manifest.is_reference).astype(bool)
+        is_level |= finals["method"].isin(manifest.variants)
+        level = finals[is_level & ~finals["method"].isin(moving["method"])]
+        for row in level.to_dict("records"):
+            _level_line(axes, row["mean"], looks.line_style(manifest, row["method"]))
+        shown = finals[finals["method"].isin([*moving["method"], *level["method"]])]
+        axes.set(xlabel="Round", title=_title(study, shown, manifest.swept, manifest))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        shown = [rows[rows["round"] > 0], flat[flat["method"].isin(FLAT_IN_ROUNDS)]]
-        _list_budgets(axes, manifest, study, pd.concat(shown))
+        _list_budgets(axes, manifest, shown)
         medians = rows.groupby(["method", "round"])["score"].median()
-        if axes.get_ylim()[1] > 100 * medians.max() > 0:  # with few seeds, a quartile is wild too
-            axes.set_ylim(min([medians.min(), *shown[1]["mean"]]) / 2, 10 * medians.max())
-        _label_scores(axes, manifest.studies[study]["metric"], medians, short=True)
-    palette.shared_legend(figure, title="Medians over seeds, with bands between the quartiles")
+        values = pd.Series([*medians, *level["mean"]])
+        if axes.get_ylim()[1] > 100 * values.max() > 0:  # with few seeds, a quartile is wild too
+            axes.set_ylim(values.min() / 2, 10 * values.max())
+        _label_scores(axes, manifest.studies[study]["metric"], values, short=True)
+    _legend(figure, "Medians over seeds, with bands between the quartiles")
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:
-    """One panel per study. Each seed's score is first averaged over R and any other sweep."""
-    scores = main_scores(runs, manifest).dropna(subset=setting)
-    studies = list(scores["study"].unique())
-    for axes, study in zip(_panels(figure, len(studies)), studies, strict=False):
-        rows = scores[scores["study"] == study]
-        values = list(rows[setting].unique())
-        numeric = all(
-            isinstance(v, int | float | np.number) and v is not True and v is not False
-            for v in values
-        )
-        place = {value: float(value) if numeric else i for i, value in enumerate(values)}
-        for method, results in rows.groupby("method", sort=False):
-            by_seed = results.groupby([results[setting].map(place), "seed"])["value"].mean()
-            line = by_seed.groupby(level=0).agg(["mean", "sem"])
-            look = style.line_style(str(method))
-            style.curve(axes, line.index, line["mean"], line["sem"], look)
-        if numeric and min(values) > 0 and max(values) > 8 * min(values):
-            style.log_scale(axes, "x")
-        if len(values) <= 8 or not numeric:
-            labels = [f"{value:g}" if numeric else str(value)[-24:] for value in values]
-            axes.set_xticks(list(place.values()), labels)
-        others = [name for name in ["R", *manifest.swept] if name != setting and name in rows]
-        over = [
-            f"{count} {'seeds' if name == 'seed' else f'values of {name}'}"
-            for name in ["seed", *others]
-            if (count := rows[name].nunique()) > 1
-        ]
-        label = textwrap.fill(f"Mean over {', '.join(over)}" if over else "One seed", 40)
-        axes.set(xlabel=f"{setting}\n{label}", title=manifest.studies[study]["title"])
-        _list_budgets(axes, manifest, study, rows)
+    """One panel for each study and value of the other keys, at the study's largest R.
+
+    If those are too many, the other keys stay at their first values.
+    """
+    scores = main_scores(runs, manifest)
+    others = [key for key in manifest.swept if key != setting]
+    studies = scores.loc[values_of(scores, setting).notna(), "study"].unique()
+    by_study = [_at_largest_length(scores, study) for study in studies]
+    panels = [rows for own in by_study for rows in _whole_sweeps(own, setting, others)]
+    if len(panels) > MOST_PANELS:
+        panels = [at_first_values(own, others) for own in by_study]
+    for axes, rows in zip(_panels(figure, len(panels)), panels, strict=False):
+        study = rows["study"].iloc[0]
+        _sweep_lines(axes, rows, setting, manifest)
+        axes.set(xlabel=setting, title=_title(study, rows, others, manifest))
+        _list_budgets(axes, manifest, rows)
         _label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
-    palette.shared_legend(figure, title=MEAN_AND_ERROR)
+    _legend(figure, MEAN_AND_ERROR)
 
 
-def _list_budgets(axes: Axes, manifest: Manifest, study: str, rows: pd.DataFrame) -> None:
-    """Under the panel, since one legend serves studies with other budgets."""
-    budgets = {method: manifest.budget(study, method) for method in rows["method"].unique()}
-    listed = ", ".join(f"{method}\u00a0{budget}" for method, budget in budgets.items() if budget)
-    if listed and len(budgets) > 1:
-        text = textwrap.fill(f"Simulations: {listed}", 52, break_long_words=False)
+def _whole_sweeps(rows: pd.DataFrame, setting: str, others: list[str]) -> list[pd.DataFrame]:
+    """The rows at each point of the other keys where the methods have all values of `setting`.
+
+    Under `one_at_a_time` that is the first point alone.
+    """
+
+    def value_counts(table: pd.DataFrame) -> pd.Series:
+        return values_of(table, setting).groupby(table["method"]).nunique()
+
+    everywhere = value_counts(rows)
+    found = []
+    for _, at_point in sweep_points(rows, others):
+        here = value_counts(at_point)
+        if here.any() and here.equals(everywhere[here.index]):
+            found.append(at_point)
+    return found or [at_first_values(rows, others)]
+
+
+def _sweep_lines(axes: Axes, rows: pd.DataFrame, setting: str, manifest: Manifest) -> None:
+    swept = values_of(rows, setting)
+    values = list(swept.dropna().unique())
+    is_numeric = all(
+        isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        for value in values
+    )
+    place = {value: float(value) if is_numeric else i for i, value in enumerate(values)}
+    for method, results in rows.groupby("method", sort=False):
+        look = looks.line_style(manifest, str(method))
+        if values_of(results, setting).isna().all():
+            _level_line(axes, results["value"].mean(), look, results["value"].sem())
+            continue
+        places = values_of(results, setting).map(place)
+        line = results["value"].groupby(places).agg(["mean", "sem"])
+        style.curve(axes, line.index, line["mean"], line["sem"], look)
+    if is_numeric and min(values) > 0 and max(values) > 8 * min(values):
+        style.log_scale(axes, "x")
+    if len(values) <= 8 or not is_numeric:
+        axes.set_xticks(list(place.values()), [as_text(value)[-24:] for value in values])
+
+
+def _level_line(axes: Axes, mean: float, look: dict[str, Any], se: Any = np.nan) -> None:
+    """Across the panel, with its marker at the right end."""
+    axes.axhline(mean, linewidth=0.8, markevery=[1], clip_on=False, **look)
+    if np.isfinite(se):
+        axes.axhspan(mean - se, mean + se, color=look["color"], alpha=0.2, linewidth=0)
+
+
+def _list_budgets(axes: Axes, manifest: Manifest, rows: pd.DataFrame) -> None:
+    """Under the panel, since one legend serves panels with other budgets."""
+    budgets = []
+    for method, own in rows.groupby("method", sort=False):
+        if budget := manifest.budget(own):
+            budgets.append(f"{manifest.label(str(method))} {budget}".replace(" ", "\u00a0"))
+    if budgets:
+        text = textwrap.fill(f"Simulations: {'; '.join(budgets)}", 50, break_long_words=False)
         place: dict[str, Any] = {
             "xycoords": axes.xaxis.label,
             "xytext": (0, -3),
@@ -131,11 +189,15 @@ def _list_budgets(axes: Axes, manifest: Manifest, study: str, rows: pd.DataFrame
         axes.annotate(text, (0.5, 0), ha="center", va="top", size=6.5, color="#555555", **place)
 
 
-def _representative(table: pd.DataFrame, study: str, manifest: Manifest) -> pd.DataFrame:
+def _at_largest_length(table: pd.DataFrame, study: str) -> pd.DataFrame:
     rows = table[table["study"] == study]
-    if rows["R"].notna().any():
-        rows = rows[rows["R"] == rows["R"].max()]
-    return next(sweep_points(rows, manifest.swept))[1]
+    return rows[rows["R"] == rows["R"].max()] if rows["R"].notna().any() else rows
+
+
+def _title(study: str, rows: pd.DataFrame, keys: list[str], manifest: Manifest) -> str:
+    """The study, and what the panel holds fixed."""
+    length = f"R = {rows['R'].max()}" if rows["R"].notna().any() else ""
+    return style.title(manifest.studies[study]["title"], length, *held_fixed(rows, keys), width=32)
 
 
 def _panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
@@ -144,12 +206,20 @@ def _panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
     return style.panels(figure, min(count, MOST_PANELS), columns)
 
 
-def _caption(point: dict[str, object]) -> str:
-    return "\n".join(f"{name} = {value}" for name, value in point.items())
+def _legend(figure: Figure, title: str) -> None:
+    """In as many columns as its longest label leaves room for. The figure grows to hold it."""
+    labels = {label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]}
+    if not labels:
+        return
+    column_inches = 0.6 + 0.065 * max(map(len, labels))
+    columns = int(np.clip(figure.get_figwidth() // column_inches, 1, 4))
+    extra_rows = max(0, -(-len(labels) // columns) - 2)
+    figure.set_figheight(figure.get_figheight() + 0.2 * extra_rows)
+    palette.shared_legend(figure, columns, columns, title)
 
 
 def _label_scores(axes: Axes, metric: str, values: pd.Series, short: bool) -> None:
-    axes.set_ylabel(textwrap.fill(style.METRICS.get(metric, metric), 26 if short else 32))
+    axes.set_ylabel(textwrap.fill(METRICS.get(metric, metric), 26 if short else 32))
     if values.min() > 0 and values.max() > 5 * values.min():
         style.log_scale(axes)
         axes.set_ylabel(f"{axes.get_ylabel()}\n(log scale)")

@@ -8,9 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from sbeb import palette
 from sbeb.drawing import intervals, with_interval
-from sbeb.figures import style
+from sbeb.figures import looks, style
 from sbeb.methods import ABLATED
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import at_first_values, held_fixed
 
 NORMAL_90 = 1.645
 MOST_PARAMETERS = 24
@@ -20,20 +21,21 @@ PEER_LOOKS = [("black", "*"), (palette.VERMILION, "X"), (palette.PINK, "P")]
 def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, study: str) -> None:
     """A panel for each term that a peer gives, with a line for each seed; or else ours alone.
 
-    It shows the first sweep point.
+    Swept keys are at their first values.
     """
     rows = population[
         (population["study"] == study) & ~population["method"].str.startswith(ABLATED)
     ]
-    point, rows = next(sweep_points(rows, manifest.swept))
+    if rows.empty:
+        figure.supxlabel("No method has a population table.")
+        return
+    rows = at_first_values(rows, manifest.swept)
     scales = manifest.scales(study)
-    if point:
-        figure.supylabel(", ".join(f"{k} = {v}" for k, v in point.items()), size="medium")
     columns = ["peer", "parameter", "term", "estimate", "se"]
     peers = pd.DataFrame(manifest.studies[study]["peer_values"], columns=columns)
     terms = list(peers.groupby(["parameter", "term"], sort=False))
     if not terms:
-        _alone(figure, rows, scales)
+        _alone(figure, rows, scales, manifest)
         return
     names, methods = list(peers["peer"].unique()), list(rows["method"].unique())
     all_axes = style.panels(
@@ -49,9 +51,7 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
             axes.plot(estimate, -y, marker, color=colour, markersize=6, label=peer)
         ours = rows[(rows["parameter"] == parameter) & (rows["term"] == term)]
         for method, seeds in ours.groupby("method", sort=False):
-            look = style.budgeted(
-                str(method), manifest.budget(study, str(method)), linestyle="", markersize=2.5
-            )
+            look = looks.budgeted(manifest, seeds, linestyle="", markersize=2.5)
             offsets = np.linspace(-0.45, 0.45, len(seeds) + 2)[1:-1]
             heights = -(len(names) + methods.index(method) + offsets)
             axes.hlines(heights, seeds["lower_90"], seeds["upper_90"], look["color"], linewidth=0.8)
@@ -64,6 +64,7 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 9))
+    style.say_held_fixed(figure, held_fixed(rows, manifest.swept))
     palette.shared_legend(figure, title="Estimates with 90% intervals, a line for each seed")
 
 
@@ -75,7 +76,7 @@ def _name_of(term: str, scale: str, scales: dict[str, str]) -> str:
     )
 
 
-def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str]) -> None:
+def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest: Manifest) -> None:
     """The first seed of `sbeb_plus`, or else of the first method: each parameter's distribution
     over the units, and then the effects on each.
     """
@@ -108,6 +109,7 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str]) -> None:
     figure.suptitle(
         f"{rows['study'].iloc[0]}: {method}, seed {rows['seed'].iloc[0]}", size="medium"
     )
+    style.say_held_fixed(figure, held_fixed(rows, manifest.swept))
     palette.shared_legend(figure)
 
 

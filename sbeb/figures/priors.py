@@ -4,10 +4,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sbeb import palette
-from sbeb.figures import style
+from sbeb.figures import looks, style
 from sbeb.methods import ABLATED
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
 from sbeb.results.published import MEASLES_LITERATURE
+from sbeb.results.sweeps import at_first_values, held_fixed
 
 QUANTILES = ["q05", "q25", "median", "q75", "q95"]
 MOST_PARAMETERS = 40
@@ -16,15 +17,19 @@ MOST_PARAMETERS = 40
 def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, study: str) -> None:
     """Median, central 50% and 90% of each parameter, averaged over seeds, at the largest R."""
     rows = priors[(priors["study"] == study) & ~priors["method"].str.startswith(ABLATED)]
-    rows = next(sweep_points(rows[rows["R"] == rows["R"].max()], manifest.swept))[1]
-    rows = rows.assign(line=rows["method"].where(rows["prior"] == "learned", "fixed_prior"))
+    if rows.empty:
+        figure.supxlabel("No method had more than one round, so none learned a prior.")
+        return
+    rows = at_first_values(rows[rows["R"] == rows["R"].max()], manifest.swept)
+    held = [f"R = {rows['R'].max()}", *held_fixed(rows, manifest.swept)]
+    rows = _with_one_start(rows, manifest)
     literature = MEASLES_LITERATURE if manifest.studies[study]["data"] == "measlesUK" else {}
     groups = list(rows.groupby("parameter", sort=False))[:MOST_PARAMETERS]
     all_axes = style.panels(figure, len(groups), 5 if len(groups) > 8 else 4, 1.2)
     for axes, (parameter, draws) in zip(all_axes, groups, strict=True):
         lines = draws.groupby("line", sort=False)[QUANTILES].mean()
         for y, (method, q) in enumerate(lines.iterrows()):
-            look = style.line_style(str(method), linestyle="", markersize=6)
+            look = looks.line_style(manifest, str(method), linestyle="", markersize=6)
             axes.hlines(-y, q["q05"], q["q95"], color=look["color"], linewidth=1.2)
             axes.hlines(-y, q["q25"], q["q75"], color=look["color"], linewidth=4)
             axes.plot(q["median"], -y, markeredgecolor="white", **look)
@@ -36,4 +41,12 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
         axes.set(xlabel=str(parameter)[:30], yticks=[], ylim=(0.4 - len(lines), 0.6))
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 8.5))
+    style.say_held_fixed(figure, held)
     palette.shared_legend(figure, title="Median, central 50% (thick) and 90% (thin) over the units")
+
+
+def _with_one_start(rows: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """With a column `line`. The study's starting prior is one line; a variant's own is left out."""
+    own = [name for name, about in manifest.methods.items() if about["has_own_start"]]
+    rows = rows[(rows["prior"] == "learned") | ~rows["method"].isin(own)]
+    return rows.assign(line=rows["method"].where(rows["prior"] == "learned", "fixed_prior"))

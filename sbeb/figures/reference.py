@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from sbeb import palette
 from sbeb.figures import style
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import at_first_values, held_fixed
 
 KINDS = {
     "Means and effects": (palette.BLUE, "o"),
@@ -17,8 +18,8 @@ NEAR = 0.5  # standard errors
 
 
 def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -> None:
-    """A dot for each term and seed, of the first sweep point and the last method."""
-    rows = next(sweep_points(gaps, manifest.swept))[1]
+    """A dot for each term and seed, of the last method, with swept keys at their first values."""
+    rows = at_first_values(gaps, manifest.swept)
     rows = rows[rows["method"] == rows.groupby("study")["method"].transform("last")]
     studies = list(rows["study"].unique())
     figure.set_size_inches(9, max(1.4 + 0.36 * len(studies), 3))
@@ -51,4 +52,5 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
             lw=0.5,
             transform=axes.get_yaxis_transform(),
         )
+    style.say_held_fixed(figure, held_fixed(rows, manifest.swept))
     palette.shared_legend(figure)

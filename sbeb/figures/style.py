@@ -1,6 +1,6 @@
-"""One look for every figure, and one colour and marker for each method."""
+"""One look for every figure. `looks.py` has each method's."""
 
-import zlib
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,28 +13,8 @@ from matplotlib.figure import Figure
 
 from sbeb.drawing import log_scale as log_scale
 from sbeb.files import atomic_file
-from sbeb.palette import BLUE, GREEN, GREY, ORANGE, PINK, SKY, VERMILION
+from sbeb.palette import VERMILION
 
-METHODS = {
-    "fixed_prior": ("Fixed prior", ORANGE, "s", "-"),
-    "sbeb": ("SBEB", BLUE, "o", "-"),
-    "oracle": ("Oracle", "black", "*", "-"),
-    "per_unit": ("Per unit", PINK, "^", "-"),
-    "fixed_prior_matched": ("Fixed prior, matched", ORANGE, "X", "--"),
-    "oracle_matched": ("Oracle, matched", "black", "P", "--"),
-    "sbeb_plus": ("SBEB plus", GREEN, "D", "-"),
-    "persistence": ("Persistence", GREY, "v", ":"),
-}
-METRICS = {
-    "mse": "Mean squared error",
-    "neg_lpd": "Held-out -log predictive density",
-    "log_incidence_mae": "Held-out error in mean log incidence",
-    "population_error": "Largest population error, in SDs",
-    "gap_in_se": "Largest gap to the peer, in its SEs",
-    "crps": "CRPS of the population, in SDs",
-    "scaled_mse": "Mean squared error, in the population's variances",
-    "c2st": "Classifier accuracy",
-}
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -47,20 +27,6 @@ SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a name is a dollar sign
     "axes.formatter.use_mathtext": False,
 }
-
-
-def line_style(method: str, **changes: Any) -> dict[str, Any]:
-    """A variant's look follows from its name, so it too is the same in every figure."""
-    pick = zlib.crc32(method.encode())
-    other = (method, (VERMILION, SKY)[pick % 2], "<>phdH"[pick // 2 % 6], "-.")
-    keys = ("label", "color", "marker", "linestyle")
-    return dict(zip(keys, METHODS.get(method, other), strict=True)) | changes
-
-
-def budgeted(method: str, budget: str, **changes: Any) -> dict[str, Any]:
-    """Its look, with its number of simulations in its label."""
-    look = line_style(method, **changes)
-    return look | {"label": f"{look['label']} ({budget} sim.)" if budget else look["label"]}
 
 
 @contextmanager
@@ -76,6 +42,24 @@ def saved_figure(paths: Iterable[str | Path], simulated: bool = False) -> Iterat
             with atomic_file(path) as file:
                 figure.savefig(file, format=path.suffix[1:], dpi=200, metadata=metadata)
             figure.set_layout_engine("none")  # laying out is slow, and once serves every format
+
+
+def title(*parts: str, width: int = 40) -> str:
+    """Joined by commas, in lines that a panel has room for. A part is not broken if it fits one."""
+    lines: list[str] = []
+    for part in filter(None, parts):
+        if lines and len(lines[-1]) + len(part) + 2 <= width:
+            lines[-1] += f", {part}"
+        else:
+            lines += textwrap.wrap(part, width)
+    return "\n".join(lines)
+
+
+def say_held_fixed(figure: Figure, held: list[str]) -> None:
+    """Along the left edge, for a figure whose panels all have the same."""
+    if held:
+        width = int(15 * figure.get_figheight())
+        figure.supylabel(title(f"Held fixed: {held[0]}", *held[1:], width=width), size="medium")
 
 
 def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from sbeb import palette
 from sbeb.drawing import percentile_bands, predictive_band, share_scales
 from sbeb.figures import style
+from sbeb.pipeline.swept_columns import marked
 from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import described
 
 
 def units_in_bands(figure: Figure, manifest: Manifest, study: str) -> None:
@@ -33,6 +35,8 @@ def _of_first_run(
     keys, panels = min(runs, key=lambda run: (not run[1], run[0]["method"] != "sbeb_plus"))
     for axes, panel in zip(style.panels(figure, len(panels), *grid), panels, strict=True):
         draw(axes, panel)
-    figure.suptitle(f"{study}: {keys['method']}, seed {keys['seed']}", size="medium")
+    point = {key: keys[marked(key)] for key in manifest.swept if keys[marked(key)] is not None}
+    names = [f"{study}: {keys['method']}", f"seed {keys['seed']}", *described(point)]
+    figure.suptitle(style.title(*names, width=80), size="medium")
     if panels:
         palette.shared_legend(figure, *((3, 1) if field == "bands" else (2, 1)))

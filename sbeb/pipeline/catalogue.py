@@ -2,15 +2,11 @@
 
 import functools
 import importlib
-import importlib.util
 import inspect
-import sys
-import traceback
 from pathlib import Path
 
-import cloudpickle
-
 from sbeb.errors import InputError
+from sbeb.python_files import load_module
 from sbeb.studies.base import Study
 from sbeb.studies.table import study_of
 
@@ -46,26 +42,14 @@ def study_class(name: str, file: str | None = None) -> type[Study]:
 
 
 def _from_file(path: Path) -> type[Study]:
-    name = f"_user_study_{len(sys.modules)}"
-    specification = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or specification is None or specification.loader is None:
-        raise InputError(f"{path} is not a Python file (paths start from {Path.cwd()}).")
-    module = sys.modules[name] = importlib.util.module_from_spec(specification)
-    sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it
-    try:
-        # Not through the loader, whose cached bytecode can miss an edit made within a second.
-        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        line = "".join([f", line {f.lineno}" for f in frames if f.filename == str(path)][-1:])
-        raise InputError(f"{path}{line}: {type(error).__name__}: {error}") from None
+    module = load_module(path)
     defined = [
         value
         for value in vars(module).values()
-        if inspect.isclass(value) and issubclass(value, Study) and value.__module__ == name
+        if inspect.isclass(value)
+        and issubclass(value, Study)
+        and value.__module__ == module.__name__
     ]
-    # Workers cannot import the file by this name, so its functions travel whole.
-    cloudpickle.register_pickle_by_value(module)
     if not defined:
         try:
             return study_of(vars(module))

@@ -1,35 +1,39 @@
 """One run, from its description to its file."""
 
 import functools
+import inspect
 import json
 import resource
 import sys
+import traceback
 from importlib import import_module
+from pathlib import Path
 
-from sbeb.errors import FitError, InputError
+from sbeb.errors import FitError, InputError, MethodError
 from sbeb.inference.inputs.randomness import limited_threads
 from sbeb.inference.settings import Settings
-from sbeb.methods import METHODS
+from sbeb.methods import MethodSettings, method_of
 from sbeb.pipeline import fingerprint
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.execute import execute
 from sbeb.pipeline.run import Run
+from sbeb.studies.base import Study
 from sbeb.studies.panel import PanelStudy
 
 
 def compute(description: str, output: str) -> int:
     """Returns the exit status."""
     run = Run(**json.loads(description))
-    print(f"{run.key}\noptions: {run.options}\nsettings: {run.settings}", flush=True)
+    settings = run.settings | run.keywords
+    print(f"{run.key}\noptions: {run.options}\nsettings: {settings}", flush=True)
     try:
+        _require_same_method(run)
         record = execute(run)
-        kind = study_class(run.study, run.study_file)
-        if fingerprint.of_study(kind, run.study_file) != run.code_sha256:
-            raise InputError(
-                "This job's code or libraries are not those that the workflow started with. Run "
-                "it again, with the same environment on every node."
-            )
-    except (FitError, InputError) as error:
+        _require_same_study(run)
+    except (FitError, InputError, MethodError) as error:
+        if isinstance(error, MethodError) and error.__cause__ is not None:
+            traceback.print_exception(error.__cause__)
+        sys.stdout.flush()  # so that the cause is the log's last line
         print(f"Error: {error}", file=sys.stderr)
         return 1
     record.costs["peak_mb"] = peak_megabytes()
@@ -38,31 +42,59 @@ def compute(description: str, output: str) -> int:
     return 0
 
 
+def _require_same_method(run: Run) -> None:
+    path = method_of(run.method, run.method_file).path
+    if fingerprint.code_digest(path) != run.method_sha256:
+        raise InputError(
+            f"{path}, or code that it imports, is not as it was when the workflow started. Run it "
+            "again, with the same environment on every node."
+        )
+
+
+def _require_same_study(run: Run) -> None:
+    kind = study_class(run.study, run.study_file)
+    if fingerprint.of_study(kind, run.study_file) != run.code_sha256:
+        raise InputError(
+            "This job's code or libraries are not those that the workflow started with. Run "
+            "it again, with the same environment on every node."
+        )
+
+
 def warm_up(description: str) -> None:
     """Load what this run needs, in the process that it will be forked from.
 
-    A user's study file is left to the job, so that nothing of it outlives the job.
+    A user's files are left to the job, so that nothing of them outlives the job.
     """
     run = Run(**json.loads(description))
-    if METHODS[run.method].kind == "network":
-        _start_networks()
+    _start_networks()
     if run.check or (not run.study_file and study_class(run.study).metric == "c2st"):
         import_module("sklearn.ensemble")
-    if run.study_file:
-        import_module("scipy.stats")  # most users' priors come from it
+    if run.study_file or run.method_file:
+        import_module("scipy.stats")  # most users' priors and distances come with it
     study = None if run.study_file else study_class(run.study).checked(run.options)
-    if "sbeb.simulators.compiled" in sys.modules:
+    if study is not None and _is_compiled(type(study)):
         _start_numba()
     fingerprint.prepare()
+    if study is not None:
+        fingerprint.of_study(type(study), None)
+    if not run.method_file:
+        fingerprint.code_digest(method_of(run.method).path)
     if isinstance(study, PanelStudy):
         study.read_ahead()
 
 
 @functools.cache
+def _is_compiled(kind: type[Study]) -> bool:
+    files = fingerprint.files_used_by(Path(inspect.getfile(kind)))
+    return fingerprint.PACKAGE / "simulators/compiled.py" in files
+
+
+@functools.cache
 def _start_networks() -> None:
     import_module("sbeb.studies.fitting")
-    import_module("sbeb.pipeline.table_fit")
+    import_module("sbeb.pipeline.fit_record")
     Settings.model_rebuild()
+    MethodSettings.model_rebuild()
     with limited_threads(1):  # it looks for the libraries that have threads on first use
         pass
 

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt
 
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import METHODS, MethodSettings
 from sbeb.pipeline.catalogue import BUILT_IN, study_class
+from sbeb.pipeline.variants import Variant, all_variants
 from sbeb.schema import Schema
 from sbeb.studies.base import Study
 
@@ -28,6 +29,8 @@ STUDIES_FIRST = (
     "pieces",
     "timeout",
 )
+# Top-level keys that a study of one's own may have as its name.
+FREE_NAMES = ("sweep", "portable")
 
 
 def _safe_name(name: str) -> str:
@@ -48,7 +51,11 @@ class TopLevel(Schema):
     settings: dict[str, Any] = Field(default={})
     """Method settings and study options, for every study that has them."""
     variants: dict[str, dict[str, Any]] = Field(default={})
-    """Methods of your own, by name: a `base` method, and the settings that differ from it."""
+    """Methods of your own, by name: a `file` or a `base` method, with its settings."""
+    sweep: Literal["grid", "one_at_a_time"] = "grid"
+    """Every combination of the swept keys' values; or each key with the others at their first."""
+    portable: bool = True
+    """Have every job use the same processor instructions, so that machines give the same digits."""
 
 
 class StudyRuns(Schema):
@@ -78,6 +85,8 @@ class StudyConfig:
     runs: StudyRuns
     values: dict[str, tuple[str, Any]]
     """Its options and method settings: key -> (path in the config, value or list of values)."""
+    keywords: dict[str, tuple[str, Any]]
+    """The same, of the keys that only some methods' `run` has."""
 
 
 @dataclass(frozen=True)
@@ -85,10 +94,12 @@ class Config:
     top: TopLevel
     studies: dict[str, StudyConfig]
     """Every study that is listed or has a section."""
+    variants: dict[str, Variant]
+    """Every method that the config can name."""
 
     @classmethod
     def checked(cls, raw: Mapping[str, Any]) -> Self:
-        sections = {str(k): v for k, v in raw.items() if k not in TopLevel.model_fields}
+        sections = {str(key): value for key, value in raw.items() if _is_section(key, value)}
         own = [k for k, v in sections.items() if isinstance(v, Mapping) and "file" in v]
         for key in sections:
             if key not in BUILT_IN and key not in own:
@@ -97,22 +108,34 @@ class Config:
         given |= {key: given.get(key) or {} for key in ("settings", "variants")}
         top = TopLevel.checked(given)
         require_known(top.studies, [*BUILT_IN, *own], "studies", "study")
-        _check_variants(top)
-        require_known(top.methods, [*METHODS, *top.variants], "methods", "method")
+        _check_names_of_variants(top)
+        variants = all_variants(top.variants)
+        require_known(top.methods, variants, "methods", "method")
+        keywords = [key for variant in variants.values() for key in variant.method.keywords]
         studies = {
-            name: _study(name, sections.get(name), top)
+            name: _study(name, sections.get(name), top, keywords)
             for name in dict.fromkeys([*top.studies, *sections])
         }
         kinds = [*map(study_class, BUILT_IN), *(study.kind for study in studies.values())]
         options = [key for kind in kinds for key in kind.model_fields]
-        require_keys(top.settings, [*MethodSettings.model_fields, *options], "settings.")
-        return cls(top, studies)
+        require_keys(top.settings, [*MethodSettings.model_fields, *options, *keywords], "settings.")
+        return cls(top, studies, variants)
+
+
+def _is_section(key: Any, value: Any) -> bool:
+    if key in FREE_NAMES:
+        return isinstance(value, Mapping) and "file" in value
+    return key not in TopLevel.model_fields
 
 
 def require_known(names: Iterable[str], valid: Iterable[str], path: str, what: str) -> None:
     for name in names:
-        if name not in valid:
-            raise InputError(f"{path}: unknown {what} '{name}'.{suggestion(name, valid)}")
+        if name in valid:
+            continue
+        advice = suggestion(name, valid)
+        if what == "method" and name.endswith(".py"):
+            advice = f" Name it under `variants`, as in `mine: {{file: {name}}}`, and list `mine`."
+        raise InputError(f"{path}: unknown {what} '{name}'.{advice}")
 
 
 def require_keys(keys: Iterable[str], valid: list[str], where: str) -> None:
@@ -135,17 +158,13 @@ def _unknown_top_level_key(key: str) -> InputError:
     return InputError(f"{key}: unknown key. Did you mean '{path}'?")
 
 
-def _check_variants(top: TopLevel) -> None:
-    for name, variant in top.variants.items():
+def _check_names_of_variants(top: TopLevel) -> None:
+    for name in top.variants:
         if name in METHODS or not NAME.fullmatch(name):
             raise InputError(f"variants.{name}: the name must be new, and {NAME_RULE}.")
-        require_keys(variant, ["base", *MethodSettings.model_fields], f"variants.{name}.")
-        if "base" not in variant:
-            raise InputError(f"variants.{name}.base: is required, such as 'sbeb_plus'.")
-        require_known([str(variant["base"])], METHODS, f"variants.{name}.base", "method")
 
 
-def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
+def _study(name: str, section: Any, top: TopLevel, keywords: list[str]) -> StudyConfig:
     section = {} if section is None else section
     if not isinstance(section, Mapping):
         raise InputError(f"{name}: should be a map of settings, not {repr(section)[:60]}.")
@@ -167,7 +186,9 @@ def _study(name: str, section: Any, top: TopLevel) -> StudyConfig:
                 f"{name}.file: rename the option or keyword '{key}'; the workflow uses that name."
             )
     keys = [*kind.model_fields, *MethodSettings.model_fields]
-    require_keys(section, [*keys, *StudyRuns.model_fields], f"{name}.")
-    values = {key: (f"settings.{key}", v) for key, v in top.settings.items() if key in keys}
-    values |= {key: (f"{name}.{key}", v) for key, v in section.items() if key in keys}
-    return StudyConfig(name, kind, runs, values)
+    require_keys(section, [*keys, *keywords, *StudyRuns.model_fields], f"{name}.")
+    given = {key: (f"settings.{key}", value) for key, value in top.settings.items()}
+    given |= {key: (f"{name}.{key}", value) for key, value in section.items() if key not in own}
+    values = {key: value for key, value in given.items() if key in keys}
+    others = {key: value for key, value in given.items() if key in keywords and key not in keys}
+    return StudyConfig(name, kind, runs, values, others)

@@ -33,13 +33,17 @@ def of_study(kind: type, file: str | None) -> str:
 @functools.cache
 def code_digest(*roots: Path) -> str:
     """Of `roots`, and all that they import from this package or from their own folders."""
+    return digest(sorted(_source(path).checksum for path in files_used_by(*roots)))
+
+
+def files_used_by(*roots: Path) -> set[Path]:
     found, pending = set(), [root.resolve() for root in roots]
     while pending:
         path = pending.pop()
         if path not in found:
             found.add(path)
             pending.extend(_imports(path))
-    return digest(sorted(_source(path).checksum for path in found))
+    return found
 
 
 @dataclass(frozen=True)
@@ -103,7 +107,7 @@ def _imports(path: Path) -> list[Path]:
             found += _files_along(path.parents[level - 1], parts)
         elif parts[0] == PACKAGE.name:
             found += _files_along(PACKAGE.parent, parts)
-        elif not inside:
+        elif not inside and parts[0] not in sys.stdlib_module_names:  # as with methods/abc.py
             for folder in (path.parent, *_package_roots(path), Path.cwd()):
                 found += _files_along(folder, parts)
     return found

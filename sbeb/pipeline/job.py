@@ -1,16 +1,32 @@
 """The command of a `fit` job: `python -m sbeb.pipeline.job RUN_JSON OUTPUT`."""
 
 import faulthandler
+import json
 import os
 import sys
 
-from sbeb.pipeline import warm
+from sbeb.pipeline import instructions, warm
+
+
+def take_instructions(description: str) -> None:
+    """They are part of the run's name, so a node that cannot follow them must not compute it."""
+    run = json.loads(description)
+    own = instructions.in_force(run["portable"], os.environ)
+    if unlike := instructions.differences(own, run["instructions"]):
+        sys.exit(
+            f"Error: this node ({instructions.processor()}) would give other digits than the one "
+            f"that started the workflow: here {'; '.join(unlike)}. Use nodes of one kind, start "
+            "the workflow on one of them, or set `portable: false`."
+        )
+    os.environ.update(own)
+
 
 if __name__ == "__main__":
-    os.environ.update(warm.ONE_THREAD)
     warm.hand_over(run=sys.argv[1])
+    os.environ.update(warm.ONE_THREAD)
+    take_instructions(sys.argv[1])
     faulthandler.enable(all_threads=False)  # so that the log shows where compiled code crashed
 
-    from sbeb.pipeline.compute import compute  # slow, and the thread limits must come first
+    from sbeb.pipeline.compute import compute  # slow, and the libraries' settings must come first
 
     sys.exit(compute(*sys.argv[1:]))

@@ -14,9 +14,12 @@ import yaml
 import sbeb
 from sbeb.files import digest, write_atomically
 from sbeb.methods import MethodSettings
-from sbeb.pipeline import fingerprint, sweep
+from sbeb.methods.keywords import as_typed
+from sbeb.pipeline import fingerprint, machine, sweep
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
+from sbeb.pipeline.swept_columns import ENTRY_FIELDS, column_for
+from sbeb.pipeline.variants import StartingPrior, Variant
 from sbeb.schema import Schema
 
 REPORTING_LIBRARIES = ("pandas", "matplotlib", "snakemake")
@@ -42,7 +45,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     }
     entries = [
         {"study": e.run.study, "method": e.method, "R": e.run.length, "seed": e.run.seed}
-        | e.swept
+        | {column_for(key, ENTRY_FIELDS): value for key, value in e.swept.items()}
         | {"path": e.run.path, "as_paper": e.as_paper}
         for e in plan.entries
     ]
@@ -55,6 +58,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
         "name": plan.config.top.name,
         "swept": plan.swept,
         "variants": list(plan.config.top.variants),
+        "methods": _methods(plan),
         "studies": studies,
         "entries": entries,
         "config": _resolved_config(plan),
@@ -63,8 +67,11 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
             "versions": fingerprint.versions(
                 *fingerprint.NUMERICAL_LIBRARIES, *REPORTING_LIBRARIES
             ),
+            "portable": plan.config.top.portable,
+            "instructions": plan.instructions,
             "data_sha256": {r.data_file: r.data_sha256 for r in plan.runs.values() if r.data_file},
             "code_sha256": {run.study: run.code_sha256 for run in plan.runs.values()},
+            "method_sha256": {e.method: e.run.method_sha256 for e in plan.entries},
             "reporting_code_sha256": fingerprint.code_digest(*reporting),
             "settings": _settings_used(plan),
             "files": outputs.everything,
@@ -72,6 +79,17 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     }
     manifest["provenance"]["plan_sha256"] = digest(manifest)
     return manifest
+
+
+def _methods(plan: Plan) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "label": variant.label,
+            "is_reference": variant.method.is_reference,
+            "has_own_start": "prior_scale" in variant.values,
+        }
+        for name, variant in plan.config.variants.items()
+    }
 
 
 def path_of(manifest: dict[str, Any], results: Path) -> Path:
@@ -104,7 +122,10 @@ def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
 
 def write_records(manifest_path: str, config_path: str, provenance_path: str) -> None:
     manifest = json.loads(Path(manifest_path).read_text())
-    write_atomically(provenance_path, json.dumps(manifest["provenance"], indent=1) + "\n")
+    provenance = manifest["provenance"]
+    # The machine is no part of the plan's checksum: another with the same settings remakes nothing.
+    provenance = machine.described(provenance["instructions"]) | provenance
+    write_atomically(provenance_path, json.dumps(provenance, indent=1) + "\n")
     write_atomically(config_path, as_yaml(manifest["config"]))
 
 
@@ -128,8 +149,8 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
     config = plan.config.top.model_dump(mode="json")
     config["settings"] = {}  # each study's section has those that apply to it
     config["variants"] = {
-        name: {k: v if k == "base" else _typed(MethodSettings, k, v) for k, v in variant.items()}
-        for name, variant in config["variants"].items()
+        name: given | _typed_values(plan.config.variants[name])
+        for name, given in config["variants"].items()
     }
     for name in config["studies"]:
         section = plan.config.studies[name]
@@ -140,13 +161,25 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
             )
             for key, (_, value) in section.values.items()
         }
+        given |= {key: value for key, (_, value) in section.keywords.items()}
         config[name] = section.runs.model_dump(exclude_defaults=True) | options | given
     return config
 
 
+def _typed_values(variant: Variant) -> dict[str, Any]:
+    typed = {}
+    for key, (_, value) in variant.keywords.items():
+        is_text = variant.method.keywords[key].kind is str
+        typed[key] = value if is_text else as_typed(value)
+    for key, (_, value) in variant.values.items():
+        schema = MethodSettings if key in MethodSettings.model_fields else StartingPrior
+        typed[key] = _typed(schema, key, value)
+    return typed
+
+
 def _typed(schema: type[Schema], key: str, value: Any) -> Any:
     """A checked value, or a sweep of them, as its field's type: 0.001 where "1e-3" was given."""
-    if sweep.axes({key: (key, value)}, schema):
+    if sweep.is_sweep(schema, key, value):
         return [schema.read_field(key, item) for item in value]
     return schema.read_field(key, value)
 
@@ -157,6 +190,7 @@ def _settings_used(plan: Plan) -> dict[str, dict[str, Any]]:
     for entry in plan.entries:
         methods = used.setdefault(entry.run.study, {})
         if entry.method not in methods:
-            fixed = {k: v for k, v in entry.run.settings.items() if k not in entry.swept}
+            given = entry.run.settings | entry.run.keywords
+            fixed = {k: v for k, v in given.items() if k not in entry.swept}
             methods[entry.method] = ", ".join(f"{key}={value}" for key, value in fixed.items())
     return used

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from sbeb.methods import ABLATED, METHODS
+from sbeb.methods import ABLATED, Method, method_of
 from sbeb.pipeline.plan import Plan
+from sbeb.pipeline.run import Run
 from sbeb.studies.synthetic import SyntheticStudy
 
 TABLES = (
@@ -24,8 +25,8 @@ TABLES = (
 LONGEST_NAME = 200
 FORMATS = ("png", "pdf")
 # The version of workflow/rules. Version 1 makes none of the files that match LATER. Version 3 adds
-# reference tables, and version 4 what follows from a table's fit.
-RULES = 4
+# reference tables, version 4 what follows from a table's fit, and version 5 the curves' tables.
+RULES = 5
 LATER = re.compile(r"(population|/checks|/budgets|/overview|_units)\.\w+$")
 PAPERS = re.compile(r"/(theory|table1|claims)\.\w+$")
 
@@ -61,16 +62,14 @@ class Outputs:
 
     @cached_property
     def peer_studies(self) -> list[str]:
-        fitted = {r.study for r in self.plan.runs.values() if METHODS[r.method].kind == "network"}
-        return [
-            name
-            for name, study in self.plan.studies.items()
-            if (study.peer_values or study.is_table) and name in fitted
-        ]
+        """Those with a figure of their population table."""
+        return [name for name, study in self.plan.studies.items() if study.shows_population()]
 
     @cached_property
     def table_studies(self) -> list[str]:
-        return [name for name in self.peer_studies if self.plan.studies[name].is_table]
+        """Those of a long table, with a fit to draw its units from."""
+        fitted = {run.study for run in self.plan.runs.values() if _method(run).returns_fit}
+        return [n for n, study in self.plan.studies.items() if study.is_table and n in fitted]
 
     @cached_property
     def has_papers_files(self) -> bool:
@@ -88,7 +87,7 @@ class Outputs:
         files: dict[str, str] = {}
         for entry in self.plan.entries:
             run = entry.run
-            if run.study in self.table_studies and METHODS[run.method].kind == "network":
+            if run.study in self.table_studies and _method(run).returns_fit:
                 swept = (f"{key}={value}" for key, value in entry.swept.items())
                 name = "_".join([run.study, entry.method, f"seed{run.seed}", *swept])
                 name = re.sub(r"[^\w.=+-]", "-", name)[:LONGEST_NAME]
@@ -104,7 +103,9 @@ class Outputs:
         models: dict[tuple[str, str, int], int] = Counter(
             (run.data_file, entry.method, run.seed)
             for entry in self.plan.entries
-            if (run := entry.run).study in self.table_studies and run.data_file
+            if (run := entry.run).study in self.table_studies
+            and run.data_file
+            and _method(run).returns_fit
         )
         return max(models.values(), default=0) > 1
 
@@ -117,11 +118,8 @@ class Outputs:
 
     @cached_property
     def _studies_with_rounds(self) -> set[str]:
-        return {
-            run.study
-            for run in self.plan.runs.values()
-            if METHODS[run.method].learns_prior and run.settings["rounds"]
-        }
+        runs = self.plan.runs.values()
+        return {run.study for run in runs if _method(run).has_rounds(run.settings)}
 
     def run_files(self, studies: list[str] | None = None) -> list[str]:
         runs = self.plan.runs.values()
@@ -163,6 +161,10 @@ class Outputs:
             for study in self.diagnosed_studies:
                 paths += [f"{self.results}/{name}_{study}.csv" for name in ("residuals", "vpc")]
                 paths += self.figure(f"{study}_vpc")
+        if self.rules > 4:
+            for study in self.curve_studies:
+                paths += [f"{self.results}/table_{study}.{suffix}" for suffix in ("md", "tex")]
+                paths.append(f"{self.results}/report/table_{study}.html")
         if not self.has_papers_files:
             paths = [path for path in paths if not PAPERS.search(path)]
         return [path for path in paths if self.rules > 1 or not LATER.search(path)]
@@ -170,3 +172,7 @@ class Outputs:
     @cached_property
     def report_studies(self) -> list[str]:
         return [name for name, study in self.plan.studies.items() if hasattr(study, "epidemics")]
+
+
+def _method(run: Run) -> Method:
+    return method_of(run.method, run.method_file)

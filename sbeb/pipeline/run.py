@@ -24,13 +24,23 @@ class Run:
     count_failures: bool
     code_sha256: str
     data_sha256: str | None
+    keywords: dict[str, Any]
+    """Of the method's `run`."""
+    method_sha256: str
+    prior_scale: float
+    """A variant's, for a study that has no such option."""
+    instructions: dict[str, str]
+    """The settings that choose the libraries' processor instructions."""
+    portable: bool
     # Where things are. Moving them changes no result.
     study_file: str | None
     data_file: str | None
+    method_file: str | None
 
     @cached_property
     def key(self) -> str:
-        content = {**vars(self), "study_file": None, "data_file": None}
+        content = {**vars(self), "study_file": None, "data_file": None, "method_file": None}
+        del content["portable"]  # `instructions` has all that follows from it
         if self.data_file is not None:
             content["options"] = {k: v for k, v in self.options.items() if k != "data"}
         length = "" if self.length is None else f"R{self.length}-"

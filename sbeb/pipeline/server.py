@@ -18,6 +18,7 @@ import threading
 import traceback
 from pathlib import Path
 
+from sbeb.pipeline import instructions
 from sbeb.pipeline.warm import ADDRESS_VARIABLE, ONE_THREAD
 
 # glibc would give each large array back to the system, and clear its pages again for the next.
@@ -38,6 +39,7 @@ def start() -> subprocess.Popen[bytes] | None:
     if sys.platform != "linux":  # elsewhere, forking after these imports is not safe
         return None
     address = os.path.join(tempfile.mkdtemp(prefix="sbeb-"), "socket")  # private to this user
+    settings = instructions.of_workflow()
     with socket.socket(socket.AF_UNIX) as listener:
         try:
             listener.bind(address)
@@ -51,15 +53,16 @@ def start() -> subprocess.Popen[bytes] | None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=KEEP_MEMORY | os.environ | ONE_THREAD,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD | settings,
         )
-    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix])
+    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix, settings])
     return server
 
 
 def _warm_up(run: str | None) -> None:
     """Load what this job will need. If that fails, the job meets the same error and reports it."""
     with contextlib.suppress(Exception):
+        instructions.of_workflow()
         if run is None:
             for module in FOR_SCRIPTS:
                 importlib.import_module(module)

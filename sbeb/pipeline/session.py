@@ -4,14 +4,22 @@ import atexit
 import contextlib
 import csv
 import json
+import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.files import digest, write_atomically
-from sbeb.pipeline import fingerprint, manifest, overrides, server
+from sbeb.pipeline import (
+    fingerprint,
+    instructions,
+    manifest,
+    overrides,
+    server,
+    snakemake_internals,
+)
 from sbeb.pipeline.config_files import merge, nested, read_config
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
@@ -20,9 +28,12 @@ from sbeb.pipeline.run import STORE
 FROZEN_CONFIGS = Path(STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
 MOST_PRINTED_NOTES = 20
-# Making only these leaves the results of the config, which is there by default, as they are.
-NO_CONFIGS_FILES = ("data/", "results/benchmarks/")
-DEFAULT_RATE_LIMIT = (100, 1)  # Snakemake's --max-jobs-per-timespan: jobs, and seconds
+# A cluster's node reads the workflow again, and must name the runs as the first machine did.
+PLANNED_VARIABLE = "SBEB_PLANNED_INSTRUCTIONS"
+NO_PREFIX = (
+    "sbeb's workflow takes no `prefix:` or `replace_prefix:`, since all configs share the runs in "
+    "results/_runs; set `name:` in its config to choose results/<name>/ and figures/<name>/."
+)
 
 
 class Session:
@@ -31,31 +42,62 @@ class Session:
     `rules` is the version of the rule files, which `sbeb init` may have laid out long ago.
     """
 
-    has_started = False
+    _of_modules: ClassVar[dict[tuple[int, str], "Session"]] = {}
 
     def __init__(self, workflow: Any, given: dict[str, Any], rules: int = 1) -> None:
         if sys.platform == "win32":
             sys.exit("The workflow needs Linux or macOS. On Windows, run it in WSL.")
-        self.workflow, root = workflow, Path(workflow.basedir)
+        self.workflow = workflow
+        self.is_module = snakemake_internals.is_module(workflow)
+        self.has_started = False
+        if self.is_module and snakemake_internals.has_prefix(workflow):
+            sys.exit(NO_PREFIX)
+        base_file = snakemake_internals.own_file(workflow, "config/config.yaml")
         with notes.collected() as self.notes:
             try:
-                self._plan(root, nested(given))
+                self._plan(base_file, nested(given))
             except InputError as error:
                 self._print_notes()
                 sys.exit(f"Config error: {error}")
         self.outputs = Outputs(self.plan, rules)
-        self.manifest = manifest.describe(self.outputs, root / "workflow")
+        self.manifest = manifest.describe(self.outputs, base_file.parent.parent / "workflow")
         self.manifest_path = str(manifest.path_of(self.manifest, Path(self.outputs.results)))
+        os.environ[instructions.PORTABLE_VARIABLE] = json.dumps(self.plan.config.top.portable)
+        if self.is_module:
+            snakemake_internals.call_on_start(workflow, self.start)
         if workflow.is_main_process:
             manifest.refresh(self.manifest, Path(self.outputs.results))
             self._print_notes()
             # Snakemake has no hook for a run with nothing to do.
             atexit.register(self._close_in, Path.cwd())
 
-    def _plan(self, root: Path, given: dict[str, Any]) -> None:
-        files = self.workflow.overwrite_configfiles
+    @classmethod
+    def of(cls, workflow: Any, given: dict[str, Any], rules: int) -> "Session":
+        """Snakemake reads a module again for each `use rule`, and they are to share one session."""
+        key = (id(workflow), repr(given))
+        if key not in cls._of_modules:
+            cls._of_modules[key] = cls(workflow, given, rules)
+        return cls._of_modules[key]
+
+    def _plan(self, base_file: Path, given: dict[str, Any]) -> None:
+        # A module has only the config that it is passed. The command line is its user's.
+        files = [] if self.is_module else self.workflow.overwrite_configfiles
         frozen = any(Path(file).parent.name == FROZEN_CONFIGS.name for file in files)
-        base = {} if frozen else read_config(root / "config/config.yaml")
+        base = {} if frozen else read_config(base_file)
+        if not self.is_module:
+            given = self._with_command_line(given, files)
+        self.replacement = overrides.replacement(base, given)
+        if self.replacement:
+            notes.note(self.replacement)
+        self.config = overrides.over(base, given)
+        if self.workflow.is_main_process:
+            self.plan = Plan.of(self.config)
+        else:
+            planned = json.loads(os.environ.get(PLANNED_VARIABLE, "null"))
+            self.plan = Plan.of(self.config, read_data=False, portable_instructions=planned)
+        overrides.note_unused(self.plan, given)
+
+    def _with_command_line(self, given: dict[str, Any], files: list[str]) -> dict[str, Any]:
         # Snakemake's own merging would let an empty section undo an earlier file's.
         for layer in [*map(read_config, files), nested(self.workflow.config_settings.config)]:
             given = merge(given, layer)
@@ -65,12 +107,7 @@ class Session:
                     f"{flags[0]} is given more than once, and Snakemake reads only the last. Put "
                     "all of its values after one, with spaces between."
                 )
-        self.replacement = overrides.replacement(base, given)
-        if self.replacement:
-            notes.note(self.replacement)
-        self.config = overrides.over(base, given)
-        self.plan = Plan.of(self.config, read_data=self.workflow.is_main_process)
-        overrides.note_unused(self.plan, given)
+        return given
 
     def _print_notes(self) -> None:
         shown = self.notes[:MOST_PRINTED_NOTES]
@@ -79,21 +116,29 @@ class Session:
         print("".join(f"Note: {text}\n" for text in shown), end="", file=sys.stderr)
 
     def start(self) -> None:
-        """Called once, when there are jobs to run and the folder is locked."""
-        outputs = [str(file) for job in self.workflow.dag.needrun_jobs() for file in job.output]
-        if not all(file.startswith(NO_CONFIGS_FILES) for file in outputs):
+        """Called when there are jobs to run and the folder is locked."""
+        jobs = self.workflow.dag.needrun_jobs()
+        wanted = {str(file) for job in jobs for file in job.output}
+        # Downloads, benchmarks and a user's own rules leave this config's results as they are.
+        if not self.has_started and wanted & {*self.outputs.everything, *self.outputs.run_files()}:
+            self.has_started = True
             self._replace_results()
-        if self.workflow.local_exec:
-            self._server = server.start()
-            _lift_default_rate_limit(self.workflow.scheduler)
-        # Cluster jobs parse the workflow again, perhaps after the user has edited the config.
+            if self.workflow.local_exec:
+                self._server = server.start()
+                snakemake_internals.lift_default_rate_limit(self.workflow.scheduler)
+        os.environ[PLANNED_VARIABLE] = json.dumps(instructions.in_force(True, os.environ))
+        if not self.is_module:
+            self._freeze_config()
+
+    def _freeze_config(self) -> None:
+        """Cluster jobs read the workflow again, perhaps after the user has edited the config."""
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))
         self.workflow.config_settings.configfiles = [frozen.resolve()]
         self.workflow.config_settings.config_args = []
 
     def _replace_results(self) -> None:
-        results, self.has_started = Path(self.outputs.results), True
+        results = Path(self.outputs.results)
         manifest.remove_outdated(self.manifest, results)
         (results / NOTES_FILE).unlink(missing_ok=True)
         if self.notes:
@@ -109,7 +154,11 @@ class Session:
         """End a whole run with its main table, its failed checks and its paths."""
         workflow, results = self.workflow, Path(self.outputs.results)
         executes = workflow.execution_settings is not None and workflow.dag is not None
-        if not executes or workflow.dryrun or set(workflow.dag_settings.targets) - {"all"}:
+        if not executes or workflow.dryrun:
+            return
+        if self.is_module and not (self.has_started and (results / "overview.txt").is_file()):
+            return
+        if not self.is_module and set(workflow.dag_settings.targets) - {"all"}:
             return
         overview, missing = results / "overview.txt", self.outputs.missing_runs()
         lines = []
@@ -133,15 +182,6 @@ class Session:
         if not stamp.is_file() or stamp.read_text() != code:
             write_atomically(stamp, code)
         return str(stamp)
-
-
-def _lift_default_rate_limit(scheduler: Any) -> None:
-    """Local jobs never reach it. But under any limit, each finished job leaves a timer that wakes
-    Snakemake's scheduler every second from then on, and a few hundred of those fill a core.
-    """
-    limit = getattr(scheduler, "job_rate_limiter", None)
-    if limit is not None and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
-        scheduler.job_rate_limiter = None
 
 
 def _ranking(path: Path) -> list[str]:

@@ -1,46 +1,73 @@
-"""Expands lists of values into the points of a grid."""
+"""Expands lists of values into the points of a sweep."""
 
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import ValidationError
 
 from sbeb.errors import InputError
 from sbeb.schema import Schema
 
 # key -> (path in the config, value or list of values)
 Values = Mapping[str, tuple[str, Any]]
-RESULT_COLUMNS = {
-    *("study", "method", "R", "seed", "metric", "value", "mean", "se", "n", "simulated", "path"),
-    *("round", "loss", "score", "dropped", "unit", "parameter", "sd", "prior", "median"),
-    *("change", "ratio", "without", "claim", "statement", "rule", "figures", "held", "verdict"),
-    *("dataset", "term", "estimate", "lower_90", "upper_90"),
-    *("as_paper", "problem"),
-}
+Axes = dict[str, list[Any]]
+Kind = Literal["grid", "one_at_a_time"]
 
 
-def axes(values: Values, *schemas: type[Schema]) -> dict[str, list[Any]]:
-    """The swept keys: those given a list where their type holds a single value."""
-    fields = {key: field for schema in schemas for key, field in schema.model_fields.items()}
+def axes(values: Values, *schemas: type[Schema]) -> Axes:
+    """The swept keys: those given a list of values. The first schema that has a key types it."""
     swept = {}
     for key, (path, value) in values.items():
-        if isinstance(value, list) and not _holds_a_list(fields[key].annotation):
-            if not value:
-                raise InputError(f"{path}: a sweep needs at least one value.")
-            if key in RESULT_COLUMNS:
-                raise InputError(f"{path}: the results have such a column. Rename it to sweep it.")
-            swept[key] = value
+        schema = next(schema for schema in schemas if key in schema.model_fields)
+        if is_sweep(schema, key, value):
+            swept[key] = not_empty(path, value)
     return swept
 
 
-def size(swept: Mapping[str, list[Any]]) -> int:
-    return math.prod(map(len, swept.values()))
+def is_sweep(schema: type[Schema], key: str, value: Any) -> bool:
+    """Where the key itself holds a list, it takes a list of lists to sweep it."""
+    if not isinstance(value, list):
+        return False
+    kind = schema.model_fields[key].annotation
+    if not any((get_origin(k) or k) in (list, tuple) for k in (kind, *get_args(kind))):
+        return True
+    if not any(isinstance(item, list) or item is None for item in value):
+        return False
+    try:
+        schema.read_field(key, value)
+    except (ValidationError, ValueError):
+        return True
+    return False
 
 
-def points(swept: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    for combination in itertools.product(*swept.values()):
-        yield dict(zip(swept, combination, strict=True))
+def not_empty(path: str, values: list[Any]) -> list[Any]:
+    if not values:
+        raise InputError(f"{path}: a sweep needs at least one value.")
+    return values
 
 
-def _holds_a_list(kind: Any) -> bool:
-    return any((get_origin(k) or k) in (list, tuple) for k in (kind, *get_args(kind)))
+def size(swept: Axes, kind: Kind) -> int:
+    if kind == "grid":
+        return math.prod(map(len, swept.values()))
+    return 1 + sum(len(values) - 1 for values in swept.values())
+
+
+def first(swept: Axes) -> dict[str, Any]:
+    return {key: values[0] for key, values in swept.items()}
+
+
+def points(swept: Axes, kind: Kind) -> Iterator[dict[str, Any]]:
+    """
+    >>> list(points({"a": [1, 2], "b": [3, 4]}, "one_at_a_time"))
+    [{'a': 1, 'b': 3}, {'a': 2, 'b': 3}, {'a': 1, 'b': 4}]
+    """
+    if kind == "grid":
+        for combination in itertools.product(*swept.values()):
+            yield dict(zip(swept, combination, strict=True))
+        return
+    yield first(swept)
+    for key, values in swept.items():
+        for value in values[1:]:
+            yield first(swept) | {key: value}

@@ -10,6 +10,8 @@ import os
 import socket
 import sys
 
+from sbeb.pipeline import instructions
+
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -18,15 +20,18 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def hand_over(run: str | None = None) -> None:
     """Have a fork of the server run this program, and exit with it. With no server, return.
 
-    Call it before any slow import. `run` describes the run, if the program is a `fit` job.
+    Call it before any slow import, since a script then gets the settings of `instructions` too.
+    `run` describes the run, if the program is a `fit` job.
     """
     if (status := _delegate(run)) is not None:
         sys.exit(status)
+    if run is None and instructions.PORTABLE_VARIABLE in os.environ:
+        os.environ.update(instructions.of_workflow())
 
 
 def _delegate(run: str | None) -> int | None:
-    address, prefix = json.loads(os.environ.get(ADDRESS_VARIABLE, '["", ""]'))
-    if prefix != sys.prefix:
+    address, prefix, settings = json.loads(os.environ.get(ADDRESS_VARIABLE, '["", "", {}]'))
+    if prefix != sys.prefix or (run is not None and json.loads(run)["instructions"] != settings):
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:

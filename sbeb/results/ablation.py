@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sbeb.methods import ABLATED
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import sweep_points
 
 COLUMNS = ["study", "change", "metric", "sbeb_plus", "without", "ratio", "log_ratio_se", "n"]
 
@@ -14,6 +15,7 @@ def ablation(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
     Each seed's scores are first averaged over the values of R that the ablation ran.
     """
+    swept = {key: manifest.column(key, COLUMNS) for key in manifest.swept}
     rows = []
     for study, about in manifest.studies.items():
         scores = runs[(runs["study"] == study) & (runs["metric"] == about["metric"])]
@@ -26,6 +28,8 @@ def ablation(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
                 logs = pd.Series(np.log(by_seed["value"] / by_seed["value_plus"]))
                 names = [study, str(method).removeprefix(ABLATED), about["metric"]]
                 numbers = [*by_seed.mean(), np.exp(logs.mean()), logs.sem(), len(logs)]
-                extra = {"simulated": about["simulated"]} if "simulated" in runs else {}
-                rows.append(dict(zip(COLUMNS, names + numbers, strict=True)) | point | extra)
-    return pd.DataFrame(rows, columns=[*COLUMNS, *runs.columns[6:]])
+                row = dict(zip(COLUMNS, names + numbers, strict=True))
+                row |= {swept[key]: value for key, value in point.items()}
+                rows.append(row | {"simulated": about.get("simulated")})
+    flag = ["simulated"] if "simulated" in runs else []
+    return pd.DataFrame(rows, columns=[*COLUMNS, *swept.values(), *flag])

@@ -1,9 +1,9 @@
 """Gathers the runs that a config asks for into long tables."""
 
 import json
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sbeb.pipeline.record import UNIT_STATISTICS, Record
+from sbeb.pipeline.swept_columns import ENTRY_FIELDS, column_for, marked
+from sbeb.results.sweeps import as_text, values_of
 
 # `simulations` and `steps` are also settings, which get a column of their own when swept.
 ROUND_COLUMNS = {
@@ -23,6 +25,7 @@ ROUND_COLUMNS = {
     "prior_move": "prior_move",
     "score": "score",
 }
+RUN_KEYS = ["study", "method", "R", "seed"]
 CHECK_COLUMNS = ["verdict", "problem", "part"]
 FAILED = {"failed": 1.0}
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -37,42 +40,63 @@ class Manifest:
     variants: list[str]
     studies: dict[str, dict[str, Any]]
     entries: list[dict[str, Any]]
+    methods: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: str | Path) -> Self:
         content = json.loads(Path(path).read_text())
-        return cls(*(content[key] for key in ("name", "swept", "variants", "studies", "entries")))
-
-    @property
-    def keys(self) -> list[str]:
-        """The columns that name a run."""
-        return ["study", "method", "R", "seed", *self.swept]
+        return cls(**{part.name: content[part.name] for part in fields(cls)})
 
     def simulated(self, *studies: str) -> bool:
         """Whether simulated units stand in for real ones in any of these studies, or of all."""
         return any(self.studies[name]["simulated"] for name in studies or self.studies)
 
+    def label(self, method: str) -> str:
+        return str(self.methods.get(method, {}).get("label", method))
+
+    def is_reference(self, method: str) -> bool:
+        return bool(self.methods.get(method, {}).get("is_reference"))
+
+    def in_order(self, methods: Iterable[str]) -> list[str]:
+        """Each once: the package's, and then the config's variants."""
+        given = dict.fromkeys(methods)
+        return list(dict.fromkeys([*(name for name in self.methods if name in given), *given]))
+
     @cached_property
-    def budgets(self) -> dict[tuple[str, str], list[int]]:
-        """The simulations of each run that is done, by study and method."""
-        found: dict[tuple[str, str], list[int]] = {}
+    def spent(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], int]]]:
+        """Each run that is done, with its simulations, by study and method."""
+        found: dict[tuple[str, str], list[tuple[dict[str, Any], int]]] = {}
         for entry in self.entries:
-            if (
-                Path(entry["path"]).exists()
-                and (used := Record.read(entry["path"])).metrics != FAILED
-            ):
-                found.setdefault((entry["study"], entry["method"]), []).append(used.simulations)
+            record = self._header(entry["path"]) if Path(entry["path"]).exists() else None
+            if record is not None and record.metrics != FAILED:
+                own = found.setdefault((entry["study"], entry["method"]), [])
+                own.append((entry, record.simulations))
         return found
 
-    def budget(self, study: str, method: str) -> str:
-        """As text: a number or a range; empty for a method that simulates nothing."""
-        counts = self.budgets.get((study, method), [0])
-        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}) if count)
+    @cached_property
+    def budgets(self) -> dict[tuple[str, str], list[int]]:
+        return {key: [count for _, count in runs] for key, runs in self.spent.items()}
+
+    def budget(self, rows: pd.DataFrame) -> str:
+        """The simulations in a run, for these rows of one study and method: a number or a range.
+
+        It is empty for a method that simulates nothing.
+        """
+        own = self.spent.get((rows["study"].iloc[0], rows["method"].iloc[0]), [])
+        for key in self.swept:
+            values = set(values_of(rows, key).dropna().map(as_text))
+            column = column_for(key, ENTRY_FIELDS)
+            own = [run for run in own if not values or as_text(run[0][column]) in values]
+        lengths = set(rows["R"].dropna())
+        counts = [count for entry, count in own if not lengths or entry["R"] in lengths]
+        return as_range(counts) if any(counts) else ""
 
     def scales(self, study: str) -> dict[str, str]:
         """Each parameter as the population table has it, such as log(rate)."""
-        record = next(record for _, record in self.records(studies=[study]) if record.scales)
-        return dict(zip(record.parameters, record.scales, strict=True))
+        for _, record in self.records(studies=[study]):
+            if record.scales:
+                return dict(zip(record.parameters, record.scales, strict=True))
+        return {}
 
     def as_paper(self) -> "Manifest":
         """With only the runs that have the paper's settings."""
@@ -81,21 +105,32 @@ class Manifest:
     def records(
         self, *arrays: str, studies: Collection[str] | None = None
     ) -> Iterator[tuple[dict[str, Any], Record]]:
+        """Each run, with the keys that name it. Those of a sweep are `marked`."""
         for entry in self.entries:
-            if studies is None or entry["study"] in studies:
-                yield (
-                    {key: entry.get(key) for key in self.keys},
-                    Record.read(entry["path"], *arrays),
-                )
+            if studies is not None and entry["study"] not in studies:
+                continue
+            keys = {key: entry[key] for key in RUN_KEYS}
+            keys |= {marked(key): entry.get(column_for(key, ENTRY_FIELDS)) for key in self.swept}
+            path = entry["path"]
+            yield keys, Record.read(path, *arrays) if arrays else self._header(path)
+
+    @cached_property
+    def _header(self) -> Callable[[str], Record]:
+        return cache(Record.read)  # each table goes through all of the runs
 
     def frame(self, rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
         """Run keys, then `columns`, then swept settings, then `simulated` if any study is."""
-        table = pd.DataFrame(rows, columns=[*self.keys[:4], *columns, *self.swept], dtype=object)
-        table = table.astype({"R": "Int64", "seed": "int64"})
+        swept = {marked(key): self.column(key, columns) for key in self.swept}
+        table = pd.DataFrame(rows, columns=[*RUN_KEYS, *columns, *swept], dtype=object)
+        table = table.rename(columns=swept).astype({"R": "Int64", "seed": "int64"})
         table[columns] = table[columns].infer_objects()
         if self.simulated():
             table["simulated"] = [self.studies[name]["simulated"] for name in table["study"]]
         return table
+
+    def column(self, key: str, columns: Collection[str]) -> str:
+        """The name of a swept key's column, in a table that has `columns` too."""
+        return column_for(key, [*RUN_KEYS, *columns, "simulated"])
 
 
 def runs(manifest: Manifest, studies: Collection[str] | None = None) -> pd.DataFrame:
@@ -114,7 +149,8 @@ def summary(by_run: pd.DataFrame) -> pd.DataFrame:
     table = values.agg(mean="mean", se="sem", n="count")
     # From the rows themselves, since grouping would turn whole numbers with gaps into floats.
     labels = by_run.loc[values.head(1).index, keys].reset_index(drop=True)
-    parts = [labels[keys[:4]], table.reset_index(drop=True), labels[keys[4:]]]
+    swept = labels[keys[4:]].rename(columns=lambda key: column_for(key, table.columns))
+    parts = [labels[keys[:4]], table.reset_index(drop=True), swept]
     return pd.concat(parts, axis=1)
 
 
@@ -142,6 +178,20 @@ def budgets(manifest: Manifest) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["study", "method", "fewest", "simulations", "most"])
 
 
+def with_budgets(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    """With each row's own simulations in a run."""
+    spent: dict[tuple[Any, ...], list[int]] = {}
+    for (study, method), own in manifest.spent.items():
+        for entry, count in own:
+            point = [entry.get(column_for(key, ENTRY_FIELDS)) for key in manifest.swept]
+            spent.setdefault((study, method, entry["R"], *point), []).append(count)
+    names = [summary["study"], summary["method"], summary["R"]]
+    names += [values_of(summary, key) for key in manifest.swept]
+    rows = zip(*(name.astype(object).where(name.notna(), None) for name in names), strict=True)
+    texts = [as_range(spent[row]) if row in spent else "" for row in rows]
+    return summary.assign(**{"simulations in a run": texts})
+
+
 def checks(manifest: Manifest) -> pd.DataFrame:
     """A row for each problem that `check()` found and each warning, or else one for its OK."""
     rows = []
@@ -160,7 +210,7 @@ def priors(manifest: Manifest) -> pd.DataFrame:
     rows = []
     for keys, record in manifest.records("start", "prior"):
         for array, prior in (("start", "starting"), ("prior", "learned")):
-            if len(record.rounds) > 1:
+            if len(record.rounds) > 1 and array in record.arrays:
                 draws = record.arrays[array]
                 statistics = {"mean": draws.mean(0), "sd": draws.std(0)}
                 statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}
@@ -174,7 +224,7 @@ def priors(manifest: Manifest) -> pd.DataFrame:
 
 
 def population(manifest: Manifest) -> pd.DataFrame:
-    """Each network run's population table."""
+    """Each run's population table."""
     rows = [
         row | keys | {"scale": record.scales[record.parameters.index(row["parameter"])]}
         for keys, record in manifest.records()
@@ -201,15 +251,15 @@ def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
             )
 
 
-def sweep_points(
-    table: pd.DataFrame, swept: list[str]
-) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Each sweep point with its rows. A row that lacks a setting belongs to all its values."""
-    given = [name for name in swept if table[name].notna().any()]
-    if not given:
-        yield {}, table
-        return
-    name, *rest = given
-    for value in table[name].dropna().unique():
-        for point, rows in sweep_points(table[table[name].isna() | (table[name] == value)], rest):
-            yield {name: value, **point}, rows
+def is_at(entry: Mapping[str, Any], point: Mapping[str, Any]) -> bool:
+    """An entry that lacks a key belongs to all of its values."""
+    own = {key: entry.get(column_for(key, ENTRY_FIELDS)) for key in point}
+    return all(own[key] is None or as_text(own[key]) == as_text(point[key]) for key in point)
+
+
+def as_range(counts: Sequence[int]) -> str:
+    """
+    >>> as_range([400, 400]), as_range([2000, 400])
+    ('400', '400 to 2,000')
+    """
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))

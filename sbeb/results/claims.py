@@ -13,8 +13,10 @@ import pandas as pd
 from scipy import special
 
 from sbeb.arrays import Array
-from sbeb.results.aggregate import Manifest, sweep_points
+from sbeb.pipeline.swept_columns import column_for
+from sbeb.results.aggregate import Manifest
 from sbeb.results.published import TABLE1
+from sbeb.results.sweeps import sweep_points
 
 REAL_DATA_METHODS = ["fixed_prior", "sbeb", "per_unit"]
 MEASLES_LENGTHS = [26, 52, 78, 104, 130, 156, 200]
@@ -155,7 +157,8 @@ def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
                 data,
             ]
             rows.append([*fields, *map(point.get, manifest.swept), seeds])
-    return pd.DataFrame(rows, columns=[*COLUMNS, *manifest.swept, "seeds"], dtype=object)
+    swept = [column_for(key, [*COLUMNS, "seeds"]) for key in manifest.swept]
+    return pd.DataFrame(rows, columns=[*COLUMNS, *swept, "seeds"], dtype=object)
 
 
 def _judge(claim: Claim, results: pd.DataFrame) -> tuple[int | None, str, int]:

@@ -11,6 +11,7 @@ from sbeb.errors import FitError
 from sbeb.inference.inputs.labels import as_label
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.record import Record
+from sbeb.pipeline.swept_columns import marked
 from sbeb.ranking import COLUMNS, Likelihood, ranked
 from sbeb.results.aggregate import Manifest
 
@@ -21,7 +22,8 @@ def comparison(manifest: Manifest) -> pd.DataFrame:
     tables = [name for name, about in manifest.studies.items() if about["is_table"]]
     for keys, record in manifest.records("fit", studies=tables):
         if "fit" in record.arrays and len(record.rounds) > 1 and record.options.get("data"):
-            swept = (f"{k} = {as_label(keys[k])}" for k in manifest.swept if keys[k] is not None)
+            point = {key: keys[marked(key)] for key in manifest.swept}
+            swept = (f"{k} = {as_label(v)}" for k, v in point.items() if v is not None)
             group = Path(record.options["data"]).resolve(), keys["method"], keys["seed"]
             by_file.setdefault(group, {})[", ".join([keys["study"], *swept])] = keys, record
     rows = []

@@ -6,11 +6,12 @@ import pandas as pd
 
 from sbeb.methods import ABLATED
 from sbeb.notes import listed
-from sbeb.results.aggregate import CHECK_COLUMNS, Manifest, sweep_points
+from sbeb.results.aggregate import CHECK_COLUMNS, Manifest
+from sbeb.results.sweeps import at_first_values, described, held_fixed, sweep_points
 
 WIDTH = 100
 MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
-MOST_POINTS, CELLS_IN_A_LINE = 6, 4
+MOST_POINTS, CELLS_IN_A_LINE = 12, 4
 
 
 def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
@@ -23,42 +24,43 @@ def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
 
 
 def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
-    """A row for each study, and for each point of a small sweep."""
+    """A row for each study and sweep point."""
     main = runs["metric"] == runs["study"].map(lambda study: manifest.studies[study]["metric"])
     scores = runs[main & ~runs["method"].astype(str).str.startswith(ABLATED)]
-    lines, over = [], ["seeds", *(["R"] if scores["R"].notna().any() else [])]
+    lines = []
     for study, own in scores.groupby("study", sort=False):
         points = list(sweep_points(own, manifest.swept))
-        if len(points) > MOST_POINTS:
-            points, over = [({}, own)], [*over, *points[0][0]]
-        for point, rows in points:
-            title = ", ".join([str(study), *(f"{key} = {value}" for key, value in point.items())])
-            cells = []
-            for method, value in rows.groupby("method", sort=False)["value"].mean().items():
-                budget = manifest.budget(str(study), str(method))
-                cells.append(f"{method} {value:.3g}" + f" [{budget}]" * bool(budget))
-            lines.append(f"  {title} ({rows['metric'].iloc[0]}):")
-            if len(cells) <= CELLS_IN_A_LINE:
-                lines[-1] = f"{lines[-1]:<30} {'   '.join(cells)}"
-            else:
-                lines += [
-                    " " * 6 + "   ".join(cells[i : i + CELLS_IN_A_LINE])
-                    for i in range(0, len(cells), CELLS_IN_A_LINE)
-                ]
-    averaged = ", ".join(dict.fromkeys(over))
+        for point, rows in points[:MOST_POINTS]:
+            lines += _lines_of(", ".join([str(study), *described(point)]), rows, manifest)
+        if hidden := len(points[MOST_POINTS:]):
+            lines.append(f"  ... and {hidden} more of {study}: see summary.csv")
+    averaged = "seeds, R" if scores["R"].notna().any() else "seeds"
     heading = f"Scores, lower is better: means over {averaged}. In brackets: simulations in a run."
     more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
     return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""
+
+
+def _lines_of(title: str, rows: pd.DataFrame, manifest: Manifest) -> list[str]:
+    cells = []
+    for method, own in rows.groupby("method", sort=False):
+        cell = f"{method} {own['value'].mean():.3g}"
+        budget = manifest.budget(own)
+        cells.append(f"{cell} [{budget}]" if budget else cell)
+    heading = f"  {title} ({rows['metric'].iloc[0]}):"
+    if len(cells) <= CELLS_IN_A_LINE:
+        return [f"{heading:<30} {'   '.join(cells)}"]
+    starts = range(0, len(cells), CELLS_IN_A_LINE)
+    return [heading, *(" " * 6 + "   ".join(cells[i : i + CELLS_IN_A_LINE]) for i in starts)]
 
 
 def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str:
     rows = population[population["study"] == study]
     if rows.empty:
         return ""
-    point, rows = next(sweep_points(rows, manifest.swept))
+    rows = at_first_values(rows, manifest.swept)
     method = "sbeb_plus" if "sbeb_plus" in set(rows["method"]) else rows["method"].iloc[0]
     rows = rows[(rows["method"] == method) & (rows["seed"] == rows["seed"].iloc[0])]
-    where = [method, f"seed {rows['seed'].iloc[0]}", *(f"{k} = {v}" for k, v in point.items())]
+    where = [method, f"seed {rows['seed'].iloc[0]}", *held_fixed(rows, manifest.swept)]
     shown = rows.loc[:, "parameter":"upper_90"]
     text = shown[:MOST_TERMS].to_string(index=False, float_format="{:.4g}".format)
     more = "\n... see population.csv" if len(shown) > MOST_TERMS else ""

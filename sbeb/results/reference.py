@@ -2,7 +2,10 @@
 
 import pandas as pd
 
-from sbeb.results.aggregate import Manifest
+from sbeb.pipeline.swept_columns import column_of, marked
+from sbeb.results.aggregate import RUN_KEYS, Manifest
+
+ADDED = ("reference", "reference_se", "gap", "se_ratio")
 
 
 def gaps(population: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -19,8 +22,10 @@ def gaps(population: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     theirs = theirs.drop(columns="peer").rename(
         columns={"estimate": "reference", "se": "reference_se"}
     )
-    keys = [*manifest.keys, "parameter", "term"]
-    rows = population[manifest.keys].drop_duplicates().merge(theirs, on="study")
+    population = population.rename(columns={key: marked(key) for key in ADDED})
+    run = [*RUN_KEYS, *(column_of(key, population.columns) for key in manifest.swept)]
+    keys = [*run, "parameter", "term"]
+    rows = population[run].drop_duplicates().merge(theirs, on="study")
     rows = rows.merge(population[[*keys, "estimate", "se", "scale"]], "left", keys)
     return rows.assign(
         gap=(rows["estimate"] - rows["reference"]) / rows["reference_se"],

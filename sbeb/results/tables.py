@@ -12,8 +12,10 @@ from sbeb.results.ablation import ablation
 from sbeb.results.aggregate import Manifest
 from sbeb.results.claims import claims
 from sbeb.results.csv_files import write_csv
+from sbeb.results.latex import latex
+from sbeb.results.manuscript import ScoreTable, curve_table
 from sbeb.results.overview import overview
-from sbeb.results.table1 import footnote, for_reading, table1
+from sbeb.results.table1 import for_reading, rows_of_table1, table1
 
 
 def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
@@ -33,10 +35,7 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
         write_csv(aggregate.units(manifest, study), path)
 
     tested = tables["claims"].query("verdict != 'not tested'").drop(columns=["claim", "held"])
-    spent = tables["budgets"][["study", "method", "simulations"]]
-    summary = tables["summary"].merge(
-        spent, "left", ["study", "method"], suffixes=("", " in a run")
-    )
+    summary = aggregate.with_budgets(tables["summary"], manifest)
     texts = {
         "overview": overview(manifest, tables),
         "summary_page": markup.html_page("Summary", summary),
@@ -60,10 +59,16 @@ def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_table1(manifest: Manifest, paths: Mapping[str, str]) -> None:
-    table = table1(manifest)
-    readable = for_reading(table, manifest)
-    note = footnote(table, manifest)
-    write_csv(table, paths["csv"])
-    write_atomically(paths["markdown"], markup.markdown(readable, note))
-    write_atomically(paths["latex"], markup.latex(readable, note))
-    write_atomically(paths["page"], markup.html_page("Table 1: mean squared error", readable, note))
+    rows = rows_of_table1(manifest)
+    write_csv(table1(rows, manifest), paths["csv"])
+    _write_for_reading("Table 1: mean squared error", for_reading(rows, manifest), paths)
+
+
+def write_curve_table(manifest: Manifest, study: str, paths: Mapping[str, str]) -> None:
+    _write_for_reading(manifest.studies[study]["title"], curve_table(manifest, study), paths)
+
+
+def _write_for_reading(title: str, table: ScoreTable, paths: Mapping[str, str]) -> None:
+    write_atomically(paths["markdown"], markup.score_markdown(table))
+    write_atomically(paths["latex"], latex(table))
+    write_atomically(paths["page"], markup.score_page(title, table))

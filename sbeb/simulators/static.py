@@ -17,9 +17,13 @@ def nonlinear_static(z: Array, noise: float, rng: Rng) -> Array:
 
     (B, 3) -> (B, 5).
     """
+    return rng.normal(nonlinear_mean(z), noise)
+
+
+def nonlinear_mean(z: Array) -> Array:
     z1, z2, z3 = z.T
     mean = [np.sin(z1) + 0.3 * z2, np.cos(z2) + 0.2 * z3, np.tanh(z3) + 0.1 * z1, z1 * z2, z2 * z3]
-    return rng.normal(np.column_stack(mean), noise)
+    return np.column_stack(mean)
 
 
 def two_moons(z: Array, rng: Rng) -> Array:

@@ -59,6 +59,13 @@ class Confined:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """A prediction of what a study holds out, from a method that fits no parameters."""
+
+    values: Array  # (n,)
+
+
+@dataclass(frozen=True)
 class PeerValue:
     """A row of a population table from elsewhere, to show beside ours."""
 
@@ -95,11 +102,11 @@ class Problem:
     natural: Callable[[Array], Array] | None = None
     """Maps z (..., d) to the scale that people read."""
     true_prior: Any = None
-    """Needed by `oracle`."""
+    """For methods that declare `needs = "true_prior"`, as `oracle` does."""
     per_unit: Callable[[int, Rng], Array] | None = None
-    """Needed by `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
+    """The study's own `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
     forecasts: Mapping[str, Callable[[], dict[str, float]]] = field(default_factory=dict)
-    """Metrics of methods that fit no parameters, by method."""
+    """The metrics of the study's own `persistence`, under that name."""
     covariates: Any = None
     effects: Mapping[str, Sequence[str]] | None = None
     shared: Sequence[str] | None = None
@@ -107,13 +114,27 @@ class Problem:
     interchangeable: Sequence[str] = ()
     """Parameters that can swap with no change to the data. The largest mean gets the first name."""
     score_population: Callable[[Sequence[Mapping[str, Any]]], dict[str, float]] | None = None
-    """The rows of a network method's population table -> more metrics."""
+    """The rows of a method's population table -> more metrics."""
     columns: Mapping[str, Any] | None = None
     """If `observed` is a long table: `unit`, `observed` and `inputs`, as in `sbeb.fit_table`."""
     per_unit_simulations: Callable[[int], int] | None = None
-    """What `per_unit` spends, given what it is allowed. If None, it simulates nothing."""
+    """What its own `per_unit` spends, given what it is allowed. If None, it simulates nothing."""
     support: tuple[Any, Any] | None = None
     """The box (low, high) that `prior` lies in, if there is one."""
+    known: Mapping[str, Any] = field(default_factory=dict)
+    """The training data in the study's own terms, which methods get as `task.known`."""
+    log_likelihood: Callable[[Array, Array], Array] | None = None
+    """(z (B, d), units (B,)) -> log p(x_unit | z), (B,). See `Study.has_likelihood`."""
+    score_forecast: Callable[[Array], dict[str, float]] | None = None
+    """The values of a `Forecast` -> metrics."""
+
+    def names_by_size(self, means: Array) -> list[str]:
+        """`parameters`, with the `interchangeable` ones handed out from the largest mean down."""
+        names = list(self.parameters)
+        places = sorted(map(names.index, self.interchangeable), key=lambda j: -means[j])
+        for place, name in zip(places, self.interchangeable, strict=True):
+            names[place] = name
+        return names
 
 
 class Study(Schema):
@@ -140,8 +161,17 @@ class Study(Schema):
     def problem(self, length: int | None, rng: Rng) -> Problem:
         """The units at training length R = `length`. `rng` depends on the study and seed alone."""
 
+    @classmethod
+    def has_likelihood(cls) -> bool:
+        """Whether its problems have a `log_likelihood`."""
+        return False
+
     def peers(self) -> Sequence[PeerValue]:
         return self.peer_values
+
+    def shows_population(self) -> bool:
+        """Whether the workflow draws its population table."""
+        return self.is_table or bool(self.peer_values)
 
     def lengths(self) -> list[int | None]:
         """The values of R to run."""

@@ -23,16 +23,13 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
         result = fit(simulator, prior, observed, problem.inputs, **arguments)
     else:
         result = fit_table(simulator, prior, observed, **problem.columns, **arguments)
-    return _in_order(result, list(problem.interchangeable))
+    return _in_order(result, problem)
 
 
-def _in_order(result: Fit, interchangeable: list[str]) -> Fit:
-    """Hand out the `interchangeable` names again, from the largest mean down."""
-    names, state = result.names, result.state
-    places = sorted(
-        map(names.index, interchangeable), key=lambda j: -state.estimate.normal.means[0, j]
-    )
-    for place, name in zip(places, interchangeable, strict=True):
-        names[place] = name
+def _in_order(result: Fit, problem: Problem) -> Fit:
+    if not problem.interchangeable:
+        return result
+    state = result.state
+    names = problem.names_by_size(state.estimate.normal.means[0])
     job = replace(state.job, model=replace(state.model, names=names))
-    return Fit(replace(state, job=job)) if places else result
+    return Fit(replace(state, job=job))

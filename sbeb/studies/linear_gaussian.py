@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.simulators.static import linear_gaussian
-from sbeb.studies.synthetic import Normal, SyntheticStudy
+from sbeb.simulators.static import LOADINGS, linear_gaussian
+from sbeb.studies.synthetic import Normal, SyntheticStudy, normal_log_density
 
 
 class LinearGaussian(SyntheticStudy):
@@ -18,3 +18,6 @@ class LinearGaussian(SyntheticStudy):
 
     def simulate(self, z: Array, rng: Rng) -> Array:
         return linear_gaussian(z, self.noise, rng)
+
+    def log_likelihood(self, z: Array, x: Array) -> Array:
+        return normal_log_density(x, z @ LOADINGS.T, self.noise)

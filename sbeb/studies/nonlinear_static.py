@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.simulators.static import nonlinear_static
-from sbeb.studies.synthetic import Normal, SyntheticStudy
+from sbeb.simulators.static import nonlinear_mean, nonlinear_static
+from sbeb.studies.synthetic import Normal, SyntheticStudy, normal_log_density
 
 
 class NonlinearStatic(SyntheticStudy):
@@ -18,3 +18,6 @@ class NonlinearStatic(SyntheticStudy):
 
     def simulate(self, z: Array, rng: Rng) -> Array:
         return nonlinear_static(z, self.noise, rng)
+
+    def log_likelihood(self, z: Array, x: Array) -> Array:
+        return normal_log_density(x, nonlinear_mean(z), self.noise)

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.simulators.oscillator import oscillator
-from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform
+from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform, normal_log_density
 
 
 class Oscillator(SyntheticStudy):
@@ -19,3 +19,6 @@ class Oscillator(SyntheticStudy):
 
     def simulate(self, z: Array, rng: Rng) -> Array:
         return rng.normal(oscillator(z, TIMES), self.noise)
+
+    def log_likelihood(self, z: Array, x: Array) -> Array:
+        return normal_log_density(x, oscillator(z, TIMES), self.noise)

@@ -17,7 +17,7 @@ Terms = dict[tuple[str, str], float]
 
 
 class PeerStudy(Study):
-    """Its score is read from the population table, so only network methods apply."""
+    """Its score is read from the population table."""
 
     scored_by_round = False
     download: ClassVar[Source]

@@ -5,7 +5,13 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.simulators.lotka_volterra import log_populations
-from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform
+from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform, normal_log_density
+
+
+def populations(z: Array) -> Array:
+    """Both species at each time, without noise. (B, 4) -> (B, 40)."""
+    with np.errstate(over="ignore"):
+        return np.asarray(np.exp(log_populations(z, (1, 0.5), TIMES)).reshape(len(z), -1))
 
 
 class PredatorPrey(SyntheticStudy):
@@ -19,9 +25,10 @@ class PredatorPrey(SyntheticStudy):
     """SD of the observation noise."""
 
     def simulate(self, z: Array, rng: Rng) -> Array:
-        with np.errstate(over="ignore"):
-            populations = np.exp(log_populations(z, (1, 0.5), TIMES))
-        return rng.normal(populations.reshape(len(z), -1), self.noise)
+        return rng.normal(populations(z), self.noise)
+
+    def log_likelihood(self, z: Array, x: Array) -> Array:
+        return normal_log_density(x, populations(z), self.noise)
 
 
 class FarStart(PredatorPrey):

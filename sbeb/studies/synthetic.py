@@ -2,50 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.studies.base import Estimate, Problem, Study
+from sbeb.errors import InputError
+from sbeb.inference.inputs.priors import described, draws
+from sbeb.studies.base import Estimate, PointEstimate, Problem, Study
+from sbeb.studies.priors import Normal as Normal
+from sbeb.studies.priors import Uniform as Uniform
+from sbeb.studies.priors import box_of, declared_prior, moved
 
 POSITIVE = (0.0, np.inf)
 TIMES = np.arange(1, 21) / 2
 
 
-@dataclass(frozen=True)
-class Normal:
-    mean: Sequence[float] | Array
-    sd: Sequence[float] | Array | float
-
-    def __call__(self, count: int, rng: Rng) -> Array:
-        return rng.normal(self.mean, self.sd, (count, len(self.mean)))
-
-    def moved(self, origin: "Normal", shift: float, scale: float) -> "Normal":
-        """Centred `shift` times as far from `origin`, and `scale` times as wide."""
-        mean = np.add(origin.mean, shift * np.subtract(self.mean, origin.mean))
-        return replace(self, mean=mean, sd=scale * np.asarray(self.sd))
-
-
-@dataclass(frozen=True)
-class Uniform:
-    low: Sequence[float] | Array
-    high: Sequence[float] | Array
-
-    def __call__(self, count: int, rng: Rng) -> Array:
-        return rng.uniform(self.low, self.high, (count, len(self.low)))
-
-    def moved(self, origin: "Uniform", shift: float, scale: float) -> "Uniform":
-        """Centred `shift` times as far from `origin`, and `scale` times as wide."""
-        centre, target = np.add(origin.low, origin.high) / 2, np.add(self.low, self.high) / 2
-        centre, half = centre + shift * (target - centre), np.subtract(self.high, self.low) / 2
-        return Uniform(centre - scale * half, centre + scale * half)
-
-
 class SyntheticStudy(Study):
-    """Subclasses give `parameters`, `true_prior`, `fixed_prior` and `simulate`."""
+    """Subclasses give `parameters`, `true_prior`, `fixed_prior` and `simulate`.
+
+    A prior is a function `(count, rng) -> (count, d)`, a SciPy distribution, or a list or dict of
+    one for each parameter. A subclass may also give `log_likelihood(z, x)`, from (B, d) and (B, k)
+    to (B,), for the methods that need it.
+    """
 
     baselines: ClassVar[tuple[str, ...]] = ("oracle",)
     settings: ClassVar[Mapping[str, Any]] = {"rounds": 20, "simulations": 400}
@@ -70,11 +50,37 @@ class SyntheticStudy(Study):
         """z on the scale that people read."""
         return z
 
+    @classmethod
+    def has_likelihood(cls) -> bool:
+        """A class that replaces `simulate` does not inherit the likelihood of the old one."""
+        for parent in cls.__mro__:
+            if "log_likelihood" in vars(parent):
+                return True
+            if "simulate" in vars(parent):
+                break
+        return False
+
+    def check_data(self) -> None:
+        if type(self).problem is not SyntheticStudy.problem:
+            return  # it may use its priors in another way, or have none
+        for attribute in ("parameters", "true_prior", "fixed_prior"):
+            if not hasattr(self, attribute):
+                raise InputError(f"file: its class lacks `{attribute}`.")
+        names = list(self.parameters)
+        for attribute in ("true_prior", "fixed_prior"):
+            try:
+                described(declared_prior(self, attribute, names), names, np.random.default_rng(0))
+            except Exception as error:
+                kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+                raise InputError(f"file: {attribute}: {kind}{error}") from None
+
     def problem(self, length: int | None, rng: Rng) -> Problem:
-        truth = self.true_prior(self.units, rng)
-        prior = self.fixed_prior
-        if (self.prior_shift, self.prior_scale) != (1, 1):
-            prior = prior.moved(self.true_prior, self.prior_shift, self.prior_scale)
+        names = list(self.parameters)
+        true_prior = declared_prior(self, "true_prior", names)
+        fixed_prior = declared_prior(self, "fixed_prior", names)
+        prior = moved(fixed_prior, true_prior, names, self.prior_shift, self.prior_scale)
+        truth = draws(true_prior, self.units, rng, names)
+        observed = self.simulate(truth, rng)
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             if final:
@@ -83,17 +89,30 @@ class SyntheticStudy(Study):
             mean = estimate.sample_posterior(200).mean(0) if mean is None else mean
             return {"mse": mean_squared_error(mean, truth)}
 
+        def log_likelihood(z: Array, units: Array) -> Array:
+            return np.asarray(getattr(self, "log_likelihood")(z, observed[units]))  # noqa: B009
+
         return Problem(
             self.simulate,
             prior,
-            self.simulate(truth, rng),
+            observed,
             bounds=self.bounds,
             score=score,
-            parameters=list(self.parameters),
+            parameters=names,
             natural=self.natural,
-            true_prior=self.true_prior,
-            support=(prior.low, prior.high) if isinstance(prior, Uniform) else None,
+            true_prior=true_prior,
+            support=box_of(prior),
+            log_likelihood=log_likelihood if self.has_likelihood() else None,
         )
+
+
+def normal_log_density(x: Array, mean: Array, sd: float) -> Array:
+    """sum_k log N(x_k; mean_k, sd^2). (B, k) -> (B,)."""
+    if sd == 0:
+        raise InputError("With noise: 0 the data have no density, so there is no likelihood.")
+    with np.errstate(over="ignore"):
+        squares = (((x - mean) / sd) ** 2).sum(1)
+    return np.asarray(-squares / 2 - x.shape[1] * np.log(sd * np.sqrt(2 * np.pi)))
 
 
 def mean_squared_error(estimates: Array, truth: Array) -> float:
@@ -103,6 +122,8 @@ def mean_squared_error(estimates: Array, truth: Array) -> float:
 
 def recovery(estimate: Estimate, truth: Array) -> dict[str, float]:
     """The error of the posterior means, and how often central 90% intervals hold the truth."""
+    if isinstance(estimate, PointEstimate):
+        return {"mse": mean_squared_error(estimate.z, truth)}
     count = int(np.clip(5_000_000 // truth.size, 19, 999))
     ranks = ((estimate.sample_posterior(count) < truth).sum(0) + 0.5) / (count + 1)
     return {

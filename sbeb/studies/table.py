@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import create_model
 
-from sbeb.arrays import Rng
+from sbeb.arrays import Array, Rng
 from sbeb.data.sources import GALLERY, Source
 from sbeb.data.text import CodePage
 from sbeb.errors import InputError, suggestion
+from sbeb.inference.analysis.scoring import crps, population_crps
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.batching import Batched
 from sbeb.inference.inputs.layout import layout_of
@@ -24,6 +25,7 @@ from sbeb.inference.inputs.table import TableData
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
 from sbeb.studies.base import PeerValue, Problem, Study
+from sbeb.studies.features import model_of
 from sbeb.studies.reference import read_reference
 
 
@@ -126,12 +128,17 @@ class TableStudy(Study):
     def problem(self, length: int | None, rng: Rng) -> Problem:
         model = self.table_model
 
-        def score(fit: Any, rng: Rng, final: bool) -> dict[str, float]:
-            from sbeb.inference.analysis.scoring import population_crps  # it imports torch
+        def score(estimate: Any, rng: Rng, final: bool) -> dict[str, float]:
+            if hasattr(estimate, "state"):  # a `Fit`, whose population may have covariates
+                return {"crps": population_crps(estimate.state, rng)}
+            plain = model_of(problem, Settings())
 
-            return {"crps": population_crps(fit.state, rng)}
+            def draw(units: Array) -> Array:
+                return plain.bounds.moved_inside(estimate.sample_prior(len(units)))
 
-        return Problem(
+            return {"crps": crps(plain, draw, 1, rng)}
+
+        problem = Problem(
             model.simulator(dict(self)),
             model.prior,
             self.data,
@@ -144,6 +151,7 @@ class TableStudy(Study):
             shared=self.shared,
             columns=self.model_dump(include={"unit", "observed", "inputs", "code_page"}),
         )
+        return problem
 
 
 def study_of(module: Mapping[str, Any]) -> type[TableStudy]:

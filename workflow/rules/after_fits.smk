@@ -1,8 +1,8 @@
 rule fits:
     """Each fit of a table, for `sbeb.load`."""
     input:
+        **PLANNED,
         runs=list(OUTPUTS.fit_files.values()),
-        manifest=MANIFEST,
     output:
         list(OUTPUTS.fit_files),
     log:
@@ -21,7 +21,7 @@ rule comparison:
     """Ranks the models of each data file."""
     input:
         OUTPUTS.run_files(OUTPUTS.table_studies),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         table=f"{RESULTS}/comparison.csv",
     log:
@@ -40,7 +40,7 @@ rule diagnostics:
     """A table's residuals and its visual predictive check."""
     input:
         lambda wildcards: OUTPUTS.run_files([wildcards.study]),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         figure("{study}_vpc", "vpc", "Predictive checks", "{study}"),
         residuals=f"{RESULTS}/residuals_{{study}}.csv",

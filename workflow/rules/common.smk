@@ -1,4 +1,3 @@
-import os
 import re
 import sys
 from pathlib import Path
@@ -8,15 +7,18 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session(workflow, config, rules=4)
+SESSION = Session.of(workflow, config, rules=5)
 PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
 RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
 PYTHON = sys.executable
-ENVIRONMENT = os.path.join(workflow.basedir, "environment.yml")
+ENVIRONMENT = "../../environment.yml"
+# A result takes the provenance too, which is how a later command knows what it was made from.
+PLANNED = {"manifest": MANIFEST, "provenance": f"{RESULTS}/provenance.json"}
 TIDY_SOURCES = {source.tidy_file: source for source in SOURCES.values()}
 
-config.update(SESSION.config)  # for the report
+if not SESSION.is_module:
+    config.update(SESSION.config)  # for the report
 
 
 def one_of(names):
@@ -56,8 +58,9 @@ def figure(name, caption, category, label):
     return [report(png, caption, category, labels={"figure": label}), pdf]
 
 
-def page(name, label):
-    path, caption = f"{RESULTS}/report/{name}.html", f"../report/{name}.rst"
+def page(name, label, caption=None):
+    path = f"{RESULTS}/report/{name}.html"
+    caption = f"../report/{caption or name}.rst"
     return report(path, caption, "Tables", labels={"table": label})
 
 

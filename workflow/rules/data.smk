@@ -1,9 +1,3 @@
-# Compute nodes often have no internet.
-localrules:
-    download,
-    prepare,
-
-
 rule download:
     output:
         "data/raw/{file}",
@@ -11,6 +5,7 @@ rule download:
         "logs/data/download_{file}.log",
     wildcard_constraints:
         file=one_of(SOURCES),
+    localrule: True  # compute nodes often have no internet
     conda:
         ENVIRONMENT
     threads: 1
@@ -30,6 +25,7 @@ rule prepare:
         "logs/data/prepare_{name}.log",
     wildcard_constraints:
         name=one_of(Path(file).stem for file in TIDY_SOURCES),
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -1,6 +1,6 @@
 rule theory:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         figure("theory", "theory", "Theory", "Theorem 1"),
         table=f"{RESULTS}/theory.csv",
@@ -19,7 +19,7 @@ rule theory:
 rule reports:
     input:
         data_of_study,
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         figure("{study}_reports", "reports", "Data", "{study}: reports"),
     log:
@@ -36,7 +36,7 @@ rule reports:
 
 rule learning_curve:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         summary=rules.aggregate.output.summary,
     output:
         figure("{study}_learning_curve", "learning_curve", "Learning curves", "{study}"),
@@ -56,7 +56,7 @@ rule learning_curve:
 
 rule learned_prior:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         priors=rules.aggregate.output.priors,
     output:
         figure("{study}_learned_prior", "learned_prior", "Learned priors", "{study}"),
@@ -76,7 +76,7 @@ rule learned_prior:
 
 rule population:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         population=rules.aggregate.output.population,
     output:
         figure("{study}_population", "peers", "Populations", "{study}"),
@@ -97,7 +97,7 @@ rule population:
 rule reference:
     input:
         OUTPUTS.run_files(),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         figure("reference", "reference", "Populations", "Against the references"),
         table=f"{RESULTS}/reference.csv",
@@ -116,7 +116,7 @@ rule reference:
 rule units:
     input:
         lambda wildcards: OUTPUTS.run_files([wildcards.study]),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         figure("{study}_units", "units", "Units", "{study}"),
     log:
@@ -135,7 +135,7 @@ rule units:
 
 rule error_by_round:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         rounds=rules.aggregate.output.rounds,
         summary=rules.aggregate.output.summary,
     output:
@@ -154,7 +154,7 @@ rule error_by_round:
 
 rule sweep:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         runs=rules.aggregate.output.runs,
     output:
         figure("sweep_{setting}", "sweep", "Sweeps", "{setting}"),
@@ -174,7 +174,7 @@ rule sweep:
 
 rule ablation:
     input:
-        manifest=MANIFEST,
+        **PLANNED,
         ablation=f"{RESULTS}/ablation.csv",
     output:
         figure("ablation", "ablation", "Method", "Ablation"),

@@ -1,7 +1,3 @@
-localrules:
-    provenance,
-
-
 rule provenance:
     input:
         MANIFEST,
@@ -21,6 +17,7 @@ rule provenance:
     log:
         f"{LOGS}/provenance.log",
     priority: 10
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -34,7 +31,7 @@ rule provenance:
 rule aggregate:
     input:
         OUTPUTS.run_files(),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         **optional_tables(),
         runs=f"{RESULTS}/runs.csv",
@@ -66,7 +63,7 @@ rule table1:
     """Apart from the other tables, so that it is made even where the data are out of reach."""
     input:
         OUTPUTS.run_files(OUTPUTS.table1_studies),
-        manifest=MANIFEST,
+        **PLANNED,
     output:
         csv=f"{RESULTS}/table1.csv",
         markdown=f"{RESULTS}/table1.md",
@@ -82,3 +79,26 @@ rule table1:
         runtime=10,
     script:
         "../scripts/table1.py"
+
+
+rule curve_table:
+    """A learning curve's numbers, for a manuscript."""
+    input:
+        lambda wildcards: OUTPUTS.run_files([wildcards.study]),
+        **PLANNED,
+    output:
+        markdown=f"{RESULTS}/table_{{study}}.md",
+        latex=f"{RESULTS}/table_{{study}}.tex",
+        page=page("table_{study}", "{study}", "curve_table"),
+    log:
+        f"{LOGS}/table_{{study}}.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.curve_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/curve_table.py"

@@ -1,28 +1,44 @@
 """How well the learned population predicts the data, where there is no truth to compare with."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from sbeb.arrays import Rng
-from sbeb.inference.fitting.state import FitState
+from sbeb.arrays import Array, Rng
+from sbeb.inference.inputs.model import Model
 from sbeb.inference.inputs.randomness import seeded_globals
-from sbeb.inference.inputs.table import TableData
 from sbeb.inference.population.structure import evenly
+
+if TYPE_CHECKING:  # it imports torch
+    from sbeb.inference.fitting.state import FitState
 
 PAIRS = 2000
 
 
-def population_crps(state: FitState, rng: Rng) -> float:
+def population_crps(state: "FitState", rng: Rng) -> float:
+    """Of a fit's population, under each unit's covariates."""
+    model = state.model
+
+    def draw(units: Array) -> Array:
+        return model.bounds.to_natural(state.draw_population(model.design[units], rng))
+
+    return crps(model, draw, state.job.settings.threads, rng)
+
+
+def crps(model: Model, draw: Callable[[Array], Array], threads: int, rng: Rng) -> float:
     """The mean over a table's units of their cells' E|X - y| - E|X - X'| / 2, in each column's SDs.
 
-    X and X' are simulated from the population, given the unit's inputs and covariates but not its
-    data y. It is a proper score, so a population that is too narrow gains nothing.
+    X and X' are simulated from the population, given the unit's inputs but not its data y. It is a
+    proper score, so a population that is too narrow gains nothing. `draw` gives the population's
+    z (B, d) for units (B,).
     """
-    model, data = state.model, state.model.data
-    assert isinstance(data, TableData)
+    data = model.table
     units = evenly(np.arange(len(data.labels)), PAIRS, rng).repeat(2)
-    u = state.draw_population(model.design[units], rng)
-    z, sd, scores = model.bounds.to_natural(u), np.nanstd(data.observed, axis=0), []
-    with seeded_globals(rng, state.job.settings.threads):
+    z = draw(units)
+    sd = np.nanstd(data.observed, axis=0)
+    scores = []
+    with seeded_globals(rng, threads):
         runs = [list(model.runs(z[half::2], units[::2], rng)) for half in range(2)]
     for (part, first), (_, second) in zip(*runs, strict=True):
         y = data.padded(data.observed, units[::2][part])

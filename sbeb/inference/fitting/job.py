@@ -54,7 +54,8 @@ class Job:
         if not data.is_table and not model.is_summarised:
             model = replace(model, encoder=Filler.if_needed(data.observed))
         structure = _structure(model, settings, effects, shared)
-        z = priors.draws_inside(prior, model.bounds, model.names, settings.simulations or 0, rng)
+        count = settings.simulations or 0
+        z = priors.starting_draws(prior, model.bounds, model.names, count, rng)
         features = model.design[:, :0] if model.needs_encoder else model.observed_features()
         if module is not None:
             with own_torch_defaults():

@@ -105,6 +105,12 @@ class Bounds:
         """(B, d) -> (B,) booleans."""
         return np.asarray(((z >= self.low) & (z <= self.high)).all(axis=-1))
 
+    def moved_inside(self, z: Array) -> Array:
+        """(..., d): the nearest values that are strictly inside."""
+        low = np.nextafter(self.low, self.high)
+        high = np.nextafter(self.high, self.low)
+        return np.asarray(z.clip(low, high))
+
     def to_free(self, z: Array) -> Array:
         """(B, d) -> (B, d). A draw on a bound counts as the nearest draw that is inside."""
         u = np.array(z, dtype=float)

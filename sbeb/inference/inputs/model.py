@@ -74,13 +74,17 @@ class Model:
 
         A failed simulation's row is NaN.
         """
+        return self.simulate_natural(self.bounds.to_natural(u), units, rng)
+
+    def simulate_natural(self, z: Array, units: Array, rng: Rng) -> Array:
+        """The same, of parameters z (B, d) as the simulator takes them."""
         found = []
-        for part, x in self.runs(self.bounds.to_natural(u), units, rng):
+        for part, x in self.runs(z, units, rng):
             x, valid = self.with_gaps(x, units[part])
             self.data.require_padding_ignored(x, units[part], valid)
             if valid.any():
                 found.append((part[valid], self.features(x[valid], units[part[valid]])))
-        return _gathered(found, len(u))
+        return _gathered(found, len(z))
 
     @property
     def table(self) -> TableData:

@@ -84,6 +84,11 @@ def _checked(raw: Any, count: int) -> Array:
     return z.reshape(count, -1)
 
 
+def starting_draws(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
+    """(count, d) draws inside `bounds`, checked to be fit for a network to learn from."""
+    return _varied(draws_inside(prior, bounds, names, count, rng), names)
+
+
 def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
     """(count, d) draws of the prior cut to `bounds`, by a limited amount of rejection."""
     kept: list[Array] = []
@@ -91,7 +96,7 @@ def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: 
         z = draws(prior, count, rng, names)
         kept.append(z[bounds.contain(z)])
         if sum(map(len, kept)) >= count:
-            return _varied(np.concatenate(kept)[:count], names)
+            return np.concatenate(kept)[:count]
     raise InputError(
         f"Only {sum(map(len, kept))} of {MOST_REJECTION_BATCHES * count} draws from the prior "
         "are inside bounds. Start from a prior that lies inside them."

@@ -18,9 +18,8 @@ from sbeb.simulators import logit
 from sbeb.studies.base import Estimate, PointEstimate, Problem
 from sbeb.studies.choice import encodings, simulated
 from sbeb.studies.choice.advice import note_attributes
-from sbeb.studies.choice.per_unit import penalised_fits
 from sbeb.studies.panel import PanelStudy
-from sbeb.studies.synthetic import Normal
+from sbeb.studies.priors import Normal
 
 CAMERA_TASKS = 16
 SMALLEST_CHANCE = 1e-280
@@ -66,6 +65,10 @@ class Choice(PanelStudy):
         """Whether the data and hold-out are those of the recorded bayesm curve."""
         as_recorded = self.attributes is None and self.negative in (None, ["price"])
         return self.source() is not None and self.holdout_tasks == 4 and as_recorded
+
+    @classmethod
+    def has_likelihood(cls) -> bool:
+        return True
 
     def check_data(self) -> None:
         path = self.data_file()
@@ -120,6 +123,12 @@ class Choice(PanelStudy):
         def simulate(z: Array, respondents: Array, rng: Rng) -> Array:
             return logit.choose(natural(z), respondents, menus, offered, rng)
 
+        def log_likelihood(z: Array, respondents: Array) -> Array:
+            shown = menus[respondents], offered[respondents]
+            log_pi = logit.log_probabilities(natural(z)[:, None], *shown)[..., 0]
+            chosen = np.take_along_axis(log_pi, choices[respondents, :, None], axis=2)
+            return np.asarray(chosen.sum((1, 2)))
+
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             # In batches of draws, so that memory does not grow with their number.
             draws, batches = (1, 1) if isinstance(estimate, PointEstimate) else (200, 1 + 9 * final)
@@ -146,7 +155,8 @@ class Choice(PanelStudy):
             natural=natural,
             covariates=usable_covariates({k: c[kept] for k, c in survey.covariates.items()})
             or None,
-            per_unit=lambda budget, rng: penalised_fits(menus, offered, choices, negative),
+            known={"menus": menus, "offered": offered, "choices": choices, "negative": negative},
+            log_likelihood=log_likelihood,
         )
 
     def _long_enough(self, tasks: Array, length: int) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.studies.synthetic import Normal
+from sbeb.studies.priors import Normal
 
 ITERATIONS = 20
 FEWEST_CANDIDATES = 100
@@ -19,8 +19,7 @@ def simulations_of(cities: int, budget: int) -> int:
 
 def match_summaries(
     simulate: Callable[[Array, Array, Rng], Array],
-    summarise: Callable[[Array, Array], Array],
-    observed: Array,
+    targets: Array,
     prior: Normal,
     budget: int,
     rng: Rng,
@@ -28,17 +27,16 @@ def match_summaries(
     """Search from the fixed prior for each city alone, with `budget` simulations or more in all.
 
     Each iteration draws candidates from a diagonal Gaussian and moves it to those whose summaries
-    are nearest the city's, in units of the candidates' own SDs. Returns the last means, (n, d).
+    are nearest the city's, in units of the candidates' own SDs. `targets` (n, k) are the
+    cities' summaries, and `simulate` gives the same. Returns the last means, (n, d).
     """
-    n = len(observed)
+    n = len(targets)
     candidates = simulations_of(n, budget) // (n * ITERATIONS)
-    targets = summarise(observed, np.arange(n))
     cities, d = np.arange(n).repeat(candidates), len(prior.mean)
     mean, sd = np.tile(prior.mean, (n, 1, 1)), np.asarray(prior.sd)
     for _ in range(ITERATIONS):
         eta = rng.normal(mean, sd, (n, candidates, d))
-        runs = simulate(eta.reshape(-1, d), cities, rng)
-        summaries = summarise(runs, cities).reshape(n, candidates, -1)
+        summaries = simulate(eta.reshape(-1, d), cities, rng).reshape(n, candidates, -1)
         gaps = (summaries - targets[:, None]) / np.maximum(summaries.std(1, keepdims=True), 0.05)
         nearest = np.argsort((gaps**2).sum(2))[:, : round(ELITE_SHARE * candidates), None]
         elite = np.take_along_axis(eta, nearest, axis=1)

@@ -15,10 +15,9 @@ from sbeb.notes import note
 from sbeb.simulators import tsir
 from sbeb.studies.base import Estimate, Problem
 from sbeb.studies.measles import simulated
-from sbeb.studies.measles.per_unit import match_summaries, simulations_of
 from sbeb.studies.measles.summaries import Window, log_incidence
 from sbeb.studies.panel import PanelStudy
-from sbeb.studies.synthetic import Normal
+from sbeb.studies.priors import Normal
 
 PRIOR_MEAN = np.array([0.916, -0.134, 0, -2.398, -2.996, -0.080, -1.237, -1.735])
 UK_BIWEEKS = 547
@@ -139,11 +138,8 @@ class Measles(PanelStudy):
             natural=tsir.natural_parameters,
             covariates={"log_population": size - size.mean()} if sized else None,
             shared=self.shared,
-            per_unit=lambda budget, rng: match_summaries(
-                simulate, window.paper_summaries, observed, prior, budget, rng
-            ),
-            per_unit_simulations=lambda budget: simulations_of(len(kept), budget),
-            forecasts={"persistence": lambda: error(level(observed, past))},
+            known={"cases": observed, "population": window.population, "births": window.births},
+            score_forecast=error,
         )
 
     def _long_enough(self, cases: Array, population: Array, length: int) -> Array:

@@ -1,0 +1,15 @@
+"""Algorithm 1, from the true prior. Simulation studies only."""
+
+from sbeb.arrays import Rng
+from sbeb.methods.settings import MethodSettings, one_round
+from sbeb.methods.task import ReferenceTask
+from sbeb.studies.base import Estimate
+
+label = "Oracle"
+returns_fit = True
+needs = "true_prior"
+used_settings = one_round
+
+
+def run(task: ReferenceTask, rng: Rng, settings: MethodSettings) -> Estimate:
+    return task.fit(settings, rng, task.true_prior)

@@ -1,0 +1,13 @@
+"""Algorithm 2, with the paper's network and encodings."""
+
+from sbeb.arrays import Rng
+from sbeb.methods.settings import MethodSettings
+from sbeb.methods.task import Task
+from sbeb.studies.base import Estimate
+
+label = "SBEB"
+returns_fit = True
+
+
+def run(task: Task, rng: Rng, settings: MethodSettings) -> Estimate:
+    return task.fit(settings, rng)

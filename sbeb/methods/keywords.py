@@ -1,0 +1,105 @@
+"""The keywords of a method's `run`. Each has a default, and is a key of the config."""
+
+import contextlib
+import inspect
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
+
+from sbeb.errors import InputError
+
+SCALARS = (bool, int, float, str, type(None))
+
+
+@dataclass(frozen=True)
+class Keyword:
+    default: Any
+    kind: Any  # its annotation, or else the type of its default
+
+    @classmethod
+    def of(cls, parameter: inspect.Parameter) -> Self | None:
+        """None if a config file could not spell its default, as with a function or an array."""
+        default = parameter.default
+        if not _is_plain(default):
+            return None
+        if _can_be_checked(parameter.annotation):
+            kind = parameter.annotation | None if default is None else parameter.annotation
+            return cls(default, kind)
+        if default is None:
+            return cls(default, Any)
+        # Few who write `scale=1` mean to forbid 0.5.
+        return cls(default, int | float if type(default) is int else type(default))
+
+    def read(self, value: Any) -> Any:
+        """A config's value, in which numbers are still text, as the keyword's type."""
+        adapter: TypeAdapter[Any] = TypeAdapter(self.kind)
+        typed = value if self.kind is str else as_typed(value)
+        if isinstance(typed, bool) and self.kind in (int, float, int | float):
+            raise InputError(f"should be a number, not {value!r}.")
+        try:
+            return adapter.validate_python(typed)
+        except ValidationError as error:
+            with contextlib.suppress(ValidationError):  # as with the choice "1" of a Literal
+                return adapter.validate_python(value)
+            reason = error.errors()[-1]["msg"].replace("Input should", "should")
+            raise InputError(f"{reason}, not {repr(value)[:60]}.") from None
+
+    def is_swept_by(self, value: Any) -> bool:
+        """A list is a sweep, unless it is what the keyword holds."""
+        if _depth(value) <= _depth(self.default):
+            return False
+        if self.kind in (Any, list, tuple):
+            return True
+        try:
+            self.read(value)
+        except InputError:
+            return True
+        return False
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
+    return type(value) in SCALARS
+
+
+def _can_be_checked(annotation: Any) -> bool:
+    if annotation is inspect.Parameter.empty or isinstance(annotation, str):
+        return False
+    try:
+        TypeAdapter(annotation)
+    except PydanticUserError:
+        return False
+    return True
+
+
+def as_typed(value: Any) -> Any:
+    """A config's text as the number or truth value that it spells, if that is its usual spelling.
+
+    >>> as_typed(["1e3", "0.5", "false", "mean", "007"])
+    [1000, 0.5, False, 'mean', '007']
+    """
+    if isinstance(value, list):
+        return [as_typed(item) for item in value]
+    if isinstance(value, dict):
+        return {key: as_typed(item) for key, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"0\d+|.*_.*", value):
+        return value
+    with contextlib.suppress(ValueError):
+        return int(value)
+    with contextlib.suppress(ValueError):
+        number = float(value)
+        return int(number) if number.is_integer() and "." not in value else number
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _depth(value: Any) -> int:
+    if not isinstance(value, list | tuple):
+        return 0
+    return 1 + max(map(_depth, value), default=0)

@@ -1,0 +1,54 @@
+"""The settings of the methods that train a network, and the paper's values of them."""
+
+from typing import Any, Literal
+
+from sbeb.inference.settings import Settings
+
+
+class MethodSettings(Settings):
+    encoding: Literal["paper", "best"] = "best"
+    """What the network sees in the choice and measles studies: the paper's features, or ours."""
+
+
+# Each change from `sbeb` to `sbeb_plus`, as the settings that undo it.
+CHANGES: dict[str, dict[str, Any]] = {
+    "population": {"population": "averaged"},
+    "covariance": {"posterior": "diagonal"},
+    "linear_path": {"skip": False},
+    "optimiser": {"optimiser": "adam"},
+    "refit": {"refit": False},
+    "widening": {"widening": 0.0},
+    "smoothing": {"smoothing": 0.0},
+    "shrinkage": {"shrinkage": 0.0},
+    "memory": {"memory": 0},
+    "independent_inputs": {"pairing": "same"},
+    "encoding": {"encoding": "paper"},
+}
+PAPER = {key: value for undo in CHANGES.values() for key, value in undo.items()}
+PAPER |= {"set_outliers_aside": False, "expect_noise": False}
+LATER_ROUNDS_ONLY = (
+    "population",
+    "pairing",
+    "widening",
+    "smoothing",
+    "shrinkage",
+    "memory",
+    "refit",
+)
+BUDGET = ("rounds", "simulations")
+SIMULATOR = ("on_error", "timeout", "workers", "pieces", "threads")
+ABLATED = "sbeb_plus_without_"
+
+
+def one_round(settings: MethodSettings) -> dict[str, Any]:
+    """Algorithm 1. What only later rounds use is reset, so that a sweep of it repeats no run."""
+    unused = {key: PAPER[key] for key in LATER_ROUNDS_ONLY}
+    return settings.model_dump() | unused | {"rounds": 0}
+
+
+def one_matched_round(settings: MethodSettings) -> dict[str, Any]:
+    """Algorithm 1 with the same network, and the simulations and steps of all rounds together."""
+    usual = settings.resolved(dimension=1).model_dump()
+    network = {key: usual[key] for key in ("width", "batch_size")}
+    totals = {key: usual[key] * (settings.rounds + 1) for key in ("simulations", "steps")}
+    return one_round(settings) | network | totals

@@ -1,0 +1,256 @@
+"""What a method is given: the units' data and a simulator, but no truth, hold-out or score."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import MethodError
+from sbeb.inference.inputs import priors
+from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.inputs.frames import to_numpy
+from sbeb.inference.inputs.model import Model
+from sbeb.methods.settings import MethodSettings
+from sbeb.studies.base import Problem
+from sbeb.studies.features import model_of
+
+if TYPE_CHECKING:
+    from sbeb.inference.analysis.result import Fit
+
+
+@dataclass
+class Ledger:
+    """What a run has spent."""
+
+    limit: int | None  # None for a method that declares `keeps_budget = False`
+    charged: int = 0
+    simulations: int = 0  # more than was charged, if a table's fit made a pilot
+    dropped: int = 0
+    last_fit: "Fit | None" = None
+
+    def charge(self, count: int) -> None:
+        self.charged += count
+        self.require_kept()
+
+    def require_kept(self) -> None:
+        if self.limit is not None and self.charged > self.limit:
+            raise MethodError(
+                f"it passed its budget: it asked for {self.charged:,} simulations in all, and "
+                f"task.budget is {self.limit:,}. To give it more, raise `simulations` or `rounds`."
+            )
+
+
+class Task:
+    """n units, each with d parameters z and k features. z is always as the simulator takes it."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: MethodSettings,
+        ledger: Ledger,
+        rng: Rng,
+        on_round: Callable[["Fit"], None] | None = None,
+    ) -> None:
+        self._problem = _without_answers(problem)
+        self._settings = settings.resolved(len(problem.parameters))
+        self._ledger = ledger
+        self._rng = rng
+        self._on_round = on_round
+
+    @property
+    def observed(self) -> Array:
+        """(n, k): the study's summaries of each unit, or else its data and any known inputs."""
+        return self._observed
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._problem.parameters)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """(low, high), each (d,) and perhaps infinite."""
+        return self._bounds.low.copy(), self._bounds.high.copy()
+
+    @property
+    def rounds(self) -> int:
+        """The study's T."""
+        return self._settings.rounds
+
+    @property
+    def simulations(self) -> int:
+        """The study's B."""
+        return self._settings.simulations or 0
+
+    @property
+    def budget(self) -> int:
+        """(T + 1) B: the most simulations that a run may make."""
+        return budget_of(self._settings, len(self.names))
+
+    @property
+    def prior(self) -> Any:
+        """The fixed prior, in the form that the study gives it."""
+        return self._problem.prior
+
+    @property
+    def support(self) -> tuple[Any, Any] | None:
+        """The box (low, high) that the fixed prior lies in, if there is one."""
+        return self._problem.support
+
+    @property
+    def known(self) -> Mapping[str, Any]:
+        """The training data in the study's own terms, such as the menus of the choice study."""
+        return self._problem.known
+
+    def sample_prior(self, count: int, rng: Rng | None = None) -> Array:
+        """(count, d) from the fixed prior, inside `bounds`."""
+        return self._draws(self.prior, count, rng)
+
+    def simulate(self, z: Array, units: Array | None = None, rng: Rng | None = None) -> Array:
+        """z (B, d) -> (B, k), like `observed`, under the inputs of `units` (B,) or of random ones.
+
+        A run that fails, or whose z is outside `bounds`, gives a row of NaN, and is counted too.
+        """
+        rng = self._rng if rng is None else rng
+        z = self._checked_parameters(z, "task.simulate")
+        unit_count, feature_count = self._observed.shape
+        units = rng.integers(unit_count, size=len(z)) if units is None else units
+        units = self._checked_units(units, len(z), "task.simulate")
+        self._ledger.charge(len(z))
+        x = np.full((len(z), feature_count), np.nan)
+        inside = self._bounds.contain(z) & np.isfinite(z).all(1)
+        if inside.any():
+            x[inside] = self._model.simulate_natural(z[inside], units[inside], rng)
+        failed = ~np.isfinite(x).all(1)
+        x[failed] = np.nan
+        self._ledger.simulations += len(z)
+        self._ledger.dropped += int(failed.sum())
+        return x
+
+    def to_free(self, z: Array) -> Array:
+        """(B, d): z on a scale with no bounds, by a log or a logit, as `sbeb.core` wants it."""
+        return self._bounds.to_free(self._checked_parameters(z, "task.to_free"))
+
+    def to_natural(self, u: Array) -> Array:
+        """(..., d): the inverse of `to_free`."""
+        return self._bounds.to_natural(np.asarray(u, dtype=float))
+
+    def fit(self, settings: MethodSettings, rng: Rng, prior: Any = None) -> "Fit":
+        """`sbeb.fit` on the study's units, from `prior` or else from the fixed prior.
+
+        It uses what the study has beyond `observed`: covariates, shared parameters, a long table.
+        """
+        from sbeb.studies.fitting import fit_problem  # torch is slow to import
+
+        self._ledger.charge(budget_of(settings, len(self.names)))
+        problem = self._problem if prior is None else replace(self._problem, prior=prior)
+        seed = int(rng.integers(2**63))
+        fit = fit_problem(problem, seed=seed, on_round=self._on_round, **settings.model_dump())
+        self._ledger.simulations += int(sum(row["simulations"] for row in fit.state.records))
+        self._ledger.dropped += int(sum(row["dropped"] for row in fit.state.records))
+        self._ledger.last_fit = fit
+        return fit
+
+    @cached_property
+    def _model(self) -> Model:
+        return model_of(self._problem, self._settings)
+
+    @cached_property
+    def _observed(self) -> Array:
+        return self._model.observed_features().astype(float)
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return bounds_of(self._problem)
+
+    def _draws(self, prior: Any, count: int, rng: Rng | None) -> Array:
+        if not isinstance(count, int | np.integer) or count < 0:
+            raise MethodError(f"a number of draws must be a whole number, not {count!r}.")
+        if count == 0:
+            return np.zeros((0, len(self.names)))
+        rng = self._rng if rng is None else rng
+        return priors.draws_inside(prior, self._bounds, self.names, int(count), rng)
+
+    def _checked_parameters(self, z: Any, caller: str) -> Array:
+        values = to_numpy(z, f"The z of {caller}").astype(float)
+        if values.ndim != 2 or values.shape[1] != len(self.names):
+            raise MethodError(
+                f"{caller} takes z of shape (B, {len(self.names)}), with a row for each draw, and "
+                f"was given shape {values.shape}."
+            )
+        return values
+
+    def _checked_units(self, units: Any, count: int, caller: str) -> Array:
+        places = to_numpy(units, f"The units of {caller}")
+        unit_count = len(self._observed)
+        is_whole = places.dtype.kind in "iu" or places.size == 0
+        if (
+            not is_whole
+            or places.shape not in ((), (count,))
+            or ((places < 0) | (places >= unit_count)).any()
+        ):
+            raise MethodError(
+                f"the units of {caller} must be {count} whole numbers from 0 to {unit_count - 1}, "
+                f"one for each row of z. They have shape {places.shape} and type {places.dtype}."
+            )
+        return np.broadcast_to(places, count).astype(int)
+
+
+class ReferenceTask(Task):
+    """The task of a method that declares `needs`. It has what was declared, and no more."""
+
+    def __init__(self, problem: Problem, needs: tuple[str, ...], *arguments: Any) -> None:
+        super().__init__(problem, *arguments)
+        self._granted = {need: getattr(problem, need) for need in needs}
+
+    @property
+    def true_prior(self) -> Any:
+        """In the form that the study gives it, for `fit`."""
+        return self._needed("true_prior")
+
+    def sample_true_prior(self, count: int, rng: Rng | None = None) -> Array:
+        """(count, d)."""
+        return self._draws(self.true_prior, count, rng)
+
+    def log_likelihood(self, z: Array, units: Array) -> Array:
+        """log p(x_i | z) of the observed `units` (B,), at z (B, d). It is -inf outside `bounds`."""
+        function = self._needed("log_likelihood")
+        z = self._checked_parameters(z, "task.log_likelihood")
+        units = self._checked_units(units, len(z), "task.log_likelihood")
+        values = np.full(len(z), -np.inf)
+        inside = self._bounds.contain(z)
+        if inside.any():
+            values[inside] = function(z[inside], units[inside])
+        return values
+
+    def _needed(self, need: str) -> Any:
+        if need not in self._granted:
+            raise MethodError(f'it uses the study\'s {need}, so add "{need}" to its `needs`.')
+        if self._granted[need] is None:
+            raise MethodError(f"it needs the study's {need}, but the study's problem has none.")
+        return self._granted[need]
+
+
+def budget_of(settings: MethodSettings, dimension: int) -> int:
+    """(T + 1) B."""
+    return (settings.rounds + 1) * (settings.resolved(dimension).simulations or 0)
+
+
+def bounds_of(problem: Problem) -> Bounds:
+    example = priors.described(problem.prior, problem.parameters, np.random.default_rng(0))[0]
+    return Bounds.named(problem.bounds, problem.parameters, example)
+
+
+def _without_answers(problem: Problem) -> Problem:
+    return replace(
+        problem,
+        score=lambda estimate, rng, final: {},
+        score_population=None,
+        score_forecast=None,
+        true_prior=None,
+        log_likelihood=None,
+        per_unit=None,
+        forecasts={},
+    )

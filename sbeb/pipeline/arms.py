@@ -1,0 +1,134 @@
+"""A method on one study, with every value that the config gives the two."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+from sbeb.errors import InputError
+from sbeb.methods import ABLATED, CHANGES, MethodSettings
+from sbeb.pipeline import sweep
+from sbeb.pipeline.config import Config, StudyConfig, require_known
+from sbeb.pipeline.variants import StartingPrior, Variant
+from sbeb.schema import Schema
+from sbeb.studies.base import Study
+
+SomeSchema = TypeVar("SomeSchema", bound=Schema)
+Point = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Arm:
+    name: str
+    variant: Variant
+    study: StudyConfig
+    values: sweep.Values
+    """The study's options and the method's settings."""
+    keywords: sweep.Values
+    """Of the method's `run`. They are apart, since one may share its name with an option."""
+    only_lengths: list[int] | None = None
+
+    @classmethod
+    def of(cls, variant: Variant, study: StudyConfig) -> Self:
+        method = variant.method
+        options = study.kind.model_fields
+        keywords = {
+            key: value
+            for key, value in {**study.values, **study.keywords}.items()
+            if key in method.keywords and key not in options
+        }
+        keywords |= variant.keywords
+        values = {
+            key: value
+            for key, value in study.values.items()
+            if key in options or key not in method.keywords or method.accepts(key)
+        }
+        return cls(variant.name, variant, study, {**values, **variant.values}, keywords)
+
+    @cached_property
+    def axes(self) -> sweep.Axes:
+        for key in self._value_axes.keys() & self._keyword_axes.keys():
+            if self.values[key] != self.keywords[key]:
+                raise InputError(
+                    f"{self.keywords[key][0]}: {self.values[key][0]} is swept too, and the results "
+                    "have one column of that name. Rename the keyword, or sweep one of the two."
+                )
+        return self._value_axes | self._keyword_axes
+
+    @cached_property
+    def _value_axes(self) -> sweep.Axes:
+        return sweep.axes(self.values, self.study.kind, MethodSettings, StartingPrior)
+
+    @cached_property
+    def _keyword_axes(self) -> sweep.Axes:
+        return {
+            key: sweep.not_empty(path, value)
+            for key, (path, value) in self.keywords.items()
+            if self.variant.method.keywords[key].is_swept_by(value)
+        }
+
+    def build(
+        self, kind: type[SomeSchema], defaults: Mapping[str, Any], point: Point
+    ) -> SomeSchema:
+        given = {key: value for key, (_, value) in self.values.items()}
+        given |= {key: point[key] for key in self._value_axes}
+        if kind is not self.study.kind:  # a key that both have is the study's
+            given = {k: v for k, v in given.items() if k not in self.study.kind.model_fields}
+        try:
+            return kind.checked(
+                {**defaults, **{k: v for k, v in given.items() if k in kind.model_fields}}
+            )
+        except InputError as error:
+            raise self.located(error) from None
+
+    def keywords_at(self, point: Point) -> dict[str, Any]:
+        """All of them, with their defaults where the config is silent."""
+        declared = self.variant.method.keywords
+        found = {key: keyword.default for key, keyword in declared.items()}
+        for key, (path, value) in self.keywords.items():
+            try:
+                found[key] = declared[key].read(point[key] if key in self._keyword_axes else value)
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
+        return found
+
+    def swept_at(self, point: Point, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The point as its keys' types read it. `values` has the options and settings there."""
+        keywords = self.keywords_at(point)
+        return {key: keywords[key] if key in self._keyword_axes else values[key] for key in point}
+
+    def located(self, error: InputError) -> InputError:
+        """Turn a message that starts with a key into one that starts with the key's path."""
+        key, _, reason = str(error).partition(": ")
+        if key in self.values:
+            return InputError(f"{self.values[key][0]}: {reason}")
+        if key in self.study.kind.model_fields or key == "file":
+            return InputError(f"{self.study.name}.{error}")
+        if key in ("bounds", "prior") or key.startswith(
+            ("The prior", "The bounds", "The simulator")
+        ):
+            return InputError(f"{self.study.name}.file: {error}")
+        has_data = "data" in self.study.kind.model_fields
+        return InputError(f"{self.study.name}{'.data' if has_data else ''}: {error}")
+
+    def first_study(self) -> Study:
+        return self.build(self.study.kind, {}, sweep.first(self.axes))
+
+    def lengths(self, study: Study) -> list[int | None]:
+        lengths = dict.fromkeys(study.lengths())
+        return [n for n in lengths if self.only_lengths is None or n in self.only_lengths]
+
+
+def arms_of(config: Config, study: StudyConfig) -> Iterator[Arm]:
+    names = list(dict.fromkeys(study.runs.methods or config.top.methods))
+    for name in names:
+        yield Arm.of(config.variants[name], study)
+    require_known(study.runs.ablation, CHANGES, f"{study.name}.ablation", "change")
+    if "sbeb_plus" not in names:
+        return  # an ablation has nothing to compare with
+    for change in study.runs.ablation:
+        undo = {key: (f"{study.name}.ablation", value) for key, value in CHANGES[change].items()}
+        whole = config.variants["sbeb_plus"]
+        yield Arm(
+            ABLATED + change, whole, study, study.values | undo, {}, study.runs.ablation_lengths
+        )

@@ -1,0 +1,185 @@
+"""Calls a method's `run`, scores its rounds as they come, and names its file if it fails."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sbeb.arrays import Rng
+from sbeb.errors import FitError, InputError, MethodError
+from sbeb.methods import Method, MethodSettings, ReferenceTask, Task
+from sbeb.methods.estimates import as_estimate, finite
+from sbeb.methods.task import Ledger, budget_of
+from sbeb.pipeline.own_baselines import Scored, own_baseline
+from sbeb.pipeline.run import Run
+from sbeb.python_files import place_of
+from sbeb.studies.base import Confined, Estimate, Forecast, Problem, Study
+from sbeb.studies.features import unit_names
+
+if TYPE_CHECKING:
+    from sbeb.inference.analysis.result import Fit
+
+MOST_SCORED_ROUNDS = 40
+NEEDED_FOR = {
+    "true_prior": "true_prior",
+    "sample_true_prior": "true_prior",
+    "log_likelihood": "log_likelihood",
+}
+
+
+class Attempt:
+    """`rng` is the method's, and `own_rng` is for what the workflow draws from its estimates."""
+
+    def __init__(
+        self, method: Method, run: Run, study: Study, problem: Problem, rng: Rng, own_rng: Rng
+    ) -> None:
+        self.method = method
+        self.run = run
+        self.study = study
+        self.problem = problem
+        self.rng = rng
+        self.own_rng = own_rng
+        self.scoring_rng = rng.spawn(1)[0]
+        self.settings = MethodSettings.checked(run.settings)
+        budget = budget_of(self.settings, len(problem.parameters))
+        self.ledger = Ledger(budget if method.keeps_budget else None)
+        self.fit: Fit | None = None  # if the result is that of `task.fit`
+        self.rounds: list[dict[str, float]] = []
+        self.seconds = 0.0  # of the method, without the scoring of its rounds
+        self._fit_scores: list[float] = []
+
+    def result(self) -> Estimate | Scored:
+        started = time.perf_counter()
+        function = own_baseline(self.method, self.problem, self.ledger) or self.method.module.run
+        keywords = {k: self.method.keywords[k].read(v) for k, v in self.run.keywords.items()}
+        if self.method.takes_settings:
+            keywords["settings"] = self.settings
+        with self.blame():
+            value = function(self._task(), self.rng, **keywords)
+        if isinstance(value, Iterator):
+            result = self._last_of(value)
+        else:
+            result = self._accepted(value)
+            self._take_rounds_of_fit()
+        if self.method.returns_fit and self.fit is None:
+            with self.blame():
+                raise MethodError("it declares returns_fit, but its result is not task.fit's.")
+        self.seconds += time.perf_counter() - started
+        return result
+
+    def simulations(self) -> int:
+        """All that were made. An estimate may have simulated while it was scored."""
+        with self.blame():
+            self.ledger.require_kept()
+        return self.ledger.simulations
+
+    @contextmanager
+    def blame(self, when: str = "") -> Iterator[None]:
+        """Start an error with the method's file and line. The package's own are left as they are,
+        since their cause is then in the study.
+        """
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if self.method.is_built_in:
+                raise
+            place = place_of(error, self.method.path) + when
+            if isinstance(error, FitError | InputError | MethodError):
+                raise type(error)(f"{place}: {error}") from error.__cause__
+            raise MethodError(f"{place}: {type(error).__name__}: {error}{_hint(error)}") from error
+
+    def _task(self) -> Task:
+        def on_round(fit: "Fit") -> None:
+            done = len(fit.state.records) - 1
+            del self._fit_scores[done:]  # a table's rounds may start over
+            is_last = done >= self.settings.rounds  # it gets the run's own score
+            self._fit_scores.append(math.nan if is_last else self._score_of_round(fit, done))
+
+        arguments = (self.settings, self.ledger, self.rng, on_round)
+        if self.method.needs:
+            return ReferenceTask(self.problem, self.method.needs, *arguments)
+        return Task(self.problem, *arguments)
+
+    def _take_rounds_of_fit(self) -> None:
+        if self.fit is not None:
+            scored = zip(self.fit.state.records, self._fit_scores, strict=True)
+            self.rounds = [{**row, "score": score} for row, score in scored]
+
+    def _last_of(self, values: Iterator[Any]) -> Estimate | Scored:
+        result = None
+        simulations = dropped = 0
+        values = _with_returned_value(values)
+        finished = object()
+        while True:
+            number = len(self.rounds)
+            when = f", in round {number}"
+            with self.blame(when):
+                value = next(values, finished)
+            if value is finished:
+                break
+            result = self._accepted(value, when)
+            row = {
+                "round": number,
+                "simulations": self.ledger.simulations - simulations,
+                "dropped": self.ledger.dropped - dropped,
+            }
+            self.rounds.append(row | {"score": self._score_of_round(result, number)})
+            simulations = self.ledger.simulations
+            dropped = self.ledger.dropped
+        if result is None:
+            with self.blame():
+                raise MethodError("run yielded nothing.")
+        return result
+
+    def _accepted(self, value: Any, when: str = "") -> Estimate | Scored:
+        with self.blame(when):
+            self.ledger.require_kept()  # even if the method caught that error
+            inner = value.estimate if isinstance(value, Confined) else value
+            self.fit = self.ledger.last_fit if inner is self.ledger.last_fit else None
+            if self.fit is not None or isinstance(value, Scored):
+                accepted: Estimate | Scored = value
+                return accepted
+            if isinstance(value, Forecast):
+                return self._scored(value)
+            return as_estimate(value, self._shape, self.own_rng, self.blame)
+
+    def _scored(self, forecast: Forecast) -> Scored:
+        if self.problem.score_forecast is None:
+            raise MethodError(f"run returned a Forecast, and {self.run.study} scores none.")
+        values = np.asarray(forecast.values, dtype=float)
+        if values.shape != self._shape[:1]:
+            raise MethodError(f"its Forecast has shape {values.shape}, not {self._shape[:1]}.")
+        return Scored(self.problem.score_forecast(finite(values, "run")))
+
+    @cached_property
+    def _shape(self) -> tuple[int, int]:
+        return len(unit_names(self.problem)), len(self.problem.parameters)
+
+    def _score_of_round(self, result: Estimate | Scored, number: int) -> float:
+        every = math.ceil(self.settings.rounds / MOST_SCORED_ROUNDS) or 1
+        if number % every or not self.study.scored_by_round:
+            return math.nan
+        started = time.perf_counter()
+        if isinstance(result, Scored):
+            metrics = result.metrics
+        else:
+            metrics = self.problem.score(result, self.scoring_rng, False)
+        self.seconds -= time.perf_counter() - started
+        return float(metrics.get(self.study.metric, math.nan))
+
+
+def _with_returned_value(values: Iterator[Any]) -> Iterator[Any]:
+    """What a generator returns after its last `yield` is its last round."""
+    returned = yield from values  # type: ignore[func-returns-value]
+    if returned is not None:
+        yield returned
+
+
+def _hint(error: BaseException) -> str:
+    if isinstance(error, AttributeError) and error.name in NEEDED_FOR:
+        return f'. To get it, declare needs = "{NEEDED_FOR[error.name]}" in the file.'
+    return ""

@@ -1,0 +1,83 @@
+"""What a run keeps of any method's estimate: its units' posteriors and its population."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError
+from sbeb.inference.inputs import priors
+from sbeb.inference.inputs.bounds import Bounds
+from sbeb.methods.task import bounds_of
+from sbeb.pipeline.record import Record
+from sbeb.studies.base import Estimate, PointEstimate, Problem
+from sbeb.studies.features import unit_names
+
+KEPT_PRIOR_DRAWS = 1000
+POPULATION_DRAWS = 10_000
+DRAWS_IN_MEMORY = 5_000_000
+NO_ERRORS = dict.fromkeys(("se", "lower_90", "upper_90"), np.nan)
+
+
+def keep_population(estimate: Estimate, problem: Problem, record: Record, rng: Rng) -> None:
+    """From the draws of its prior. That gives no standard errors, and no covariates' effects."""
+    if isinstance(estimate, PointEstimate):
+        z = estimate.z
+    else:
+        z = estimate.sample_prior(POPULATION_DRAWS)
+    bounds = bounds_of(problem)
+    natural = problem.natural or np.asarray
+    start = priors.draws_inside(problem.prior, bounds, problem.parameters, KEPT_PRIOR_DRAWS, rng)
+    record.arrays["prior"] = natural(rng.permutation(z)[:KEPT_PRIOR_DRAWS])
+    record.arrays["start"] = natural(start)
+    u = bounds.to_free(z)
+    names = problem.names_by_size(u.mean(0))
+    keep_population_rows(_moments(u, names), names, bounds, problem, record)
+
+
+def _moments(u: Array, names: list[str]) -> list[dict[str, Any]]:
+    """The rows of a population table, of draws u (S, d) on the link scale."""
+    with np.errstate(invalid="ignore", divide="ignore"):  # a parameter may not vary
+        correlations = np.nan_to_num(np.atleast_2d(np.corrcoef(u.T)))
+    rows = []
+    for j, name in enumerate(names):
+        terms = {"mean": u[:, j].mean(), "sd": u[:, j].std()}
+        terms |= {f"corr:{names[k]}": correlations[j, k] for k in range(j + 1, len(names))}
+        for term, value in terms.items():
+            rows.append({"parameter": name, "term": term, "estimate": float(value), **NO_ERRORS})
+    return rows
+
+
+def keep_population_rows(
+    rows: list[dict[str, Any]], names: list[str], bounds: Bounds, problem: Problem, record: Record
+) -> None:
+    record.population = rows
+    record.parameters = names
+    record.scales = [link.format(name) for link, name in zip(bounds.links, names, strict=True)]
+    if problem.score_population is not None:
+        record.metrics |= problem.score_population(rows)
+
+
+def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
+    """Each unit's posterior mean, SD and central 90% interval, on the natural scale."""
+    natural: Callable[[Array], Array] = problem.natural or np.asarray
+    record.parameters = record.parameters or problem.parameters
+    record.units = record.units or unit_names(problem)
+    n, d = len(record.units), len(problem.parameters)
+    if isinstance(estimate, PointEstimate):
+        statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]
+    else:
+        count = int(np.clip(DRAWS_IN_MEMORY // (n * d), 20, 1000))
+        draws = natural(estimate.sample_posterior(count))
+        # Sorted, and side by side in memory, a unit's draws give their quantiles far sooner.
+        ordered = np.moveaxis(draws, 0, -1).copy()
+        ordered.sort()
+        ends = np.quantile(ordered, [0.05, 0.95], axis=-1, overwrite_input=True)
+        statistics = [draws.mean(0), draws.std(0), *ends]
+    record.arrays["units"] = np.stack(statistics)
+    if record.arrays["units"].shape[1:] != (n, d):
+        raise InputError(
+            f"The study names {n} units and {d} parameters, but the estimates have shape "
+            f"{record.arrays['units'].shape[1:]}."
+        )

@@ -1,0 +1,73 @@
+"""What a run keeps of the result of `task.fit`, beyond its estimates."""
+
+import tempfile
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from sbeb.arrays import Rng
+from sbeb.errors import InputWarning, warn
+from sbeb.inference.analysis.bands import bands
+from sbeb.inference.analysis.checks.convergence import wandered
+from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
+from sbeb.inference.analysis.population_table import population_rows
+from sbeb.inference.analysis.result import Fit
+from sbeb.inference.analysis.vpc import predictive_check
+from sbeb.pipeline.estimate_record import KEPT_PRIOR_DRAWS, keep_population_rows
+from sbeb.pipeline.record import Record
+from sbeb.pipeline.run import Run
+from sbeb.studies.base import Problem
+
+# The residuals take this many rounds' worth of simulations, within these limits for a unit.
+RESIDUALS_ROUNDS, RUNS_A_UNIT = 15, (40, 200)
+
+
+def keep_fit(fit: Fit, run: Run, problem: Problem, record: Record, rng: Rng) -> None:
+    state = fit.state
+    bounds = state.model.bounds
+    natural = problem.natural or np.asarray
+    record.arrays["prior"] = natural(fit.sample_prior(KEPT_PRIOR_DRAWS))
+    record.arrays["start"] = natural(bounds.to_natural(state.job.start[:KEPT_PRIOR_DRAWS]))
+    keep_population_rows(population_rows(state), fit.names, bounds, problem, record)
+    if fit.settings.rounds:
+        lost = wandered(state)
+        record.metrics |= {"converged": fit.converged and not lost, "wandered": bool(lost)}
+    if problem.columns is not None:
+        _keep_table_fit(fit, run, record, rng)
+    if run.check:
+        _keep_check(fit, record)
+
+
+def _keep_check(fit: Fit, record: Record) -> None:
+    if len(fit.state.posteriors.units) < FEWEST_UNITS:
+        warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
+        return
+    check = fit.check()
+    print(check)
+    record.problems = check.problems
+    record.model_problems = check.model_problems
+    record.metrics |= {
+        "check_ok": check.ok,
+        "check_c2st": check.c2st,
+        "check_identified": check.identified,
+        "check_computation_ok": check.computation_ok,
+        "check_model_ok": check.model_ok,
+    }
+
+
+def _keep_table_fit(fit: Fit, run: Run, record: Record, rng: Rng) -> None:
+    record.units, record.options = list(map(str, fit.units)), run.options
+    record.bands = bands(fit.state, None, None, rng)
+    with tempfile.TemporaryDirectory() as folder:
+        fit.save(path := Path(folder, "fit"))
+        record.arrays["fit"] = np.frombuffer(path.read_bytes(), np.uint8)
+    if fit.encoder == "rows":
+        record.likelihood = asdict(fit.likelihood)
+    if not run.options.get("residuals_and_vpc"):
+        return
+    runs = RESIDUALS_ROUNDS * (fit.settings.simulations or 0) // len(fit.units)
+    table = fit.residuals(int(np.clip(runs, *RUNS_A_UNIT)))
+    texts = {name: table[name].to_numpy(str).dtype for name in ("unit", "column")}
+    record.arrays["residuals"] = table.to_records(index=False, column_dtypes=texts)
+    record.vpc = predictive_check(fit.state, run.options["vpc_x"], run.options["vpc_by"], rng)

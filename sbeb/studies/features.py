@@ -1,0 +1,64 @@
+"""A study's units and simulations as vectors of one length, as the paper's network takes them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sbeb.arrays import Rng
+from sbeb.inference.encoders.gaps import Filler
+from sbeb.inference.encoders.pooling import Pooling
+from sbeb.inference.encoders.table import TableEncoder
+from sbeb.inference.inputs.array_data import ArrayData
+from sbeb.inference.inputs.data import Data
+from sbeb.inference.inputs.layout import layout_of
+from sbeb.inference.inputs.model import Model
+from sbeb.inference.inputs.table import TableData
+from sbeb.inference.settings import Settings
+from sbeb.studies.base import Problem
+
+SAMPLED_ROWS = 20_000
+
+
+def model_of(problem: Problem, settings: Settings) -> Model:
+    """Its features are the study's summaries; or else the data and inputs, with gaps filled in.
+
+    A long table with no summary gets the means of `Pooling`. Covariates are left out.
+    """
+    rng = np.random.default_rng(0)  # so that every method and seed gets the same features
+    given = {"bounds": problem.bounds, "names": problem.parameters}
+    given |= {"summary": problem.summary, "covariates": None}
+    data = _data_of(problem)
+    model = Model.checked(problem.simulator, problem.prior, data, settings, rng, **given)
+    if model.is_summarised:
+        return model
+    if isinstance(data, TableData):
+        return replace(model, encoder=_pooled_means(data, rng))
+    return replace(model, encoder=Filler.if_needed(data.observed))
+
+
+def unit_names(problem: Problem) -> list[str]:
+    if problem.columns is not None:
+        return [str(label) for label in _data_of(problem).labels]
+    return problem.units or [str(i + 1) for i in range(len(problem.observed))]
+
+
+def _data_of(problem: Problem) -> Data:
+    if problem.columns is None:
+        return ArrayData.of(problem.observed, problem.inputs)
+    columns = {"inputs": None, "code_page": None, **problem.columns}
+    layout = layout_of(
+        columns["unit"], columns["observed"], columns["inputs"], None, columns["code_page"]
+    )
+    return TableData.read(problem.observed, layout)[0]
+
+
+def _pooled_means(data: TableData, rng: Rng) -> TableEncoder:
+    """All of them: choosing a few, as `sbeb.fit_table` does, would take simulations."""
+    units = rng.integers(len(data.labels), size=SAMPLED_ROWS)
+    rows = data.starts[units] + rng.integers(data.lengths[units])
+    pooling = Pooling.of(np.c_[data.observed[rows], data.inputs[rows]], rng)
+    first = np.zeros(1, int)
+    inputs = data.padded(data.inputs, first)
+    count = pooling.unprojected(data.observed_of(first), inputs, first).shape[1] - 1
+    identity = np.vstack([np.zeros(count), np.eye(count)])
+    return TableEncoder(data.columns, replace(pooling, projection=identity))
