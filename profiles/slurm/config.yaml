@@ -6,7 +6,6 @@ latency-wait: 60
 # Most runs take seconds, so 20 share one Slurm job and go one after another on its core.
 cores: 1
 groups:
-  fit: runs
   aggregate: reporting
   curve_table: reporting
   learning_curve: reporting

@@ -25,6 +25,7 @@ from sbeb.results.sweeps import (
 )
 
 MOST_PANELS = 24
+TITLE, SMALL_PRINT = 26, 42  # the characters that a panel has room for in a line
 MEAN_AND_ERROR = "Means over seeds, with bands of one standard error"
 
 
@@ -59,7 +60,7 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             axes.plot(known, reference, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
-        axes.set(xlabel=about["length_label"], title=style.title(*described(point)))
+        axes.set(xlabel=about["length_label"], title=style.title(*described(point), width=TITLE))
         if not in_legend:
             _list_budgets(axes, manifest, rows)
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
@@ -135,6 +136,9 @@ def _whole_sweeps(rows: pd.DataFrame, setting: str, others: list[str]) -> list[p
     def value_counts(table: pd.DataFrame) -> pd.Series:
         return values_of(table, setting).groupby(table["method"]).nunique()
 
+    # A key that only the level lines have would repeat the same curves in further panels.
+    curves = rows[values_of(rows, setting).notna()]
+    rows = at_first_values(rows, [key for key in others if values_of(curves, key).isna().all()])
     everywhere = value_counts(rows)
     found = []
     for _, at_point in sweep_points(rows, others):
@@ -175,12 +179,13 @@ def _level_line(axes: Axes, mean: float, look: dict[str, Any], se: Any = np.nan)
 
 def _list_budgets(axes: Axes, manifest: Manifest, rows: pd.DataFrame) -> None:
     """Under the panel, since one legend serves panels with other budgets."""
-    budgets = []
+    by_budget: dict[str, list[str]] = {}
     for method, own in rows.groupby("method", sort=False):
         if budget := manifest.budget(own):
-            budgets.append(f"{manifest.label(str(method))} {budget}".replace(" ", "\u00a0"))
-    if budgets:
-        text = textwrap.fill(f"Simulations: {'; '.join(budgets)}", 50, break_long_words=False)
+            by_budget.setdefault(budget, []).append(manifest.label(str(method)))
+    if by_budget:
+        parts = [f"{budget} sim.: {'; '.join(labels)}" for budget, labels in by_budget.items()]
+        text = "\n".join(textwrap.fill(part, SMALL_PRINT) for part in parts)
         place: dict[str, Any] = {
             "xycoords": axes.xaxis.label,
             "xytext": (0, -3),
@@ -197,7 +202,9 @@ def _at_largest_length(table: pd.DataFrame, study: str) -> pd.DataFrame:
 def _title(study: str, rows: pd.DataFrame, keys: list[str], manifest: Manifest) -> str:
     """The study, and what the panel holds fixed."""
     length = f"R = {rows['R'].max()}" if rows["R"].notna().any() else ""
-    return style.title(manifest.studies[study]["title"], length, *held_fixed(rows, keys), width=32)
+    return style.title(
+        manifest.studies[study]["title"], length, *held_fixed(rows, keys), width=TITLE
+    )
 
 
 def _panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
@@ -207,14 +214,25 @@ def _panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
 
 
 def _legend(figure: Figure, title: str) -> None:
-    """In as many columns as its longest label leaves room for. The figure grows to hold it."""
+    """In as many columns as its longest label leaves room for.
+
+    The figure grows by what the legend and the panels' texts would take from the panels.
+    """
     labels = {label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]}
     if not labels:
         return
     column_inches = 0.6 + 0.065 * max(map(len, labels))
     columns = int(np.clip(figure.get_figwidth() // column_inches, 1, 4))
-    extra_rows = max(0, -(-len(labels) // columns) - 2)
-    figure.set_figheight(figure.get_figheight() + 0.2 * extra_rows)
+    legend_lines = max(0, -(-len(labels) // columns) - 2)
+    text_lines = max(
+        axes.get_title().count("\n") + sum(text.get_text().count("\n") for text in axes.texts)
+        for axes in figure.axes
+    )
+    grid = figure.axes[0].get_gridspec()
+    panel_rows = 1 if grid is None else grid.nrows
+    figure.set_figheight(
+        figure.get_figheight() + 0.2 * legend_lines + 0.14 * text_lines * panel_rows
+    )
     palette.shared_legend(figure, columns, columns, title)
 
 

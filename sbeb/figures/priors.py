@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 
 from sbeb import palette
 from sbeb.figures import looks, style
@@ -32,7 +33,8 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
             look = looks.line_style(manifest, str(method), linestyle="", markersize=6)
             axes.hlines(-y, q["q05"], q["q95"], color=look["color"], linewidth=1.2)
             axes.hlines(-y, q["q25"], q["q75"], color=look["color"], linewidth=4)
-            axes.plot(q["median"], -y, markeredgecolor="white", **look)
+            edge = "white" if MarkerStyle(look["marker"]).is_filled() else "black"
+            axes.plot(q["median"], -y, markeredgecolor=edge, **look)
         if parameter in literature:
             low, high = literature[str(parameter)]
             axes.axvspan(low, high, color="#bbbbbb", zorder=0, linewidth=2, label="Literature")

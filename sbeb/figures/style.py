@@ -36,7 +36,8 @@ def saved_figure(paths: Iterable[str | Path], simulated: bool = False) -> Iterat
         figure = Figure(figsize=(5.2, 3.6), layout="constrained")
         yield figure
         if simulated:
-            figure.suptitle("SIMULATED DATA", color=VERMILION, fontweight="bold")
+            warning = f"SIMULATED DATA\n{figure.get_suptitle()}".strip()
+            figure.suptitle(warning, color=VERMILION, fontweight="bold")
         for path in map(Path, paths):
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
             with atomic_file(path) as file:
@@ -56,10 +57,11 @@ def title(*parts: str, width: int = 40) -> str:
 
 
 def say_held_fixed(figure: Figure, held: list[str]) -> None:
-    """Along the left edge, for a figure whose panels all have the same."""
+    """Above a figure whose panels all have the same, and under any title that it has."""
     if held:
-        width = int(15 * figure.get_figheight())
-        figure.supylabel(title(f"Held fixed: {held[0]}", *held[1:], width=width), size="medium")
+        width = int(14 * figure.get_figwidth())
+        said = title(f"Held fixed: {held[0]}", *held[1:], width=width)
+        figure.suptitle(f"{figure.get_suptitle()}\n{said}".strip(), size="medium")
 
 
 def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:

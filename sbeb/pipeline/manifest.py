@@ -57,6 +57,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     manifest: dict[str, Any] = {
         "name": plan.config.top.name,
         "swept": plan.swept,
+        "sweep": plan.config.top.sweep,
         "variants": list(plan.config.top.variants),
         "methods": _methods(plan),
         "studies": studies,

@@ -8,6 +8,7 @@ from typing import Any
 from sbeb.files import digest
 
 STORE = "results/_runs"
+GROUP = "runs"
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,13 @@ class Run:
     @property
     def path(self) -> str:
         return f"{STORE}/{self.key}.npz"
+
+    @property
+    def group(self) -> str:
+        """On a cluster, a failure takes its group's other runs with it. So a user's method has a
+        group of its own.
+        """
+        return GROUP if self.method_file is None else f"{GROUP}_{self.method_sha256[:8]}"
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

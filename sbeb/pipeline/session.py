@@ -23,7 +23,7 @@ from sbeb.pipeline import (
 from sbeb.pipeline.config_files import merge, nested, read_config
 from sbeb.pipeline.outputs import Outputs
 from sbeb.pipeline.plan import Plan
-from sbeb.pipeline.run import STORE
+from sbeb.pipeline.run import GROUP, STORE
 
 FROZEN_CONFIGS = Path(STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
@@ -63,6 +63,8 @@ class Session:
         self.manifest = manifest.describe(self.outputs, base_file.parent.parent / "workflow")
         self.manifest_path = str(manifest.path_of(self.manifest, Path(self.outputs.results)))
         os.environ[instructions.PORTABLE_VARIABLE] = json.dumps(self.plan.config.top.portable)
+        groups = {run.group for run in self.plan.runs.values()}
+        snakemake_internals.size_groups_alike(workflow, GROUP, groups)
         if self.is_module:
             snakemake_internals.call_on_start(workflow, self.start)
         if workflow.is_main_process:

@@ -1,6 +1,6 @@
 """What the session needs of Snakemake that it has no public interface for. Tried on 9.27."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,11 @@ def call_on_start(workflow: Any, function: Callable[[], None]) -> None:
 
     add_ours()
     workflow.onstart = register_and_add_ours
+
+
+def size_groups_alike(workflow: Any, model: str, groups: Iterable[str]) -> None:
+    """Give `groups` as many jobs each as the profile's `group-components` gives `model`."""
+    workflow.parent_groupids.update(dict.fromkeys(groups, model))
 
 
 def lift_default_rate_limit(scheduler: Any) -> None:

@@ -41,6 +41,7 @@ class Manifest:
     studies: dict[str, dict[str, Any]]
     entries: list[dict[str, Any]]
     methods: dict[str, dict[str, Any]] = field(default_factory=dict)
+    sweep: str = "grid"
 
     @classmethod
     def read(cls, path: str | Path) -> Self:

@@ -7,7 +7,7 @@ import pandas as pd
 from sbeb.methods import ABLATED
 from sbeb.notes import listed
 from sbeb.results.aggregate import CHECK_COLUMNS, Manifest
-from sbeb.results.sweeps import at_first_values, described, held_fixed, sweep_points
+from sbeb.results.sweeps import at_first_values, held_fixed, sweep_points
 
 WIDTH = 100
 MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
@@ -30,8 +30,13 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
     lines = []
     for study, own in scores.groupby("study", sort=False):
         points = list(sweep_points(own, manifest.swept))
-        for point, rows in points[:MOST_POINTS]:
-            lines += _lines_of(", ".join([str(study), *described(point)]), rows, manifest)
+        shown: set[int] = set()
+        for _, at_point in points[:MOST_POINTS]:
+            rows = at_point[~at_point.index.isin(shown)]  # a method that lacks a key is listed once
+            shown.update(rows.index)
+            if len(rows):
+                title = ", ".join([str(study), *held_fixed(rows, manifest.swept)])
+                lines += _lines_of(title, rows, manifest)
         if hidden := len(points[MOST_POINTS:]):
             lines.append(f"  ... and {hidden} more of {study}: see summary.csv")
     averaged = "seeds, R" if scores["R"].notna().any() else "seeds"

@@ -17,26 +17,33 @@ def values_of(table: pd.DataFrame, key: str) -> pd.Series:
     return table[column_of(key, table.columns)]
 
 
-def sweep_points(table: pd.DataFrame, swept: Sequence[str]) -> Iterator[tuple[Point, pd.DataFrame]]:
-    """Each sweep point with its rows. A row that lacks a key belongs to all of its values."""
-    for point, rows in _combinations(table, swept):
-        # Under `one_at_a_time`, rows that lack a key make combinations that nothing was run at.
-        if all(values_of(rows, key).notna().any() for key in point):
+def sweep_points(
+    table: pd.DataFrame, swept: Sequence[str], crossed: bool = False
+) -> Iterator[tuple[Point, pd.DataFrame]]:
+    """Each sweep point with its rows. A row that lacks a key belongs to all of its values.
+
+    Such rows also make combinations that nothing was run at, as of two variants' own keys. These
+    are left out, unless `crossed` asks for them.
+    """
+    for point, moved, rows in _combinations(table, swept):
+        has_moved = [values_of(rows, key).notna() for key in moved]
+        if crossed or not moved or np.all(has_moved, axis=0).any():
             yield point, rows
 
 
 def _combinations(
     table: pd.DataFrame, swept: Sequence[str]
-) -> Iterator[tuple[Point, pd.DataFrame]]:
+) -> Iterator[tuple[Point, list[str], pd.DataFrame]]:
+    """Each with the keys that are not at their first values."""
     given = [key for key in swept if values_of(table, key).notna().any()]
     if not given:
-        yield {}, table
+        yield {}, [], table
         return
     key, *rest = given
     values = values_of(table, key)
-    for value in values.dropna().unique():
-        for point, rows in _combinations(table[values.isna() | (values == value)], rest):
-            yield {key: value, **point}, rows
+    for place, value in enumerate(values.dropna().unique()):
+        for point, moved, rows in _combinations(table[values.isna() | (values == value)], rest):
+            yield {key: value, **point}, [key, *moved] if place else moved, rows
 
 
 def at_first_values(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:

@@ -13,21 +13,23 @@ from sbeb.results.published import TABLE1, TABLE1_METHODS
 from sbeb.results.sweeps import Point, sweep_points
 
 
-def rows_of_table1(manifest: Manifest) -> list[Row]:
+def _rows(manifest: Manifest, crossed: bool) -> list[Row]:
     """One for each study and sweep point."""
     studies = [name for name, study in manifest.studies.items() if study["in_table1"]]
     summary = aggregate.summary(aggregate.runs(manifest, studies))
     is_shown = summary["method"].isin([*METHODS, *manifest.variants])
     summary = summary[is_shown & (summary["metric"] == "mse")]
-    return [
-        Row(study, manifest.studies[study]["title"], point, results)
-        for study in studies
-        for point, results in sweep_points(summary[summary["study"] == study], manifest.swept)
-    ]
+    rows = []
+    for study in studies:
+        own = summary[summary["study"] == study]
+        for point, results in sweep_points(own, manifest.swept, crossed):
+            rows.append(Row(study, manifest.studies[study]["title"], point, results))
+    return rows
 
 
-def table1(rows: list[Row], manifest: Manifest) -> pd.DataFrame:
+def table1(manifest: Manifest) -> pd.DataFrame:
     """A mean and a standard error per method. The paper's three always have their columns."""
+    rows = _rows(manifest, crossed=manifest.sweep == "grid")
     ran = [method for row in rows for method in row.summary["method"]]
     methods = list(dict.fromkeys([*TABLE1_METHODS, *manifest.in_order(ran)]))
     numbers = [*methods, *(f"{m}_se" for m in methods), *(f"paper_{m}" for m in TABLE1_METHODS)]
@@ -47,7 +49,8 @@ def table1(rows: list[Row], manifest: Manifest) -> pd.DataFrame:
     return table.astype(dict.fromkeys(numbers, float))
 
 
-def for_reading(rows: list[Row], manifest: Manifest) -> ScoreTable:
+def for_reading(manifest: Manifest) -> ScoreTable:
+    rows = _rows(manifest, crossed=False)
     published = [_published(row, manifest) for row in rows]
     columns = [
         Column(

@@ -15,7 +15,7 @@ from sbeb.results.csv_files import write_csv
 from sbeb.results.latex import latex
 from sbeb.results.manuscript import ScoreTable, curve_table
 from sbeb.results.overview import overview
-from sbeb.results.table1 import for_reading, rows_of_table1, table1
+from sbeb.results.table1 import for_reading, table1
 
 
 def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
@@ -59,9 +59,8 @@ def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_table1(manifest: Manifest, paths: Mapping[str, str]) -> None:
-    rows = rows_of_table1(manifest)
-    write_csv(table1(rows, manifest), paths["csv"])
-    _write_for_reading("Table 1: mean squared error", for_reading(rows, manifest), paths)
+    write_csv(table1(manifest), paths["csv"])
+    _write_for_reading("Table 1: mean squared error", for_reading(manifest), paths)
 
 
 def write_curve_table(manifest: Manifest, study: str, paths: Mapping[str, str]) -> None:

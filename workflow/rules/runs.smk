@@ -6,6 +6,8 @@ rule fit:
         f"{STORE}/{{run}}.npz",
     log:
         "logs/_runs/{run}.log",
+    group:
+        lambda wildcards: PLAN.runs[wildcards.run].group
     conda:
         ENVIRONMENT
     threads: threads_of_run
