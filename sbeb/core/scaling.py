@@ -49,6 +49,9 @@ class FeatureScaler:
         needed[far] = np.quantile(gaps[:, far], 0.9, axis=0) / COVERED_SDS
         return replace(self, spread=np.maximum(self.spread, needed))
 
+    def of_columns(self, columns: Array) -> Self:
+        return type(self)(self.knee[columns], self.centre[columns], self.spread[columns])
+
     def __call__(self, features: Array) -> Array:
         """(B, k) -> (B, k) float32."""
         result = np.empty(features.shape, np.float32)

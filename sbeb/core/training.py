@@ -117,13 +117,21 @@ class Trainer:
             [np.arange(size) < min(math.ceil(size / 10), LARGEST_VALIDATION_SET) for size in sizes]
         )
         u = np.concatenate([pairs.u for pairs in rounds])
-        scaled = np.concatenate([self.scaler(pairs.features) for pairs in rounds])
+        scaled = np.concatenate([self._scaled(pairs) for pairs in rounds])
         self.network.standardise(u, scaled, keep_function=round_ > 0)
         v = self.network.standard_parameters(u).numpy()
         s = self.descent.objective.compressed(self.network.standard_features(scaled).numpy())
         if self.limit_draws:
             self.network.trained_range = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         return (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
+
+    def _scaled(self, pairs: Simulations) -> Array:
+        """A unit's known inputs may be most of its features, and those are scaled already."""
+        differs = pairs.features != self.features.take(pairs.units, axis=0, mode="clip")
+        simulated = np.flatnonzero(differs.any(axis=0))
+        scaled = self.scaled.take(pairs.units, axis=0, mode="clip")
+        scaled[:, simulated] = self.scaler.of_columns(simulated)(pairs.features[:, simulated])
+        return scaled
 
 
 def _latest(rounds: list[Simulations], count: int, simulations: int) -> list[Simulations]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.simulators.compiled import compiled
 from sbeb.simulators.counts import negative_binomial, poisson
 from sbeb.simulators.links import sigmoid
 
@@ -48,10 +49,11 @@ def reports(
     susceptible, infected = s0 * size, infected_share * size
     first, stop = window
     cases = np.zeros((stop - first, len(natural)))
+    imported = iota**alpha
     for t in range(stop):
-        force = beta[t % BIWEEKS_A_YEAR] * susceptible * (infected + iota) ** alpha
-        # The cap only keeps an exploding epidemic within the Poisson sampler's range.
-        new = poisson(np.minimum(force / population[:, t].take(cities), 1e12), rng)
+        season = beta[t % BIWEEKS_A_YEAR]
+        sizes = population[:, t].take(cities)
+        new = poisson(_expected(season, susceptible, infected, iota, alpha, imported, sizes), rng)
         left = np.maximum(susceptible + births[:, t].take(cities) - new, 1.0)
         if t >= first:
             cases[t - first] = negative_binomial(rho * new, kappa, rng)
@@ -59,3 +61,26 @@ def reports(
             new, left = np.where(t < starts, [infected, susceptible], [new, left])
         infected, susceptible = new, left
     return np.ascontiguousarray(cases.T)
+
+
+@compiled
+def _expected(
+    beta: Array,
+    susceptible: Array,
+    infected: Array,
+    iota: Array,
+    alpha: Array,
+    imported: Array,
+    population: Array,
+) -> Array:
+    """beta S (I + iota)^alpha / N. All are (B,), and `imported` is iota^alpha.
+
+    The power is the costly part, and between epidemics I is 0.
+    """
+    means = np.empty(len(beta))
+    for b in range(len(beta)):
+        pressure = imported[b] if infected[b] == 0 else (infected[b] + iota[b]) ** alpha[b]
+        mean = beta[b] * susceptible[b] * pressure / population[b]
+        # The cap only keeps an exploding epidemic within the Poisson sampler's range.
+        means[b] = 1e12 if mean > 1e12 else mean
+    return means
