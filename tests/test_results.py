@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sbeb.figures import curves, style
-from sbeb.results import aggregate, markup
+from sbeb.results import aggregate, latex, markup
 from sbeb.results.ablation import ablation
 from sbeb.results.csv_files import read_csv, write_csv
 
@@ -39,18 +39,18 @@ def test_names_stay_text_in_markup():
     table = pd.DataFrame({"name": [NASTY]})
     assert "&lt;b&gt;&amp;" in markup.html_page("t", table)
     assert r"=cmd\|\$\\frac{\<b\>\&\_%" in markup.markdown(table)
-    assert r"\$\textbackslash{}frac\{\textless{}b\textgreater{}\&\_\%" in markup.latex(table)
+    assert r"\$\textbackslash{}frac\{\textless{}b\textgreater{}\&\_\%" in latex.escaped(NASTY)
 
 
 def test_a_sweep_figure_shows_the_means_and_takes_any_name(tmp_path):
     runs = pd.DataFrame(
-        {"study": "s", "method": "$a_$", "seed": [0, 1, 0, 1], "metric": "mse"}
+        {"study": "s", "method": "$a_$", "R": pd.NA, "seed": [0, 1, 0, 1], "metric": "mse"}
         | {"value": [1.0, 3, 5, 9], "width": [64, 64, 8, 8]}
     )
     with style.saved_figure([tmp_path / "f.png"]) as figure:
         curves.sweep(figure, runs, manifest(s="mse"), "width")
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[8, 7], [64, 2]]
-    assert figure.axes[0].get_xlabel() == "width\nMean over 2 seeds"
+    assert figure.axes[0].get_xlabel() == "width"
     assert figure.axes[0].get_ylabel() == "Mean squared error\n(log scale)"
     assert "one standard error" in figure.legends[0].get_title().get_text()
     assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")

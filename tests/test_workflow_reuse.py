@@ -1,0 +1,130 @@
+"""The workflow in other hands: with a method's file, as a module, and from an older folder."""
+
+import io
+import re
+import shutil
+import subprocess
+import tarfile
+
+import pandas as pd
+import pytest
+import warm_snakemake
+from support import BIN, ROOT, TINY, snakemake, stored_runs, write_config
+
+SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
+RELEASES = ["aca4cee", "6eb9a22", "c25e864"]
+
+
+def snakemake_in(folder, *arguments, succeeds=True):
+    """With the folder's own Snakefile."""
+    command = [str(word) for word in (BIN / "snakemake", "--cores", "1", *arguments)]
+    status, output = warm_snakemake.run(command, folder, 900)
+    assert (status == 0) == succeeds, output[-4000:]
+    return output
+
+
+def test_a_method_fails_alone_and_an_edit_refits_only_its_runs(tmp_path):
+    shutil.copytree(ROOT / "methods", tmp_path / "methods")
+    (tmp_path / "methods/mine.py").write_text(
+        "from abc import ABC\nfrom shift import SHIFT\n"
+        "def run(task, rng):\n    return task.sample_prior(len(task.observed)) + 1 / SHIFT\n"
+    )
+    (tmp_path / "methods/shift.py").write_text("SHIFT = 0")
+    variants = {"mine": {"file": "methods/mine.py", "label": "Mine & yours"}}
+    variants["abc"] = {"file": "methods/abc.py", "keep": [5, 10]}
+    mine = SMALL | {"methods": ["mine", "sbeb", "abc"], "variants": variants}
+    config = ["--configfile", write_config(tmp_path, mine)]
+    output = snakemake(tmp_path, *config, "--until", "table1", succeeds=False)
+    assert "Error: methods/mine.py, line 4: ZeroDivisionError: division by zero" in output
+    others = stored_runs(tmp_path)
+    assert len(others) == 3
+
+    (tmp_path / "methods/shift.py").write_text("SHIFT = 2")
+    snakemake(tmp_path, *config, "--until", "table1")
+    assert len(stored_runs(tmp_path)) == 4
+    assert others.items() <= stored_runs(tmp_path).items()
+    heading = (tmp_path / "results/mine/table1.md").read_text().splitlines()[0]
+    assert heading == r"| Simulator | keep | SBEB | Mine \& yours | Rejection ABC |"
+
+    with (tmp_path / "methods/abc.py").open("a") as file:
+        file.write("\nEDITED = True\n")
+    planned = snakemake(tmp_path, "-n", "--configfile", "results/mine/config.yaml")
+    assert re.findall(r"wildcards: run=oscillator/(\w+)-", planned) == ["abc", "abc"]
+
+
+MODULE = """
+configfile: "config.yaml"
+
+rule all:
+    input: "best.txt"
+
+module paper:
+    snakefile: "{snakefile}"
+    config: config["paper"]
+    {extra}
+
+use rule * from paper as paper_*
+
+use rule fit from paper as paper_fit with:
+    priority: 1
+
+rule best:
+    input: "results/mine/table1.csv"
+    output: "best.txt"
+    shell: "cp {{input}} {{output}}"
+
+onstart:
+    print("the user's own onstart")
+"""
+
+
+def as_module(folder, seeds, extra=""):
+    (folder / "Snakefile").write_text(MODULE.format(snakefile=ROOT / "Snakefile", extra=extra))
+    paper = SMALL | {"name": "mine", "seeds": seeds}
+    write_config(folder, {"samples": ["a"], "paper": paper}, "config.yaml")
+
+
+def test_the_workflow_runs_as_a_module(tmp_path):
+    as_module(tmp_path, [0])
+    assert "the user's own onstart" in snakemake_in(tmp_path, "--config", "other=1")
+    first = pd.read_csv(tmp_path / "best.txt")
+    assert first["sbeb"].notna().all()
+    assert "Nothing to be done" in snakemake_in(tmp_path)
+
+    (tmp_path / "results/mine/summary.csv").write_text("of the first config")
+    before = stored_runs(tmp_path)
+    as_module(tmp_path, [0, 1])
+    snakemake_in(tmp_path)
+    assert pd.read_csv(tmp_path / "best.txt")["sbeb_se"].notna().all()
+    assert before.items() < stored_runs(tmp_path).items()
+    assert not (tmp_path / "results/mine/summary.csv").exists()
+
+    snakemake_in(tmp_path, "paper_all")
+    assert (tmp_path / "figures/mine/error_by_round.png").exists()
+
+
+def test_a_modules_prefix_is_refused_in_a_sentence(tmp_path):
+    as_module(tmp_path, [0], 'prefix: "paper"')
+    output = snakemake_in(tmp_path, succeeds=False)
+    assert "takes no `prefix:`" in output
+    assert "Traceback" not in output
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_folder_of_an_earlier_release_still_runs_with_its_columns(release, tmp_path):
+    parts = ["Snakefile", "environment.yml", "config", "workflow", "profiles", "results/paper"]
+    archive = subprocess.run(["git", "archive", release, *parts], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the repository's history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in files:
+            if member.isfile():
+                (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (tmp_path / member.name).write_bytes(files.extractfile(member).read())
+    choice = {"data": "simulated", "simulated_units": 8, "training_lengths": [2], "width": [8]}
+    mine = SMALL | {"studies": ["oscillator", "choice"], "choice": choice}
+    snakemake_in(tmp_path, "--configfile", write_config(tmp_path, mine))
+    for name in ("runs", "summary", "table1", "claims", "priors"):
+        old, new = (pd.read_csv(tmp_path / f"results/{n}/{name}.csv") for n in ("paper", "mine"))
+        assert [column for column in new if column in old] == list(old), name
+    assert (tmp_path / "figures/mine/sweep_width.png").exists()
