@@ -43,14 +43,7 @@ LAYOUTS = (
 
 def latex(table: ScoreTable) -> str:
     """What does not fit beside the rest goes into further tables below it."""
-    for layout in LAYOUTS:
-        if _fits([*table.keys, *table.scores], layout):
-            break
-    if _fits(table.columns, layout):
-        blocks = [[*table.scores, *table.published]]
-    else:
-        blocks = [*_split(table.keys, table.scores, layout)]
-        blocks += _split(table.keys, table.published, layout)
+    layout, blocks = _arranged(table)
     lines = [r"% Needs \usepackage{booktabs}", r"\begingroup" + layout.size]
     lines.append(rf"\setlength{{\tabcolsep}}{{{layout.gap / 2:g}em}}")
     for block in blocks:
@@ -58,6 +51,17 @@ def latex(table: ScoreTable) -> str:
     if table.note:
         lines.append(rf"\noindent{{\footnotesize {escaped(table.note)}\par}}")
     return "\n".join([*lines, r"\endgroup"]) + "\n"
+
+
+def _arranged(table: ScoreTable) -> tuple[Layout, list[list[Column]]]:
+    """In one block if any layout allows; or else with the published values apart; or else split."""
+    keys = table.keys
+    for blocks in ([[*table.scores, *table.published]], [table.scores, table.published]):
+        for layout in LAYOUTS:
+            if all(_fits([*keys, *block], layout) for block in blocks):
+                return layout, blocks
+    tightest = LAYOUTS[-1]
+    return tightest, _split(keys, table.scores, tightest) + _split(keys, table.published, tightest)
 
 
 def escaped(text: str) -> str:

@@ -91,7 +91,8 @@ def curve_table(manifest: Manifest, study: str) -> ScoreTable:
     ]
     means = summary["mean"].abs()
     are_alike = len(means) > 0 and 1e-4 < means.max() < 100 * means.min() < 1e6
-    return score_table("R", rows, manifest, _places(means.min()) if are_alike else None)
+    # Scores such as 1.21 lie close together, so one that starts with a 1 gets a fourth digit.
+    return score_table("R", rows, manifest, _places(means.min() / 2) if are_alike else None)
 
 
 def main_summary(manifest: Manifest, studies: Sequence[str]) -> pd.DataFrame:
@@ -144,7 +145,7 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
     studies = list(dict.fromkeys(row.study for row in rows))
     metrics = dict.fromkeys(manifest.studies[study]["metric"] for study in studies)
     seeds = aggregate.as_range([count for row in rows for count in row.summary["n"]])
-    spread = "at one seed" if seeds == "1" else f"mean ± standard error over {seeds} seeds"
+    spread = "one seed" if seeds == "1" else f"mean ± standard error over {seeds} seeds"
     sentences = ["Simulated data."] if manifest.simulated(*studies) else []
     sentences.append(f"{', '.join(METRICS.get(metric, metric) for metric in metrics)}: {spread}.")
     if any(map(manifest.is_reference, methods)):
