@@ -13,11 +13,13 @@ RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
 PYTHON = sys.executable
 ENVIRONMENT = "../../environment.yml"
-# A result takes the provenance too, which is how a later command knows what it was made from.
-PLANNED = {"manifest": MANIFEST, "provenance": f"{RESULTS}/provenance.json"}
+PLANNED = {"manifest": MANIFEST}
 TIDY_SOURCES = {source.tidy_file: source for source in SOURCES.values()}
 
-if not SESSION.is_module:
+if SESSION.is_module:
+    # Its user asks for single files, and without the provenance they would never count as current.
+    PLANNED["provenance"] = f"{RESULTS}/provenance.json"
+else:
     config.update(SESSION.config)  # for the report
 
 
