@@ -10,6 +10,8 @@ import cloudpickle
 
 from sbeb.errors import InputError
 
+_folders: list[Path] = []  # of the files that were loaded, the latest first
+
 
 def load_module(path: Path) -> ModuleType:
     name = f"_user_file_{len(sys.modules)}"
@@ -18,7 +20,7 @@ def load_module(path: Path) -> ModuleType:
         raise InputError(f"{path} is not a Python file (paths start from {Path.cwd()}).")
     module = importlib.util.module_from_spec(specification)
     sys.modules[name] = module
-    sys.path.append(str(path.resolve().parent))  # so that it can import the files beside it
+    _let_import_from(path.resolve().parent)
     try:
         # Not through the loader, whose cached bytecode can miss an edit made within a second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
@@ -27,6 +29,24 @@ def load_module(path: Path) -> ModuleType:
     # Workers cannot import the file by this name, so its functions travel whole.
     cloudpickle.register_pickle_by_value(module)
     return module
+
+
+def _let_import_from(folder: Path) -> None:
+    """A user's file can import those beside it, even if an earlier one's folder has their names.
+
+    They come after the installed packages, so that methods/abc.py hides nothing.
+    """
+    others = [other for other in _folders if other != folder]
+    for other in others:
+        for helper in other.glob("*.py"):
+            is_loaded = getattr(sys.modules.get(helper.stem), "__file__", None) == str(helper)
+            if is_loaded and (folder / helper.name).is_file():
+                del sys.modules[helper.stem]
+    if folder not in _folders and str(folder) in sys.path:
+        return  # as the working directory may be
+    added = [str(other) for other in _folders]
+    _folders[:] = [folder, *others]
+    sys.path[:] = [*(entry for entry in sys.path if entry not in added), *map(str, _folders)]
 
 
 def place_of(error: BaseException, path: Path) -> str:

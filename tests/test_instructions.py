@@ -136,8 +136,8 @@ def results(mean, **changes):
         "instructions": instructions.SETTINGS,
         "versions": {"numpy": "2.4.6"},
         "data_sha256": {},
-        "code_sha256": "a",
-        "method_sha256": "b",
+        "code_sha256": {"s": "a"},
+        "method_sha256": {"sbeb": "b"},
         "reporting_code_sha256": "c",
     }
     summary = (
@@ -158,8 +158,12 @@ ARM = {"architecture": "aarch64", "instructions": {}}
         (results(1.3, **ARM), True, "the architecture is aarch64, not x86_64"),
         (results(1.3, **ARM), True, "Of 1 means, 1 are within their seeds' error"),
         (results(1.5, **ARM), False, "Not within it: s, sbeb, R = 4: 1.5, against 1 ± 0.1"),
-        (results(1.1, versions={"numpy": "2.5"}, code_sha256="z"), True, "numpy is 2.5, not 2.4.6"),
-        (results(1.1, code_sha256="z"), False, "made with: the code."),
+        (
+            results(1.1, versions={"numpy": "2.5"}, code_sha256={"s": "z"}),
+            True,
+            "numpy is 2.5, not 2.4.6",
+        ),
+        (results(1.1, method_sha256={"sbeb": "z"}), False, "made with: the code of sbeb."),
         (results(1.1, processor="Two"), False, "they should be equal"),
     ],
 )
@@ -172,12 +176,12 @@ def test_what_verify_says(new, passed, said):
 def test_verify_computes_anew_and_compares_with_what_was_committed(tmp_path):
     project = tmp_path / "project"
     cli.init(project)
-    (project / "same.py").write_text(
+    (tmp_path / "same.py").write_text(
         "import os\n"
         "def run(task, rng):\n"
         "    return task.sample_prior(len(task.observed)) + float(os.environ['DRIFT'])"
     )
-    mine = SMALL | {"methods": ["same"], "variants": {"same": {"file": "same.py"}}}
+    mine = SMALL | {"methods": ["same"], "variants": {"same": {"file": "../same.py"}}}
     config = ["--configfile", write_config(project, mine)]
 
     def call(*command, drift="0"):

@@ -173,6 +173,8 @@ FAULTS = {
     "yield from []": (MethodError, r"mine.py: run yielded nothing"),
     "task.simulate(np.zeros(3))": (MethodError, r"line 3: task.simulate takes z of shape \(B, 3\)"),
     f"task.simulate({GOOD}, np.arange(1, 21))": (MethodError, r"20 whole numbers from 0 to 19"),
+    f"task.simulate({GOOD}, rng)": (MethodError, r"Write `rng=rng`"),
+    "task.observd": (MethodError, r"Did you mean 'observed'"),
     "task.true_prior": (MethodError, r'declare needs = "true_prior"'),
 }
 
@@ -218,6 +220,22 @@ def test_an_object_is_checked_as_it_answers(prior, message):
         record_of(source)
 
 
+def test_a_fault_of_the_simulator_is_called_that():
+    source = "def run(task, rng): task.simulate(np.ones((2, 3)))"
+    with pytest.MonkeyPatch.context() as patch:
+        kind = study_class("linear_gaussian")
+        patch.setattr(kind, "simulate", lambda self, z, rng: rng.poisson(-z) if len(z) < 9 else z)
+        with pytest.raises(MethodError, match=r"line 2: the study's simulator raised ValueError"):
+            record_of(source)
+
+
+@pytest.mark.filterwarnings("always")
+def test_estimates_outside_the_bounds_get_a_warning():
+    source = "def run(task, rng): return np.repeat([[1, 1], [1, -1]], [15, 5], axis=0)"
+    (warning,) = record_of(source, "oscillator").warnings
+    assert warning.startswith("25.0% of the method's estimates are outside")
+
+
 def test_a_stress_test_counts_nan_as_a_failure():
     source = f"def run(task, rng): return {GOOD} * np.nan"
     assert record_of(source, "linear_gaussian", {"count_failures": True}).metrics == {"failed": 1}
@@ -261,6 +279,13 @@ def test_keywords_are_read_as_their_defaults_types_and_swept():
 def test_a_keyword_does_not_change_the_study_that_has_its_name():
     (run,) = plan_of("def run(task, rng, noise=1.0): pass", noise="5").runs.values()
     assert (run.keywords, run.options["noise"]) == ({"noise": 5}, 0.3)
+
+
+def test_a_setting_of_the_networks_does_not_change_a_keyword_of_its_name():
+    source = "def run(task, rng, steps=77): pass"
+    assert [run.keywords for run in plan_of(source).runs.values()] == [{"steps": 77}]
+    plan = plan_of(source, "oscillator", {"steps": [1, 2]}, steps=["3", "4"])
+    assert [entry.run.keywords for entry in plan.entries] == [{"steps": 3}, {"steps": 4}]
 
 
 def test_settings_that_a_method_ignores_repeat_no_run():
@@ -340,6 +365,19 @@ def test_prior_scale_widens_the_start_of_one_method(study, sd, tmp_path):
         with pytest.raises(MethodError, match=f"ValueError: at {scale * sd}"):
             execute(run)
     assert getattr(plan.studies[study], "prior_scale", 1) == 1
+
+
+def test_a_study_and_a_method_each_get_the_helper_beside_them(tmp_path):
+    for folder in ("study", "method"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "helper_of_both.py").write_text(f"OWNER = '{folder}'")
+    importing = "from helper_of_both import OWNER\n"
+    (tmp_path / "method/m.py").write_text(f"{importing}label = OWNER\ndef run(task, rng): pass")
+    source = (ROOT / "examples/growth_study.py").read_text().replace('"Logistic growth"', "OWNER")
+    (tmp_path / "study/s.py").write_text(importing + source)
+    config = {"studies": ["s"], "methods": ["m"], "seeds": [0], "s": {"file": "study/s.py"}}
+    plan = Plan.of(config | {"variants": {"m": {"file": "method/m.py"}}})
+    assert (plan.studies["s"].title, plan.config.variants["m"].label) == ("study", "method")
 
 
 def test_draws_are_all_used_before_any_is_repeated():

@@ -5,9 +5,12 @@ import re
 import subprocess
 
 import pytest
-from support import ROOT, result_bytes, snakemake, stored_runs
+from support import ROOT, TINY, result_bytes, snakemake, stored_runs, write_config
 
 pytestmark = pytest.mark.slurm
+# This Slurm has no accounting database.
+ON_SLURM = ["--profile", ROOT / "profiles/slurm", "--slurm-status-command", "squeue"]
+ON_SLURM += ["--slurm-no-account", "--slurm-init-seconds-before-status-checks", "5"]
 
 
 @pytest.fixture
@@ -24,21 +27,22 @@ def test_the_quick_config_gives_the_same_files_as_a_local_run(slurm, tmp_path):
     cluster.mkdir()
     config = ["--configfile", ROOT / "config/quick.yaml"]
     snakemake(local, *config, cores=2)
-    # This Slurm has no accounting database.
-    options = ["--slurm-status-command", "squeue", "--slurm-no-account"]
-    options += ["--slurm-init-seconds-before-status-checks", "5"]
-    output = snakemake(
-        cluster,
-        *config,
-        "--profile",
-        ROOT / "profiles/slurm",
-        *options,
-        cores=None,
-        env=slurm,
-        timeout=3600,
-    )
+    output = snakemake(cluster, *config, *ON_SLURM, cores=None, env=slurm, timeout=3600)
     assert result_bytes(cluster, "quick") == result_bytes(local, "quick")
     (log,) = cluster.glob(".snakemake/log/*.log")
     assert "Results: results/quick/" in output
     submitted = len(re.findall("has been submitted with SLURM jobid", log.read_text()))
     assert 0 < submitted < len(stored_runs(cluster)) / 4
+
+
+def test_a_method_that_fails_takes_no_other_methods_runs(slurm, tmp_path):
+    (tmp_path / "bad.py").write_text("def run(task, rng):\n    return 1 / 0\n")
+    variants = {"bad": {"file": "bad.py"}, "abc": {"file": str(ROOT / "methods/abc.py")}}
+    mine = {"studies": ["oscillator"], "methods": ["sbeb", "bad", "abc"], "seeds": [0, 1]}
+    config = write_config(tmp_path, mine | {"settings": TINY, "variants": variants})
+    arguments = ["--configfile", config, *ON_SLURM, "--until", "fit"]
+    output = snakemake(tmp_path, *arguments, cores=None, env=slurm, succeeds=False)
+    assert "Error: bad.py, line 2: ZeroDivisionError" in output
+    assert sorted(path.name[:3] for path in stored_runs(tmp_path)) == ["abc", "abc", "sbe", "sbe"]
+    (log,) = tmp_path.glob(".snakemake/log/*.log")
+    assert log.read_text().count("has been submitted with SLURM jobid") == 3

@@ -62,10 +62,25 @@ def test_prior_shift_and_scale_move_any_prior(form, other):
         assert start.std(0) == pytest.approx([2, 2], abs=0.1)
 
 
-def test_the_box_of_a_scipy_uniform_moves_with_it():
-    kind = study_with(plain([0, 0]), [stats.uniform(1, 2), stats.uniform(3, 4)])
-    box = kind(prior_shift=0).problem(None, np.random.default_rng(0)).support
-    np.testing.assert_allclose(box, [[-1, -2], [1, 2]], atol=0.04)
+def start_of(kind, **options):
+    rng = np.random.default_rng(0)
+    return draws(kind(**options).problem(None, rng).prior, 20_000, rng)
+
+
+def test_a_skewed_prior_moves_on_the_log_scale_and_a_flat_one_as_it_is():
+    truth = [stats.lognorm(0.3), stats.uniform(4, 2)]
+    kind = study_with(truth, [stats.lognorm(1, scale=3), stats.uniform(7, 2)])
+    kind.bounds = (0, np.inf)
+    rates, flat = start_of(kind, prior_shift=0, prior_scale=2).T
+    # The SDs of these are at most 0.017 and 0.006.
+    assert [np.log(rates).mean(), np.log(rates).std()] == pytest.approx([0, 2], abs=0.09)
+    assert [flat.min(), flat.max()] == pytest.approx([3, 7], abs=0.04)
+
+
+def test_a_prior_with_no_mean_is_widened_about_its_median():
+    kind = study_with(plain([0, 0]), [stats.cauchy(5), stats.cauchy(-5)])
+    quartiles = np.quantile(start_of(kind, prior_scale=4), [0.25, 0.5, 0.75], axis=0).T
+    np.testing.assert_allclose(quartiles, [[1, 5, 9], [-9, -5, -1]], atol=0.4)  # an SD of 0.08
 
 
 @pytest.mark.parametrize(

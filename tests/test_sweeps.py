@@ -112,6 +112,26 @@ def test_a_variants_own_key_leaves_the_other_methods_level(tmp_path):
     assert points == [[8, 3], [8, 4], [16, 3]]
 
 
+def test_a_variant_is_drawn_at_its_own_first_value(tmp_path):
+    variants = {"a": {"base": "sbeb", "width": [5, 20]}, "b": {"base": "sbeb", "width": [20, 50]}}
+    config = {"methods": ["a", "b"], "variants": variants, "sweep": "one_at_a_time"}
+    config["settings"] = {"units": [20, 30]}
+    manifest = stored(config, lambda run: run.settings["width"], tmp_path)
+    assert panels(manifest, "units") == {
+        "Oscillator, width = 5": {"a": [5.05, 5.05]},
+        "Oscillator, width = 20": {"b": [20.05, 20.05]},
+    }
+
+
+def test_an_infinite_value_has_a_place_on_the_axis(tmp_path):
+    (tmp_path / "mine.py").write_text("def run(task, rng, tolerance=1.0): pass")
+    variants = {"mine": {"file": "mine.py", "tolerance": ["1", "inf"]}}
+    manifest = stored({"methods": ["mine"], "variants": variants}, lambda run: 1, tmp_path)
+    figure = Figure()
+    curves.sweep(figure, read_csv("runs.csv"), manifest, "tolerance")
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["1", "inf"]
+
+
 def test_a_learning_curves_sweep_is_at_one_length(tmp_path):
     choice = {"data": "simulated", "training_lengths": [2, 5], "width": [8, 16]}
     manifest = stored({"studies": ["choice"], "choice": choice}, lambda run: run.length, tmp_path)

@@ -44,7 +44,7 @@ def test_a_method_fails_alone_and_an_edit_refits_only_its_runs(tmp_path):
     assert len(stored_runs(tmp_path)) == 4
     assert others.items() <= stored_runs(tmp_path).items()
     heading = (tmp_path / "results/mine/table1.md").read_text().splitlines()[0]
-    assert heading == r"| Simulator | keep | SBEB | Mine \& yours | Rejection ABC |"
+    assert heading == r"| Simulator | keep | SBEB | Rejection ABC | Mine \& yours |"
 
     with (tmp_path / "methods/abc.py").open("a") as file:
         file.write("\nEDITED = True\n")
@@ -108,6 +108,16 @@ def test_a_modules_prefix_is_refused_in_a_sentence(tmp_path):
     output = snakemake_in(tmp_path, succeeds=False)
     assert "takes no `prefix:`" in output
     assert "Traceback" not in output
+
+
+def test_a_second_module_is_refused_in_a_sentence(tmp_path):
+    as_module(tmp_path, [0])
+    with (tmp_path / "Snakefile").open("a") as file:
+        file.write(
+            f'module other:\n    snakefile: "{ROOT}/Snakefile"\n    config: {{"name": "b"}}\n'
+        )
+        file.write("use rule * from other as other_*\n")
+    assert "one module of a Snakefile, not two" in snakemake_in(tmp_path, succeeds=False)
 
 
 @pytest.mark.parametrize("release", RELEASES)

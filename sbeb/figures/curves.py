@@ -27,6 +27,7 @@ from sbeb.results.sweeps import (
 MOST_PANELS = 24
 TITLE, SMALL_PRINT = 26, 42  # the characters that a panel has room for in a line
 MEAN_AND_ERROR = "Means over seeds, with bands of one standard error"
+ONE_SEED = "Scores at one seed"
 
 
 def main_scores(table: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
@@ -64,7 +65,7 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
         if not in_legend:
             _list_budgets(axes, manifest, rows)
         _label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
-    _legend(figure, MEAN_AND_ERROR)
+    _legend(figure, MEAN_AND_ERROR if scores["n"].max() > 1 else ONE_SEED)
 
 
 def by_round(
@@ -124,13 +125,13 @@ def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) 
         axes.set(xlabel=setting, title=_title(study, rows, others, manifest))
         _list_budgets(axes, manifest, rows)
         _label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
-    _legend(figure, MEAN_AND_ERROR)
+    _legend(figure, MEAN_AND_ERROR if scores["seed"].nunique() > 1 else ONE_SEED)
 
 
 def _whole_sweeps(rows: pd.DataFrame, setting: str, others: list[str]) -> list[pd.DataFrame]:
-    """The rows at each point of the other keys where the methods have all values of `setting`.
+    """The rows at each point of the other keys, of the methods that `setting` was varied for there.
 
-    Under `one_at_a_time` that is the first point alone.
+    A point that adds no curve is left out, as under `one_at_a_time` all but the first are.
     """
 
     def value_counts(table: pd.DataFrame) -> pd.Series:
@@ -139,12 +140,16 @@ def _whole_sweeps(rows: pd.DataFrame, setting: str, others: list[str]) -> list[p
     # A key that only the level lines have would repeat the same curves in further panels.
     curves = rows[values_of(rows, setting).notna()]
     rows = at_first_values(rows, [key for key in others if values_of(curves, key).isna().all()])
-    everywhere = value_counts(rows)
+    enough = value_counts(rows).clip(upper=2)
     found = []
+    drawn: set[int] = set()
     for _, at_point in sweep_points(rows, others):
-        here = value_counts(at_point)
-        if here.any() and here.equals(everywhere[here.index]):
-            found.append(at_point)
+        counts = value_counts(at_point)
+        whole = at_point[at_point["method"].map(counts >= enough[counts.index])]
+        in_curves = set(whole.index[values_of(whole, setting).notna()])
+        if in_curves - drawn:
+            found.append(whole)
+            drawn |= in_curves
     return found or [at_first_values(rows, others)]
 
 
@@ -152,7 +157,9 @@ def _sweep_lines(axes: Axes, rows: pd.DataFrame, setting: str, manifest: Manifes
     swept = values_of(rows, setting)
     values = list(swept.dropna().unique())
     is_numeric = all(
-        isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        isinstance(value, int | float | np.number)
+        and not isinstance(value, bool)
+        and np.isfinite(value)
         for value in values
     )
     place = {value: float(value) if is_numeric else i for i, value in enumerate(values)}

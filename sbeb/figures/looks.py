@@ -21,7 +21,7 @@ FIXED = {
     "persistence": (GREY, "v", ":"),
 }
 # The other methods take these in turn. The first ones are the furthest from those above.
-COLOURS = ["#D7191C", SKY, "#9B30D9", "#999933", "#882255", "#66CC33", "#00CCBB", "#FF3DBE"]
+COLOURS = ["#D7191C", "#9B30D9", "#999933", SKY, "#882255", "#66CC33", "#00CCBB", "#FF3DBE"]
 COLOURS += ["#114B22", "#E3D000", "#FF9E80", "#AAAAEE"]
 MARKERS = ("<", ">", "p", "d", "h", "+", "1", "2", "3", "4", "H", "|")
 GOLDEN_SECTION = 0.381966  # steps round the hues that never come back to one

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from sbeb.errors import InputError
@@ -22,6 +23,8 @@ class Keyword:
     def of(cls, parameter: inspect.Parameter) -> Self | None:
         """None if a config file could not spell its default, as with a function or an array."""
         default = parameter.default
+        if isinstance(default, np.generic):
+            default = default.item()
         if not _is_plain(default):
             return None
         if _can_be_checked(parameter.annotation):

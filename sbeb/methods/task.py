@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import MethodError
+from sbeb.errors import FitError, InputError, MethodError
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.bounds import Bounds
 from sbeb.inference.inputs.frames import to_numpy
@@ -122,7 +122,7 @@ class Task:
         x = np.full((len(z), feature_count), np.nan)
         inside = self._bounds.contain(z) & np.isfinite(z).all(1)
         if inside.any():
-            x[inside] = self._model.simulate_natural(z[inside], units[inside], rng)
+            x[inside] = self._simulated(z[inside], units[inside], rng)
         failed = ~np.isfinite(x).all(1)
         x[failed] = np.nan
         self._ledger.simulations += len(z)
@@ -165,6 +165,18 @@ class Task:
     def _bounds(self) -> Bounds:
         return bounds_of(self._problem)
 
+    def _simulated(self, z: Array, units: Array, rng: Rng) -> Array:
+        try:
+            return self._model.simulate_natural(z, units, rng)
+        except (FitError, InputError):
+            raise
+        except Exception as error:
+            raise MethodError(
+                f"the study's simulator raised {type(error).__name__}: {error}. It was given z "
+                f"from {z.min(0)} to {z.max(0)}. If it cannot take all of those, give the study "
+                "`bounds`, or set `on_error: drop`."
+            ) from error
+
     def _draws(self, prior: Any, count: int, rng: Rng | None) -> Array:
         if not isinstance(count, int | np.integer) or count < 0:
             raise MethodError(f"a number of draws must be a whole number, not {count!r}.")
@@ -183,6 +195,8 @@ class Task:
         return values
 
     def _checked_units(self, units: Any, count: int, caller: str) -> Array:
+        if isinstance(units, np.random.Generator):
+            raise MethodError(f"the second argument of {caller} is `units`. Write `rng=rng`.")
         places = to_numpy(units, f"The units of {caller}")
         unit_count = len(self._observed)
         is_whole = places.dtype.kind in "iu" or places.size == 0

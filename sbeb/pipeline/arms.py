@@ -31,17 +31,14 @@ class Arm:
     @classmethod
     def of(cls, variant: Variant, study: StudyConfig) -> Self:
         method = variant.method
-        options = study.kind.model_fields
-        keywords = {
-            key: value
-            for key, value in {**study.values, **study.keywords}.items()
-            if key in method.keywords and key not in options
-        }
+        keywords = {key: value for key, value in study.keywords.items() if key in method.keywords}
         keywords |= variant.keywords
+        # A variant's keyword takes the place of a setting that its method has no use for.
+        replaced = [key for key in variant.keywords if not method.accepts(key)]
         values = {
             key: value
             for key, value in study.values.items()
-            if key in options or key not in method.keywords or method.accepts(key)
+            if key in study.kind.model_fields or key not in replaced
         }
         return cls(variant.name, variant, study, {**values, **variant.values}, keywords)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sbeb.arrays import Rng
-from sbeb.errors import FitError, InputError, MethodError
+from sbeb.errors import FitError, InputError, MethodError, suggestion
 from sbeb.methods import Method, MethodSettings, ReferenceTask, Task
 from sbeb.methods.estimates import as_estimate, finite
 from sbeb.methods.task import Ledger, budget_of
@@ -182,4 +182,6 @@ def _with_returned_value(values: Iterator[Any]) -> Iterator[Any]:
 def _hint(error: BaseException) -> str:
     if isinstance(error, AttributeError) and error.name in NEEDED_FOR:
         return f'. To get it, declare needs = "{NEEDED_FOR[error.name]}" in the file.'
+    if isinstance(error, AttributeError) and isinstance(error.obj, Task):
+        return "." + suggestion(error.name, [name for name in dir(error.obj) if name[0] != "_"])
     return ""

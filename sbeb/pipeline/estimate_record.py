@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.inputs import priors
 from sbeb.inference.inputs.bounds import Bounds
 from sbeb.methods.task import bounds_of
@@ -17,6 +17,7 @@ from sbeb.studies.features import unit_names
 KEPT_PRIOR_DRAWS = 1000
 POPULATION_DRAWS = 10_000
 DRAWS_IN_MEMORY = 5_000_000
+DRAWS_TO_CHECK = 20
 NO_ERRORS = dict.fromkeys(("se", "lower_90", "upper_90"), np.nan)
 
 
@@ -57,6 +58,19 @@ def keep_population_rows(
     record.scales = [link.format(name) for link, name in zip(bounds.links, names, strict=True)]
     if problem.score_population is not None:
         record.metrics |= problem.score_population(rows)
+
+
+def warn_if_out_of_bounds(estimate: Estimate, problem: Problem) -> None:
+    """They are scored as they are, since a method such as least squares may not know of bounds."""
+    if problem.bounds is None:
+        return
+    inside = bounds_of(problem).contain(estimate.sample_posterior(DRAWS_TO_CHECK))
+    if not inside.all():
+        warn(
+            f"{1 - inside.mean():.1%} of the method's estimates are outside the study's bounds. If "
+            "it works on the free scale, return task.to_natural of them.",
+            InputWarning,
+        )
 
 
 def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:

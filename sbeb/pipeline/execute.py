@@ -20,7 +20,7 @@ from sbeb.inference.inputs.randomness import seeded_globals
 from sbeb.methods import method_of
 from sbeb.pipeline.attempt import Attempt
 from sbeb.pipeline.catalogue import study_class
-from sbeb.pipeline.estimate_record import keep_population, keep_units
+from sbeb.pipeline.estimate_record import keep_population, keep_units, warn_if_out_of_bounds
 from sbeb.pipeline.own_baselines import Scored
 from sbeb.pipeline.record import Record
 from sbeb.pipeline.run import Run
@@ -67,8 +67,8 @@ def _kept_warnings() -> Iterator[list[str]]:
 def _execute(run: Run) -> Record:
     started = time.perf_counter()
     import_module("torch")  # now, so that its generator is seeded even if a method imports it late
-    study = study_class(run.study, run.study_file).checked(run.options)
     method = method_of(run.method, run.method_file)
+    study = study_class(run.study, run.study_file).checked(run.options)
     problem = _problem(study, run)
     identity = (run.study, run.method, run.length, run.seed)
     rng = generator(*identity)
@@ -104,7 +104,8 @@ def _problem(study: Study, run: Run) -> Problem:
         raise InputError(f"{run.data_file} changed while the workflow ran. Run it again.")
     if run.prior_scale == 1:
         return problem
-    prior = moved(problem.prior, problem.prior, problem.parameters, 1, run.prior_scale)
+    start = problem.prior
+    prior = moved(start, start, problem.parameters, problem.bounds, 1, run.prior_scale)
     return replace(problem, prior=prior, support=problem.support and box_of(prior))
 
 
@@ -120,6 +121,7 @@ def _score_and_keep(estimate: Estimate, attempt: Attempt, record: Record) -> Non
         is_wanted = attempt.study.shows_population() or problem.score_population is not None
         if is_wanted or len(record.rounds) > 1 or not isinstance(estimate, PointEstimate):
             keep_population(estimate, problem, record, attempt.own_rng)
+        warn_if_out_of_bounds(estimate, problem)
         if run.check:
             warn("This run is not checked: check() needs the result of task.fit.", InputWarning)
     record.metrics = problem.score(estimate, attempt.rng, True) | record.metrics

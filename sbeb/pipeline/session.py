@@ -34,6 +34,10 @@ NO_PREFIX = (
     "sbeb's workflow takes no `prefix:` or `replace_prefix:`, since all configs share the runs in "
     "results/_runs; set `name:` in its config to choose results/<name>/ and figures/<name>/."
 )
+ONE_MODULE = (
+    "sbeb's workflow can be one module of a Snakefile, not two, since both would have a rule for "
+    "the runs in results/_runs; put the studies, methods and sweeps of both into one config."
+)
 
 
 class Session:
@@ -78,6 +82,8 @@ class Session:
         """Snakemake reads a module again for each `use rule`, and they are to share one session."""
         key = (id(workflow), repr(given))
         if key not in cls._of_modules:
+            if any(owner == id(workflow) for owner, _ in cls._of_modules):
+                sys.exit(ONE_MODULE)
             cls._of_modules[key] = cls(workflow, given, rules)
         return cls._of_modules[key]
 

@@ -47,6 +47,8 @@ class Variant:
                 )
             if key not in valid:
                 raise InputError(f"{path}.{key}: unknown key.{suggestion(key, valid)}")
+        if "prior_scale" in given and method.is_built_in and "true_prior" in method.needs:
+            raise InputError(f"{path}.prior_scale: {method.name} does not use the starting prior.")
         located = {key: (f"{path}.{key}", value) for key, value in given.items()}
         values = {k: v for k, v in located.items() if k in settings or k == "prior_scale"}
         keywords = {k: v for k, v in located.items() if k in method.keywords}

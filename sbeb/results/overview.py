@@ -39,7 +39,7 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
                 lines += _lines_of(title, rows, manifest)
         if hidden := len(points[MOST_POINTS:]):
             lines.append(f"  ... and {hidden} more of {study}: see summary.csv")
-    averaged = "seeds, R" if scores["R"].notna().any() else "seeds"
+    averaged = "seeds and all R" if scores["R"].notna().any() else "seeds"
     heading = f"Scores, lower is better: means over {averaged}. In brackets: simulations in a run."
     more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
     return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -47,7 +48,9 @@ def verify(config_files: list[str], cores: str) -> Verdict:
     committed = _committed(results)
     if not {"runs.csv", "summary.csv", "provenance.json"} <= (committed or on_disk).keys():
         raise InputError(f"{results}/ has no results to compare with. Run the workflow first.")
-    folder = _recomputed(config_files, cores)
+    root = Path(tempfile.mkdtemp(prefix="sbeb-verify-"))
+    folder = _mirrored(root)
+    _recompute(folder, config_files, cores)
     new = _files_in(folder / results)
     (manifest,) = (folder / results / ".manifests").glob("*.json")
     metrics = {name: about["metric"] for name, about in Manifest.read(manifest).studies.items()}
@@ -58,7 +61,7 @@ def verify(config_files: list[str], cores: str) -> Verdict:
         said = f"But these are no longer as they were committed: {listed(edited)}."
         verdict = Verdict(False, [*verdict.lines, said])
     if verdict.is_equal:
-        shutil.rmtree(folder)
+        shutil.rmtree(root)  # it does not follow links
         return verdict
     return Verdict(verdict.passed, [*verdict.lines, f"The new results are in {folder / results}."])
 
@@ -81,7 +84,7 @@ def compared(old: Files, new: Files, metrics: dict[str, str], source: str) -> Ve
         lines.append("The same digits are not promised here, because:")
         lines += [f"  - {reason}" for reason in excuses]
     if changes:
-        lines.append(f"These are not what those results were made with: {', '.join(changes)}.")
+        lines.append(f"These are not what those results were made with: {'; '.join(changes)}.")
     if not excuses and not changes:
         lines.append(
             "The settings, libraries, code and data are the same, so they should be equal."
@@ -90,18 +93,31 @@ def compared(old: Files, new: Files, metrics: dict[str, str], source: str) -> Ve
     return Verdict(bool(excuses) and not changes and are_within, lines + about_means)
 
 
-def _recomputed(config_files: list[str], cores: str) -> Path:
-    """A new folder, which has the project's files by links and results of its own."""
-    folder = Path(tempfile.mkdtemp(prefix="sbeb-verify-"))
-    for entry in Path.cwd().iterdir():
-        if entry.name not in NOT_LINKED:
-            (folder / entry.name).symlink_to(entry)
+def _mirrored(root: Path) -> Path:
+    """A folder under `root` that has the project's files by links, but none of its results.
+
+    The folders above it are mirrored too, since a config may name `../data/survey.csv`.
+    """
+    project = Path.cwd()
+    chain = [*reversed(project.parents), project]
+    for real in chain:
+        mirror = root / real.relative_to(project.anchor)
+        mirror.mkdir(exist_ok=True)
+        entries = real.iterdir() if os.access(real, os.R_OK) else []
+        for entry in entries:
+            if entry not in chain and not (real == project and entry.name in NOT_LINKED):
+                (mirror / entry.name).symlink_to(entry)
+    return mirror
+
+
+def _recompute(folder: Path, config_files: list[str], cores: str) -> None:
     command = [sys.executable, "-m", "snakemake", "--cores", cores]
     if config_files:
         command += ["--configfile", *(str(Path(file).resolve()) for file in config_files)]
+    print(f"Computing everything again in {folder}. Your own results are left as they are.")
+    sys.stdout.flush()
     if subprocess.run(command, cwd=folder, check=False).returncode:
         raise InputError(f"the workflow failed, so nothing is compared. Its logs are in {folder}.")
-    return folder
 
 
 def _files_in(results: Path) -> Files:
@@ -153,9 +169,14 @@ def _of_the_project(before: dict[str, Any], now: dict[str, Any], same_config: bo
     if before["data_sha256"] != now["data_sha256"]:
         changes.append("the data")
     # The code's checksums cover the libraries' versions, and so tell nothing where those differ.
-    checksums = ("code_sha256", "method_sha256", "reporting_code_sha256")
-    if before["versions"] == now["versions"] and any(before.get(k) != now[k] for k in checksums):
-        changes.append("the code")
+    if before["versions"] != now["versions"]:
+        return changes
+    for key in ("code_sha256", "method_sha256"):
+        edited = [name for name, code in now[key].items() if before.get(key, {}).get(name) != code]
+        if edited:
+            changes.append(f"the code of {listed(edited)}")
+    if before["reporting_code_sha256"] != now["reporting_code_sha256"]:
+        changes.append("the code of the tables and figures")
     return changes
 
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.inputs.priors import draws
+from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.inputs.priors import draws, draws_inside
 from sbeb.inference.inputs.randomness import seeded_globals, takes_rng
 
-DRAWS_FOR_A_MEAN = 50_000
-
-Box = tuple[Any, Any]  # (low, high), each (d,)
+DRAWS_FOR_A_CENTRE = 50_000
+HEAVY_TAILS = 10  # an SD of this many interquartile ranges
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Normal:
 
     def moved(self, origin: Any, shift: float, scale: float) -> "Normal":
         """Centred `shift` times as far from `origin`, and `scale` times as wide."""
-        mean = _shifted(mean_of(self), mean_of(origin), shift)
+        mean = _shifted(_centre_of(self), _centre_of(origin), shift)
         return replace(self, mean=mean, sd=scale * np.asarray(self.sd))
 
 
@@ -43,69 +43,88 @@ class Uniform:
 
     def moved(self, origin: Any, shift: float, scale: float) -> "Uniform":
         """Centred `shift` times as far from `origin`, and `scale` times as wide."""
-        centre = _shifted(mean_of(self), mean_of(origin), shift)
+        centre = _shifted(_centre_of(self), _centre_of(origin), shift)
         half = np.subtract(self.high, self.low) / 2
         return Uniform(centre - scale * half, centre + scale * half)
 
 
 @dataclass(frozen=True)
 class Moved:
-    """The distribution of new_mean + scale (z - mean), for z from `prior`. The means are (d,)."""
+    """The distribution of new_centre + scale (u - centre), where u is `prior`'s z on `scales`."""
 
     prior: Any
     names: list[str]
-    mean: Array
-    new_mean: Array
+    bounds: Bounds
+    scales: Bounds
+    centre: Array  # (d,)
+    new_centre: Array  # (d,)
     scale: float
 
     def __call__(self, count: int, rng: Rng) -> Array:
-        return self.mapped(draws(self.prior, count, rng, self.names))
-
-    def mapped(self, z: Array) -> Array:
-        return np.asarray(self.new_mean + self.scale * (z - self.mean))
+        u = self.scales.to_free(draws_inside(self.prior, self.bounds, self.names, count, rng))
+        return self.scales.to_natural(self.new_centre + self.scale * (u - self.centre))
 
 
-def moved(prior: Any, origin: Any, names: list[str], shift: float, scale: float) -> Any:
-    """`prior`, with its mean `shift` times as far from that of `origin`, and `scale` times as wide.
+def moved(
+    prior: Any, origin: Any, names: list[str], bounds: Any, shift: float, scale: float
+) -> Any:
+    """`prior`, centred `shift` times as far from `origin`, and `scale` times as wide.
 
-    A prior with a method `moved` of its own is left to do that itself.
+    A bounded parameter moves on its log or logit scale if the prior is more symmetric there, as a
+    log-normal is. A prior with a method `moved` of its own is left to do all that itself.
     """
     if shift == 1 and scale == 1:
         return prior
     if hasattr(prior, "moved"):
         return prior.moved(origin, shift, scale)
-    mean = mean_of(prior, names)
-    return Moved(prior, names, mean, _shifted(mean, mean_of(origin, names), shift), scale)
+    limits = Bounds.named(bounds, names, _fixed_draws(prior, names))
+    z = _fixed_draws(prior, names, limits)
+    is_linked = np.abs(_skewness(limits.to_free(z))) < np.abs(_skewness(z))
+    scales = Bounds(
+        np.where(is_linked, limits.low, -np.inf), np.where(is_linked, limits.high, np.inf)
+    )
+    centre = _centre(scales.to_free(z))
+    target = _centre(scales.to_free(_fixed_draws(origin, names, limits)))
+    return Moved(prior, names, limits, scales, centre, _shifted(centre, target, shift), scale)
 
 
-def _shifted(mean: Array, origin: Array, shift: float) -> Array:
-    return np.asarray(origin + shift * (mean - origin))
+def _shifted(centre: Array, origin: Array, shift: float) -> Array:
+    return np.asarray(origin + shift * (centre - origin))
 
 
-def mean_of(prior: Any, names: list[str] | None = None) -> Array:
-    """(d,). Where it has no formula, from draws that are the same in every run."""
+def _centre_of(prior: Any) -> Array:
     if isinstance(prior, Normal):
         return np.asarray(prior.mean, dtype=float)
     if isinstance(prior, Uniform):
         return np.asarray(np.add(prior.low, prior.high) / 2)
+    return _centre(_fixed_draws(prior, None))
+
+
+def _fixed_draws(prior: Any, names: Any, bounds: Bounds | None = None) -> Array:
+    """(S, d), the same in every run."""
     rng = np.random.default_rng(0)
     with seeded_globals(rng, threads=1):
-        return np.asarray(draws(prior, DRAWS_FOR_A_MEAN, rng, names).mean(0))
+        if bounds is None:
+            return draws(prior, DRAWS_FOR_A_CENTRE, rng, names)
+        return draws_inside(prior, bounds, names, DRAWS_FOR_A_CENTRE, rng)
 
 
-def box_of(prior: Any) -> Box | None:
-    """The box that a prior lies in, if it is known to have an edge."""
-    if isinstance(prior, Uniform):
-        return prior.low, prior.high
-    if isinstance(prior, Moved):
-        box = box_of(prior.prior)
-        return None if box is None else (prior.mapped(box[0]), prior.mapped(box[1]))
-    parts = list(prior.values()) if isinstance(prior, Mapping) else prior
-    parts = parts if isinstance(parts, list | tuple) else [parts]
-    if not all(callable(getattr(part, "support", None)) for part in parts):
-        return None
-    low, high = np.hstack([np.reshape(part.support(), (2, -1)) for part in parts])
-    return (low, high) if np.isfinite([low, high]).any() else None
+def _centre(u: Array) -> Array:
+    """(S, d) -> (d,): the mean; or the median, where tails like a Cauchy's make a mean useless."""
+    lower, median, upper = np.quantile(u, [0.25, 0.5, 0.75], axis=0)
+    has_heavy_tails = u.std(0) > HEAVY_TAILS * (upper - lower)
+    return np.asarray(np.where(has_heavy_tails, median, u.mean(0)))
+
+
+def _skewness(u: Array) -> Array:
+    """(S, d) -> (d,)."""
+    centred = u - u.mean(0)
+    return np.asarray((centred**3).mean(0) / np.maximum(centred.std(0) ** 3, 1e-300))
+
+
+def box_of(prior: Any) -> tuple[Any, Any] | None:
+    """(low, high) of a `Uniform`."""
+    return (prior.low, prior.high) if isinstance(prior, Uniform) else None
 
 
 def declared_prior(study: Any, attribute: str, names: list[str]) -> Any:

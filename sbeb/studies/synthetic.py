@@ -78,7 +78,9 @@ class SyntheticStudy(Study):
         names = list(self.parameters)
         true_prior = declared_prior(self, "true_prior", names)
         fixed_prior = declared_prior(self, "fixed_prior", names)
-        prior = moved(fixed_prior, true_prior, names, self.prior_shift, self.prior_scale)
+        prior = moved(
+            fixed_prior, true_prior, names, self.bounds, self.prior_shift, self.prior_scale
+        )
         truth = draws(true_prior, self.units, rng, names)
         observed = self.simulate(truth, rng)
 

@@ -1,4 +1,4 @@
-"""`fixed_prior` with all of `sbeb`'s simulations, held inside a uniform prior's box."""
+"""`fixed_prior` with all of `sbeb`'s simulations, held inside a `Uniform` prior's box."""
 
 from sbeb.arrays import Rng
 from sbeb.methods.settings import MethodSettings, one_matched_round
