@@ -12,6 +12,7 @@ from sbeb.data.prepare import prepare
 from sbeb.data.sources import SOURCES
 from sbeb.pipeline.server import KEEP_MEMORY
 
+pytest_plugins = ["reseed"]
 mpl.use("Agg")
 os.environ.update(KEEP_MEMORY)  # for pytest's workers, which start after this
 

@@ -80,6 +80,7 @@ def test_other_files_are_refused(tmp_path):
         sbeb.load(tmp_path / "fit")
 
 
+@pytest.mark.fixed_seeds  # the stored digits come from its draws
 def test_format_version_2_still_opens():
     expected = json.loads((STORED / "fit_v2.json").read_text())
     fit = sbeb.load(STORED / "fit_v2.safetensors", simulator=line)

@@ -98,6 +98,7 @@ def with_checkpoint(path, at_eighth_call=lambda: None):
     return sbeb.fit(simulator, START, X, checkpoint=path, **FAST | {"rounds": 10}), calls
 
 
+@pytest.mark.fixed_seeds  # the killed process must have the same data
 def test_after_kill_9_the_same_call_ends_with_the_same_fit(tmp_path):
     path = str(tmp_path / "fit.checkpoint")
     done = subprocess.run([sys.executable, "-c", KILLED.format(path=path)], cwd=ROOT / "tests")
