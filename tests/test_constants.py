@@ -14,6 +14,7 @@ from sbeb.pipeline.execute import execute
 from sbeb.pipeline.plan import Plan
 from sbeb.simulators import tsir
 from sbeb.studies.base import Confined, PointEstimate
+from sbeb.studies.drift_diffusion import TRIALS
 from sbeb.studies.synthetic import recovery
 
 N = stats.norm
@@ -28,7 +29,8 @@ def assert_draws_from(prior, expected):
     levels = np.array([[0.05], [0.5], [0.95]])
     draws = prior(200_000, np.random.default_rng(100))
     found = expected.cdf(np.quantile(draws, levels[:, 0], axis=0))
-    assert found == pytest.approx(np.broadcast_to(levels, found.shape), abs=0.004)
+    errors = np.sqrt(levels * (1 - levels) / len(draws))
+    assert np.abs((found - levels) / errors).max() < 5
 
 
 PREDATORS = box((0.8, 1.2), (0.05, 0.1), (0.05, 0.1), (0.8, 1.2))
@@ -64,7 +66,7 @@ def test_the_simulation_studies(name):
     assert problem.score(PointEstimate(z + 0.3), rng, False)["mse"] == pytest.approx(0.09)
     if "noise" in constants:
         gaps = problem.observed - problem.simulator(z, rng)
-        assert gaps.std() == pytest.approx(constants["noise"] * 2**0.5, rel=0.05)
+        assert gaps.std() == pytest.approx(constants["noise"] * 2**0.5, rel=0.06)  # SD 1.4%
 
 
 def test_the_oscillator_is_seen_every_half_second_to_ten():
@@ -137,8 +139,9 @@ def test_the_drift_diffusion_panel_and_its_scores():
     problem = study_class("drift_diffusion")().problem(None, rng)
     subjects = problem.observed.groupby(["group", "subject"]).size()
     assert subjects.groupby("group").size().to_dict() == {"control": 30, "patient": 30}
-    assert 40 <= subjects.min() < 60
-    assert 280 < subjects.max() <= 300
+    assert TRIALS == (40, 300)
+    assert 40 <= subjects.min() < 80  # 60 draws miss an end by 40 once in 20,000 times
+    assert 260 < subjects.max() <= 300
     z = np.random.default_rng(100).normal([1, 0.3, -1.2], [0.3, 0.2, 0.2], (60, 3))
     z[1::2, 0] -= 0.4
     scores = problem.score(PointEstimate(z + np.array([0.6, 0, 0.2])), rng, True)
@@ -224,7 +227,12 @@ def test_crps_is_that_of_a_normal():
         simulations=300,
         steps=20,
     )
-    assert population_crps(fit.state, rng) == pytest.approx(1 / np.sqrt(np.pi), abs=0.025)
+    mean, sd = fit.population_table()["estimate"]
+    spread = 7 * np.hypot(sd, 1)
+    z = (table["y"] - 7 * mean) / spread
+    scores = spread * (z * (2 * N.cdf(z) - 1) + 2 * N.pdf(z) - 1 / np.sqrt(np.pi))
+    exact = scores.mean() / table["y"].std(ddof=0)
+    assert population_crps(fit.state, rng) == pytest.approx(exact, abs=0.03)  # SD 0.007
 
 
 def test_each_method_starts_where_it_should_and_spends_its_budget():
@@ -234,11 +242,15 @@ def test_each_method_starts_where_it_should_and_spends_its_budget():
         # A round of 60 has none to spare for the 16 that test the simulator's noise.
         budgets = {"fixed_prior": 60, "oracle": 60, "sbeb_plus": 120 + 16}
         assert record.simulations == budgets.get(method, 120)
-        assert record.arrays["start"][:, 0].mean() == pytest.approx(
-            1 if "oracle" in method else 1.5, abs=0.12
-        )
-    assert records["fixed_prior_matched"].arrays["units"][2, :, 0].min() == 1  # the box's edge
-    assert records["fixed_prior"].arrays["units"][2, :, 0].min() < 1
+        centre = 1 if "oracle" in method else 1.5
+        assert 0.4 < np.abs(record.arrays["start"][:, 0] - centre).max() <= 0.5
+
+    def beyond_the_box(method):
+        _, _, lower, upper = records[method].arrays["units"]
+        return max(([1, 0.2] - lower).max(), (upper - [2, 0.5]).max())
+
+    assert beyond_the_box("fixed_prior_matched") == pytest.approx(0, abs=1e-6)
+    assert beyond_the_box("fixed_prior") > 1e-3
 
 
 def test_the_real_data_budgets_and_hold_outs():

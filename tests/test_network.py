@@ -111,15 +111,16 @@ def test_smoothing_keeps_moments_and_fills_the_gap_between_modes():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_nodes_have_the_moments_of_the_draws(family):
+def test_nodes_have_the_moments_of_the_draws(family, monkeypatch):
+    # A flow's usual few nodes miss its covariance by 8%, which would hide a fault.
+    monkeypatch.setattr("sbeb.core.families.FLOW_NODES", 4000)
     network, scaled = scrambled_network(family), np.float32([[0.3, -1, 0.5]])
     draws = network.sample(100_000, scaled, np.random.default_rng(0))[:, 0]
     mass, points = (part[0] for part in network.nodes(scaled))
-    slack = 0.15 if family == "flow" else 0.03
-    assert mass @ points == pytest.approx(draws.mean(0), abs=slack)
-    assert np.cov(points.T, aweights=mass, ddof=0) == pytest.approx(
-        np.cov(draws.T), rel=slack, abs=slack
-    )
+    points = (points - draws.mean(0)) / draws.std(0)
+    covariance = np.cov(points.T, aweights=mass, ddof=0)
+    assert mass @ points == pytest.approx([0, 0], abs=0.015)  # SD 0.003 over seeds
+    assert covariance == pytest.approx(np.corrcoef(draws.T), abs=0.03)  # SD up to 0.006
 
 
 def test_soap_descends_a_slanted_valley_that_adam_crawls_along():
@@ -127,7 +128,7 @@ def test_soap_descends_a_slanted_valley_that_adam_crawls_along():
     features = (
         rng.normal(size=(200, 6))
         * np.geomspace(1, 0.01, 6)
-        @ stats.ortho_group.rvs(6, random_state=0)
+        @ stats.ortho_group.rvs(6, random_state=rng)
     )
     target, errors = rng.normal(size=(6, 4)), []
     for optimiser in (Adam(np.zeros(24, np.float32)), Soap(np.zeros(24, np.float32), [(6, 4)])):

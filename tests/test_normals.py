@@ -59,7 +59,8 @@ def test_one_normals_scores_are_white():
     design = np.tile(normals.structure.design, (2000, 1))
     u = normals.sample(design, np.random.default_rng(1))
     scores = normals.scores(np.ones((len(u), 1)), u[:, None], design)
-    assert scores.T @ scores / len(u) == pytest.approx(np.eye(normals.size), abs=0.03)
+    allowed = 0.03 + 0.025 * np.eye(normals.size)  # on the diagonal, the SD is up to 0.012
+    assert (np.abs(scores.T @ scores / len(u) - np.eye(normals.size)) < allowed).all()
 
 
 def test_the_penalty_is_half_cauchy_in_each_principal_sd():
@@ -99,7 +100,7 @@ def test_a_biased_network_gives_the_exact_score_and_information():
     evidence, estimate = estimate_for(x)
     exact = [x.mean() / 2, (np.mean(x**2) - 2) / 4 / np.sqrt(2)]
     assert evidence.score == pytest.approx(exact, abs=0.006)
-    assert evidence.information == pytest.approx(np.diag([0.5, 0.25]), abs=0.012)
+    assert evidence.information == pytest.approx(np.diag([0.5, 0.25]), abs=0.015)  # SD 0.003
     assert [t.converged for t in terms_of(estimate, 5000, np.zeros(0), np.ones(0))] == [False] * 2
 
 
@@ -111,10 +112,11 @@ def test_an_sd_that_the_data_determine_is_reported_near_its_maximum_likelihood()
         plain.normal, evidence, evidence, Penalty(np.array([1e6]))
     )
     sd = terms_of(penalised, 50, np.zeros(0), np.ones(0))[1]
-    assert sd.estimate**2 == pytest.approx(1 - 0.08 / (1 + 0.4**2), abs=0.004)
+    assert sd.estimate**2 == pytest.approx(1 - 0.08 / (1 + 0.4**2), abs=0.005)  # SD 0.0008
     exact = np.sqrt(2 / 50) * (1 + sd.estimate**2) / (2 * sd.estimate)  # at that estimate
     at_the_penalised = terms_of(plain, 50, np.zeros(0), np.ones(0))[1].se
-    assert sd.se / at_the_penalised == pytest.approx(exact / np.sqrt(2 / 50), abs=0.002)
+    # The sandwich takes this sample's own spread, which lowers the ratio by 0.0017 (SD 0.0003).
+    assert sd.se / at_the_penalised == pytest.approx(exact / np.sqrt(2 / 50), abs=0.0035)
 
 
 def test_intervals_are_the_exact_ones_of_the_normal_model():

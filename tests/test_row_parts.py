@@ -56,14 +56,16 @@ def test_a_familys_log_likelihood_is_scipys(family, outputs, expected):
 
 def test_a_mixture_sums_to_one():
     family, y = Normals(3, 2, 1.0, True, Limit(None, 0), components=6), np.arange(50_000.0)
-    outputs = 0.3 * torch.randn(family.outputs, 1, generator=torch.Generator().manual_seed(0))
+    torch.manual_seed(0)
+    outputs = 0.3 * torch.randn(family.outputs, 1)
     first, second = torch.tensor(family.code(y, y[:, None])).float().unbind(-1)
     total = family.log_chance(outputs - 0.3, first, second).double().exp().sum()
     assert total == pytest.approx(1, abs=0.005)
 
 
 def test_twins_measure_the_noise_whatever_the_means_error():
-    one, other = torch.randn(2, 100_000, generator=torch.Generator().manual_seed(0))
+    torch.manual_seed(0)
+    one, other = torch.randn(2, 100_000)
     outputs = torch.tensor([[2.0], [0.0]], requires_grad=True)  # the mean is 2 SDs off
     of_difference, of_sum = Normals(0, 1).twin_costs(outputs, one, other)
     (by_mean,), (by_log_sd,) = torch.autograd.grad((of_difference + of_sum).mean(), outputs)[0]

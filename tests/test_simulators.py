@@ -84,7 +84,7 @@ def test_wright_fisher_moments_follow_their_recursion(rng):
     p = wright_fisher.allele_frequencies(np.array([z]), 40_000, 30, rng)
     difference = covariance.trace() - 2 * covariance[0, 1]
     expected = [0.5, 0.5, *np.diag(covariance), difference / (0.25 - covariance[0, 0])]
-    assert wright_fisher.summaries(p)[0] == pytest.approx(expected, rel=0.025)
+    assert wright_fisher.summaries(p)[0] == pytest.approx(expected, rel=0.04)  # SD 0.9%
 
 
 def test_logit_choices_have_softmax_frequencies(rng):
@@ -92,7 +92,8 @@ def test_logit_choices_have_softmax_frequencies(rng):
     offered = np.array([[[True] * 4], [[True, True, True, False]]])
     expected = np.r_[special.softmax(menus[1, 0, :3] @ beta), 0]
     choices = logit.choose(np.tile(beta, (50_000, 1)), np.ones(50_000, int), menus, offered, rng)
-    assert np.bincount(choices[:, 0], minlength=4) / 50_000 == pytest.approx(expected, abs=0.007)
+    shares = np.bincount(choices[:, 0], minlength=4) / 50_000
+    assert shares == pytest.approx(expected, abs=0.01)  # SD up to 0.0022
     assert choices.max() == 2
     log_pi = logit.log_probabilities(np.tile(beta, (2, 1, 1)), menus, offered)
     assert np.exp(log_pi[1, 0, :, 0]) == pytest.approx(expected)
@@ -157,7 +158,7 @@ def test_two_moons_and_slcp_moments(rng):
     expected = [0.2 / np.pi + 0.25 - 0.4 / np.sqrt(2), -0.8 / np.sqrt(2)]
     assert x.mean(0) == pytest.approx(expected, abs=1e-3)
     points = static.slcp(np.tile([1, -2, 1.5, -1, 0.5], (50_000, 1)), rng).reshape(-1, 2)
-    assert points.mean(0) == pytest.approx([1, -2], abs=0.02)
+    assert points.mean(0) == pytest.approx([1, -2], abs=0.023)  # SD up to 0.005
     assert points.std(0) == pytest.approx([2.25, 1], rel=0.01)
     assert np.corrcoef(points.T)[0, 1] == pytest.approx(np.tanh(0.5), abs=0.01)
 
@@ -166,8 +167,9 @@ def test_diffusion_has_the_known_accuracy_and_mean_time(rng):
     strength = np.r_[np.full(20_000, 2.0), np.nan][None]
     time, correct = trials(np.array([[0.5, 1.5, 0.3]]), strength, 2e-4, rng)[0].T
     assert np.isnan(time[-1])
-    assert np.nanmean(correct) == pytest.approx(1 / (1 + np.exp(-1.5)), abs=0.012)
-    assert np.nanmean(time) == pytest.approx(0.3 + 0.75 * np.tanh(0.75), abs=0.02)
+    reach = 0.75 + 0.5826 * np.sqrt(2e-4)  # a walk in steps overshoots its boundary
+    assert np.nanmean(correct) == pytest.approx(special.expit(2 * reach), abs=0.012)  # SD 0.003
+    assert np.nanmean(time) == pytest.approx(0.3 + reach * np.tanh(reach), abs=0.015)  # SD 0.003
 
 
 def test_concentration_sums_the_earlier_doses():
