@@ -35,6 +35,13 @@ def one_thread():
     gc.freeze()  # the libraries are loaded now, and hold no garbage to look for
 
 
+@pytest.fixture
+def rare_false_alarms(monkeypatch):
+    """For a test that a true model passes `check()`, which by design fails one in 50."""
+    monkeypatch.setattr("sbeb.inference.analysis.checks.misfit.LEVEL", 1e-4)
+    monkeypatch.setattr("sbeb.inference.analysis.checks.dependence.LEVEL", 1e-4)
+
+
 @pytest.fixture(scope="session")
 def real_data(tmp_path_factory):
     """A folder with the tidy file of every data set."""

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.xdist_group("after_a_fit")
 BRISK = {"rounds": 8, "simulations": 800}
 X = np.linspace(-1, 1, 6)
 NOISE = 0.5
+RISE = {"rise": lambda x, rows: x[:, -1] - x[:, 0]}
 
 
 def line(rows, rng, size, slope):
@@ -42,15 +43,30 @@ def fitted(simulator):
     return sbeb.fit_table(simulator, prior, data(), **columns, **given, **BRISK)
 
 
+def exact_log_likelihoods(y):
+    """Of each unit, at the maximum of the flat model. Its arms are balanced."""
+    means = y.mean(1).reshape(20, 3)
+    gaps = y - np.tile(means.mean(0), 20)[:, None]
+    variance = means.var(0).mean() - NOISE**2 / 6
+    return stats.multivariate_normal(cov=variance + NOISE**2 * np.eye(6)).logpdf(gaps)
+
+
 def test_the_difference_is_the_exact_one(tmp_path):
     """The slope acts within units alone, where the likelihood is that of a regression."""
     y = data()["y"].to_numpy().reshape(60, 6)
     slope = (y @ X).mean() / (X @ X)
-    gains = (slope * y @ X - slope**2 * X @ X / 2) / NOISE**2
+    exact_line = exact_log_likelihoods(y - slope * X)
+    gains = exact_line - exact_log_likelihoods(y)
     fitted(flat).save(tmp_path / "flat")
     table = sbeb.compare({"flat": sbeb.load(tmp_path / "flat"), "line": fitted(line)})
     assert table[["model", "terms"]].to_numpy().tolist() == [["line", 5], ["flat", 4]]
-    assert table["difference"].tolist() == pytest.approx([0, 1 - gains.sum()], abs=2.5)
+    learned_line = fitted(line).log_likelihoods.sum()
+    learned_flat = fitted(flat).log_likelihoods.sum()
+    assert table["difference"].tolist() == pytest.approx([0, 1 + learned_flat - learned_line])
+    # The errors have SDs of 0.6 and 1.3 over seeds. The flat model misfits, so an error of 1% in
+    # the noise that it has learned moves its log likelihood by 1.
+    assert learned_line == pytest.approx(exact_line.sum(), abs=2.5)
+    assert table["difference"][1] == pytest.approx(1 - gains.sum(), abs=5.5)
     assert table["se"].tolist() == pytest.approx([0, np.sqrt(60) * gains.std()], rel=0.15)
 
 
@@ -67,7 +83,8 @@ def test_arrays_of_counts_are_compared_too():
     assert sbeb.compare(fits)["difference"][1] == pytest.approx(exact, abs=2)
     residuals = fits["line"].residuals()
     assert residuals["column"][:2].tolist() == ["observed[:, 0]", "observed[:, 1]"]
-    assert residuals["residual"].agg(["mean", "std"]).tolist() == pytest.approx([0, 1], abs=0.12)
+    assert residuals["residual"].mean() == pytest.approx(0, abs=0.12)
+    assert residuals["residual"].std() == pytest.approx(1, abs=0.2)  # SD 0.05, for 240 cells
 
 
 @pytest.mark.parametrize(
@@ -96,7 +113,7 @@ def test_draws_have_the_tables_intervals_and_a_contrasts_error():
     means = data().groupby("who")["y"].mean().groupby(lambda who: who % 3)
     contrast = draws["size", "arm[c]"] - draws["size", "arm[b]"]
     assert contrast.mean() == pytest.approx(means.mean()[2] - means.mean()[1], abs=0.05)
-    assert contrast.std() == pytest.approx(np.sqrt(means.var().mean() / 10), rel=0.15)
+    assert contrast.std() == pytest.approx(np.sqrt(means.var().mean() / 10), rel=0.2)  # SD 5%
 
 
 def test_the_natural_scale_and_other_levels():
@@ -122,7 +139,7 @@ def test_residuals_are_those_of_each_cell_given_the_others():
     mean = 1 + 0.6 * (np.arange(60) % 3)[:, None] + 0.4 * X
     precision = np.linalg.inv(0.49 + NOISE**2 * np.eye(6))
     gaps = ((y - mean) @ precision / precision[0, 0]).ravel()
-    assert np.std(found["observed"] - found["predicted"] - gaps) < 0.1
+    assert np.std(found["observed"] - found["predicted"] - gaps) < 0.12  # 0.074, with SD 0.01
     assert np.std(found["residual"] - gaps * np.sqrt(precision[0, 0])) < 0.25
     assert np.corrcoef(fitted(flat).residuals()["residual"], data()["x"])[0, 1] > 0.3
 
@@ -137,9 +154,9 @@ def test_a_simulated_study_follows_the_population_in_the_tables_order(kind):
     assert (type(made), list(made.columns), len(plan.columns)) == (kind, [*plan.columns, "y"], 4)
     before, after = np.asarray(made["y"]).reshape(2, 2000)
     _, _, effect, sd, slope = fitted(line).population_table()["estimate"]
-    assert np.mean(after - before) == pytest.approx(2 * slope, abs=0.05)
-    assert before[1::2].mean() - before[::2].mean() == pytest.approx(effect, abs=0.12)
-    assert np.cov(before[::2], after[::2])[0, 1] == pytest.approx(sd**2, rel=0.2)
+    assert np.mean(after - before) == pytest.approx(2 * slope, abs=0.07)  # SD 0.016
+    assert before[1::2].mean() - before[::2].mean() == pytest.approx(effect, abs=0.17)  # SD 0.04
+    assert np.cov(before[::2], after[::2])[0, 1] == pytest.approx(sd**2, rel=0.25)  # SD 6%
 
 
 def test_the_predictive_check_holds_the_right_model_and_not_the_wrong_one():
@@ -159,16 +176,19 @@ def test_the_predictive_check_holds_the_right_model_and_not_the_wrong_one():
 
 
 def test_a_sound_fit_of_a_wrong_model_says_how_the_data_differ():
-    own = {"rise": lambda x, rows: x[:, -1] - x[:, 0]}
-    check = fitted(flat).check(statistics=own)
+    check = fitted(flat).check(statistics=RISE)
     assert (check.computation_ok, check.model_ok, check.ok) == (True, False, False)
     rise = data().groupby("x")["y"].mean().diff(5).iloc[-1]
     assert check.model_problems[0].startswith(f"rise is {rise:.3g} in the data, and ")
     assert "The mean of y where x is " in str(check)
     assert plots.predictive(fitted(flat), check=check).axes[0].get_xlabel() == "rise"
-    assert fitted(line).check(statistics=own).ok
     with pytest.raises(sbeb.InputError, match="statistic 'all' must return one number for each"):
         fitted(line).check(statistics={"all": lambda x, rows: x})
+
+
+@pytest.mark.usefixtures("rare_false_alarms")
+def test_the_right_model_passes_the_same_check():
+    assert fitted(line).check(statistics=RISE).ok
 
 
 def test_every_axis_of_every_plot_is_labelled():
