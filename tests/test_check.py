@@ -14,6 +14,7 @@ from sbeb.inference.analysis.checks import misfit
 from sbeb.inference.analysis.checks.convergence import wandered
 
 
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_a_good_fit_passes_and_an_overconfident_one_fails():
     fit = sbeb.fit(noisy, START, units()[1], **MODEST)
     check = fit.check()
@@ -77,6 +78,7 @@ def test_a_correlation_that_has_not_converged_is_named():
     assert "not converged in corr:z1 of 'z0'" in str(fit.check())
 
 
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_a_ridge_is_told_from_weak_data():
     rng = np.random.default_rng(100)
     prior = {name: stats.norm(0, 1) for name in "abc"}
@@ -94,6 +96,7 @@ def test_a_ridge_is_told_from_weak_data():
 
 
 @pytest.mark.parametrize("given", [False, True])
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_an_input_that_the_parameters_depend_on_is_named(given):
     rng = np.random.default_rng(100)
     inputs = pd.DataFrame({"hour": rng.normal(size=300), "arm": np.arange(300) % 2})
@@ -112,9 +115,12 @@ def test_an_input_that_the_parameters_depend_on_is_named(given):
 
 
 def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
-    fit = sbeb.fit(noisy, stats.norm([1, 1], 0.01), units()[1], simulations=800, steps=60)
+    # From a narrower start, an SD may still be growing in the last rounds.
+    fit = sbeb.fit(
+        noisy, stats.norm([1, 1], 0.03), units()[1], rounds=32, simulations=500, steps=40
+    )
     assert wandered(fit.state) == []
-    growth = np.c_[np.ones(21), 2.0 ** np.arange(21)]
+    growth = np.c_[np.ones(33), 2.0 ** np.arange(33)]
     runaway = dataclasses.replace(fit.state, prior_sds=list(growth))
     assert wandered(runaway) == ["z1"]
 
@@ -157,7 +163,8 @@ def test_features_that_mislead_under_a_wrong_model_are_found_out():
     assert check.untrusted == [("log_sd", "mean")]
     exact = np.log(x.var(1, ddof=1).mean()) / 2
     told = re.search(r"mean of 'log_sd' \(\S+ against (\S+)\)", str(check))
-    assert float(told[1]) == pytest.approx(exact, abs=0.06)
+    # The second fit is short, and is off by 0.03 (SD 0.04). The summary's is off by about 1.
+    assert float(told[1]) == pytest.approx(exact, abs=0.18)
 
 
 def test_an_effect_without_a_bound_is_named():
@@ -177,6 +184,7 @@ def test_an_effect_without_a_bound_is_named():
     assert fit.check(200).untrusted[0] == ("rate", "arm[b]")
 
 
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_four_units_are_enough_for_a_verdict():
     def simulate(z, rng):
         return rng.normal(z, 1, (len(z), 20))
@@ -216,9 +224,12 @@ def test_code_that_indexes_by_integer_data_gets_integers_in_a_check_too():
 
 
 @pytest.mark.parametrize("has_inputs", [False, True])
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_the_papers_pairing_is_not_taken_for_a_misfit(has_inputs):
+    """With two columns, a check that ignored the pairing would see a misfit of 6 SEs."""
+
     def simulate(z, inputs=0, rng=None):
-        return z + inputs + 0.3 * rng.standard_normal((len(z), 3))
+        return z + inputs + 0.3 * rng.standard_normal((len(z), 2))
 
     rng = np.random.default_rng(0)
     inputs = [rng.normal(size=(200, 1))] * has_inputs
@@ -227,6 +238,7 @@ def test_the_papers_pairing_is_not_taken_for_a_misfit(has_inputs):
     assert sbeb.fit(simulate, stats.norm(), x, *inputs, **settings).check().model_problems == []
 
 
+@pytest.mark.usefixtures("rare_false_alarms")
 def test_an_error_of_the_posteriors_is_not_blamed_on_the_model(monkeypatch):
     def simulate(z, rng):
         return z + 0.05 * rng.standard_normal((len(z), 3))

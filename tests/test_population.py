@@ -31,10 +31,14 @@ def test_where_units_say_little_it_reaches_maximum_likelihood():
     fit = sbeb.fit(unit_noise, stats.norm(0, 3), x)
     sd, table = np.sqrt(x.var() - 1), rows(fit).loc["z0"]
     assert (fit.population, fit.converged) == ("gaussian", True)
-    assert table["estimate"].tolist() == pytest.approx([x.mean(), sd], abs=0.04)
+    assert table.loc["mean", "estimate"] == pytest.approx(x.mean(), abs=0.04)  # SD 0.01
+    # It is off by 0.01 (SD 0.02), where the average of the posteriors is off by 0.25.
+    assert table.loc["sd", "estimate"] == pytest.approx(sd, abs=0.09)
     errors = np.array([x.std(), x.var() / sd / np.sqrt(2)]) / np.sqrt(2000)
-    assert (table["se"] / errors).between(0.9, 1.3).all()
-    assert fit.sample_prior(20_000).std() == pytest.approx(table.loc["sd", "estimate"], rel=0.03)
+    ratios = table["se"] / errors  # above 1 by the Monte Carlo error
+    assert ratios["mean"] == pytest.approx(1.1, abs=0.26)  # SD 0.065
+    assert ratios["sd"] == pytest.approx(1.1, abs=0.55)  # SD 0.14
+    assert fit.sample_prior(20_000).std() == pytest.approx(table.loc["sd", "estimate"], rel=0.05)
     james_stein = x.mean() + (1 - 1 / x.var()) * (x - x.mean())
     assert np.abs(fit.posterior_mean()[:, 0] - james_stein).mean() < 0.05
 
@@ -44,8 +48,9 @@ def test_correlations_are_learned_unless_the_population_is_diagonal():
     x = unit_noise(rng.multivariate_normal([0, 2], [[1, 0.6], [0.6, 1]], 1500), rng)
     fit = sbeb.fit(unit_noise, START, x, names=["a", "b"], population="gaussian", **BRISK)
     exact, row = np.cov(x.T) - np.eye(2), rows(fit).loc["a", "corr:b"]
-    assert row["estimate"] == pytest.approx(exact[0, 1] / np.sqrt(np.diag(exact).prod()), abs=0.05)
-    assert row["se"] == pytest.approx(0.048, rel=0.3)  # by the delta method on Cov x
+    correlation = exact[0, 1] / np.sqrt(np.diag(exact).prod())
+    assert row["estimate"] == pytest.approx(correlation, abs=0.09)  # SD 0.021
+    assert row["se"] == pytest.approx(0.048, rel=0.4)  # by the delta method on Cov x; SD 9%
     diagonal = sbeb.fit(unit_noise, START, x, population="diagonal", **FAST)
     assert diagonal.population_table()["term"].tolist() == ["mean", "sd"] * 2
     assert abs(np.corrcoef(diagonal.sample_prior(20_000).T)[0, 1]) < 0.03
@@ -70,7 +75,7 @@ def test_real_effects_in_a_heavy_tail_are_kept():
         lambda z, se, rng: rng.normal(z[:, 0], se), stats.norm(0, 3), rng.normal(z, se), se, **BRISK
     )
     assert len(fit.outliers) == 0
-    assert fit.sample_prior(50_000).std() == pytest.approx(z.std(), rel=0.12)
+    assert fit.sample_prior(50_000).std() == pytest.approx(z.std(), rel=0.18)  # SD 4%
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +103,9 @@ def test_effects_shared_parameters_and_errors_are_the_mixed_models(trial):
     assert table.index.tolist() == [*terms, ("noise", "mean")]
     gaps = (table["estimate"] - np.r_[coefficients, sd, np.log(within) / 2]) / errors
     assert np.abs(gaps).max() < 0.6
-    assert table["se"].tolist() == pytest.approx(errors, rel=0.2)
+    assert table["se"][:3].tolist() == pytest.approx(errors[:3], rel=0.2)
+    # The sandwich errors of spreads follow the sample's fourth moments, and have an SD of 11%.
+    assert table["se"][3:].tolist() == pytest.approx(errors[3:], rel=0.45)
     widths = (table["upper_90"] - table["lower_90"]) / 3.29
     assert widths.tolist() == pytest.approx(table["se"].tolist(), rel=0.08)
     assert "gaussian, converged" in str(fit)

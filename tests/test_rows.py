@@ -262,14 +262,14 @@ def test_shared_parameters_are_drawn_with_each_other_and_with_a_units_own(encode
     design = np.c_[np.eye(8).repeat(3, axis=0), x.ravel() == 1, x.ravel() == 2]
     exact = np.linalg.inv(design.T @ design)[np.ix_([0, 8, 9], [0, 8, 9])]
     exact /= np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
-    assert np.corrcoef(draws[:, 0].T) == pytest.approx(exact, abs=0.17)
+    # The SD over seeds is up to 0.09. Independent draws would miss by 0.39 and 0.5.
+    assert np.corrcoef(draws[:, 0].T) == pytest.approx(exact, abs=0.33)
 
 
 def test_a_unit_of_one_row_is_no_outlier():
-    rng = np.random.default_rng(100)
-    table = pd.DataFrame({"id": np.arange(15).repeat(4), "y": 1.0 * rng.poisson(3, 60)})
-    table.loc[::4, "y"] = 0  # so that nearly every unit's least value is the same
-    table.loc[[1, 5], "y"], table.loc[[0, 4], "y"] = 2, 1
+    """Its least value is far from the others', and its mean is not."""
+    table = pd.DataFrame({"id": np.arange(15).repeat(4), "y": 1.0 + np.arange(60) // 10})
+    table.loc[8::4, "y"] = 0  # so that nearly every unit's least value is the same
     table.loc[60] = 15, 12.0
 
     def counts(z, rows, rng):
