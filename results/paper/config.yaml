@@ -5,6 +5,8 @@ methods: [fixed_prior, sbeb, oracle, per_unit]
 seeds: [0, 1, 2]
 settings: {}
 variants: {}
+sweep: grid
+portable: true
 linear_gaussian: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.3}
 nonlinear_static: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.1}
 oscillator: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.3}
