@@ -14,12 +14,14 @@ SETTINGS = {
     "NPY_DISABLE_CPU_FEATURES": "X86_V4,AVX512_ICL,AVX512_SPR",
     "OPENBLAS_CORETYPE": "Haswell",
     "ATEN_CPU_CAPABILITY": "avx2",
+    # MKL, inside torch, picks its code by the processor's maker. Only this value stops that.
+    "MKL_CBWR": "COMPATIBLE",
 }
 # NumPy 2.0 to 2.3 name each part of AVX-512.
 OLDER_NUMPY = "AVX512F,AVX512CD,AVX512_KNL,AVX512_KNM,AVX512_SKX,AVX512_CLX,AVX512_CNL,AVX512_ICL"
 OLDER_NUMPY += ",AVX512_SPR"
 # These are never set here, but they choose instructions too.
-OTHER_VARIABLES = ("NPY_ENABLE_CPU_FEATURES", "MKL_ENABLE_INSTRUCTIONS", "MKL_CBWR")
+OTHER_VARIABLES = ("NPY_ENABLE_CPU_FEATURES", "MKL_ENABLE_INSTRUCTIONS")
 NEEDED_FLAGS = {"avx2", "fma"}
 # How a workflow tells its scripts of `portable: false`.
 PORTABLE_VARIABLE = "SBEB_PORTABLE"
