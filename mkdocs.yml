@@ -24,13 +24,19 @@ plugins:
             filters: ["!^_"]
             docstring_options: {warn_unknown_params: false}
 nav:
-  - Start:
-      - What sbeb is: index.md
+  - What sbeb is: index.md
+  - The pipeline:
+      - tutorial_next_paper.md
+      - workflow.md
+      - methods.md
+      - config.md
+      - The same digits: same_digits.md
+  - The library:
       - From a CSV file: tutorial_table.md
       - From arrays: tutorial.md
       - A whole analysis: tutorial_bandit.md
       - coming_from.md
-  - Guides:
+  - Library guides:
       - models.md
       - tables.md
       - Data files: data.md
@@ -39,11 +45,9 @@ nav:
       - checks.md
       - failures.md
       - slow.md
-      - workflow.md
   - Reference:
       - api.md
       - reference.md
-      - config.md
       - row_model.md
       - population.md
       - development.md

@@ -13,10 +13,11 @@ import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
-from support import BIN, ROOT
+from support import BIN, ROOT, snakemake
 
 import sbeb
 from sbeb import cli
+from sbeb.simulators.static import LOADINGS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
@@ -145,6 +146,39 @@ def test_the_readmes_example_prints_its_table(real_data, monkeypatch):
     shown = pd.read_csv(io.StringIO(printed[0]), sep=r"\s+")
     assert table["term"].tolist() == shown["term"].tolist()
     assert ((table["estimate"] - shown["estimate"]).abs() < 0.6 * shown["se"]).all()
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_readmes_sweep_and_method_run(tmp_path):
+    (tmp_path / "methods").mkdir()
+    (tmp_path / "methods/nearest.py").write_text(blocks("README.md", "python")[0])
+    (tmp_path / "mine.yaml").write_text("".join(blocks("README.md", "yaml")))
+    brief = ["--config", "seeds=[0]", "methods=[nearest]", "settings.rounds=1"]
+    snakemake(tmp_path, "--configfile", "mine.yaml", *brief, "--until", "table1")
+    table = pd.read_csv(tmp_path / "results/mine/table1.csv").query("study == 'oscillator'")
+    errors = table.query("units == 500").set_index("prior_shift")["nearest"]
+    assert len(table) == 4
+    assert errors[0] < errors[1] < errors[2]
+
+
+def test_the_next_papers_method_is_exact_in_the_linear_study(tmp_path, monkeypatch, capsys):
+    page = "docs/tutorial_next_paper.md"
+    method, comparison = blocks(page, "python")
+    (tmp_path / "methods").mkdir()
+    (tmp_path / "methods/linear_eb.py").write_text(method)
+    (tmp_path / "next.yaml").write_text(blocks(page, "yaml")[0])
+    brief = ["seeds=[0,1]", "studies=[linear_gaussian]", "methods=[sbeb,linear_eb]"]
+    brief.append("settings={rounds: 3, steps: 10}")
+    snakemake(tmp_path, "--configfile", "next.yaml", "--config", *brief, "--until", "aggregate")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(comparison, names)
+    least = np.trace(np.linalg.inv(np.eye(3) + LOADINGS.T @ LOADINGS / 0.09)) / 3
+    assert names["errors"]["linear_eb"].mean() == pytest.approx(least, rel=0.25)  # its SD is 4%
+    assert capsys.readouterr().out.startswith("linear_gaussian [")
 
 
 def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):

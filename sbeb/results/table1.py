@@ -58,6 +58,7 @@ def for_reading(manifest: Manifest) -> ScoreTable:
             [Cell(f"{values[method]:.3f}" if values else "") for values in published],
         )
         for method in TABLE1_METHODS
+        if any(method in set(row.summary["method"]) for row in rows)
     ]
     shown = [column for column in columns if not column.is_empty]
     return replace(score_table("Simulator", rows, manifest), published=shown)
