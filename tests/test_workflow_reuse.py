@@ -40,7 +40,7 @@ def test_a_method_fails_alone_and_an_edit_refits_only_its_runs(tmp_path):
     assert len(others) == 3
 
     (tmp_path / "methods/shift.py").write_text("SHIFT = 2")
-    snakemake(tmp_path, *config, "--until", "table1")
+    snakemake(tmp_path, *config, "--until", "table1", "provenance")
     assert len(stored_runs(tmp_path)) == 4
     assert others.items() <= stored_runs(tmp_path).items()
     heading = (tmp_path / "results/mine/table1.md").read_text().splitlines()[0]
