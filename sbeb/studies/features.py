@@ -16,8 +16,6 @@ from sbeb.inference.inputs.table import TableData
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
 
-SAMPLED_ROWS = 20_000
-
 
 def model_of(problem: Problem, settings: Settings) -> Model:
     """Its features are the study's summaries; or else the data and inputs, with gaps filled in.
@@ -54,9 +52,7 @@ def _data_of(problem: Problem) -> Data:
 
 def _pooled_means(data: TableData, rng: Rng) -> TableEncoder:
     """All of them: choosing a few, as `sbeb.fit_table` does, would take simulations."""
-    units = rng.integers(len(data.labels), size=SAMPLED_ROWS)
-    rows = data.starts[units] + rng.integers(data.lengths[units])
-    pooling = Pooling.of(np.c_[data.observed[rows], data.inputs[rows]], rng)
+    pooling = Pooling.of(data.sampled_rows(rng), rng)
     first = np.zeros(1, int)
     inputs = data.padded(data.inputs, first)
     count = pooling.unprojected(data.observed_of(first), inputs, first).shape[1] - 1

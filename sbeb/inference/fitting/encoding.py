@@ -24,7 +24,6 @@ PILOT_ROWS, FEWEST_SIMULATIONS = 1_000_000, 400  # a round, for long units
 # make a shared parameter's working SD too wide.
 VARYING_WIDTH, SHARED_WIDTH = 1.3, 0.6
 ENCODER_ROUNDS = 2  # it learns from this many rounds' worth of simulations
-SAMPLED_ROWS = 20_000
 
 
 def pilot_length(settings: Settings) -> int:
@@ -76,10 +75,7 @@ def _like_the_start(job: Job) -> NormalMixture:
 
 def _with_pooling(job: Job, rough: NormalMixture, count: int, journal: Journal, rng: Rng) -> Job:
     model, data = job.model, job.model.table
-    # Units count alike, so that a very long one does not set the scale of all.
-    units = rng.integers(len(data.labels), size=SAMPLED_ROWS)
-    rows = data.starts[units] + rng.integers(data.lengths[units])
-    pooling = Pooling.of(np.c_[data.observed[rows], data.inputs[rows]], rng)
+    pooling = Pooling.of(data.sampled_rows(rng), rng)
 
     def learn() -> dict[str, Array]:
         units = evenly(np.arange(len(model.design)), count, rng)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sbeb.arrays import Array
+from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.inputs.data import Data
 from sbeb.inference.inputs.labels import places_of
@@ -17,6 +17,7 @@ from sbeb.inference.inputs.table_source import Units, read_units
 # All units are padded to one length, but for those that are longer than both of these.
 ALWAYS_PADDED_TO = 64
 TIMES_THE_MEDIAN = 6
+SAMPLED_ROWS = 20_000
 CELLS_IN_A_CALL = 2_000_000
 FEWEST_TO_BLAME_PADDING = 30
 MOST_DESCRIBED_LEVELS = 20
@@ -60,6 +61,12 @@ class TableData(Data):
     def steps(self) -> Array:
         """(rows,): each row's place in its unit, from 0."""
         return np.asarray(np.arange(len(self.inputs)) - self.starts.repeat(self.lengths))
+
+    def sampled_rows(self, rng: Rng) -> Array:
+        """(S, k + m): observed and input columns. Units count alike, however long they are."""
+        units = rng.integers(len(self.labels), size=SAMPLED_ROWS)
+        rows = self.starts[units] + rng.integers(self.lengths[units])
+        return np.asarray(np.c_[self.observed[rows], self.inputs[rows]])
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
         if inputs is not None or covariates is not None:
