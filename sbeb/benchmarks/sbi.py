@@ -16,11 +16,11 @@ from sbeb.benchmarks.timing import timed_fit
 from sbeb.errors import InputError
 from sbeb.inference.inputs.bounds import Bounds
 from sbeb.pipeline.execute import generator
-from sbeb.studies.base import Problem
+from sbeb.studies.base import Problem, Study
 from sbeb.studies.linear_gaussian import LinearGaussian
 from sbeb.studies.oscillator import Oscillator
 
-STUDIES = {"linear_gaussian": LinearGaussian, "oscillator": Oscillator}
+STUDIES: dict[str, type[Study]] = {"linear_gaussian": LinearGaussian, "oscillator": Oscillator}
 SEEDS = (0, 1)
 # A new network each round is sbi's usual use; going on from the last one is its fastest.
 PEERS = {"sbi_mdn": False, "sbi_mdn_warm_start": True}
