@@ -17,6 +17,7 @@ from sbeb.studies.features import unit_names
 KEPT_PRIOR_DRAWS = 1000
 POPULATION_DRAWS = 10_000
 DRAWS_IN_MEMORY = 5_000_000
+UNITS_IN_CACHE = 16
 DRAWS_TO_CHECK = 20
 NO_ERRORS = dict.fromkeys(("se", "lower_90", "upper_90"), np.nan)
 
@@ -84,14 +85,21 @@ def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
     else:
         count = int(np.clip(DRAWS_IN_MEMORY // (n * d), 20, 1000))
         draws = natural(estimate.sample_posterior(count))
-        # Sorted, and side by side in memory, a unit's draws give their quantiles far sooner.
-        ordered = np.moveaxis(draws, 0, -1).copy()
-        ordered.sort()
-        ends = np.quantile(ordered, [0.05, 0.95], axis=-1, overwrite_input=True)
-        statistics = [draws.mean(0), draws.std(0), *ends]
+        starts = range(0, draws.shape[1], UNITS_IN_CACHE)
+        parts = [_statistics(draws[:, start : start + UNITS_IN_CACHE]) for start in starts]
+        statistics = list(np.concatenate(parts, axis=1))
     record.arrays["units"] = np.stack(statistics)
     if record.arrays["units"].shape[1:] != (n, d):
         raise InputError(
             f"The study names {n} units and {d} parameters, but the estimates have shape "
             f"{record.arrays['units'].shape[1:]}."
         )
+
+
+def _statistics(draws: Array) -> Array:
+    """(S, m, d) -> (4, m, d): the mean, the SD, and the 5% and 95% quantiles."""
+    # Sorted, and side by side in memory, a unit's draws give their quantiles far sooner.
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    ends = np.quantile(ordered, [0.05, 0.95], axis=-1)
+    return np.stack([ordered.mean(-1), ordered.std(-1), *ends])

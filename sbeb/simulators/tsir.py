@@ -50,11 +50,13 @@ def reports(
     first, stop = window
     cases = np.zeros((stop - first, len(natural)))
     imported = iota**alpha
+    sizes = np.ascontiguousarray(population.T, float)
+    born = np.ascontiguousarray(births.T, float)
     for t in range(stop):
         season = beta[t % BIWEEKS_A_YEAR]
-        sizes = population[:, t].take(cities)
-        new = poisson(_expected(season, susceptible, infected, iota, alpha, imported, sizes), rng)
-        left = np.maximum(susceptible + births[:, t].take(cities) - new, 1.0)
+        means = _expected(season, susceptible, infected, iota, alpha, imported, sizes[t], cities)
+        new = poisson(means, rng)
+        left = _left(susceptible, new, born[t], cities)
         if t >= first:
             cases[t - first] = negative_binomial(rho * new, kappa, rng)
         if t < last_start:
@@ -72,15 +74,25 @@ def _expected(
     alpha: Array,
     imported: Array,
     population: Array,
+    cities: Array,
 ) -> Array:
-    """beta S (I + iota)^alpha / N. All are (B,), and `imported` is iota^alpha.
+    """beta S (I + iota)^alpha / N. `imported` is iota^alpha. All are (B,) but `population`, (n,).
 
     The power is the costly part, and between epidemics I is 0.
     """
     means = np.empty(len(beta))
     for b in range(len(beta)):
         pressure = imported[b] if infected[b] == 0 else (infected[b] + iota[b]) ** alpha[b]
-        mean = beta[b] * susceptible[b] * pressure / population[b]
+        mean = beta[b] * susceptible[b] * pressure / population[cities[b]]
         # The cap only keeps an exploding epidemic within the Poisson sampler's range.
         means[b] = 1e12 if mean > 1e12 else mean
     return means
+
+
+@compiled
+def _left(susceptible: Array, infected: Array, births: Array, cities: Array) -> Array:
+    """max(S + b - I, 1). All are (B,) but `births`, (n,)."""
+    left = np.empty(len(susceptible))
+    for b in range(len(left)):
+        left[b] = np.maximum(susceptible[b] + births[cities[b]] - infected[b], 1.0)
+    return left

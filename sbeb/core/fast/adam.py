@@ -36,8 +36,19 @@ class Adam:
         return [self.first, self.second]
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
+        """size m / (sqrt(v) + 1e-8), where m and v are running means of g and g^2."""
         self.steps += 1
-        self.first += (1 - BETAS[0]) * (gradient - self.first)
-        self.second += (1 - BETAS[1]) * (gradient * gradient - self.second)
+        # All in two arrays, which then stay in the processor's cache.
+        work = gradient - self.first
+        work *= 1 - BETAS[0]
+        self.first += work
+        np.square(gradient, out=work)
+        work -= self.second
+        work *= 1 - BETAS[1]
+        self.second += work
+        np.sqrt(self.second, out=work)
+        work += 1e-8
         size = learning_rate * math.sqrt(1 - BETAS[1] ** self.steps) / (1 - BETAS[0] ** self.steps)
-        return np.asarray(size * self.first / (np.sqrt(self.second) + 1e-8))
+        change: Array = size * self.first
+        change /= work
+        return change

@@ -187,12 +187,16 @@ class Choice(PanelStudy):
 
 def predict(beta: Array, menus: Array, offered: Array) -> Array:
     """log pi_hat_itj = log mean_s pi_itj(beta_si). beta (S, n, d) -> (n, T, J)."""
+    import torch  # slow to import, so the Snakefile must not
+
     rows = max(1, CELLS_AT_ONCE // (len(beta) * offered[0].size))
     parts = []
     for start in range(0, len(menus), rows):
         part = slice(start, start + rows)
         given = beta[:, part].swapaxes(0, 1), menus[part], offered[part]
-        odds = np.exp(logit.relative_utilities(*given))
+        odds = logit.relative_utilities(*given)
+        # e^u in place. Without AVX-512, this is several times faster than either library's exp.
+        torch.from_numpy(odds).mul_(1 / np.log(2)).exp2_()
         mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / len(beta)
         if (mean[offered[part]] > SMALLEST_CHANCE).all():
             parts.append(np.log(mean, out=np.full_like(mean, -np.inf), where=offered[part]))
