@@ -71,6 +71,11 @@ class Method:
         return bool(getattr(self.module, "returns_fit", False))
 
     @property
+    def learns_prior(self) -> bool:
+        """Whether it does so in one stage. A method with rounds need not declare it."""
+        return bool(getattr(self.module, "learns_prior", False))
+
+    @property
     def takes_settings(self) -> bool:
         parameter = inspect.signature(self.module.run).parameters.get("settings")
         return parameter is not None and "settings" not in self.keywords

@@ -29,6 +29,7 @@ class Ledger:
     charged: int = 0
     simulations: int = 0  # more than was charged, if a table's fit made a pilot
     dropped: int = 0
+    likelihoods: int = 0  # evaluations of the study's, for one unit at one z
     last_fit: "Fit | None" = None
 
     def charge(self, count: int) -> None:
@@ -218,6 +219,7 @@ class ReferenceTask(Task):
     def __init__(self, problem: Problem, needs: tuple[str, ...], *arguments: Any) -> None:
         super().__init__(problem, *arguments)
         self._granted = {need: getattr(problem, need) for need in needs}
+        self._table = problem.log_likelihood_table if "log_likelihood" in needs else None
 
     @property
     def true_prior(self) -> Any:
@@ -229,15 +231,43 @@ class ReferenceTask(Task):
         return self._draws(self.true_prior, count, rng)
 
     def log_likelihood(self, z: Array, units: Array) -> Array:
-        """log p(x_i | z) of the observed `units` (B,), at z (B, d). It is -inf outside `bounds`."""
+        """log p(x_i | z) of the observed `units` (B,), at z (B, d).
+
+        It is -inf outside `bounds`, and where the model cannot be worked out.
+        """
         function = self._needed("log_likelihood")
         z = self._checked_parameters(z, "task.log_likelihood")
         units = self._checked_units(units, len(z), "task.log_likelihood")
         values = np.full(len(z), -np.inf)
         inside = self._bounds.contain(z)
         if inside.any():
-            values[inside] = function(z[inside], units[inside])
-        return values
+            found = np.asarray(function(z[inside], units[inside]))
+            if found.shape != (inside.sum(),):
+                raise InputError(
+                    f"The study's log_likelihood returned shape {found.shape} for {inside.sum()} "
+                    "rows of z. It must return one number for each."
+                )
+            values[inside] = found
+        self._ledger.likelihoods += len(z)
+        return np.fmax(values, -np.inf)
+
+    def log_likelihood_table(self, z: Array) -> Array:
+        """(B, n): the same for every unit at each of z (B, d). Many studies have a quick way."""
+        self._needed("log_likelihood")
+        z = self._checked_parameters(z, "task.log_likelihood_table")
+        n = len(self._observed)
+        if self._table is None:
+            units = np.tile(np.arange(n), len(z))
+            return self.log_likelihood(z.repeat(n, axis=0), units).reshape(len(z), n)
+        inside = self._bounds.contain(z)
+        if inside.all():
+            values = self._table(z)
+        else:
+            values = np.full((len(z), n), -np.inf)
+            if inside.any():
+                values[inside] = self._table(z[inside])
+        self._ledger.likelihoods += values.size
+        return np.asarray(np.fmax(values, -np.inf, out=values))
 
     def _needed(self, need: str) -> Any:
         if need not in self._granted:
@@ -265,6 +295,7 @@ def _without_answers(problem: Problem) -> Problem:
         score_forecast=None,
         true_prior=None,
         log_likelihood=None,
+        log_likelihood_table=None,
         per_unit=None,
         forecasts={},
     )

@@ -19,6 +19,7 @@ from sbeb.pipeline.run import Run
 from sbeb.python_files import place_of
 from sbeb.studies.base import Confined, Estimate, Forecast, Problem, Study
 from sbeb.studies.features import unit_names
+from sbeb.studies.prior_distance import PriorDistance
 
 if TYPE_CHECKING:
     from sbeb.inference.analysis.result import Fit
@@ -50,10 +51,12 @@ class Attempt:
         self.fit: Fit | None = None  # if the result is that of `task.fit`
         self.rounds: list[dict[str, float]] = []
         self.seconds = 0.0  # of the method, without the scoring of its rounds
-        self._fit_scores: list[float] = []
+        self.prior_distance = None if problem.true_prior is None else PriorDistance(problem)
+        self._fit_scores: list[dict[str, float]] = []
+        self._clock = 0.0  # when `seconds` was last brought up to date
 
     def result(self) -> Estimate | Scored:
-        started = time.perf_counter()
+        self._clock = time.perf_counter()
         function = own_baseline(self.method, self.problem, self.ledger) or self.method.module.run
         keywords = {k: self.method.keywords[k].read(v) for k, v in self.run.keywords.items()}
         if self.method.takes_settings:
@@ -68,7 +71,7 @@ class Attempt:
         if self.method.returns_fit and self.fit is None:
             with self.blame():
                 raise MethodError("it declares returns_fit, but its result is not task.fit's.")
-        self.seconds += time.perf_counter() - started
+        self._count_time()
         return result
 
     def simulations(self) -> int:
@@ -96,8 +99,8 @@ class Attempt:
         def on_round(fit: "Fit") -> None:
             done = len(fit.state.records) - 1
             del self._fit_scores[done:]  # a table's rounds may start over
-            is_last = done >= self.settings.rounds  # it gets the run's own score
-            self._fit_scores.append(math.nan if is_last else self._score_of_round(fit, done))
+            is_last = done >= self.settings.rounds  # it gets the run's own scores
+            self._fit_scores.append({} if is_last else self._scores_of_round(fit, done))
 
         arguments = (self.settings, self.ledger, self.rng, on_round)
         if self.method.needs:
@@ -107,7 +110,7 @@ class Attempt:
     def _take_rounds_of_fit(self) -> None:
         if self.fit is not None:
             scored = zip(self.fit.state.records, self._fit_scores, strict=True)
-            self.rounds = [{**row, "score": score} for row, score in scored]
+            self.rounds = [row | scores for row, scores in scored]
 
     def _last_of(self, values: Iterator[Any]) -> Estimate | Scored:
         result = None
@@ -127,7 +130,7 @@ class Attempt:
                 "simulations": self.ledger.simulations - simulations,
                 "dropped": self.ledger.dropped - dropped,
             }
-            self.rounds.append(row | {"score": self._score_of_round(result, number)})
+            self.rounds.append(row | self._scores_of_round(result, number))
             simulations = self.ledger.simulations
             dropped = self.ledger.dropped
         if result is None:
@@ -159,17 +162,28 @@ class Attempt:
     def _shape(self) -> tuple[int, int]:
         return len(unit_names(self.problem)), len(self.problem.parameters)
 
-    def _score_of_round(self, result: Estimate | Scored, number: int) -> float:
+    def _scores_of_round(self, result: Estimate | Scored, number: int) -> dict[str, float]:
+        """With the method's `seconds` so far."""
+        self._count_time()
+        scores = {"seconds": self.seconds, "score": math.nan}
         every = math.ceil(self.settings.rounds / MOST_SCORED_ROUNDS) or 1
-        if number % every or not self.study.scored_by_round:
-            return math.nan
-        started = time.perf_counter()
-        if isinstance(result, Scored):
-            metrics = result.metrics
-        else:
-            metrics = self.problem.score(result, self.scoring_rng, False)
-        self.seconds -= time.perf_counter() - started
-        return float(metrics.get(self.study.metric, math.nan))
+        if number % every:
+            return scores
+        if self.study.scored_by_round:
+            if isinstance(result, Scored):
+                metrics = result.metrics
+            else:
+                metrics = self.problem.score(result, self.scoring_rng, False)
+            scores["score"] = float(metrics.get(self.study.metric, math.nan))
+        if self.prior_distance is not None and not isinstance(result, Scored):
+            scores["prior_distance"] = self.prior_distance.of(result)
+        self._clock = time.perf_counter()  # scoring is not the method's time
+        return scores
+
+    def _count_time(self) -> None:
+        now = time.perf_counter()
+        self.seconds += now - self._clock
+        self._clock = now
 
 
 def _with_returned_value(values: Iterator[Any]) -> Iterator[Any]:

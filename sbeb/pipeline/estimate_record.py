@@ -13,6 +13,7 @@ from sbeb.methods.task import bounds_of
 from sbeb.pipeline.record import Record
 from sbeb.studies.base import Estimate, PointEstimate, Problem
 from sbeb.studies.features import unit_names
+from sbeb.studies.prior_distance import PriorDistance
 
 KEPT_PRIOR_DRAWS = 1000
 POPULATION_DRAWS = 10_000
@@ -59,6 +60,15 @@ def keep_population_rows(
     record.scales = [link.format(name) for link, name in zip(bounds.links, names, strict=True)]
     if problem.score_population is not None:
         record.metrics |= problem.score_population(rows)
+
+
+def keep_prior_distance(
+    estimate: Estimate, distance: PriorDistance, problem: Problem, record: Record
+) -> None:
+    """A study's own score of that name stays."""
+    natural = problem.natural or np.asarray
+    record.metrics.setdefault("prior_distance", distance.of(estimate))
+    record.arrays["true_prior"] = natural(distance.true_draws[:KEPT_PRIOR_DRAWS])
 
 
 def warn_if_out_of_bounds(estimate: Estimate, problem: Problem) -> None:

@@ -20,7 +20,12 @@ from sbeb.inference.inputs.randomness import seeded_globals
 from sbeb.methods import method_of
 from sbeb.pipeline.attempt import Attempt
 from sbeb.pipeline.catalogue import study_class
-from sbeb.pipeline.estimate_record import keep_population, keep_units, warn_if_out_of_bounds
+from sbeb.pipeline.estimate_record import (
+    keep_population,
+    keep_prior_distance,
+    keep_units,
+    warn_if_out_of_bounds,
+)
 from sbeb.pipeline.own_baselines import Scored
 from sbeb.pipeline.record import Record
 from sbeb.pipeline.run import Run
@@ -74,16 +79,19 @@ def _execute(run: Run) -> Record:
     rng = generator(*identity)
     # What the workflow itself draws must not move the method's random numbers.
     own_rng = generator(*identity, "workflow")
-    attempt = Attempt(method, run, study, problem, rng, own_rng)
+    with seeded_globals(generator(run.study, "true prior"), threads=1):
+        attempt = Attempt(method, run, study, problem, rng, own_rng)
     with seeded_globals(own_rng, run.settings.get("threads", 1)):
         result = attempt.result()
     record = Record({}, attempt.rounds, {"fit_seconds": attempt.seconds})
+    record.learns_prior = method.learns_prior or len(record.rounds) > 1
     if isinstance(result, Scored):
         record.metrics = result.metrics
     else:
         with seeded_globals(own_rng, threads=1):
             _score_and_keep(result, attempt, record)
     record.simulations = attempt.simulations()
+    record.likelihoods = attempt.ledger.likelihoods
     if run.length is not None:
         record.metrics |= {"units": len(problem.observed), "units_left_out": problem.units_left_out}
     record.metrics = {name: float(value) for name, value in record.metrics.items()}
@@ -91,7 +99,10 @@ def _execute(run: Run) -> Record:
         with attempt.blame():
             raise FitError(f"The score has no finite '{study.metric}': {record.metrics}.")
     if record.rounds:
-        record.rounds[-1]["score"] = record.metrics[study.metric]
+        last = record.rounds[-1]
+        last["score"] = record.metrics[study.metric]
+        last["prior_distance"] = record.metrics.get("prior_distance", math.nan)
+        last["seconds"] = attempt.seconds
     record.costs["total_seconds"] = time.perf_counter() - started
     return record
 
@@ -119,10 +130,12 @@ def _score_and_keep(estimate: Estimate, attempt: Attempt, record: Record) -> Non
         # The spread of point estimates overstates the population's, so it is kept only for a
         # study that is about its population, or to show how the rounds moved it.
         is_wanted = attempt.study.shows_population() or problem.score_population is not None
-        if is_wanted or len(record.rounds) > 1 or not isinstance(estimate, PointEstimate):
+        if is_wanted or record.learns_prior or not isinstance(estimate, PointEstimate):
             keep_population(estimate, problem, record, attempt.own_rng)
         warn_if_out_of_bounds(estimate, problem)
         if run.check:
             warn("This run is not checked: check() needs the result of task.fit.", InputWarning)
     record.metrics = problem.score(estimate, attempt.rng, True) | record.metrics
     keep_units(estimate, problem, record)
+    if attempt.prior_distance is not None:
+        keep_prior_distance(estimate, attempt.prior_distance, problem, record)

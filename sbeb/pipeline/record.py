@@ -25,6 +25,9 @@ class Record:
     scales: list[str] = field(default_factory=list)
     """Each parameter as the population table has it, such as log(rate)."""
     simulations: int = 0
+    likelihoods: int = 0
+    """Evaluations of the study's likelihood, for one unit at one z."""
+    learns_prior: bool = False
     problems: list[str] | None = None
     """What `check()` found; None if it was not run."""
     model_problems: list[str] = field(default_factory=list)
@@ -37,8 +40,9 @@ class Record:
     options: dict[str, Any] = field(default_factory=dict)
     """The study's, for a table."""
     arrays: dict[str, Array] = field(default_factory=dict)
-    """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` (m, d) draws.
-    For a table: `fit`, the bytes of a saved fit, and `residuals`, a record array.
+    """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` and, if it
+    is known, `true_prior`, (m, d) draws. For a table: `fit`, the bytes of a saved fit, and
+    `residuals`, a record array.
     """
 
     def write(self, path: str | Path) -> None:

@@ -160,10 +160,11 @@ def rounds(manifest: Manifest) -> pd.DataFrame:
         {ROUND_COLUMNS[name]: value for name, value in row.items() if name in ROUND_COLUMNS}
         | keys
         | {"metric": manifest.studies[keys["study"]]["metric"]}
+        | {"prior_distance": row.get("prior_distance", np.nan)}
         for keys, record in manifest.records()
         for row in record.rounds
     ]
-    return manifest.frame(rows, [*ROUND_COLUMNS.values(), "metric"])
+    return manifest.frame(rows, [*ROUND_COLUMNS.values(), "metric", "prior_distance"])
 
 
 def timings(manifest: Manifest) -> pd.DataFrame:
@@ -211,7 +212,7 @@ def priors(manifest: Manifest) -> pd.DataFrame:
     rows = []
     for keys, record in manifest.records("start", "prior"):
         for array, prior in (("start", "starting"), ("prior", "learned")):
-            if len(record.rounds) > 1 and array in record.arrays:
+            if record.learns_prior and array in record.arrays:
                 draws = record.arrays[array]
                 statistics = {"mean": draws.mean(0), "sd": draws.std(0)}
                 statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}

@@ -40,6 +40,53 @@ def choose(beta: Array, respondents: Array, menus: Array, offered: Array, rng: R
     return _invert_cdf(*map(np.ascontiguousarray, arrays))
 
 
+def log_likelihoods(
+    beta: Array, respondents: Array, menus: Array, offered: Array, choices: Array
+) -> Array:
+    """sum_t log pi_{t, x_t} of beta (B, d), for the choices (n, T) of `respondents` (B,)."""
+    arrays = (beta, respondents, menus, offered, choices)
+    return _log_likelihoods(*map(np.ascontiguousarray, arrays))
+
+
+def log_likelihood_table(beta: Array, menus: Array, offered: Array, choices: Array) -> Array:
+    """The same for every respondent at each beta, (B, n). A task that many saw is done once."""
+    n, tasks, alternatives, d = menus.shape
+    menus = menus.reshape(n * tasks, alternatives, d)
+    offered = offered.reshape(n * tasks, alternatives)
+    # Each task as one string of bytes, which are far quicker to sort than rows of numbers.
+    described = np.hstack([menus.reshape(n * tasks, -1), offered])
+    keys = described.view(f"V{described[0].nbytes}")[:, 0]
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    log_pi = log_probabilities(beta[None], menus[None, firsts], offered[None, firsts])[0]
+    table = np.zeros((n, len(beta)))
+    for task, choice in zip(which.reshape(n, tasks).T, choices.T, strict=True):
+        table += log_pi[task, choice]
+    return table.T
+
+
+@compiled
+def _log_likelihoods(
+    beta: Array, respondents: Array, menus: Array, offered: Array, choices: Array
+) -> Array:
+    _, tasks, alternatives, attributes = menus.shape
+    totals = np.zeros(len(beta))
+    utilities = np.empty(alternatives)
+    for b, i in enumerate(respondents):
+        for t in range(tasks):
+            top = -np.inf
+            for j in range(alternatives):
+                utility = 0.0
+                for a in range(attributes):
+                    utility += menus[i, t, j, a] * beta[b, a]
+                utilities[j] = utility if offered[i, t, j] else -np.inf
+                top = max(top, utilities[j])
+            odds = 0.0
+            for j in range(alternatives):
+                odds += np.exp(utilities[j] - top)
+            totals[b] += utilities[choices[i, t]] - top - np.log(odds)
+    return totals
+
+
 @compiled
 def _invert_cdf(
     beta: Array, respondents: Array, menus: Array, offered: Array, uniform: Array

@@ -38,6 +38,17 @@ def two_moons(z: Array, rng: Rng) -> Array:
     )
 
 
+def two_moons_log_likelihood(z: Array, x: Array) -> Array:
+    """log N(r; 0.1, 0.01^2) - log(pi r) on the half circle, and -inf off it. Both are (B, 2)."""
+    z1, z2 = z.T / np.sqrt(2)
+    across = x[:, 0] - 0.25 + np.abs(z1 + z2)
+    up = x[:, 1] - z2 + z1
+    radius = np.sqrt(across**2 + up**2)
+    with np.errstate(divide="ignore"):
+        log_scale = np.log(0.01 * np.sqrt(2 * np.pi) * np.pi * radius)
+    return np.where(across > 0, -(((radius - 0.1) / 0.01) ** 2) / 2 - log_scale, -np.inf)
+
+
 def slcp(z: Array, rng: Rng) -> Array:
     """Four normal points: mean (z1, z2), SDs z3^2 and z4^2, correlation tanh z5.
 
@@ -48,3 +59,16 @@ def slcp(z: Array, rng: Rng) -> Array:
     second = correlation * first + np.sqrt(1 - correlation**2) * second
     points = z[:, None, :2] + z[:, None, 2:4] ** 2 * np.stack([first, second], axis=-1)
     return np.asarray(points.reshape(len(z), 8))
+
+
+def slcp_log_likelihood(z: Array, x: Array) -> Array:
+    """The sum of the four points' normal log densities. (B, 5) and (B, 8) -> (B,)."""
+    with np.errstate(all="ignore"):  # an SD of 0 gives NaN, which callers take as no chance
+        sds = z[:, 2:4] ** 2
+        first = (x[:, 0::2] - z[:, :1]) / sds[:, :1]
+        second = (x[:, 1::2] - z[:, 1:2]) / sds[:, 1:]
+        # Given the first, the second has the mean tanh(z5) first and the SD 1 / cosh(z5).
+        cosh = np.cosh(z[:, 4:])
+        residual = cosh * second - np.sinh(z[:, 4:]) * first
+        log_scale = np.log(2 * np.pi * sds[:, 0] * sds[:, 1] / cosh[:, 0])
+        return np.asarray(-(first**2 + residual**2).sum(1) / 2 - 4 * log_scale)

@@ -102,7 +102,7 @@ class Problem:
     natural: Callable[[Array], Array] | None = None
     """Maps z (..., d) to the scale that people read."""
     true_prior: Any = None
-    """For methods that declare `needs = "true_prior"`, as `oracle` does."""
+    """For `prior_distance`, and methods that declare `needs = "true_prior"`, as `oracle` does."""
     per_unit: Callable[[int, Rng], Array] | None = None
     """The study's own `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
     forecasts: Mapping[str, Callable[[], dict[str, float]]] = field(default_factory=dict)
@@ -127,6 +127,8 @@ class Problem:
     """(z (B, d), units (B,)) -> log p(x_unit | z), (B,). See `Study.has_likelihood`."""
     score_forecast: Callable[[Array], dict[str, float]] | None = None
     """The values of a `Forecast` -> metrics."""
+    log_likelihood_table: Callable[[Array], Array] | None = None
+    """z (B, d) -> `log_likelihood` of every unit at each z, (B, n), if there is a quick way."""
 
     def names_by_size(self, means: Array) -> list[str]:
         """`parameters`, with the `interchangeable` ones handed out from the largest mean down."""
@@ -199,3 +201,13 @@ class Study(Schema):
 
         What it passes to `sbeb.notes.note` is printed once, and kept with the results.
         """
+
+
+def defines_likelihood(study: type[Study]) -> bool:
+    """A class that replaces `simulate` does not inherit the `log_likelihood` of the old one."""
+    for parent in study.__mro__:
+        if "log_likelihood" in vars(parent):
+            return True
+        if "simulate" in vars(parent):
+            break
+    return False

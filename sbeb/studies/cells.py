@@ -7,8 +7,9 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import CELLS
-from sbeb.simulators.translation import log_fluorescence
+from sbeb.simulators.translation import log_fluorescence, mean_and_sd
 from sbeb.studies.base import PeerValue
+from sbeb.studies.normal_noise import normal_log_density
 from sbeb.studies.peers import PeerStudy, Terms
 from sbeb.studies.synthetic import Normal
 
@@ -48,6 +49,9 @@ class Cells(PeerStudy):
 
     def simulate(self, z: Array, times: Array, rng: Rng) -> Array:
         return log_fluorescence(z, times, rng)
+
+    def log_likelihood(self, z: Array, times: Array, values: Array) -> Array:
+        return normal_log_density(values, *mean_and_sd(z, times))
 
     def summarise(self, times: Array) -> Callable[[Array], Array]:
         """Means over blocks that lengthen with time, and the log size of the late steps."""

@@ -43,6 +43,11 @@ def unit_names(problem: Problem) -> list[str]:
 def _data_of(problem: Problem) -> Data:
     if problem.columns is None:
         return ArrayData.of(problem.observed, problem.inputs)
+    return table_of(problem)
+
+
+def table_of(problem: Problem) -> TableData:
+    assert problem.columns is not None
     columns = {"inputs": None, "code_page": None, **problem.columns}
     layout = layout_of(
         columns["unit"], columns["observed"], columns["inputs"], None, columns["code_page"]

@@ -1,13 +1,15 @@
 """A conjugate Gaussian model."""
 
+import numpy as np
 from pydantic import Field
 
-from sbeb.arrays import Array, Rng
-from sbeb.simulators.static import LOADINGS, linear_gaussian
-from sbeb.studies.synthetic import Normal, SyntheticStudy, normal_log_density
+from sbeb.arrays import Array
+from sbeb.simulators.static import LOADINGS
+from sbeb.studies.normal_noise import NormalNoiseStudy
+from sbeb.studies.synthetic import Normal
 
 
-class LinearGaussian(SyntheticStudy):
+class LinearGaussian(NormalNoiseStudy):
     title = "Linear Gaussian"
     parameters = ("z1", "z2", "z3")
     true_prior = Normal([0, 0, 0], 1)
@@ -16,8 +18,5 @@ class LinearGaussian(SyntheticStudy):
     noise: float = Field(default=0.3, ge=0)
     """SD of the observation noise."""
 
-    def simulate(self, z: Array, rng: Rng) -> Array:
-        return linear_gaussian(z, self.noise, rng)
-
-    def log_likelihood(self, z: Array, x: Array) -> Array:
-        return normal_log_density(x, z @ LOADINGS.T, self.noise)
+    def noiseless(self, z: Array) -> Array:
+        return np.asarray(z @ LOADINGS.T)

@@ -2,12 +2,13 @@
 
 from pydantic import Field
 
-from sbeb.arrays import Array, Rng
-from sbeb.simulators.static import nonlinear_mean, nonlinear_static
-from sbeb.studies.synthetic import Normal, SyntheticStudy, normal_log_density
+from sbeb.arrays import Array
+from sbeb.simulators.static import nonlinear_mean
+from sbeb.studies.normal_noise import NormalNoiseStudy
+from sbeb.studies.synthetic import Normal
 
 
-class NonlinearStatic(SyntheticStudy):
+class NonlinearStatic(NormalNoiseStudy):
     title = "Nonlinear static"
     parameters = ("z1", "z2", "z3")
     true_prior = Normal([0, 0, 0], 1)
@@ -16,8 +17,5 @@ class NonlinearStatic(SyntheticStudy):
     noise: float = Field(default=0.1, ge=0)
     """SD of the observation noise."""
 
-    def simulate(self, z: Array, rng: Rng) -> Array:
-        return nonlinear_static(z, self.noise, rng)
-
-    def log_likelihood(self, z: Array, x: Array) -> Array:
-        return normal_log_density(x, nonlinear_mean(z), self.noise)
+    def noiseless(self, z: Array) -> Array:
+        return nonlinear_mean(z)

@@ -2,12 +2,13 @@
 
 from pydantic import Field
 
-from sbeb.arrays import Array, Rng
+from sbeb.arrays import Array
 from sbeb.simulators.oscillator import oscillator
-from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform, normal_log_density
+from sbeb.studies.normal_noise import NormalNoiseStudy
+from sbeb.studies.synthetic import POSITIVE, TIMES, Uniform
 
 
-class Oscillator(SyntheticStudy):
+class Oscillator(NormalNoiseStudy):
     title = "Oscillator"
     parameters = ("omega", "gamma")
     true_prior = Uniform([0.5, 0.05], [1.5, 0.3])
@@ -17,8 +18,5 @@ class Oscillator(SyntheticStudy):
     noise: float = Field(default=0.3, ge=0)
     """SD of the observation noise."""
 
-    def simulate(self, z: Array, rng: Rng) -> Array:
-        return rng.normal(oscillator(z, TIMES), self.noise)
-
-    def log_likelihood(self, z: Array, x: Array) -> Array:
-        return normal_log_density(x, oscillator(z, TIMES), self.noise)
+    def noiseless(self, z: Array) -> Array:
+        return oscillator(z, TIMES)

@@ -10,7 +10,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.data.series import Series, read_series
 from sbeb.data.sources import Source
-from sbeb.studies.base import PeerValue, Problem, Study
+from sbeb.studies.base import PeerValue, Problem, Study, defines_likelihood
 from sbeb.studies.synthetic import Normal
 
 Terms = dict[tuple[str, str], float]
@@ -34,6 +34,11 @@ class PeerStudy(Study):
     @abstractmethod
     def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]: ...
 
+    @classmethod
+    def has_likelihood(cls) -> bool:
+        """Whether it has a method `log_likelihood(z, times, values)`."""
+        return defines_likelihood(cls)
+
     def summarise(self, times: Array) -> Callable[[Array], Array] | None:
         return None
 
@@ -48,6 +53,11 @@ class PeerStudy(Study):
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         series = self.series()
+
+        def log_likelihood(z: Array, units: Array) -> Array:
+            own = getattr(self, "log_likelihood")  # noqa: B009
+            return np.asarray(own(z, series.times, series.values[units]))
+
         return Problem(
             lambda z, rng: self.simulate(z, series.times, rng),
             self.start,
@@ -59,6 +69,7 @@ class PeerStudy(Study):
             shared=self.shared,
             interchangeable=self.interchangeable,
             score_population=self._score,
+            log_likelihood=log_likelihood if self.has_likelihood() else None,
         )
 
     def _score(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:

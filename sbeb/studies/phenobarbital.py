@@ -1,5 +1,6 @@
 """Phenobarbital in 59 newborns, each with their own doses and samples, against the likelihood."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -13,6 +14,8 @@ from sbeb.inference.inputs.rows import Rows
 from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.simulators.dosing import concentration
 from sbeb.studies.base import PeerValue, Problem
+from sbeb.studies.features import table_of
+from sbeb.studies.normal_noise import normal_log_density
 from sbeb.studies.peers import by_term, gaps_to
 from sbeb.studies.synthetic import Normal
 from sbeb.studies.table import TableModel, TableStudy
@@ -34,9 +37,14 @@ EXACT = [
 
 def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
     """z is the logs of clearance, volume and the noise's SD. (B, 3) -> (B, T)."""
+    mean, sd = mean_and_sd(z, rows)
+    return np.asarray(mean + sd * rng.standard_normal(rows.shape))
+
+
+def mean_and_sd(z: Array, rows: Rows) -> tuple[Array, Array]:
+    """(B, T) and (B, 1)."""
     clearance, volume, noise = np.exp(z.clip(-30, 30)).T
-    mean = concentration(clearance, volume, rows["time"], rows["dose"])
-    return np.asarray(mean + noise[:, None] * rng.standard_normal(rows.shape))
+    return concentration(clearance, volume, rows["time"], rows["dose"]), noise[:, None]
 
 
 class Phenobarbital(TableStudy):
@@ -58,6 +66,24 @@ class Phenobarbital(TableStudy):
     def source(self) -> Source | None:
         return PHENOBARBITAL if self.data == PHENOBARBITAL.tidy_file else None
 
+    @classmethod
+    def has_likelihood(cls) -> bool:
+        return cls.table_model.simulate is simulate
+
     def problem(self, length: int | None, rng: Rng) -> Problem:
         problem = super().problem(length, rng)
-        return replace(problem, score_population=lambda rows: gaps_to(EXACT, EXACT, *by_term(rows)))
+        table = functools.cache(lambda: table_of(problem))
+
+        def log_likelihood(z: Array, units: Array) -> Array:
+            values = np.empty(len(z))
+            for part in table().parts(units):
+                mean, sd = mean_and_sd(z[part], table().inputs_of(units[part]))
+                observed = table().observed_of(units[part]).reshape(mean.shape)
+                values[part] = normal_log_density(observed, mean, sd)
+            return values
+
+        return replace(
+            problem,
+            score_population=lambda rows: gaps_to(EXACT, EXACT, *by_term(rows)),
+            log_likelihood=log_likelihood if self.has_likelihood() else None,
+        )

@@ -3,9 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from sbeb.arrays import Array, Rng
+from sbeb.arrays import Array
 from sbeb.simulators.lotka_volterra import log_populations
-from sbeb.studies.synthetic import POSITIVE, TIMES, SyntheticStudy, Uniform, normal_log_density
+from sbeb.studies.normal_noise import NormalNoiseStudy
+from sbeb.studies.synthetic import POSITIVE, TIMES, Uniform
 
 
 def populations(z: Array) -> Array:
@@ -14,7 +15,7 @@ def populations(z: Array) -> Array:
         return np.asarray(np.exp(log_populations(z, (1, 0.5), TIMES)).reshape(len(z), -1))
 
 
-class PredatorPrey(SyntheticStudy):
+class PredatorPrey(NormalNoiseStudy):
     title = "Predator-prey"
     parameters = ("alpha", "beta", "delta", "gamma")
     true_prior = Uniform([0.8, 0.05, 0.05, 0.8], [1.2, 0.1, 0.1, 1.2])
@@ -24,11 +25,8 @@ class PredatorPrey(SyntheticStudy):
     noise: float = Field(default=0.1, ge=0)
     """SD of the observation noise."""
 
-    def simulate(self, z: Array, rng: Rng) -> Array:
-        return rng.normal(populations(z), self.noise)
-
-    def log_likelihood(self, z: Array, x: Array) -> Array:
-        return normal_log_density(x, populations(z), self.noise)
+    def noiseless(self, z: Array) -> Array:
+        return populations(z)
 
 
 class FarStart(PredatorPrey):

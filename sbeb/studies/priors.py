@@ -49,6 +49,14 @@ class Uniform:
 
 
 @dataclass(frozen=True)
+class LogNormal:
+    logs: Normal
+
+    def __call__(self, count: int, rng: Rng) -> Array:
+        return np.asarray(np.exp(self.logs(count, rng)))
+
+
+@dataclass(frozen=True)
 class Moved:
     """The distribution of new_centre + scale (u - centre), where u is `prior`'s z on `scales`."""
 

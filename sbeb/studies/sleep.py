@@ -8,6 +8,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import SLEEP
 from sbeb.studies.base import PeerValue
+from sbeb.studies.normal_noise import normal_log_density
 from sbeb.studies.peers import PeerStudy, Terms, gaps_to
 from sbeb.studies.synthetic import Normal
 
@@ -23,6 +24,11 @@ LME4 = [
 ]
 
 
+def mean_and_sd(z: Array, times: Array) -> tuple[Array, Array]:
+    """intercept + slope t, (B, T), and e^noise, (B, 1)."""
+    return z[:, :1] + z[:, 1:2] * times, np.exp(np.minimum(z[:, 2:], 100))
+
+
 class Sleep(PeerStudy):
     title = "Sleep"
     metric = "gap_in_se"
@@ -35,8 +41,10 @@ class Sleep(PeerStudy):
     peer_values = LME4
 
     def simulate(self, z: Array, times: Array, rng: Rng) -> Array:
-        """intercept + slope t + N(0, e^{2 noise}). (B, 3) -> (B, T)."""
-        return rng.normal(z[:, :1] + z[:, 1:2] * times, np.exp(np.minimum(z[:, 2:], 100)))
+        return rng.normal(*mean_and_sd(z, times))
+
+    def log_likelihood(self, z: Array, times: Array, values: Array) -> Array:
+        return normal_log_density(values, *mean_and_sd(z, times))
 
     def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]:
         means = [v for v in LME4 if v.term == "mean" and v.parameter not in self.shared]

@@ -10,7 +10,7 @@ from pydantic import Field
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.inputs.priors import described, draws
-from sbeb.studies.base import Estimate, PointEstimate, Problem, Study
+from sbeb.studies.base import Estimate, PointEstimate, Problem, Study, defines_likelihood
 from sbeb.studies.priors import Normal as Normal
 from sbeb.studies.priors import Uniform as Uniform
 from sbeb.studies.priors import box_of, declared_prior, moved
@@ -52,13 +52,7 @@ class SyntheticStudy(Study):
 
     @classmethod
     def has_likelihood(cls) -> bool:
-        """A class that replaces `simulate` does not inherit the likelihood of the old one."""
-        for parent in cls.__mro__:
-            if "log_likelihood" in vars(parent):
-                return True
-            if "simulate" in vars(parent):
-                break
-        return False
+        return defines_likelihood(cls)
 
     def check_data(self) -> None:
         if type(self).problem is not SyntheticStudy.problem:
@@ -106,15 +100,6 @@ class SyntheticStudy(Study):
             support=box_of(prior),
             log_likelihood=log_likelihood if self.has_likelihood() else None,
         )
-
-
-def normal_log_density(x: Array, mean: Array, sd: float) -> Array:
-    """sum_k log N(x_k; mean_k, sd^2). (B, k) -> (B,)."""
-    if sd == 0:
-        raise InputError("With noise: 0 the data have no density, so there is no likelihood.")
-    with np.errstate(over="ignore"):
-        squares = (((x - mean) / sd) ** 2).sum(1)
-    return np.asarray(-squares / 2 - x.shape[1] * np.log(sd * np.sqrt(2 * np.pi)))
 
 
 def mean_squared_error(estimates: Array, truth: Array) -> float:

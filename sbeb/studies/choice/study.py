@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from sbeb.arrays import Array, Rng
+from sbeb.arrays import Array, Rng, exp_in_place
 from sbeb.data.sources import CAMERA
 from sbeb.data.survey_columns import Roles, usable_covariates
 from sbeb.data.surveys import Survey, read_survey
@@ -124,10 +124,10 @@ class Choice(PanelStudy):
             return logit.choose(natural(z), respondents, menus, offered, rng)
 
         def log_likelihood(z: Array, respondents: Array) -> Array:
-            shown = menus[respondents], offered[respondents]
-            log_pi = logit.log_probabilities(natural(z)[:, None], *shown)[..., 0]
-            chosen = np.take_along_axis(log_pi, choices[respondents, :, None], axis=2)
-            return np.asarray(chosen.sum((1, 2)))
+            return logit.log_likelihoods(natural(z), respondents, menus, offered, choices)
+
+        def log_likelihood_table(z: Array) -> Array:
+            return logit.log_likelihood_table(natural(z), menus, offered, choices)
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             # In batches of draws, so that memory does not grow with their number.
@@ -157,6 +157,7 @@ class Choice(PanelStudy):
             or None,
             known={"menus": menus, "offered": offered, "choices": choices, "negative": negative},
             log_likelihood=log_likelihood,
+            log_likelihood_table=log_likelihood_table,
         )
 
     def _long_enough(self, tasks: Array, length: int) -> Array:
@@ -187,16 +188,13 @@ class Choice(PanelStudy):
 
 def predict(beta: Array, menus: Array, offered: Array) -> Array:
     """log pi_hat_itj = log mean_s pi_itj(beta_si). beta (S, n, d) -> (n, T, J)."""
-    import torch  # slow to import, so the Snakefile must not
-
     rows = max(1, CELLS_AT_ONCE // (len(beta) * offered[0].size))
     parts = []
     for start in range(0, len(menus), rows):
         part = slice(start, start + rows)
         given = beta[:, part].swapaxes(0, 1), menus[part], offered[part]
         odds = logit.relative_utilities(*given)
-        # e^u in place. Without AVX-512, this is several times faster than either library's exp.
-        torch.from_numpy(odds).mul_(1 / np.log(2)).exp2_()
+        exp_in_place(odds)
         mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / len(beta)
         if (mean[offered[part]] > SMALLEST_CHANCE).all():
             parts.append(np.log(mean, out=np.full_like(mean, -np.inf), where=offered[part]))
