@@ -41,6 +41,23 @@ class Draws:
 
 
 @dataclass(frozen=True)
+class WithOwnPrior:
+    """The posteriors of an estimate, with a prior that is not their average."""
+
+    posteriors: Estimate
+    prior: Callable[[int], Array]
+
+    def posterior_mean(self) -> Array:
+        return self.posteriors.posterior_mean()
+
+    def sample_posterior(self, count: int) -> Array:
+        return self.posteriors.sample_posterior(count)
+
+    def sample_prior(self, count: int) -> Array:
+        return self.prior(count)
+
+
+@dataclass(frozen=True)
 class Checked:
     """A method's own object, whose every answer is checked."""
 

@@ -249,7 +249,7 @@ class ReferenceTask(Task):
                 )
             values[inside] = found
         self._ledger.likelihoods += len(z)
-        return np.fmax(values, -np.inf)
+        return np.asarray(np.fmax(values, -np.inf))
 
     def log_likelihood_table(self, z: Array) -> Array:
         """(B, n): the same for every unit at each of z (B, d). Many studies have a quick way."""
