@@ -148,6 +148,18 @@ def test_data_that_the_prior_cannot_make_and_a_wrong_shape_are_named():
         run("exact_fixed_prior", replace(problem, log_likelihood=lambda z, units: z), particles=200)
 
 
+def test_a_unit_that_only_a_corner_of_the_prior_can_make_gets_its_posterior():
+    def log_likelihood(z, units):
+        return np.where((units == 3) & (z[:, 0] < 3.8), -np.inf, 0.0)  # 1 draw in 6,000 is above
+
+    problem = problem_of("linear_gaussian", units=5)
+    problem = replace(problem, log_likelihood=log_likelihood, log_likelihood_table=None)
+    draws = run("exact_fixed_prior", problem, particles=400)
+    assert draws[:, 3, 0].min() >= 3.8
+    assert draws[:, 3, 0].mean() == pytest.approx(stats.truncnorm.mean(3.6, 99, 2, 0.5), abs=0.08)
+    assert draws[:, 3, 1].std() == pytest.approx(0.5, rel=0.3)
+
+
 def test_a_pool_in_parts_gives_the_same_posteriors_and_marginals(monkeypatch):
     monkeypatch.setattr(resampling, "CELLS_IN_MEMORY", 2 * 700)
     pool = stats.norm.ppf((np.arange(5000) + 0.5) / 5000)[:, None]  # in order, so that parts differ

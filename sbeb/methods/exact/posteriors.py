@@ -21,6 +21,7 @@ from sbeb.studies.prior_densities import LogDensity, log_density_of
 PARTICLES = 50_000  # of all units together
 FEWEST_FOR_A_UNIT = 32
 POOL_TIMES_PARTICLES = 4  # the most draws from the prior that the units start from
+RARE_UNITS_POOL = 100  # times the shared one
 KEPT_SHARE = 0.5  # of the effective sample size, in a stage
 MOST_STAGES = 200
 KEPT_STEPS = 8
@@ -55,7 +56,7 @@ def exact_posteriors(
         return _by_weights_alone(task, sample(POOL_TIMES_PARTICLES * n * count), count, rng)
     size = min(POOL_TIMES_PARTICLES * n * count, resampling.CELLS_IN_MEMORY // n)
     evaluate = _evaluator(task, log_density)
-    z, power, log_marginals = _first_stage(task, sample(max(size, count)), count, rng)
+    z, power, log_marginals = _first_stage(task, sample, max(size, count), count, rng)
     current = Particles.at(np.arange(n), z, evaluate)
     mix(current, evaluate, power, rng)
     for _ in range(MOST_STAGES):
@@ -90,14 +91,31 @@ def _evaluator(task: ReferenceTask, log_density: LogDensity) -> Evaluate:
 
 
 def _first_stage(
-    task: ReferenceTask, pool: Array, count: int, rng: Rng
+    task: ReferenceTask, sample: Callable[[int], Array], size: int, count: int, rng: Rng
 ) -> tuple[Array, Array, Array]:
-    """All units share one large `pool` of the prior's draws, in which each finds its modes.
+    """All units share one pool of `size` draws from the prior, in which each finds its modes.
 
     Returns the particles (n, S, d), and each unit's power and log E p(x | z)^power.
     """
-    table = resampling.by_unit(task.log_likelihood_table, pool, len(task.observed))
-    resampling.require_possible(table.max(1), len(pool))
+    n = len(task.observed)
+    pool = sample(size)
+    table = resampling.by_unit(task.log_likelihood_table, pool, n)
+    tops = table.max(1)
+    rare = np.flatnonzero(tops == -np.inf)  # their data can come from only a corner of the prior
+    table[rare] = 0  # a placeholder, until they have a larger pool of their own
+    z, power, log_marginals = _tempered(table, pool, count, rng)
+    if len(rare):
+        affordable = max(resampling.CELLS_IN_MEMORY // len(rare), size)
+        pool = sample(min(RARE_UNITS_POOL * size, affordable))
+        table = np.array([task.log_likelihood(pool, np.full(len(pool), unit)) for unit in rare])
+        tops[rare] = table.max(1)
+        resampling.require_possible(tops, len(pool))
+        z[rare], power[rare], log_marginals[rare] = _tempered(table, pool, count, rng)
+    return z, power, log_marginals
+
+
+def _tempered(table: Array, pool: Array, count: int, rng: Rng) -> tuple[Array, Array, Array]:
+    """The first stage of the units that have these log likelihoods (m, M) at the `pool` (M, d)."""
     rest = max(len(pool) - POOL_TIMES_PARTICLES * count, 0)
     likeliest = np.array([np.partition(row, rest)[rest:] for row in table])
     power = _rise(likeliest, np.ones(len(table)), count)
