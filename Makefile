@@ -6,7 +6,7 @@ TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: paper verify quick extended peers gallery benchmarks test lint test-slurm test-install docs lock
+.PHONY: paper verify quick extended claims sensitivity rivals peers gallery benchmarks test lint test-slurm test-install docs lock
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -14,7 +14,7 @@ paper: .venv/installed
 verify: .venv/installed
 	$(BIN)/sbeb verify --cores $(CORES)
 
-quick extended peers gallery: .venv/installed
+quick extended claims sensitivity rivals peers gallery: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 benchmarks: .venv/installed

@@ -13,7 +13,17 @@ seeds: [
   1105, 1106, 1107, 1108, 1109, 1110, 1111, 1112, 1113, 1114, 1115, 1116, 1117, 1118, 1119,
 ]
 
+# A fit that diverges is a finding, and no reason to stop. It has no score, so a claim that needs it
+# is judged on the other seeds.
+linear_gaussian: &counted
+  count_failures: true
+nonlinear_static: *counted
+oscillator: *counted
+predator_prey: *counted
+evolutionary: *counted
+
 choice:
+  count_failures: true
   training_lengths: [1, 2, 3, 9, 10, 11, 12]
   seeds: [
     1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008, 1009, 1010, 1011, 1012, 1013, 1014,
@@ -21,6 +31,7 @@ choice:
   ]
 
 measles:
+  count_failures: true
   seeds: [
     1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008, 1009, 1010, 1011, 1012, 1013, 1014,
     1015, 1016, 1017, 1018, 1019, 1020, 1021, 1022, 1023, 1024, 1025, 1026, 1027, 1028, 1029,

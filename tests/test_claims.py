@@ -1,12 +1,20 @@
 """Each claim's verdict, on made-up scores where the answer is plain."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from test_results import manifest
 
+from sbeb.errors import InputError
+from sbeb.figures import style
+from sbeb.figures.claims import claim_effects as draw_effects
 from sbeb.pipeline.plan import Plan
+from sbeb.pipeline.record import Record
+from sbeb.results import sensitivity
+from sbeb.results.claim_effects import claim_effects
 from sbeb.results.claims import CLAIMS, claims, positive
 from sbeb.results.published import TABLE1
 
@@ -26,7 +34,7 @@ def as_the_paper_says():
     return scores
 
 
-def verdicts(scores, seeds=3):
+def runs_of(scores, seeds=3):
     """A tuple gives a score for each seed. Seeds differ far more than methods do."""
     rows = [
         (study, method, length or None, seed, "m", np.broadcast_to(score, seeds)[seed] * 10**seed)
@@ -34,7 +42,11 @@ def verdicts(scores, seeds=3):
         for seed in range(seeds)
     ]
     runs = pd.DataFrame(rows, columns=["study", "method", "R", "seed", "metric", "value"])
-    table = claims(runs, manifest(**dict.fromkeys(runs["study"], "m"))).set_index("claim")
+    return runs, manifest(**dict.fromkeys(runs["study"], "m"))
+
+
+def verdicts(scores, seeds=3):
+    table = claims(*runs_of(scores, seeds)).set_index("claim")
     assert table["held"].tolist() == [
         {"held": True, "did not hold": False}.get(v) for v in table["verdict"]
     ]
@@ -126,3 +138,90 @@ def test_only_the_papers_settings_count_as_the_papers(section, expected):
         {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "oscillator": section}
     )
     assert [entry.as_paper for entry in plan.entries] == [expected]
+
+
+def test_an_effect_is_the_geometric_mean_ratio_with_its_t_interval():
+    own = np.array([0.5, 1, 4, 9])
+    scores = as_the_paper_says() | {("evolutionary", 0, "sbeb"): tuple(own)}
+    table = claim_effects(*runs_of(scores, seeds=4)).set_index(["claim", "case"])
+    row = table.loc["sbeb_beats_fixed_prior"].loc["evolutionary"]
+    interval = stats.ttest_1samp(np.log(own / 9), 0).confidence_interval()
+    assert row["ratio"] == pytest.approx(stats.gmean(own / 9))
+    assert [row["lower_95"], row["upper_95"]] == pytest.approx(np.exp(interval))
+    assert row["ratio_of_means"] == pytest.approx(np.average(own, weights=10.0 ** np.arange(4)) / 9)
+    assert row[["lower", "higher", "supports", "seeds"]].tolist() == [
+        "sbeb",
+        "fixed_prior",
+        "undecided",
+        4,
+    ]
+
+
+def test_the_effects_give_the_verdicts_of_the_rules():
+    rng = np.random.default_rng(100)
+    answers = {"no": -1, "undecided": 0, "yes": 1}
+    words = {-1: "did not hold", 0: "too close to call", 1: "held"}
+    seen = set()
+    for _ in range(12):
+        scores = {
+            key: tuple(score * np.exp(rng.normal(0, 0.25) + rng.normal(0, 0.08, 4)))
+            for key, score in as_the_paper_says().items()
+        }
+        effects = claim_effects(*runs_of(scores, seeds=4))
+        by_case = (
+            effects["supports"].map(answers).groupby([effects["claim"], effects["case"]]).min()
+        )
+        for name, verdict in verdicts(scores, seeds=4).items():
+            answer = by_case[name].median() if "at_most" in name else by_case[name].min()
+            assert verdict == words[answer], name
+            seen.add(verdict)
+    assert len(seen) == 3
+
+
+@pytest.mark.parametrize("seeds", [1, 3])
+def test_the_figure_has_every_comparison(seeds, tmp_path):
+    runs, about = runs_of(as_the_paper_says(), seeds)
+    with style.saved_figure([tmp_path / "f.png"]) as figure:
+        draw_effects(figure, claim_effects(runs, about), claims(runs, about), about)
+    assert [len(axes.get_yticks()) for axes in figure.axes] == [5, 2, 3, 6, 6, 8, 14, 1]
+
+
+def stored(scores, folder, stand_ins):
+    """A manifest of real files. Only the paper's methods have the paper's settings."""
+    runs, about = runs_of(scores)
+    entries = []
+    for number, run in enumerate(runs.astype(object).where(runs.notna(), None).to_dict("records")):
+        Record({"m": run["value"]}).write(folder / f"{number}.npz")
+        entries.append(run | {"path": folder / f"{number}.npz", "as_paper": run["method"] != "new"})
+    return replace(about, entries=entries, stand_ins=stand_ins)
+
+
+def test_a_stand_in_changes_the_verdicts_of_the_studies_where_it_ran(tmp_path):
+    better = {("choice", length, "new"): 0.5 for length in LENGTHS["choice"]}
+    about = stored(as_the_paper_says() | better, tmp_path, {"stronger": {"fixed_prior": "new"}})
+    table = sensitivity.verdicts(about).set_index("claim")
+    assert set(table["as in the paper"]) == {"held"}
+    assert table["stronger"][table["stronger"] != "not affected"].to_dict() == {
+        "per_unit_poor_with_few_choices": "held",
+        "fixed_prior_best_at_small_R": "held",
+        "sbeb_best_at_large_R": "did not hold",
+    }
+    effects = sensitivity.effects(about).query("case == 'R = 12' and higher == 'fixed_prior'")
+    assert effects.set_index("change")["ratio"].to_dict() == pytest.approx(
+        {"as in the paper": 1.3 / 2, "stronger": 1.3 / 0.5}
+    )
+
+
+@pytest.mark.parametrize(
+    ("stand_ins", "message"),
+    [
+        ({"a": {"sbeb_plus": "sbeb"}}, "unknown method of the paper 'sbeb_plus'"),
+        ({"a": {"sbeb": "sbeb_pluss"}}, "Did you mean 'sbeb_plus'"),
+        ({"a": {"sbeb": "sbeb_plus"}}, "no study runs sbeb_plus"),
+        ({"claim": {"sbeb": "sbeb"}}, "has a column of that name"),
+    ],
+)
+def test_a_bad_stand_in_is_named(stand_ins, message):
+    config = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "stand_ins": stand_ins}
+    with pytest.raises(InputError, match=message):
+        Plan.of(config)

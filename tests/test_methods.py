@@ -72,7 +72,8 @@ def run(task, rng):
 def test_point_estimates_get_the_error_that_least_squares_has():
     record = record_of(LEAST_SQUARES, "linear_gaussian", {"units": 5000})
     expected = 0.3**2 * np.trace(np.linalg.inv(LOADINGS.T @ LOADINGS)) / 3
-    assert record.metrics == {"mse": pytest.approx(expected, rel=0.08)}  # its SD is 1.6%
+    assert record.metrics.keys() == {"mse", "prior_distance"}
+    assert record.metrics["mse"] == pytest.approx(expected, rel=0.08)  # its SD is 1.6%
     assert record.simulations == 0
     assert np.isnan(record.arrays["units"][1:]).all()
 

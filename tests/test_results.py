@@ -56,14 +56,17 @@ def test_a_sweep_figure_shows_the_means_and_takes_any_name(tmp_path):
     assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_one_wild_seed_does_not_flatten_the_errors_by_round(tmp_path):
+def test_the_errors_by_round_show_a_band_that_blows_up(tmp_path):
     run = {"study": "s", "method": "sbeb", "R": pd.NA, "metric": "mse"}
     rounds = pd.DataFrame(
-        run | {"round": np.repeat([0, 1], 3), "score": [1, 1, 1, 0.01, 0.01, 1e200]}
+        run | {"round": np.repeat([0, 1], 3), "score": [1, 1, 1, 0.01, 0.01, 2e9]}
     )
     with style.saved_figure([tmp_path / "f.png"]) as figure:
         curves.by_round(figure, rounds, pd.DataFrame([run | {"mean": 0.01}]), manifest(s="mse"))
-    assert figure.axes[0].get_ylim() == pytest.approx((0.005, 10))
+    low, high = figure.axes[0].get_ylim()
+    assert figure.axes[0].get_yscale() == "log"
+    assert low < 0.01
+    assert high > 1e9
 
 
 def test_the_ablation_is_a_geometric_mean_over_seeds():

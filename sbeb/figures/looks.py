@@ -19,6 +19,13 @@ FIXED = {
     "oracle_matched": ("#332288", "P", "--"),
     "sbeb_plus": (GREEN, "D", "-"),
     "persistence": (GREY, "v", ":"),
+    # A marker may be (points, kind, angle). An exact method has its network's colour, darker.
+    "exact_oracle": ("#444444", (4, 1, 0), ":"),
+    "exact_fixed_prior": ("#A67C00", (4, 1, 45), ":"),
+    "exact_sbeb": ("#003A66", (6, 1, 0), ":"),
+    "neb": ("#E7607A", (3, 0, 30), "-."),
+    "neb_rounds": ("#A50F15", (5, 0, 36), "-."),
+    "sourcerer": ("#7A5CD6", (6, 0, 30), "-."),
 }
 # The other methods take these in turn. The first ones are the furthest from those above.
 COLOURS = ["#D7191C", "#9B30D9", "#999933", SKY, "#882255", "#66CC33", "#00CCBB", "#FF3DBE"]

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt
 
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import METHODS, MethodSettings
+from sbeb.methods.method import PAPERS_METHODS
 from sbeb.pipeline.catalogue import BUILT_IN, study_class
 from sbeb.pipeline.variants import Variant, all_variants
 from sbeb.schema import Schema
@@ -30,7 +31,16 @@ STUDIES_FIRST = (
     "timeout",
 )
 # Top-level keys that a study of one's own may have as its name.
-FREE_NAMES = ("sweep", "portable")
+FREE_NAMES = ("sweep", "portable", "stand_ins", "show_costs")
+# A variant may take the name of any other method, so that a new one never breaks a config.
+RESERVED_METHODS = (
+    *PAPERS_METHODS,
+    "fixed_prior_matched",
+    "oracle_matched",
+    "sbeb_plus",
+    "persistence",
+)
+AS_IT_IS = "as in the paper"  # the column of sensitivity.csv that has no stand-in
 
 
 def _safe_name(name: str) -> str:
@@ -56,6 +66,11 @@ class TopLevel(Schema):
     """Every combination of the swept keys' values; or each key with the others at their first."""
     portable: bool = True
     """Have every job use the same processor instructions, so that machines give the same digits."""
+    stand_ins: dict[str, dict[str, str]] = Field(default={})
+    """Changes to judge the paper's claims under, in `sensitivity.csv`. Each has a title, and says
+    which method stands in for which of the paper's: `wider: {fixed_prior: my_variant}`."""
+    show_costs: bool = False
+    """Write `costs.csv`, and draw the scores against simulations and against seconds."""
 
 
 class StudyRuns(Schema):
@@ -111,6 +126,7 @@ class Config:
         _check_names_of_variants(top)
         variants = all_variants(top.variants)
         require_known(top.methods, variants, "methods", "method")
+        _check_stand_ins(top, variants)
         keywords = [key for variant in variants.values() for key in variant.method.keywords]
         studies = {
             name: _study(name, sections.get(name), top, keywords)
@@ -160,8 +176,17 @@ def _unknown_top_level_key(key: str) -> InputError:
 
 def _check_names_of_variants(top: TopLevel) -> None:
     for name in top.variants:
-        if name in METHODS or not NAME.fullmatch(name):
+        if name in RESERVED_METHODS or not NAME.fullmatch(name):
             raise InputError(f"variants.{name}: the name must be new, and {NAME_RULE}.")
+
+
+def _check_stand_ins(top: TopLevel, variants: Iterable[str]) -> None:
+    for title, stand_ins in top.stand_ins.items():
+        path = f"stand_ins.{title}"
+        if title in ("claim", "statement", AS_IT_IS):
+            raise InputError(f"{path}: sensitivity.csv has a column of that name. Rename it.")
+        require_known(stand_ins, PAPERS_METHODS, path, "method of the paper")
+        require_known(stand_ins.values(), variants, path, "method")
 
 
 def _study(name: str, section: Any, top: TopLevel, keywords: list[str]) -> StudyConfig:

@@ -58,6 +58,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
         "name": plan.config.top.name,
         "swept": plan.swept,
         "sweep": plan.config.top.sweep,
+        "stand_ins": plan.config.top.stand_ins,
         "variants": list(plan.config.top.variants),
         "methods": _methods(plan),
         "studies": studies,
@@ -87,6 +88,7 @@ def _methods(plan: Plan) -> dict[str, dict[str, Any]]:
         name: {
             "label": variant.label,
             "is_reference": variant.method.is_reference,
+            "learns_prior": variant.method.learns_prior,
             "has_own_start": "prior_scale" in variant.values,
         }
         for name, variant in plan.config.variants.items()

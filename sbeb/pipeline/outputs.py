@@ -25,8 +25,9 @@ TABLES = (
 LONGEST_NAME = 200
 FORMATS = ("png", "pdf")
 # The version of workflow/rules. Version 1 makes none of the files that match LATER. Version 3 adds
-# reference tables, version 4 what follows from a table's fit, and version 5 the curves' tables.
-RULES = 5
+# reference tables, version 4 what follows from a table's fit, version 5 the curves' tables, and
+# version 6 the claims' effects, the costs, and the figures that use a true prior.
+RULES = 6
 LATER = re.compile(r"(population|/checks|/budgets|/overview|_units)\.\w+$")
 PAPERS = re.compile(r"/(theory|table1|claims)\.\w+$")
 
@@ -59,6 +60,25 @@ class Outputs:
     @cached_property
     def prior_studies(self) -> list[str]:
         return [name for name in self.curve_studies if name in self._studies_with_rounds]
+
+    @cached_property
+    def true_prior_studies(self) -> list[str]:
+        """Those in which a method learns a prior that can be set beside the true one."""
+        declared = {run.study for run in self.plan.runs.values() if _method(run).learns_prior}
+        learned = declared | self._studies_with_rounds
+        return [name for name in self._studies_with_truth if name in learned]
+
+    @cached_property
+    def _studies_with_truth(self) -> list[str]:
+        known = [name for name, study in self.plan.studies.items() if "oracle" in study.baselines]
+        return [name for name in known if name not in self.curve_studies]
+
+    @cached_property
+    def has_claims(self) -> bool:
+        """Whether one of the paper's studies has `sbeb` and a rival, with the paper's settings."""
+        studies = [*self.table1_studies, "choice", "measles"]
+        run = {e.method for e in self.plan.entries if e.as_paper and e.run.study in studies}
+        return "sbeb" in run and not run.isdisjoint(["fixed_prior", "oracle"])
 
     @cached_property
     def peer_studies(self) -> list[str]:
@@ -165,9 +185,28 @@ class Outputs:
             for study in self.curve_studies:
                 paths += [f"{self.results}/table_{study}.{suffix}" for suffix in ("md", "tex")]
                 paths.append(f"{self.results}/report/table_{study}.html")
+        if self.rules > 5:
+            paths += self._claims_costs_and_priors()
         if not self.has_papers_files:
             paths = [path for path in paths if not PAPERS.search(path)]
         return [path for path in paths if self.rules > 1 or not LATER.search(path)]
+
+    def _claims_costs_and_priors(self) -> list[str]:
+        top = self.plan.config.top
+        results = []
+        figures = [f"{study}_learned_prior" for study in self.true_prior_studies]
+        if self._studies_with_rounds.intersection(self._studies_with_truth):
+            figures.append("prior_distance_by_round")
+        if self.has_claims:
+            results.append("claim_effects.csv")
+            figures.append("claims")
+        if top.stand_ins:
+            results += ["sensitivity.csv", "sensitivity_effects.csv", "report/sensitivity.html"]
+        if top.show_costs:
+            results.append("costs.csv")
+            figures += ["error_by_simulations", "error_by_seconds"]
+        paths = [f"{self.results}/{name}" for name in results]
+        return paths + [path for name in figures for path in self.figure(name)]
 
     @cached_property
     def report_studies(self) -> list[str]:

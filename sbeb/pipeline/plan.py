@@ -88,6 +88,7 @@ class Plan:
                     entries[entry.method, repr(entry.swept), entry.run.key] = entry
         if not entries:
             raise InputError("methods: none of them applies to any of the studies. Try sbeb_plus.")
+        _require_stand_ins_run(config, {entry.method for entry in entries.values()})
         sections = {arm.study.name: arm.study for arm in arms}
         plain = config.variants["sbeb"]  # since a variant's `prior_scale` is not the study's
         studies = {name: Arm.of(plain, study).first_study() for name, study in sections.items()}
@@ -124,6 +125,13 @@ def _limit(config: Config, arms: list[Arm]) -> None:
             f"The config asks for {total:,} runs, and the limit is {MOST_RUNS:,}. Sweep fewer "
             "values or seeds, set `sweep: one_at_a_time`, or split it into several configs."
         )
+
+
+def _require_stand_ins_run(config: Config, methods: set[str]) -> None:
+    for title, stand_ins in config.top.stand_ins.items():
+        for name in stand_ins.values():
+            if name not in methods:
+                raise InputError(f"stand_ins.{title}: no study runs {name}. Add it to `methods`.")
 
 
 def _check_unused(config: Config) -> None:

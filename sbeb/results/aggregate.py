@@ -42,6 +42,7 @@ class Manifest:
     entries: list[dict[str, Any]]
     methods: dict[str, dict[str, Any]] = field(default_factory=dict)
     sweep: str = "grid"
+    stand_ins: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: str | Path) -> Self:
@@ -57,6 +58,10 @@ class Manifest:
 
     def is_reference(self, method: str) -> bool:
         return bool(self.methods.get(method, {}).get("is_reference"))
+
+    def learns_prior(self, method: str) -> bool:
+        """Whether its file declares so. A method with rounds need not."""
+        return bool(self.methods.get(method, {}).get("learns_prior"))
 
     def in_order(self, methods: Iterable[str]) -> list[str]:
         """Each once: the package's, and then the config's variants."""

@@ -5,7 +5,7 @@ A comparison of two methods is the log of their scores' ratio, seed by seed. It 
 settle that whichever way the others go. Otherwise it is too close to call.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ from sbeb.arrays import Array
 from sbeb.pipeline.swept_columns import column_for
 from sbeb.results.aggregate import Manifest
 from sbeb.results.published import TABLE1
-from sbeb.results.sweeps import sweep_points
+from sbeb.results.sweeps import Point, sweep_points
 
 REAL_DATA_METHODS = ["fixed_prior", "sbeb", "per_unit"]
 MEASLES_LENGTHS = [26, 52, 78, 104, 130, 156, 200]
@@ -24,7 +24,8 @@ CONFIDENCE = 0.95
 NO, UNDECIDED, YES = -1, 0, 1
 VERDICTS = {YES: "held", NO: "did not hold", UNDECIDED: "too close to call", None: "not tested"}
 
-Logs = dict[str, Array]  # by method: log scores (cells, seeds), a cell being a study or an R
+Scores = dict[str, Array]  # by method: (cases, seeds), a case being a study or an R
+Logs = Scores  # their logarithms
 
 
 @dataclass(frozen=True)
@@ -37,18 +38,31 @@ class Claim:
     judge: Callable[[Logs], int]
     lengths: Sequence[int] | None = None
 
+    @property
+    def cases(self) -> list[str]:
+        return [f"R = {length}" for length in self.lengths] if self.lengths else list(self.studies)
+
+    def uses(self, runs: pd.DataFrame) -> pd.Series:
+        return runs["study"].isin(self.studies) & runs["method"].isin(self.methods)
+
+
+def margin_of(differences: Array) -> Array:
+    """(..., seeds) -> (...): half the width of the t interval of their mean."""
+    seeds = differences.shape[-1]
+    quantile = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
+    return np.asarray(quantile * differences.std(-1, ddof=1) / np.sqrt(seeds))
+
 
 def positive(differences: Array) -> Array:
     """(..., seeds) -> (...): YES if their mean is surely above 0, NO if below, or UNDECIDED."""
-    seeds, mean = differences.shape[-1], differences.mean(-1)
-    if seeds < 2:
+    mean = differences.mean(-1)
+    if differences.shape[-1] < 2:
         return np.full(mean.shape, UNDECIDED)
-    margin = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2) * differences.std(-1, ddof=1)
-    return np.where(np.abs(mean) > margin / np.sqrt(seeds), np.sign(mean), UNDECIDED).astype(int)
+    return np.where(np.abs(mean) > margin_of(differences), np.sign(mean), UNDECIDED).astype(int)
 
 
 def _lowest(logs: Logs, method: str) -> Array:
-    """(cells,). With NO < UNDECIDED < YES, "and" is the minimum."""
+    """(cases,). With NO < UNDECIDED < YES, "and" is the minimum."""
     rivals = [scores for name, scores in logs.items() if name != method]
     return np.asarray(positive(np.array(rivals) - logs[method]).min(0))
 
@@ -133,49 +147,65 @@ CLAIMS = [
 COLUMNS = ["claim", "statement", "rule", "figures", "held", "verdict", "dataset"]
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """For one claim at one sweep point, on the seeds that every method has in every case."""
+
+    claim: Claim
+    point: Point
+    scores: Scores  # empty if the runs that it needs were not made
+    data: str
+
+    @property
+    def answer(self) -> int | None:
+        if not self.scores:
+            return None
+        return int(self.claim.judge({method: np.log(own) for method, own in self.scores.items()}))
+
+    @property
+    def seeds(self) -> int:
+        return max((own.shape[1] for own in self.scores.values()), default=0)
+
+    @property
+    def figures(self) -> str:
+        texts = []
+        for i, case in enumerate(self.claim.cases if self.scores else []):
+            means = [f"{method} {own[i].mean():.4g}" for method, own in self.scores.items()]
+            texts.append(f"{case.replace(' = ', '=')}: {', '.join(means)}")
+        return "; ".join(texts)
+
+
+def evidence(runs: pd.DataFrame, manifest: Manifest) -> Iterator[Evidence]:
+    main_metric = runs["study"].map(lambda study: manifest.studies[study]["metric"])
+    for claim in CLAIMS:
+        results = runs[claim.uses(runs) & (runs["metric"] == main_metric)]
+        data = ", ".join(sorted({manifest.studies[study]["data"] for study in results["study"]}))
+        for point, at_point in sweep_points(results, manifest.swept):
+            yield Evidence(claim, point, _scores(claim, at_point), data)
+
+
 def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     """A row per claim, from the `runs` that have the paper's settings.
 
     `held` is empty where it is too close to call, or the runs that it needs were not made.
     """
-    main_metric = runs["study"].map(lambda study: manifest.studies[study]["metric"])
     rows = []
-    for claim in CLAIMS:
-        relevant = runs["study"].isin(claim.studies) & runs["method"].isin(claim.methods)
-        results = runs[relevant & (runs["metric"] == main_metric)]
-        data = ", ".join(sorted({manifest.studies[study]["data"] for study in results["study"]}))
-        for point, at_point in sweep_points(results, manifest.swept):
-            answer, figures, seeds = _judge(claim, at_point)
-            held = answer == YES if answer else None
-            fields = [
-                claim.name,
-                claim.statement,
-                claim.rule,
-                figures,
-                held,
-                VERDICTS[answer],
-                data,
-            ]
-            rows.append([*fields, *map(point.get, manifest.swept), seeds])
+    for found in evidence(runs, manifest):
+        claim = found.claim
+        answer = found.answer
+        held = answer == YES if answer else None
+        about = [claim.name, claim.statement, claim.rule, found.figures]
+        point = [found.point.get(key) for key in manifest.swept]
+        rows.append([*about, held, VERDICTS[answer], found.data, *point, found.seeds])
     swept = [column_for(key, [*COLUMNS, "seeds"]) for key in manifest.swept]
     return pd.DataFrame(rows, columns=[*COLUMNS, *swept, "seeds"], dtype=object)
 
 
-def _judge(claim: Claim, results: pd.DataFrame) -> tuple[int | None, str, int]:
-    """On the seeds that every method has in every cell."""
-    cell, cells = ("R", claim.lengths) if claim.lengths else ("study", claim.studies)
-    scores = results.pivot(index="seed", columns=["method", cell], values="value")
-    needed = pd.MultiIndex.from_product([list(claim.methods), list(cells)])
+def _scores(claim: Claim, results: pd.DataFrame) -> Scores:
+    column, cases = ("R", claim.lengths) if claim.lengths else ("study", claim.studies)
+    scores = results.pivot(index="seed", columns=["method", column], values="value")
+    needed = pd.MultiIndex.from_product([list(claim.methods), list(cases)])
     values = scores.reindex(columns=needed).dropna().to_numpy(float).T
     if not values.size:
-        return None, "", 0
-    by_method = dict(
-        zip(claim.methods, values.reshape(len(claim.methods), len(cells), -1), strict=True)
-    )
-    figures = "; ".join(
-        f"{'R=' if claim.lengths else ''}{label}: "
-        + ", ".join(f"{method} {own[i].mean():.4g}" for method, own in by_method.items())
-        for i, label in enumerate(cells)
-    )
-    answer = claim.judge({method: np.log(own) for method, own in by_method.items()})
-    return int(answer), figures, values.shape[1]
+        return {}
+    return dict(zip(claim.methods, values.reshape(len(claim.methods), len(cases), -1), strict=True))

@@ -21,6 +21,7 @@ METRICS = {
     "crps": "CRPS of the population, in SDs",
     "scaled_mse": "Mean squared error, in the population's variances",
     "c2st": "Classifier accuracy",
+    "prior_distance": "Distance to the true prior, in its SDs",
 }
 
 

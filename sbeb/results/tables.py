@@ -7,10 +7,12 @@ import pandas as pd
 
 from sbeb.files import write_atomically
 from sbeb.methods import ABLATED
-from sbeb.results import aggregate, markup
+from sbeb.results import aggregate, markup, sensitivity
 from sbeb.results.ablation import ablation
 from sbeb.results.aggregate import Manifest
+from sbeb.results.claim_effects import claim_effects
 from sbeb.results.claims import claims
+from sbeb.results.costs import costs
 from sbeb.results.csv_files import write_csv
 from sbeb.results.latex import latex
 from sbeb.results.manuscript import ScoreTable, curve_table
@@ -26,7 +28,15 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
         table.__name__: table(manifest) for table in (*made, aggregate.checks, aggregate.budgets)
     }
     tables |= {"runs": runs, "summary": aggregate.summary(runs)}
-    tables["claims"] = claims(aggregate.runs(manifest.as_paper()), manifest)
+    papers_runs = aggregate.runs(manifest.as_paper())
+    tables["claims"] = claims(papers_runs, manifest)
+    if "claim_effects" in paths:
+        tables["claim_effects"] = claim_effects(papers_runs, manifest)
+    if "sensitivity" in paths:
+        tables["sensitivity"] = sensitivity.verdicts(manifest)
+        tables["sensitivity_effects"] = sensitivity.effects(manifest)
+    if "costs" in paths:
+        tables["costs"] = costs(manifest)
     if "ablation" in paths:
         tables["ablation"] = ablation(runs, manifest)
     for name in tables.keys() & paths.keys():
@@ -47,6 +57,9 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
             "The paper's claims", tested, "Only runs with the paper's settings test a claim."
         ),
     }
+    if "sensitivity" in paths:
+        verdicts = tables["sensitivity"].drop(columns="claim")
+        texts["sensitivity_page"] = markup.html_page("The claims, with stand-ins", verdicts)
     for name in texts.keys() & paths.keys():
         write_atomically(paths[name], texts[name])
 

@@ -22,7 +22,7 @@ from sbeb.results.aggregate import Manifest
 
 NOT_LINKED = ("results", "figures", "logs", ".snakemake", ".git")
 COMPARED = (".csv", ".md", ".tex")
-NEVER_THE_SAME = "timings.csv"
+NEVER_THE_SAME = ("timings.csv", "costs.csv")  # they hold seconds
 CONFIDENCE = 0.95
 MOST_LISTED = 20
 
@@ -139,7 +139,7 @@ def _committed(results: Path) -> Files:
 
 
 def _compared_names(files: Files) -> list[str]:
-    return sorted(name for name in files if name.endswith(COMPARED) and name != NEVER_THE_SAME)
+    return sorted(name for name in files if name.endswith(COMPARED) and name not in NEVER_THE_SAME)
 
 
 def _machine(provenance: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session.of(workflow, config, rules=5)
+SESSION = Session.of(workflow, config, rules=6)
 PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
 RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
@@ -71,4 +71,12 @@ def optional_tables():
     if OUTPUTS.has_papers_files:
         tables["claims"] = f"{RESULTS}/claims.csv"
         tables["claims_page"] = page("claims", "Claims")
+    if OUTPUTS.has_claims:
+        tables["claim_effects"] = f"{RESULTS}/claim_effects.csv"
+    if PLAN.config.top.stand_ins:
+        tables["sensitivity"] = f"{RESULTS}/sensitivity.csv"
+        tables["sensitivity_effects"] = f"{RESULTS}/sensitivity_effects.csv"
+        tables["sensitivity_page"] = page("sensitivity", "Claims, with stand-ins")
+    if PLAN.config.top.show_costs:
+        tables["costs"] = f"{RESULTS}/costs.csv"
     return tables

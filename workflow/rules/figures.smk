@@ -188,3 +188,86 @@ rule ablation:
         runtime=10,
     script:
         "../scripts/ablation.py"
+
+
+rule prior_distance_by_round:
+    input:
+        **PLANNED,
+        rounds=rules.aggregate.output.rounds,
+        summary=rules.aggregate.output.summary,
+    output:
+        figure(
+            "prior_distance_by_round",
+            "prior_distance",
+            "Method",
+            "Distance to the true prior",
+        ),
+    log:
+        f"{LOGS}/prior_distance_by_round.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/prior_distance_by_round.py"
+
+
+rule true_prior:
+    input:
+        **PLANNED,
+        runs=lambda wildcards: OUTPUTS.run_files([wildcards.study]),
+    output:
+        figure("{study}_learned_prior", "true_prior", "Learned priors", "{study}"),
+    log:
+        f"{LOGS}/{{study}}_learned_prior.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.true_prior_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/true_prior.py"
+
+
+rule claim_effects:
+    input:
+        **PLANNED,
+        effects=f"{RESULTS}/claim_effects.csv",
+        verdicts=f"{RESULTS}/claims.csv",
+    output:
+        figure("claims", "claim_effects", "Method", "The paper's claims"),
+    log:
+        f"{LOGS}/claim_effects.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/claim_effects.py"
+
+
+rule error_by_cost:
+    input:
+        **PLANNED,
+        costs=f"{RESULTS}/costs.csv",
+    output:
+        figure("error_by_{cost}", "costs", "Method", "Error by {cost}"),
+    log:
+        f"{LOGS}/error_by_{{cost}}.log",
+    wildcard_constraints:
+        cost="simulations|seconds",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/error_by_cost.py"

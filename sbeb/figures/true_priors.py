@@ -1,0 +1,101 @@
+"""The learned priors of a simulation study, over the true and the starting one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.stats import gaussian_kde
+
+from sbeb import palette
+from sbeb.arrays import Array
+from sbeb.figures import looks, style
+from sbeb.methods import ABLATED
+from sbeb.pipeline.record import Record
+from sbeb.results.aggregate import Manifest
+from sbeb.results.sweeps import at_first_values, held_fixed
+
+MOST_SEEDS = 10
+MOST_PARAMETERS = 8
+MOST_METHODS = 12
+BANDWIDTH = 0.15  # in SDs. The usual rule would round off a uniform prior's edges.
+GRID_POINTS = 80
+
+
+def over_the_truth(figure: Figure, manifest: Manifest, study: str) -> None:
+    """A row for each method that learns one, a column for each parameter, a line for each seed."""
+    runs = _first_runs(manifest, study)
+    if runs.empty:
+        figure.supxlabel("No method learned a prior.")
+        return
+    methods = list(runs.groupby("method", sort=False))[:MOST_METHODS]
+    names = runs["record"].iloc[0].parameters[:MOST_PARAMETERS]
+    figure.set_size_inches(max(2 * len(names) + 0.5, 6.2), 1.2 * len(methods) + 1.4)
+    grid = figure.subplots(len(methods), len(names), squeeze=False, sharey=True)
+    for row, (method, own) in zip(grid, methods, strict=True):
+        colour = looks.line_style(manifest, str(method))["color"]
+        for j, axes in enumerate(row):
+            _draw_parameter(axes, list(own["record"]), j, colour)
+        row[0].set_ylabel(style.title(manifest.label(str(method)), width=14))
+    for axes, name in zip(grid[-1], names, strict=True):
+        axes.set_xlabel(str(name)[:30])
+    figure.suptitle(manifest.studies[study]["title"])
+    style.say_held_fixed(figure, held_fixed(runs, manifest.swept))
+    count = runs.groupby("method").size().max()
+    learned = "one seed" if count == 1 else f"the first {count} seeds"
+    title = (
+        f"Densities, each scaled to the same height. Thin lines: the learned priors of {learned}."
+    )
+    palette.shared_legend(figure, title=title)
+
+
+def _first_runs(manifest: Manifest, study: str) -> pd.DataFrame:
+    """With a column `record`, and with swept keys at their first values."""
+    seeds: dict[str, set[int]] = {}
+    entries = []
+    for entry in manifest.entries:
+        if entry["study"] == study and not entry["method"].startswith(ABLATED):
+            own = seeds.setdefault(entry["method"], set())
+            if len(own) < MOST_SEEDS:
+                own.add(entry["seed"])
+            if entry["seed"] in own:
+                entries.append(entry)
+    records = replace(manifest, entries=entries).records("true_prior", "start", "prior")
+    rows = [
+        keys | {"record": record}
+        for keys, record in records
+        if record.learns_prior and len(record.arrays) == 3
+    ]
+    return at_first_values(manifest.frame(rows, ["record"]), manifest.swept)
+
+
+def _draw_parameter(axes: Axes, records: list[Record], j: int, colour: str) -> None:
+    truth = records[0].arrays["true_prior"][:, j]
+    start = records[0].arrays["start"][:, j]
+    outline: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 1, "label": "True prior"}
+    axes.fill_between(*_density(truth), **outline)
+    axes.plot(*_density(start), "--", color=palette.ORANGE, label="Starting prior")
+    shown = [np.quantile(draws, [0.002, 0.998]) for draws in (truth, start)]
+    for record in records:
+        learned = record.arrays["prior"][:, j]
+        axes.plot(*_density(learned), color=colour, linewidth=0.7, alpha=0.8)
+        shown.append(np.quantile(learned, [0.05, 0.95]))
+    margin = 0.05 * np.ptp(shown) or 1
+    axes.set(xlim=(np.min(shown) - margin, np.max(shown) + margin), ylim=(0, 1.05), yticks=[])
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.spines["left"].set_visible(False)
+
+
+def _density(draws: Array) -> tuple[Array, Array]:
+    """Points, and the density there over its peak. The outer 1% would blur the rest."""
+    low, high = np.quantile(draws, [0.005, 0.995])
+    if not high - low > 1e-9 * abs(high):
+        return np.array([low, low]), np.array([0, 1])
+    inner = draws[(low <= draws) & (draws <= high)]
+    margin = 3 * BANDWIDTH * inner.std()
+    points = np.linspace(low - margin, high + margin, GRID_POINTS)
+    density = gaussian_kde(inner, BANDWIDTH)(points)
+    return points, density / density.max()
