@@ -29,6 +29,7 @@ nav:
       - tutorial_next_paper.md
       - workflow.md
       - methods.md
+      - rivals.md
       - config.md
       - The same digits: same_digits.md
   - The library:

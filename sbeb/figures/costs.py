@@ -27,7 +27,7 @@ def against_cost(
         for row in rows.to_dict("records"):
             look = looks.line_style(manifest, row["method"], markersize=6)
             if row["used_likelihood"]:
-                look["label"] = f"{manifest.label(row['method'])} (used the likelihood)"
+                look["label"] = f"{manifest.label(row['method'])} (reference: used the likelihood)"
                 look["markerfacecolor"] = "white"
             if row[cost] > 0:
                 _draw_trail(axes, trails[trails["method"] == row["method"]], cost, look["color"])

@@ -36,10 +36,10 @@ def over_the_truth(figure: Figure, manifest: Manifest, study: str) -> None:
     figure.set_size_inches(max(2 * len(names) + 0.5, 6.2), 1.2 * len(methods) + 1.4)
     grid = figure.subplots(len(methods), len(names), squeeze=False, sharey=True)
     for row, (method, own) in zip(grid, methods, strict=True):
-        colour = looks.line_style(manifest, str(method))["color"]
+        look = looks.line_style(manifest, str(method))
         for j, axes in enumerate(row):
-            _draw_parameter(axes, list(own["record"]), j, colour)
-        row[0].set_ylabel(style.title(manifest.label(str(method)), width=14))
+            _draw_parameter(axes, list(own["record"]), j, look["color"])
+        row[0].set_ylabel(style.title(look["label"], width=14))
     for axes, name in zip(grid[-1], names, strict=True):
         axes.set_xlabel(str(name)[:30])
     figure.suptitle(manifest.studies[study]["title"])
@@ -74,7 +74,7 @@ def _first_runs(manifest: Manifest, study: str) -> pd.DataFrame:
 
 def _draw_parameter(axes: Axes, records: list[Record], j: int, colour: str) -> None:
     truth = records[0].arrays["true_prior"][:, j]
-    start = records[0].arrays["start"][:, j]
+    start = np.concatenate([record.arrays["start"][:, j] for record in records])
     outline: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 1, "label": "True prior"}
     axes.fill_between(*_density(truth), **outline)
     axes.plot(*_density(start), "--", color=palette.ORANGE, label="Starting prior")
