@@ -6,16 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from support import snakemake, write_config
 from test_results import manifest
 
 from sbeb.errors import InputError
 from sbeb.figures import style
 from sbeb.figures.claims import claim_effects as draw_effects
+from sbeb.pipeline.overrides import note_unused
 from sbeb.pipeline.plan import Plan
 from sbeb.pipeline.record import Record
 from sbeb.results import sensitivity
 from sbeb.results.claim_effects import claim_effects
 from sbeb.results.claims import CLAIMS, claims, positive
+from sbeb.results.csv_files import read_csv, write_csv
 from sbeb.results.published import TABLE1
 
 LENGTHS = {"choice": range(1, 13), "measles": [26, 52, 78, 104, 130, 156, 200]}
@@ -181,8 +184,11 @@ def test_the_effects_give_the_verdicts_of_the_rules():
 @pytest.mark.parametrize("seeds", [1, 3])
 def test_the_figure_has_every_comparison(seeds, tmp_path):
     runs, about = runs_of(as_the_paper_says(), seeds)
+    for table in (claim_effects, claims):
+        write_csv(table(runs, about), tmp_path / table.__name__)
+    tables = read_csv(tmp_path / "claim_effects"), read_csv(tmp_path / "claims")
     with style.saved_figure([tmp_path / "f.png"]) as figure:
-        draw_effects(figure, claim_effects(runs, about), claims(runs, about), about)
+        draw_effects(figure, *tables, about)
     assert [len(axes.get_yticks()) for axes in figure.axes] == [5, 2, 3, 6, 6, 8, 14, 1]
 
 
@@ -218,6 +224,7 @@ def test_a_stand_in_changes_the_verdicts_of_the_studies_where_it_ran(tmp_path):
         ({"a": {"sbeb_plus": "sbeb"}}, "unknown method of the paper 'sbeb_plus'"),
         ({"a": {"sbeb": "sbeb_pluss"}}, "Did you mean 'sbeb_plus'"),
         ({"a": {"sbeb": "sbeb_plus"}}, "no study runs sbeb_plus"),
+        ({"sbeb": "sbeb"}, "needs a title"),
         ({"claim": {"sbeb": "sbeb"}}, "has a column of that name"),
     ],
 )
@@ -225,3 +232,21 @@ def test_a_bad_stand_in_is_named(stand_ins, message):
     config = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "stand_ins": stand_ins}
     with pytest.raises(InputError, match=message):
         Plan.of(config)
+
+
+def test_stand_ins_with_other_settings_than_the_papers_get_a_note(capsys):
+    config = {"studies": ["oscillator"], "methods": ["sbeb", "sbeb_plus"], "seeds": [0]}
+    config |= {"stand_ins": {"ours": {"sbeb": "sbeb_plus"}}, "settings": {"units": 60}}
+    note_unused(Plan.of(config), config)
+    assert "no run has the paper's settings" in capsys.readouterr().err
+
+
+def test_the_workflow_judges_a_claim_with_a_stand_in(tmp_path):
+    config = {"studies": ["linear_gaussian", "oscillator"], "seeds": [100, 101]}
+    config |= {"methods": ["fixed_prior", "sbeb", "oracle"]}
+    config |= {"stand_ins": {"no rounds": {"sbeb": "fixed_prior"}}}
+    wanted = ["figures/mine/claims.png", "results/mine/sensitivity.csv"]
+    snakemake(tmp_path, "--configfile", write_config(tmp_path, config), "--", *wanted)
+    effects = read_csv(tmp_path / "results/mine/sensitivity_effects.csv")
+    ratios = effects.query("case == 'oscillator'").set_index("change")["ratio"]
+    assert ratios["as in the paper"] < 1.5 < 10 < ratios["no rounds"]  # about 0.7 and 35

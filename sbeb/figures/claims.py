@@ -77,8 +77,7 @@ def _draw_claim(axes: Axes, rows: pd.DataFrame, claim: Any, manifest: Manifest) 
     axes.set_ylim(0.3 - len(rows), 0.7)
     axes.set_xscale("log")  # first, so that the ticks suit the limits that it gives
     style.log_scale(axes, "x")
-    verdict = (
-        f"{claim['verdict'].capitalize()}, on {claim['seeds']} seed{'s' * (claim['seeds'] > 1)}"
-    )
+    seeds = "one seed" if claim["seeds"] == 1 else f"{claim['seeds']} seeds"
+    verdict = f"{claim['verdict'].capitalize()}, on {seeds}"
     title = f"{style.title(claim['statement'], width=TITLE)}\n{verdict}"
     axes.set_title(title, loc="right", size=8.5)

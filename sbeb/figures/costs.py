@@ -3,12 +3,14 @@
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from sbeb.figures import looks, panels, style
 from sbeb.results.aggregate import Manifest
 from sbeb.results.sweeps import at_first_values
 
 COLUMNS = {"simulations": "simulations_run", "seconds": "seconds"}
+APART = 1.07
 
 
 def against_cost(
@@ -16,7 +18,7 @@ def against_cost(
 ) -> None:
     """One panel per study, at its largest R and with swept keys at their first values.
 
-    A method that spent none of the cost that has this `name` is a level line.
+    `name` is that of the cost. A method that spent none of it is a level line.
     """
     cost = COLUMNS[name]
     costs = panels.main_scores(costs, manifest)
@@ -24,26 +26,39 @@ def against_cost(
     for axes, study in zip(panels.grid(figure, len(studies), 4), studies, strict=False):
         rows = at_first_values(panels.at_largest_length(costs, study), manifest.swept)
         trails = at_first_values(panels.at_largest_length(rounds, study), manifest.swept)
-        for row in rows.to_dict("records"):
+        for row in rows.assign(place=_apart(rows[cost])).to_dict("records"):
             look = looks.line_style(manifest, row["method"], markersize=6)
             if row["used_likelihood"]:
                 look["label"] = f"{manifest.label(row['method'])} (reference: used the likelihood)"
                 look["markerfacecolor"] = "white"
             if row[cost] > 0:
                 _draw_trail(axes, trails[trails["method"] == row["method"]], cost, look["color"])
-                axes.errorbar(row[cost], row["mean"], row["se"], color=look["color"], linewidth=1)
-                axes.plot(row[cost], row["mean"], zorder=3, **look | {"linestyle": ""})
+                point = row["place"], row["mean"]
+                axes.errorbar(*point, row["se"], color=look["color"], linewidth=1)
+                axes.plot(*point, zorder=3, **look | {"linestyle": ""})
             else:
                 panels.level_line(axes, row["mean"], look)
         if (rows[cost] > 0).any():
-            axes.set_xscale("log")  # first, so that the ticks suit the limits that it gives
-            style.log_scale(axes, "x")
+            _log_scale(axes)
         title = panels.title(study, rows, manifest.swept, manifest)
         axes.set(xlabel=f"{name.capitalize()} (log scale)", title=title)
         panels.label_scores(axes, manifest.studies[study]["metric"], rows["mean"], short=True)
-    panels.legend(
-        figure, "Means over seeds, with one standard error. Thin lines: medians of earlier rounds."
-    )
+    heading = "Means over seeds, with one standard error. Thin lines: medians by round."
+    panels.legend(figure, heading + "\nEqual budgets are set a little apart." * (name != "seconds"))
+
+
+def _apart(spent: pd.Series) -> pd.Series:
+    equals = spent.groupby(spent)
+    return spent * APART ** (equals.cumcount() - (equals.transform("size") - 1) / 2)
+
+
+def _log_scale(axes: Axes) -> None:
+    """At least a factor of ten wide, with a few round numbers."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.set_xlim(min(low, high / 10), high)
+    style.log_scale(axes, "x")
+    axes.xaxis.set_major_locator(LogLocator(subs=[1] if high > 300 * low else [1, 3]))
 
 
 def _draw_trail(axes: Axes, rounds: pd.DataFrame, cost: str, colour: str) -> None:

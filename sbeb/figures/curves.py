@@ -66,8 +66,8 @@ def by_round(
     """One panel per study, at its largest R and with swept keys at their first values.
 
     Median and quartiles over seeds, since one seed's wild round would flatten a plot of means.
-    Of the methods with no rounds, references, variants and those that learn a prior are level
-    lines, at their means. `metric` is a column of `rounds`, to show in place of the main metric.
+    A method that has no rounds is a level line, at its mean. `metric` is a column of `rounds`, to
+    show in place of the main metric.
     """
     if metric is not None:
         rounds = rounds.assign(score=rounds[metric])
@@ -85,20 +85,18 @@ def by_round(
                 line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0
             )
         finals = at_first_values(panels.at_largest_length(scores, study), manifest.swept)
-        is_level = finals["method"].map(manifest.is_reference).astype(bool)
-        is_level |= finals["method"].map(manifest.learns_prior).astype(bool)
-        is_level |= finals["method"].isin(manifest.variants)
-        level = finals[is_level & ~finals["method"].isin(moving["method"])]
+        level = finals[~finals["method"].isin(moving["method"])]
         for row in level.to_dict("records"):
             panels.level_line(axes, row["mean"], looks.line_style(manifest, row["method"]))
-        shown = finals[finals["method"].isin([*moving["method"], *level["method"]])]
-        axes.set(xlabel="Round", title=panels.title(study, shown, manifest.swept, manifest))
+        axes.set(xlabel="Round", title=panels.title(study, finals, manifest.swept, manifest))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        panels.list_budgets(axes, manifest, shown)
+        panels.list_budgets(axes, manifest, finals)
         quartiles = rows.groupby(["method", "round"])["score"].quantile(np.array([0.25, 0.75]))
         values = pd.Series([*quartiles, *level["mean"]])
         panels.label_scores(axes, metric or manifest.studies[study]["metric"], values, short=True)
-    panels.legend(figure, "Medians over seeds, with bands between the quartiles")
+    panels.legend(
+        figure, "Medians over seeds, with bands between the quartiles. Level lines: means."
+    )
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:

@@ -21,8 +21,7 @@ from sbeb.results.sweeps import at_first_values, held_fixed
 MOST_SEEDS = 10
 MOST_PARAMETERS = 8
 MOST_METHODS = 12
-BANDWIDTH = 0.15  # in SDs. The usual rule would round off a uniform prior's edges.
-GRID_POINTS = 80
+GRID_POINTS = 60
 
 
 def over_the_truth(figure: Figure, manifest: Manifest, study: str) -> None:
@@ -95,7 +94,8 @@ def _density(draws: Array) -> tuple[Array, Array]:
     if not high - low > 1e-9 * abs(high):
         return np.array([low, low]), np.array([0, 1])
     inner = draws[(low <= draws) & (draws <= high)]
-    margin = 3 * BANDWIDTH * inner.std()
-    points = np.linspace(low - margin, high + margin, GRID_POINTS)
-    density = gaussian_kde(inner, BANDWIDTH)(points)
-    return points, density / density.max()
+    kernel = gaussian_kde(inner)
+    points = np.linspace(low, high, GRID_POINTS)
+    # Mirrored at both ends, so that a uniform prior keeps its edges and none passes a bound.
+    density = kernel(points) + kernel(2 * low - points) + kernel(2 * high - points)
+    return np.r_[low, points, high], np.r_[0, density / density.max(), 0]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
 
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import METHODS, MethodSettings
@@ -49,6 +49,12 @@ def _safe_name(name: str) -> str:
     return name
 
 
+def _titled(stand_ins: Any) -> Any:
+    if not isinstance(stand_ins, Mapping):
+        raise ValueError("needs a title above it, as in `wider: {fixed_prior: my_variant}`")
+    return stand_ins
+
+
 class TopLevel(Schema):
     name: Annotated[str, AfterValidator(_safe_name)] = "paper"
     """Results go to `results/<name>/` and figures to `figures/<name>/`."""
@@ -66,7 +72,7 @@ class TopLevel(Schema):
     """Every combination of the swept keys' values; or each key with the others at their first."""
     portable: bool = True
     """Have every job use the same processor instructions, so that machines give the same digits."""
-    stand_ins: dict[str, dict[str, str]] = Field(default={})
+    stand_ins: dict[str, Annotated[dict[str, str], BeforeValidator(_titled)]] = Field(default={})
     """Changes to judge the paper's claims under, in `sensitivity.csv`. Each has a title, and says
     which method stands in for which of the paper's: `wider: {fixed_prior: my_variant}`."""
     show_costs: bool = False

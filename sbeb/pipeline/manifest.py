@@ -88,7 +88,6 @@ def _methods(plan: Plan) -> dict[str, dict[str, Any]]:
         name: {
             "label": variant.label,
             "is_reference": variant.method.is_reference,
-            "learns_prior": variant.method.learns_prior,
             "has_own_start": "prior_scale" in variant.values,
         }
         for name, variant in plan.config.variants.items()

@@ -55,6 +55,11 @@ def note_unused(plan: Plan, given: Mapping[str, Any]) -> None:
             if own
             else f"settings.{key} is unused: none of {', '.join(plan.studies)} has it."
         )
+    if top.stand_ins and not any(entry.as_paper for entry in plan.entries):
+        note(
+            "stand_ins is unused: no run has the paper's settings, so no claim is tested. Leave "
+            "`settings` and the studies' options as they are, and change them in a variant."
+        )
     for name in [name for name in studies if given.get(name)]:
         if name not in top.studies:
             note(f"the section {name} is unused: it is not in `studies`. Add it there to run it.")

@@ -59,10 +59,6 @@ class Manifest:
     def is_reference(self, method: str) -> bool:
         return bool(self.methods.get(method, {}).get("is_reference"))
 
-    def learns_prior(self, method: str) -> bool:
-        """Whether its file declares so. A method with rounds need not."""
-        return bool(self.methods.get(method, {}).get("learns_prior"))
-
     def in_order(self, methods: Iterable[str]) -> list[str]:
         """Each once: the package's, and then the config's variants."""
         given = dict.fromkeys(methods)

@@ -41,6 +41,12 @@ BEST_C2ST = {
     "slcp_shift_full": 0.586,
     "lotka_volterra_shift_full": 0.903,
 }
+# The same tables' figures for the rivals. Their "NEB-it" is NEB in rounds.
+RIVALS_C2ST = {
+    "neb": dict(zip(BEST_C2ST, (0.588, 0.650, 0.964, 0.526, 0.592, 0.987), strict=True)),
+    "neb_rounds": dict(zip(BEST_C2ST, (0.498, 0.611, 0.992, 0.502, 0.612, 0.992), strict=True)),
+    "sourcerer": dict(zip(BEST_C2ST, (0.601, 0.855, 0.999, 0.536, 0.712, 0.993), strict=True)),
+}
 
 # (low, high). The first two are London's TSIR fit in Bjornstad's epimdr; the last is the range of
 # cases over births in the 40 cities.
