@@ -20,6 +20,14 @@ def test_the_papers_table_and_the_best_source_estimates():
     assert np.mean(list(published.BAYESM_CAMERA.values())) == pytest.approx(0.956, abs=0.0005)
 
 
+def test_the_rivals_published_source_estimates():
+    assert {name: list(scores.values()) for name, scores in published.RIVALS_C2ST.items()} == {
+        "neb": [0.588, 0.650, 0.964, 0.526, 0.592, 0.987],
+        "neb_rounds": [0.498, 0.611, 0.992, 0.502, 0.612, 0.992],
+        "sourcerer": [0.601, 0.855, 0.999, 0.536, 0.712, 0.993],
+    }
+
+
 def test_the_truth_of_the_cells_and_the_errors_of_the_likelihoods():
     truth = [-0.69364, 0.97004, -7.01357, 2.6484, 6.21662, 0.06293, -0.16357, 0.34119]
     assert [values[0] for values in PUBLISHED.values()][:8] == truth

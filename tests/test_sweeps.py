@@ -190,7 +190,7 @@ def test_a_key_that_holds_a_list_is_swept_by_a_list_of_lists(tmp_path):
 
 
 def test_thirty_methods_each_have_a_colour_and_a_marker_of_their_own():
-    names = [*looks.FIXED, *(f"v{i}" for i in range(22))]
+    names = [*looks.FIXED, *(f"v{i}" for i in range(30 - len(looks.FIXED)))]
     manifest = Manifest("test", [], [], {}, [], {name: {} for name in names})
     styles = [looks.line_style(manifest, name) for name in names]
     assert len({mpl.colors.to_hex(style["color"]) for style in styles}) == 30

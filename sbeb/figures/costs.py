@@ -33,9 +33,10 @@ def against_cost(
                 look["markerfacecolor"] = "white"
             if row[cost] > 0:
                 _draw_trail(axes, trails[trails["method"] == row["method"]], cost, look["color"])
+                look["linestyle"] = ""
                 point = row["place"], row["mean"]
                 axes.errorbar(*point, row["se"], color=look["color"], linewidth=1)
-                axes.plot(*point, zorder=3, **look | {"linestyle": ""})
+                axes.plot(*point, zorder=3, **look)
             else:
                 panels.level_line(axes, row["mean"], look)
         if (rows[cost] > 0).any():

@@ -74,8 +74,8 @@ def run(
     for_posterior = min(max(for_posterior, FEWEST_SIMULATIONS), task.budget - FEWEST_SIMULATIONS)
     for_surrogate = task.budget - for_posterior
 
-    start = task.to_free(task.sample_prior(DRAWS_FOR_THE_BOX, rng))
-    low, high = np.quantile(start, [0.005, 0.995], axis=0)
+    fixed_prior = task.to_free(task.sample_prior(DRAWS_FOR_THE_BOX, rng))
+    low, high = np.quantile(fixed_prior, [0.005, 0.995], axis=0)
     centre = (low + high) / 2
     half_width = box * (high - low) / 2
     u = centre + half_width * rng.uniform(-1, 1, (for_surrogate, len(centre)))
