@@ -237,6 +237,9 @@ def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
     snakemake(tmp_path, "data/sleep.csv", *config)
     assert (tmp_path / "results/mine/summary.csv").exists()  # no run replaced it
     prepared = tmp_path / "data/measles.csv"
+    prepared.rename(tmp_path / "kept.csv")
+    assert planned_fits(tmp_path, *config, "--config", "seeds=[0,1]") == 7  # those of the new seed
+    (tmp_path / "kept.csv").rename(prepared)
     prepared.write_text(prepared.read_text().replace("LONDON,1944,180", "LONDON,1944,181"))
     assert planned_fits(tmp_path, *config) == 7
 

@@ -94,9 +94,10 @@ def by_round(
         quartiles = rows.groupby(["method", "round"])["score"].quantile(np.array([0.25, 0.75]))
         values = pd.Series([*quartiles, *level["mean"]])
         panels.label_scores(axes, metric or manifest.studies[study]["metric"], values, short=True)
-    panels.legend(
-        figure, "Medians over seeds, with bands between the quartiles. Level lines: means."
-    )
+    heading = "Medians over seeds, with bands between the quartiles. Level lines: means."
+    if metric == "prior_distance":
+        heading += "\nA method that learns no prior is judged by the average of its posteriors."
+    panels.legend(figure, heading)
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy.stats import gaussian_kde
 
 from sbeb import palette
@@ -21,7 +21,9 @@ from sbeb.results.sweeps import at_first_values, held_fixed
 MOST_SEEDS = 10
 MOST_PARAMETERS = 8
 MOST_METHODS = 12
-GRID_POINTS = 60
+GRID_POINTS = 35  # at even steps, and as many again where the draws are
+TAIL = 0.002  # of the draws at each end, which would blur the rest
+WIDE = 30  # a positive parameter that spans this factor gets a log axis
 
 
 def over_the_truth(figure: Figure, manifest: Manifest, study: str) -> None:
@@ -74,28 +76,43 @@ def _first_runs(manifest: Manifest, study: str) -> pd.DataFrame:
 def _draw_parameter(axes: Axes, records: list[Record], j: int, colour: str) -> None:
     truth = records[0].arrays["true_prior"][:, j]
     start = np.concatenate([record.arrays["start"][:, j] for record in records])
+    learned = [record.arrays["prior"][:, j] for record in records]
+    ends = [np.quantile(draws, [TAIL, 1 - TAIL]) for draws in (truth, start)]
+    is_positive = min(draws.min() for draws in [truth, start, *learned]) > 0
+    is_logged = bool(is_positive and np.max(ends) > WIDE * np.min(ends))
+
+    def curve(draws: Array) -> tuple[Array, Array]:
+        points, density = _density(np.log(draws) if is_logged else draws)
+        return np.exp(points) if is_logged else points, density
+
     outline: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 1, "label": "True prior"}
-    axes.fill_between(*_density(truth), **outline)
-    axes.plot(*_density(start), "--", color=palette.ORANGE, label="Starting prior")
-    shown = [np.quantile(draws, [0.002, 0.998]) for draws in (truth, start)]
-    for record in records:
-        learned = record.arrays["prior"][:, j]
-        axes.plot(*_density(learned), color=colour, linewidth=0.7, alpha=0.8)
-        shown.append(np.quantile(learned, [0.05, 0.95]))
-    margin = 0.05 * np.ptp(shown) or 1
-    axes.set(xlim=(np.min(shown) - margin, np.max(shown) + margin), ylim=(0, 1.05), yticks=[])
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.fill_between(*curve(truth), **outline)
+    axes.plot(*curve(start), "--", color=palette.ORANGE, label="Starting prior")
+    for draws in learned:
+        axes.plot(*curve(draws), color=colour, linewidth=0.7, alpha=0.8)
+    ends += [np.quantile(draws, [0.05, 0.95]) for draws in learned]
+    low, high = np.min(ends), np.max(ends)
+    if is_logged:
+        axes.set(xscale="log", xlim=(low / 1.3, high * 1.3))
+        style.log_scale(axes, "x")
+        axes.xaxis.set_major_locator(LogLocator(numticks=4))
+    else:
+        margin = 0.05 * (high - low) or 1
+        axes.set_xlim(low - margin, high + margin)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.set(ylim=(0, 1.05), yticks=[])
     axes.spines["left"].set_visible(False)
 
 
 def _density(draws: Array) -> tuple[Array, Array]:
-    """Points, and the density there over its peak. The outer 1% would blur the rest."""
-    low, high = np.quantile(draws, [0.005, 0.995])
+    """Points, and the density there over its peak."""
+    low, high = np.quantile(draws, [TAIL, 1 - TAIL])
     if not high - low > 1e-9 * abs(high):
         return np.array([low, low]), np.array([0, 1])
     inner = draws[(low <= draws) & (draws <= high)]
     kernel = gaussian_kde(inner)
-    points = np.linspace(low, high, GRID_POINTS)
+    shares = np.linspace(0, 1, GRID_POINTS)
+    points = np.union1d(low + shares * (high - low), np.quantile(inner, shares))
     # Mirrored at both ends, so that a uniform prior keeps its edges and none passes a bound.
     density = kernel(points) + kernel(2 * low - points) + kernel(2 * high - points)
     return np.r_[low, points, high], np.r_[0, density / density.max(), 0]

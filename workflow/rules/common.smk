@@ -32,9 +32,13 @@ def raw_file(wildcards):
 
 
 def data_of_run(wildcards):
-    """Ancient, since a run's name holds the checksum: a file's date never matters."""
-    file = PLAN.runs[wildcards.run].data_file
-    return [ancient(file)] if file in TIDY_SOURCES else []
+    """A run's name holds the file's checksum, so neither a new date nor a new download matters."""
+    run = PLAN.runs[wildcards.run]
+    if run.data_file not in TIDY_SOURCES:
+        return []
+    if Path(run.path).exists() and not Path(run.data_file).exists():
+        return []
+    return [ancient(run.data_file)]
 
 
 def data_of_study(wildcards):
