@@ -43,7 +43,9 @@ def against_cost(
             _log_scale(axes)
         title = panels.title(study, rows, manifest.swept, manifest)
         axes.set(xlabel=f"{name.capitalize()} (log scale)", title=title)
-        panels.label_scores(axes, manifest.studies[study]["metric"], rows["mean"], short=True)
+        medians = trails.groupby(["method", "round"])["score"].median()
+        values = pd.Series([*rows["mean"], *medians])
+        panels.label_scores(axes, manifest.studies[study]["metric"], values, short=True)
     heading = "Means over seeds, with one standard error. Thin lines: medians by round."
     panels.legend(figure, heading + "\nEqual budgets are set a little apart." * (name != "seconds"))
 
@@ -57,7 +59,7 @@ def _log_scale(axes: Axes) -> None:
     """At least a factor of ten wide, with a few round numbers."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    axes.set_xlim(min(low, high / 10), high)
+    axes.set_xlim(min(low, high / 10), 1.3 * high)
     style.log_scale(axes, "x")
     axes.xaxis.set_major_locator(LogLocator(subs=[1] if high > 300 * low else [1, 3]))
 

@@ -23,8 +23,8 @@ FIXED = {
     "exact_oracle": ("#444444", (4, 1, 0), ":"),
     "exact_fixed_prior": ("#A67C00", (4, 1, 45), ":"),
     "exact_sbeb": ("#003A66", (6, 1, 0), ":"),
-    "neb": ("#E7607A", (3, 0, 30), "-."),
-    "neb_rounds": ("#A50F15", (5, 0, 36), "-."),
+    "neb": ("#F28E7F", (3, 0, 30), "-."),
+    "neb_rounds": ("#B5179E", (5, 0, 36), "-."),
     "sourcerer": ("#7A5CD6", (6, 0, 30), "-."),
 }
 # The other methods take these in turn. The first ones are the furthest from those above.
