@@ -53,7 +53,8 @@ nav:
       - population.md
       - development.md
   - Evidence:
-      - gallery.md
       - results.md
+      - gallery.md
+      - library_results.md
       - benchmarks.md
       - Our choices: choices.md

@@ -26,12 +26,14 @@ methods:
   - persistence
 seeds: &ten [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 
-linear_gaussian: &checked
+linear_gaussian:
   check: [sbeb_plus]
 oscillator:
   check: [sbeb_plus]
   ablation: &changes [population, covariance, optimiser, refit, widening, memory]
-evolutionary: *checked
+evolutionary:
+  check: [sbeb_plus]
+  count_failures: true # sbeb diverges at some seeds
 nonlinear_static: &ablated
   check: [sbeb_plus]
   ablation: *changes

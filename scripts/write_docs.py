@@ -19,7 +19,6 @@ from sbeb.schema import Schema
 from sbeb.studies.table import TableStudy
 
 ROOT = Path(__file__).resolve().parent.parent
-CLAIM_RUNS = ("paper", "extended")
 TERMS = ("mean", "effect", "sd", "shared")  # of the coverage benchmark
 
 
@@ -170,10 +169,6 @@ def curve(study: str, metric: str, **others: dict[int, float]) -> str:
     return markup.markdown(text.assign(**passes).reset_index())
 
 
-def sources() -> str:
-    return shown(means("c2st").assign(**{"best published": pd.Series(published.BEST_C2ST)}))
-
-
 def far_start() -> str:
     runs = result("runs").query("study == 'predator_prey_far'")
     runs = runs.pivot(index=["method", "seed"], columns="metric", values="value")
@@ -192,16 +187,92 @@ def ablation() -> str:
     return shown(result("ablation").pivot_table("ratio", "change", "study", sort=False), ".3g")
 
 
-def verdicts() -> pd.DataFrame:
-    """By statement and rule; a column for each run, named by its number of seeds."""
-    runs = [result("claims", name).set_index(["statement", "rule"]) for name in CLAIM_RUNS]
-    return pd.DataFrame({f"{rows['seeds'].min()} seeds": rows["verdict"] for rows in runs})
+def verdicts() -> str:
+    settled = result("claims", "claims")
+    columns = {
+        "The paper's claim": settled["statement"],
+        "Our rule": settled["rule"],
+        "Verdict": settled["verdict"],
+        "Seeds": settled["seeds"],
+        "On `make paper`'s 3 seeds": result("claims", "paper")["verdict"],
+    }
+    return table(list(columns), pd.DataFrame(columns).astype(str).to_numpy().tolist())
 
 
-def claim_count() -> str:
-    counts = verdicts().apply(pd.Series.value_counts).fillna(0).T
-    counts = counts.reindex(columns=["held", "too close to call", "did not hold"], fill_value=0)
-    return shown(counts.rename_axis(f"The paper's {len(verdicts())} claims"), ".0f")
+def sensitivity() -> str:
+    rows = result("sensitivity", "sensitivity").drop(columns="claim")
+    return markup.markdown(rows.rename(columns={"statement": "The paper's claim, on ten seeds"}))
+
+
+def logs_and_means() -> str:
+    """Two ways to compare `sbeb` with the fixed prior, on the claims' seeds."""
+    effects = result("claim_effects", "claims").query("claim == 'sbeb_beats_fixed_prior'")
+    errors = result("runs", "claims").query("metric == 'mse'")
+    errors = errors.pivot(index=["study", "seed"], columns="method", values="value").dropna()
+    is_worse = (errors["sbeb"] > errors["fixed_prior"]).groupby("study").agg(tally)
+    rows = [
+        [
+            row["case"],
+            f"{row['ratio']:.2g} ({row['lower_95']:.2g} to {row['upper_95']:.2g})",
+            f"{row['ratio_of_means']:.2g}",
+            is_worse[row["case"]],
+            f"{errors.loc[row['case'], 'sbeb'].max():.4g}",
+        ]
+        for row in effects.to_dict("records")
+    ]
+    header = ["Geometric mean, with its 95% interval", "Ratio of the means"]
+    return table(["Study", *header, "Seeds where `sbeb` is worse", "Its worst error"], rows)
+
+
+def stability() -> str:
+    """How many of `sbeb`'s runs carry each flag."""
+    columns = {}
+    for folder in ("paper", "claims"):
+        runs = result("runs", folder).query("method == 'sbeb'")
+        flags = runs.pivot(index=["study", "R", "seed"], columns="metric", values="value").dropna(
+            subset="converged"
+        )
+        by_study = flags.assign(unsettled=1 - flags["converged"]).groupby("study")
+        columns[f"make {folder}: not converged"] = by_study["unsettled"].agg(tally)
+        columns[f"make {folder}: wandered"] = by_study["wandered"].agg(tally)
+    studies = [*published.TABLE1, "choice", "measles"]
+    return markup.markdown(pd.DataFrame(columns).loc[studies].reset_index())
+
+
+def rival_means(metric: str, studies: Collection[str]) -> pd.DataFrame:
+    """A row for each method, on the seeds that `sbeb_plus` has. A reference is marked."""
+    runs = result("runs", "rivals").query("metric == @metric and study in @studies")
+    runs = runs.merge(runs.loc[runs["method"] == "sbeb_plus", ["study", "seed"]])
+    frame = runs.pivot_table("value", "method", "study", sort=False)
+    return frame.rename(index=lambda name: name + "†" * name.startswith("exact_"))
+
+
+def rival_sources() -> str:
+    ours = rival_means("c2st", published.BEST_C2ST).map("{:.3f}".format, na_action="ignore")
+    for method, scores in published.RIVALS_C2ST.items():
+        ours.loc[method] += pd.Series(scores).map(" ({:.3f})".format)
+    ours.loc["best published"] = pd.Series(published.BEST_C2ST).map("({:.3f})".format)
+    return markup.markdown(ours.reset_index())
+
+
+def rival_choice() -> str:
+    runs = result("runs", "rivals").query("metric == 'neg_lpd'")
+    frame = runs.pivot_table("value", "R", "method", sort=False)
+    return shown(frame.rename(columns=lambda name: name + "†" * name.startswith("exact_")))
+
+
+def rival_seconds() -> str:
+    """Each method's time over `sbeb_plus`'s, in the same run: the range over studies."""
+    seconds = result("costs", "rivals").query("study != 'choice'")
+    seconds = seconds.pivot_table("seconds", "study", "method", sort=False)
+    ratios = seconds.div(seconds["sbeb_plus"], axis=0)
+    methods = ["sbeb", "neb", "neb_rounds", "sourcerer"]
+    groups = {"Table 1's studies": published.TABLE1, "Source estimation": published.BEST_C2ST}
+    rows = []
+    for title, studies in groups.items():
+        own = ratios.loc[list(studies), methods]
+        rows.append([title, *(f"{own[m].min():.1f} to {own[m].max():.1f}" for m in methods)])
+    return table(["Seconds, over those of `sbeb_plus`", *methods], rows)
 
 
 def benchmark(name: str, *by: str) -> str:
@@ -266,13 +337,20 @@ PARTS: dict[str, Callable[[], str]] = {
     "studies": studies,
     "table_study": lambda: keys(TableStudy),
     "table1": lambda: (ROOT / "results/paper/table1.md").read_text(encoding="utf-8"),
-    "claims": lambda: markup.markdown(verdicts().reset_index()),
-    "claim_count": claim_count,
+    "claims": verdicts,
+    "claims_table1": lambda: (ROOT / "results/claims/table1.md").read_text(encoding="utf-8"),
+    "logs_and_means": logs_and_means,
+    "stability": stability,
+    "sensitivity": sensitivity,
+    "rival_errors": lambda: shown(rival_means("mse", published.TABLE1), ".3g"),
+    "rival_distances": lambda: shown(rival_means("prior_distance", published.TABLE1), ".2f"),
+    "rival_sources": rival_sources,
+    "rival_choice": rival_choice,
+    "rival_seconds": rival_seconds,
     "errors": errors,
     "calibration": calibration,
     "choice": lambda: curve("choice", "neg_lpd", bayesm=published.BAYESM_CAMERA),
     "measles": lambda: curve("measles", "log_incidence_mae"),
-    "sources": sources,
     "peers": peers,
     "gallery": gallery,
     "gallery_headline": gallery_headline,
