@@ -13,6 +13,8 @@ import yaml
 ROOT = Path(__file__).resolve().parent.parent
 BIN = Path(sys.executable).parent
 TINY = {"rounds": 1, "simulations": 60, "steps": 5, "units": 20}
+# With the keywords of the rivals and the exact methods.
+TINY_FOR_ALL = TINY | {"source_steps": 5, "decay_steps": 5, "particles": 400}
 
 
 def survey_table(tasks=(8,) * 12, seed=0):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import TINY, measles_table, survey_table
+from support import TINY_FOR_ALL, measles_table, survey_table
 
 import sbeb
 from sbeb.inference.analysis.scoring import population_crps
@@ -236,13 +236,14 @@ def test_crps_is_that_of_a_normal():
 
 
 def test_each_method_starts_where_it_should_and_spends_its_budget():
-    config = {"studies": ["oscillator"], "methods": list(METHODS), "seeds": [100], "settings": TINY}
+    config = {"studies": ["oscillator"], "methods": list(METHODS), "seeds": [100]}
+    config["settings"] = TINY_FOR_ALL
     records = {run.method: execute(run) for run in Plan.of(config).runs.values()}
     for method, record in records.items():
         # A round of 60 has none to spare for the 16 that test the simulator's noise.
         budgets = {"fixed_prior": 60, "oracle": 60, "sbeb_plus": 120 + 16}
-        assert record.simulations == budgets.get(method, 120)
-        centre = 1 if "oracle" in method else 1.5
+        assert record.simulations == (0 if "exact" in method else budgets.get(method, 120))
+        centre = 1 if method in ("oracle", "oracle_matched") else 1.5
         assert 0.4 < np.abs(record.arrays["start"][:, 0] - centre).max() <= 0.5
 
     def beyond_the_box(method):

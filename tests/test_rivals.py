@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import torch
 from scipy import special, stats
-from support import snakemake, write_config
+from support import TINY_FOR_ALL, snakemake, write_config
 
 from sbeb.errors import InputError
 from sbeb.figures import looks
@@ -21,9 +21,6 @@ from sbeb.results.aggregate import Manifest
 from sbeb.simulators.static import LOADINGS
 from sbeb.studies.base import PointEstimate
 from sbeb.studies.prior_distance import PriorDistance
-
-BRIEF = {"rounds": 1, "simulations": 60, "steps": 5, "units": 20}
-BRIEF |= {"source_steps": 5, "decay_steps": 5, "particles": 700}
 
 
 def problem_of(study, **options):
@@ -136,7 +133,8 @@ def test_each_built_in_method_has_a_look_of_its_own():
 def test_the_workflow_gives_each_methods_costs_and_distances(tmp_path):
     methods = ["sbeb", "neb", "neb_rounds", "sourcerer", "exact_sbeb"]
     config = {"studies": ["oscillator"], "methods": methods, "seeds": [0], "show_costs": True}
-    snakemake(tmp_path, "--configfile", write_config(tmp_path, config | {"settings": BRIEF}))
+    config["settings"] = TINY_FOR_ALL
+    snakemake(tmp_path, "--configfile", write_config(tmp_path, config))
     results = tmp_path / "results/mine"
     costs = pd.read_csv(results / "costs.csv").set_index("method").loc[methods]
     assert costs["simulations_run"].tolist() == [120, 120, 120, 120, 0]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, special
-from support import TINY, measles_table, survey_table
+from support import TINY_FOR_ALL, measles_table, survey_table
 
 from sbeb.methods import METHODS
 from sbeb.pipeline.catalogue import BUILT_IN, study_class
@@ -18,7 +18,8 @@ MEASLES = {"training_lengths": [20], "holdout": [40, 55]}
 
 def records(study, table, tmp_path, methods=tuple(METHODS), **options):
     table.to_csv(tmp_path / "data.csv", index=False)
-    config = {"studies": [study], "methods": list(methods), "seeds": [100], "settings": TINY}
+    config = {"studies": [study], "methods": list(methods), "seeds": [100]}
+    config["settings"] = TINY_FOR_ALL
     plan = Plan.of(config | {study: {"data": str(tmp_path / "data.csv"), **options}})
     return {(run.method, run.length): execute(run) for run in plan.runs.values()}
 
@@ -27,7 +28,7 @@ def assert_same_fits_and_other_scores(before, after, metric):
     assert len(before) >= 5
     for key, record in before.items():
         np.testing.assert_equal(record.arrays, after[key].arrays)
-        assert [r["loss"] for r in record.rounds] == [r["loss"] for r in after[key].rounds]
+        assert [r.get("loss") for r in record.rounds] == [r.get("loss") for r in after[key].rounds]
         assert record.metrics[metric] != after[key].metrics[metric]
 
 

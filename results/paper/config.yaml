@@ -7,6 +7,8 @@ settings: {}
 variants: {}
 sweep: grid
 portable: true
+stand_ins: {}
+show_costs: false
 linear_gaussian: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.3}
 nonlinear_static: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.1}
 oscillator: {units: 500, prior_shift: 1.0, prior_scale: 1.0, noise: 0.3}
