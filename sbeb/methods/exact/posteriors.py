@@ -101,7 +101,8 @@ def _first_stage(
     pool = sample(size)
     table = resampling.by_unit(task.log_likelihood_table, pool, n)
     tops = table.max(1)
-    rare = np.flatnonzero(tops == -np.inf)  # their data can come from only a corner of the prior
+    # Some data can come from only a corner of the prior. Copies of a few draws could not spread.
+    rare = np.flatnonzero((table > -np.inf).sum(1) < count)
     table[rare] = 0  # a placeholder, until they have a larger pool of their own
     z, power, log_marginals = _tempered(table, pool, count, rng)
     if len(rare):
