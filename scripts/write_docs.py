@@ -267,10 +267,10 @@ def rival_seconds() -> str:
     seconds = seconds.pivot_table("seconds", "study", "method", sort=False)
     ratios = seconds.div(seconds["sbeb_plus"], axis=0)
     methods = ["sbeb", "neb", "neb_rounds", "sourcerer"]
-    groups = {"Table 1's studies": published.TABLE1, "Source estimation": published.BEST_C2ST}
+    groups = {"Table 1's studies": [*published.TABLE1], "Source estimation": [*published.BEST_C2ST]}
     rows = []
     for title, studies in groups.items():
-        own = ratios.loc[list(studies), methods]
+        own = ratios.loc[studies, methods]
         rows.append([title, *(f"{own[m].min():.1f} to {own[m].max():.1f}" for m in methods)])
     return table(["Seconds, over those of `sbeb_plus`", *methods], rows)
 

@@ -93,7 +93,9 @@ def test_exact_sbeb_is_the_update_on_a_grid_and_stays_in_the_fixed_priors_box():
     sd = np.sqrt(posteriors.T @ grid**2 - mean**2)
     draws = run("exact_sbeb", problem, 10, particles=20_000)[-1]
     assert ((draws >= low) & (draws <= high)).all()
-    assert max(errors(draws, mean, sd)) < 0.25
+    # Medians, since a few very narrow posteriors would decide a mean.
+    assert np.median(np.abs(draws.mean(0) - mean) / sd) < 0.07  # 0.031, with an SD of 0.004
+    assert np.median(np.abs(np.log(draws.std(0) / sd))) < 0.08  # 0.039, with an SD of 0.007
 
 
 @pytest.mark.parametrize("shift", [1, 4])
@@ -128,12 +130,15 @@ def test_the_oracles_draws_rank_the_truth_evenly(study):
     assert stats.kstest(ranks, "uniform").pvalue > 1e-4
 
 
-def test_a_prior_with_no_density_is_reweighted_and_says_when_that_is_too_rough():
-    problem = problem_of("linear_gaussian", units=5, noise=3.0)
+def test_a_prior_with_no_density_is_reweighted_and_says_when_that_is_too_rough(monkeypatch):
+    kind = study_class("linear_gaussian")
+    with monkeypatch.context() as near:  # reweighting cannot follow data beyond the prior's draws
+        near.setattr(kind, "true_prior", Normal([2, 2, 2], 0.5))
+        problem = problem_of("linear_gaussian", units=5, noise=3.0)
     plain = replace(problem, prior=lambda count, rng: rng.normal(2, 0.5, (count, 3)))
     mean, sd = list(linear_rounds(problem.observed, 3.0, 2))[-1]
     draws = run("exact_sbeb", plain, 2, particles=200_000)[-1]
-    assert max(errors(draws, mean, sd)) < 0.2
+    assert max(errors(draws, mean, sd)) < 0.02  # 0.005, with an SD of 0.002
     sharp = replace(problem_of("linear_gaussian", units=20), prior=plain.prior)
     with pytest.warns(InputWarning, match="no density.*SciPy distributions"):
         run("exact_fixed_prior", sharp, particles=2000)

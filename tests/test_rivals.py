@@ -103,11 +103,10 @@ def test_a_rival_finds_the_linear_studys_prior_within_its_budget(method, keyword
     (run,) = Plan.of(config).runs.values()
     record = execute(run)
     least = np.trace(np.linalg.inv(np.eye(3) + LOADINGS.T @ LOADINGS / 0.09)) / 3
-    print("FIGURES", method, record.metrics["mse"] / least, record.metrics["prior_distance"])
     assert record.simulations == 2800
     assert record.learns_prior
-    assert record.metrics["mse"] < 1.5 * least  # under the fixed prior it is 5 times
-    assert record.metrics["prior_distance"] < 0.6  # the fixed prior's is 2.06
+    assert record.metrics["mse"] < 1.3 * least  # 1.04 times, with an SD of 0.05
+    assert record.metrics["prior_distance"] < 0.6  # 0.1 to 0.35, and the fixed prior's is 2.06
 
 
 def test_sourcerer_says_when_its_budget_is_too_small():
