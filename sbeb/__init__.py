@@ -13,12 +13,12 @@ from sbeb.errors import (
 )
 
 if TYPE_CHECKING:
-    from sbeb.inference.analysis.checks.verdict import Check
-    from sbeb.inference.analysis.comparison import compare
-    from sbeb.inference.analysis.result import Fit
     from sbeb.inference.api import fit, fit_table, load
-    from sbeb.inference.inputs.batching import batched
-    from sbeb.inference.inputs.rows import Rows
+    from sbeb.inference.checks.verdict import Check
+    from sbeb.inference.comparison import compare
+    from sbeb.inference.data.rows import Rows
+    from sbeb.inference.model.batching import batched
+    from sbeb.inference.result import Fit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,13 +40,13 @@ __all__ = [
 
 _HOMES = {
     "fit": "api",
-    "Check": "analysis.checks.verdict",
-    "batched": "inputs.batching",
-    "Rows": "inputs.rows",
+    "Check": "checks.verdict",
+    "batched": "model.batching",
+    "Rows": "data.rows",
     "fit_table": "api",
-    "Fit": "analysis.result",
+    "Fit": "result",
     "load": "api",
-    "compare": "analysis.comparison",
+    "compare": "comparison",
 }
 
 

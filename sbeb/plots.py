@@ -26,16 +26,16 @@ from sbeb.drawing import (
 )
 from sbeb.errors import InputError
 from sbeb.inference.analysis.bands import bands
-from sbeb.inference.analysis.checks.calibration import LEVELS
-from sbeb.inference.analysis.checks.misfit import one_of_each
-from sbeb.inference.analysis.checks.verdict import Check
 from sbeb.inference.analysis.population_table import interval_columns
 from sbeb.inference.analysis.vpc import predictive_check
-from sbeb.inference.fitting.state import followed_units
+from sbeb.inference.checks.calibration import LEVELS
+from sbeb.inference.checks.misfit import one_of_each
+from sbeb.inference.checks.verdict import Check
+from sbeb.inference.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, VERMILION, shared_legend
 
 if TYPE_CHECKING:
-    from sbeb.inference.analysis.result import Fit
+    from sbeb.inference.result import Fit
 
 MOST_FEATURES, MOST_STATISTICS = 16, 8
 

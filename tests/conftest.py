@@ -38,8 +38,8 @@ def one_thread():
 @pytest.fixture
 def rare_false_alarms(monkeypatch):
     """For a test that a true model passes `check()`, which by design fails one in 50."""
-    monkeypatch.setattr("sbeb.inference.analysis.checks.misfit.LEVEL", 1e-4)
-    monkeypatch.setattr("sbeb.inference.analysis.checks.dependence.LEVEL", 1e-4)
+    monkeypatch.setattr("sbeb.inference.checks.misfit.LEVEL", 1e-4)
+    monkeypatch.setattr("sbeb.inference.checks.dependence.LEVEL", 1e-4)
 
 
 @pytest.fixture(scope="session")

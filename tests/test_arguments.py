@@ -10,7 +10,7 @@ from scipy import stats
 from test_fit import FAST, MODEST, START, noisy, units
 
 import sbeb
-from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.model.bounds import Bounds
 
 X = units(50)[1]
 FRAME = pd.DataFrame(X, [f"u{i}" for i in range(50)], ["a", "b"])

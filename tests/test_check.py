@@ -10,8 +10,8 @@ from test_fit import MODEST, START, noisy, units
 from test_population import BRISK, unit_noise
 
 import sbeb
-from sbeb.inference.analysis.checks import misfit
-from sbeb.inference.analysis.checks.convergence import wandered
+from sbeb.inference.analysis.convergence import wandered
+from sbeb.inference.checks import misfit
 
 
 @pytest.mark.usefixtures("rare_false_alarms")

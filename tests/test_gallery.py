@@ -17,10 +17,10 @@ WOUNDS = yaml.safe_load((ROOT / "config/example_table.yaml").read_text())
 
 def test_every_model_simulates_its_own_table(real_data, monkeypatch):
     """At the exact estimates of the means, it makes data of the real data's size."""
-    from sbeb.inference.inputs.layout import layout_of
-    from sbeb.inference.inputs.names import elements
-    from sbeb.inference.inputs.signature import taking_z
-    from sbeb.inference.inputs.table import TableData
+    from sbeb.inference.data.layout import layout_of
+    from sbeb.inference.data.table_data import TableData
+    from sbeb.inference.model.signature import taking_z
+    from sbeb.inference.parameter_names import elements
 
     monkeypatch.chdir(real_data)
     shutil.copytree(ROOT / "examples", "examples", dirs_exist_ok=True)

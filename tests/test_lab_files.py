@@ -11,8 +11,8 @@ from scipy import stats
 
 import sbeb
 from sbeb import notes
-from sbeb.inference.inputs.layout import layout_of
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.layout import layout_of
+from sbeb.inference.data.table_data import TableData
 
 RNG = np.random.default_rng(0)
 CLEAN = pd.DataFrame({"ID": np.repeat(range(1, 31), 4), "TIME": np.tile([0, 1, 2, 4], 30)})

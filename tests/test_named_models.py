@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sbeb
-from sbeb.inference.inputs.signature import taking_z
+from sbeb.inference.model.signature import taking_z
 
 TINY = {"rounds": 1, "simulations": 60, "steps": 5, "encoder": "pooled"}
 PRIOR = {"level": stats.norm(0, 2), "gain": [stats.lognorm(1)] * 3}

@@ -7,9 +7,9 @@ from sbeb.core.fast.adam import BETAS, Adam
 from sbeb.core.fast.gradients import GaussianObjective, Objective
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
-from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.frames import ArrayType
-from sbeb.inference.population.averaged import smooth
+from sbeb.inference.data.frames import ArrayType
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.npe.averaged_prior import smooth
 from sbeb.inference.settings import Settings
 
 FAMILIES = ["diagonal", "full", "mixture", "flow"]

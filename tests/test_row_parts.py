@@ -7,13 +7,13 @@ import pytest
 import torch
 from scipy import special, stats
 
-from sbeb.inference.encoders.rows.coding import Coding
-from sbeb.inference.encoders.rows.families import Binomial, Categorical, Counts, Limit, Normals
-from sbeb.inference.encoders.rows.memory import Memory
-from sbeb.inference.encoders.rows.normal_fit import Normal, fitted_normal
-from sbeb.inference.encoders.rows.quadrature import quadrature
-from sbeb.inference.encoders.rows.replicates import Replicates
-from sbeb.inference.population.likelihood import information, information_on_means
+from sbeb.inference.likelihood.families import Binomial, Categorical, Counts, Limit, Normals
+from sbeb.inference.likelihood.information import information, information_on_means
+from sbeb.inference.likelihood.memory import Memory
+from sbeb.inference.likelihood.normal_fit import Normal, fitted_normal
+from sbeb.inference.likelihood.quadrature import quadrature
+from sbeb.inference.likelihood.replicates import Replicates
+from sbeb.inference.likelihood.row_encoding import Coding
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import Structure
 

@@ -12,7 +12,7 @@ from test_fit import FAST, MODEST
 
 import sbeb
 from sbeb import plots
-from sbeb.inference.inputs import table_columns
+from sbeb.inference.data.reading import columns as table_columns
 
 PRIOR = {"level": stats.norm(0, 3), "slope": stats.norm(0, 2)}
 COLUMNS = {"unit": "id", "observed": "y", "inputs": ["x"], "covariates": ["arm"]}

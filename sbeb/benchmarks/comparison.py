@@ -8,7 +8,7 @@ from typing import Any
 
 from sbeb.benchmarks.pairs import KINDS, Model
 from sbeb.benchmarks.timing import in_parallel
-from sbeb.inference.analysis.comparison import compare
+from sbeb.inference.comparison import compare
 from sbeb.pipeline.execute import generator
 
 PAIRS, GAPS = 20, (5, 15)

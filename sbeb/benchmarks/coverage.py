@@ -23,8 +23,8 @@ from torch import Tensor, distributions
 from sbeb.arrays import Array, Rng
 from sbeb.benchmarks.exact import maximum_likelihood
 from sbeb.benchmarks.timing import in_parallel
-from sbeb.inference.analysis.result import Fit
 from sbeb.inference.api import fit, fit_table
+from sbeb.inference.result import Fit
 from sbeb.pipeline.execute import generator
 
 TRUTH = {"mean": 1.0, "effect": 0.8, "sd": 0.7, "shared": 0.3}  # in the table's order

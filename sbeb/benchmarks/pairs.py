@@ -19,8 +19,8 @@ from torch import Tensor, distributions
 
 from sbeb.arrays import Array, Rng
 from sbeb.benchmarks.exact import maximum_likelihood
-from sbeb.inference.analysis.result import Fit
 from sbeb.inference.api import fit, fit_table
+from sbeb.inference.result import Fit
 
 UNITS = 40
 KINDS = ("normal", "binary", "counts")

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.api import fit_table
-from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.data.rows import Rows
 from sbeb.pipeline.compute import peak_megabytes
 from sbeb.pipeline.execute import generator
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from sbeb.inference.analysis.result import Fit
+from sbeb.inference.result import Fit
 from sbeb.studies.base import Problem
 from sbeb.studies.fitting import fit_problem
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.api import fit
-from sbeb.inference.inputs.batching import batched
+from sbeb.inference.model.batching import batched
 
 SECONDS_A_RUN = 0.005
 BUDGET: dict[str, Any] = {"rounds": 5, "simulations": 2000}

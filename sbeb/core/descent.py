@@ -12,7 +12,7 @@ from sbeb.core.fast.adam import Adam
 from sbeb.core.fast.gradients import objective_for
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
-from sbeb.core.settings import LoopSettings
+from sbeb.core.settings import ResolvedLoopSettings
 
 # The first round starts from nothing and the last is the result, so they train in three stages
 # of falling learning rate, each up to three times as long as an ordinary round.
@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
 class Descent:
     """`weights` is one flat vector. Writing to it changes the network."""
 
-    def __init__(self, network: Network, settings: LoopSettings, rng: Rng) -> None:
+    def __init__(self, network: Network, settings: ResolvedLoopSettings, rng: Rng) -> None:
         self.settings, self.rng, self.objective = settings, rng, objective_for(network)
         self.weights, self.initial_weights = self.objective.weights, self.objective.weights.copy()
         self.is_large = len(self.weights) > LARGE_NETWORK
@@ -40,7 +40,7 @@ class Descent:
 
     def run(self, training: Data, validation: Data, round_: int, anew: bool) -> Outcome:
         """Leaves the weights that validate best in place. `anew` starts from the initial ones."""
-        settings, budget = self.settings, self.settings.steps or 0
+        settings, budget = self.settings, self.settings.steps
         if anew:
             self.weights[:], self.optimiser = self.initial_weights, self._new_optimiser()
         is_long = anew or round_ == settings.rounds
@@ -49,7 +49,7 @@ class Descent:
         patience = settings.patience * (2 if anew else 1)
         if isinstance(self.optimiser, Soap) and round_:
             patience = math.ceil(SOAP_PATIENCE * patience)
-        batches = _batches(training, settings.batch_size or 0, self.rng)
+        batches = _batches(training, settings.batch_size, self.rng)
         best, best_losses, steps = self.weights.copy(), (math.inf, math.inf), 0
         for factor in LONG_ROUND_RATES if is_long else (1.0,):
             rate, misses = factor * settings.learning_rate, 0

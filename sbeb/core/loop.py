@@ -23,7 +23,8 @@ def rounds_of_sbeb(
     round's weights and stops early on a held-out tenth. The default settings also go beyond it. For
     the paper's own, set posterior="diagonal", memory=0, optimiser="adam" and refit=False.
     """
-    B, T = trainer.settings.simulations or 0, trainer.settings.rounds  # noqa: N806
+    B = trainer.settings.simulations  # noqa: N806
+    T = trainer.settings.rounds  # noqa: N806
 
     for t in range(T + 1):
         # z_b ~ p_t(z), and x_b ~ p(x | z_b), for b = 1, ..., B.

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.families import make_family
-from sbeb.core.settings import LoopSettings
+from sbeb.core.settings import ResolvedLoopSettings
 
 # Far from its training data a network can say anything. Draws stay within this many SDs of the
 # parameters that it was trained on, so that one wild unit cannot wreck the next round.
@@ -49,11 +49,10 @@ class Network(nn.Module):
         self,
         features: int,
         dimension: int,
-        settings: LoopSettings,
+        settings: ResolvedLoopSettings,
         embedding: nn.Module | None = None,
     ) -> None:
         super().__init__()
-        assert settings.width is not None
         self.embedding = embedding
         if embedding is not None:
             features = embedding(torch.zeros(2, features)).shape[1]

@@ -56,3 +56,17 @@ class LoopSettings(Schema):
             "steps": self.steps or max(200, simulations // 5),
         }
         return self.model_copy(update=automatic)
+
+
+class ResolvedLoopSettings(LoopSettings):
+    """What the code reads: no size is left empty."""
+
+    simulations: int
+    width: int
+    batch_size: int
+    steps: int
+
+    @classmethod
+    def of(cls, settings: LoopSettings, dimension: int) -> Self:
+        values = dict(settings.resolved(dimension))
+        return cls.model_construct(**{key: values[key] for key in cls.model_fields})

@@ -12,7 +12,7 @@ from sbeb.core.descent import Data, Descent, Outcome
 from sbeb.core.network import Network, own_torch_defaults
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
-from sbeb.core.settings import LoopSettings
+from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
 from sbeb.core.simulations import Simulations
 from sbeb.errors import FitError
 
@@ -42,12 +42,12 @@ class Trainer:
         outliers: Callable[[Array], Array] | None = None,
         limit_draws: bool = False,
     ) -> None:
-        settings = settings.resolved(dimension)
-        self.features, self.settings = features, settings
+        self.features = features
+        self.settings = ResolvedLoopSettings.of(settings, dimension)
         self.outliers, self.limit_draws = outliers, limit_draws
         self.units = np.arange(len(features))
-        self.network = Network(features.shape[1], dimension, settings, embedding).eval()
-        self.descent = Descent(self.network, settings, rng)
+        self.network = Network(features.shape[1], dimension, self.settings, embedding).eval()
+        self.descent = Descent(self.network, self.settings, rng)
         self.remembered: list[Simulations] = []
 
     @own_torch_defaults()

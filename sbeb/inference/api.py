@@ -12,16 +12,16 @@ import torch
 from sbeb import notes
 from sbeb.errors import InputError
 from sbeb.inference.analysis import report
-from sbeb.inference.analysis.result import Fit
+from sbeb.inference.data.array_data import ArrayData
+from sbeb.inference.data.labels import by_index, index_of
+from sbeb.inference.data.layout import layout_of
+from sbeb.inference.data.table_data import TableData
 from sbeb.inference.fitting.checkpoint import NO_JOURNAL, Checkpoint
-from sbeb.inference.fitting.job import Job
 from sbeb.inference.fitting.stages import run_stages
-from sbeb.inference.inputs.array_data import ArrayData
-from sbeb.inference.inputs.labels import by_index, index_of
-from sbeb.inference.inputs.layout import layout_of
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.randomness import seeded_globals
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.job import Job
+from sbeb.inference.model.model import Model
+from sbeb.inference.randomness import seeded_globals
+from sbeb.inference.result import Fit
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.inference.storage.format import read
 

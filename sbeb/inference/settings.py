@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator
 
-from sbeb.core.settings import LoopSettings
+from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
 
 MOST_CORRELATED = 30
 # A table has many features, and with more to train on its estimates differ less between seeds.
@@ -66,3 +66,10 @@ class Settings(LoopSettings):
         is_papers = self.population == "auto" and self.pairing == "same"
         population = "averaged" if is_papers else self.population
         return super().resolved(dimension).model_copy(update={"population": population})
+
+
+class ResolvedSettings(ResolvedLoopSettings, Settings):
+    """What a fit reads: no size is left empty. Make one with `of`."""
+
+    def changed(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)

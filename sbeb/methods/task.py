@@ -9,16 +9,16 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, InputError, MethodError
-from sbeb.inference.inputs import priors
-from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.frames import to_numpy
-from sbeb.inference.inputs.model import Model
+from sbeb.inference.data.frames import to_numpy
+from sbeb.inference.model import starting_prior
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.model import Model
 from sbeb.methods.settings import MethodSettings
 from sbeb.studies.base import Problem
 from sbeb.studies.features import model_of
 
 if TYPE_CHECKING:
-    from sbeb.inference.analysis.result import Fit
+    from sbeb.inference.result import Fit
 
 
 @dataclass
@@ -184,7 +184,7 @@ class Task:
         if count == 0:
             return np.zeros((0, len(self.names)))
         rng = self._rng if rng is None else rng
-        return priors.draws_inside(prior, self._bounds, self.names, int(count), rng)
+        return starting_prior.draws_inside(prior, self._bounds, self.names, int(count), rng)
 
     def _checked_parameters(self, z: Any, caller: str) -> Array:
         values = to_numpy(z, f"The z of {caller}").astype(float)
@@ -283,7 +283,9 @@ def budget_of(settings: MethodSettings, dimension: int) -> int:
 
 
 def bounds_of(problem: Problem) -> Bounds:
-    example = priors.described(problem.prior, problem.parameters, np.random.default_rng(0))[0]
+    example = starting_prior.described(problem.prior, problem.parameters, np.random.default_rng(0))[
+        0
+    ]
     return Bounds.named(problem.bounds, problem.parameters, example)
 
 

@@ -22,7 +22,7 @@ from sbeb.studies.features import unit_names
 from sbeb.studies.prior_distance import PriorDistance
 
 if TYPE_CHECKING:
-    from sbeb.inference.analysis.result import Fit
+    from sbeb.inference.result import Fit
 
 MOST_SCORED_ROUNDS = 40
 NEEDED_FOR = {

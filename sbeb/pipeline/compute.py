@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from sbeb.errors import FitError, InputError, MethodError
-from sbeb.inference.inputs.randomness import limited_threads
+from sbeb.inference.randomness import limited_threads
 from sbeb.inference.settings import Settings
 from sbeb.methods import MethodSettings, method_of
 from sbeb.pipeline import fingerprint

@@ -7,8 +7,8 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.inputs import priors
-from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.model import starting_prior
+from sbeb.inference.model.bounds import Bounds
 from sbeb.methods.task import bounds_of
 from sbeb.pipeline.record import Record
 from sbeb.studies.base import Estimate, PointEstimate, Problem
@@ -31,7 +31,9 @@ def keep_population(estimate: Estimate, problem: Problem, record: Record, rng: R
         z = estimate.sample_prior(POPULATION_DRAWS)
     bounds = bounds_of(problem)
     natural = problem.natural or np.asarray
-    start = priors.draws_inside(problem.prior, bounds, problem.parameters, KEPT_PRIOR_DRAWS, rng)
+    start = starting_prior.draws_inside(
+        problem.prior, bounds, problem.parameters, KEPT_PRIOR_DRAWS, rng
+    )
     record.arrays["prior"] = natural(rng.permutation(z)[:KEPT_PRIOR_DRAWS])
     record.arrays["start"] = natural(start)
     u = bounds.to_free(z)

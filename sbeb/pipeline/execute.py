@@ -16,7 +16,7 @@ import numpy as np
 from sbeb.arrays import Rng
 from sbeb.errors import FitError, InputError, InputWarning, warn
 from sbeb.files import sha256_of
-from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.randomness import seeded_globals
 from sbeb.methods import method_of
 from sbeb.pipeline.attempt import Attempt
 from sbeb.pipeline.catalogue import study_class

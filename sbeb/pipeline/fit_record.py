@@ -9,11 +9,11 @@ import numpy as np
 from sbeb.arrays import Rng
 from sbeb.errors import InputWarning, warn
 from sbeb.inference.analysis.bands import bands
-from sbeb.inference.analysis.checks.convergence import wandered
-from sbeb.inference.analysis.checks.verdict import FEWEST_UNITS
+from sbeb.inference.analysis.convergence import wandered
 from sbeb.inference.analysis.population_table import population_rows
-from sbeb.inference.analysis.result import Fit
 from sbeb.inference.analysis.vpc import predictive_check
+from sbeb.inference.checks.verdict import FEWEST_UNITS
+from sbeb.inference.result import Fit
 from sbeb.pipeline.estimate_record import KEPT_PRIOR_DRAWS, keep_population_rows
 from sbeb.pipeline.record import Record
 from sbeb.pipeline.run import Run

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.data.rows import Rows
 from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.simulators.diffusion import trials
 from sbeb.studies.base import Estimate, Problem, Study

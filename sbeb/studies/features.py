@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from sbeb.arrays import Rng
-from sbeb.inference.encoders.gaps import Filler
-from sbeb.inference.encoders.pooling import Pooling
-from sbeb.inference.encoders.table import TableEncoder
-from sbeb.inference.inputs.array_data import ArrayData
-from sbeb.inference.inputs.data import Data
-from sbeb.inference.inputs.layout import layout_of
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.array_data import ArrayData
+from sbeb.inference.data.interface import Data
+from sbeb.inference.data.layout import layout_of
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.model.model import Model
+from sbeb.inference.npe.gaps import Filler
+from sbeb.inference.npe.pooling import Pooling
+from sbeb.inference.npe.table_encoder import TableEncoder
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from sbeb.inference.analysis.result import Fit
 from sbeb.inference.api import fit, fit_table
+from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import PHENOBARBITAL, Source
-from sbeb.inference.inputs.rows import Rows
+from sbeb.inference.data.rows import Rows
 from sbeb.inference.settings import TABLE_DEFAULTS
 from sbeb.simulators.dosing import concentration
 from sbeb.studies.base import PeerValue, Problem

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.inputs.priors import draws
+from sbeb.inference.model.starting_prior import draws
 from sbeb.studies.base import Estimate, Problem
 
 DRAWS = 4000

@@ -16,12 +16,12 @@ from sbeb.data.sources import GALLERY, Source
 from sbeb.data.text import CodePage
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis.scoring import crps, population_crps
-from sbeb.inference.inputs import priors
-from sbeb.inference.inputs.batching import Batched
-from sbeb.inference.inputs.layout import layout_of
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.names import shared_mask
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.layout import layout_of
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.model import starting_prior
+from sbeb.inference.model.batching import Batched
+from sbeb.inference.model.model import Model
+from sbeb.inference.parameter_names import shared_mask
 from sbeb.inference.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
 from sbeb.studies.base import PeerValue, Problem, Study
@@ -96,7 +96,7 @@ class TableStudy(Study):
         if self.reference_table is None:
             return self.peer_values
         own = self.table_model
-        names = priors.described(own.prior, own.names, np.random.default_rng(0))[1]
+        names = starting_prior.described(own.prior, own.names, np.random.default_rng(0))[1]
         try:
             return read_reference(Path(self.reference_table), names)
         except InputError as error:
@@ -145,7 +145,9 @@ class TableStudy(Study):
             bounds=model.bounds,
             summary=model.summary,
             score=score,
-            parameters=priors.described(model.prior, model.names, np.random.default_rng(0))[1],
+            parameters=starting_prior.described(model.prior, model.names, np.random.default_rng(0))[
+                1
+            ],
             covariates=self.covariates,
             effects=self.effects,
             shared=self.shared,

@@ -10,9 +10,9 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis.prediction import predict
 from sbeb.inference.analysis.units import Units
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.labels import places_of
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.labels import places_of
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.state import FitState
 
 SHOWN, MOST_SHOWN = 8, 48
 MOST_POINTS = 500

@@ -7,10 +7,10 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.network import Network
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.fitting.unit_posteriors import UnitPosteriors
+from sbeb.inference.likelihood.unit_posteriors import UnitPosteriors
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import cholesky
+from sbeb.inference.state import FitState
 
 UNITS_AT_ONCE = 1000
 

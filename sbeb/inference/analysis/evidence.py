@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbeb.errors import FitError, InputError, SimulationWarning, warn
-from sbeb.inference.analysis.long_form import as_table
-from sbeb.inference.encoders.rows.families import Normals
-from sbeb.inference.fitting.row_refit import refit_on_rows
-from sbeb.inference.fitting.row_rounds import RowModelError
-from sbeb.inference.fitting.state import FitState
+from sbeb.inference.likelihood.families import Normals
+from sbeb.inference.likelihood.loop import RowModelError
+from sbeb.inference.likelihood.refit import refit_on_rows
+from sbeb.inference.model.long_form import as_table
 from sbeb.inference.settings import Settings
+from sbeb.inference.state import FitState
 from sbeb.ranking import Likelihood
 
 LATE_SHARE = 0.4  # of the rounds, over which the row model's own error is measured

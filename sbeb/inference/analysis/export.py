@@ -9,8 +9,8 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.inference.analysis.prediction import each_run, require_room
 from sbeb.inference.analysis.units import Units
-from sbeb.inference.inputs.data import Data
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.interface import Data
+from sbeb.inference.data.table_data import TableData
 
 CHAINS = 2  # the draws are independent, but ArviZ's summary wants more than one
 

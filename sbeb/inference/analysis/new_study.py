@@ -10,11 +10,11 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, SimulationWarning, warn
-from sbeb.inference.analysis.studies import repeats
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.table import TableData
-from sbeb.inference.inputs.table_columns import Columns, columns_of
-from sbeb.inference.inputs.table_source import units_of
+from sbeb.inference.analysis.repeats import repeats
+from sbeb.inference.data.reading.columns import Columns, columns_of
+from sbeb.inference.data.reading.grouping import units_of
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.state import FitState
 
 ATTEMPTS = 20
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.bounds import Bounds
+from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.population.terms import Term, joint_draws
+from sbeb.inference.state import FitState
 
 SCALES = ("link", "natural")
 

@@ -9,8 +9,8 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.analysis.units import Units
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.model.model import Model
+from sbeb.inference.randomness import seeded_globals
 
 MOST_CELLS = 200_000_000
 RUNS_AT_ONCE = 20_000

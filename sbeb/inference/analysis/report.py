@@ -3,11 +3,11 @@
 import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
-from sbeb.inference.analysis.checks import convergence
-from sbeb.inference.analysis.checks.separation import unbounded
+from sbeb.inference.analysis import convergence
 from sbeb.inference.analysis.population_table import population_rows
+from sbeb.inference.analysis.separation import unbounded
 from sbeb.inference.analysis.units import warn_of_impossible_values
-from sbeb.inference.fitting.state import FitState
+from sbeb.inference.state import FitState
 
 MOST_PRINTED_ROWS = 40
 

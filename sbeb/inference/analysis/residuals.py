@@ -12,9 +12,9 @@ from scipy.special import ndtr, ndtri
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
-from sbeb.inference.analysis import studies
-from sbeb.inference.analysis.long_form import as_table
-from sbeb.inference.fitting.state import FitState
+from sbeb.inference.analysis import repeats as studies
+from sbeb.inference.model.long_form import as_table
+from sbeb.inference.state import FitState
 
 RUNS_IN_ALL, FEWEST_RUNS, MOST_RUNS = 200_000, 100, 500  # the latter two are for each unit
 RUNS_A_REGRESSOR = 10

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.model.model import Model
 from sbeb.inference.population.structure import evenly
+from sbeb.inference.randomness import seeded_globals
 
 if TYPE_CHECKING:  # it imports torch
-    from sbeb.inference.fitting.state import FitState
+    from sbeb.inference.state import FitState
 
 PAIRS = 2000
 

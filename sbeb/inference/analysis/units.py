@@ -9,11 +9,11 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, OutlierWarning, warn
 from sbeb.inference.analysis.draws import UNITS_AT_ONCE, Draws, FromNetwork, FromRows
-from sbeb.inference.encoders.gaps import Filler
-from sbeb.inference.fitting.new_designs import row_model_for
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.storage.local import LocalEncoder
+from sbeb.inference.likelihood.new_designs import row_model_for
+from sbeb.inference.model.model import Model
+from sbeb.inference.npe.gaps import Filler
+from sbeb.inference.npe.local_encoder import LocalEncoder
+from sbeb.inference.state import FitState
 
 FIXED_DRAWS = 1000
 # A new unit is far if it is this far beyond the fitted ones, in scaled features, and this many SDs

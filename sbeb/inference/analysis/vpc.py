@@ -7,12 +7,12 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
-from sbeb.inference.analysis import studies
+from sbeb.inference.analysis import repeats as studies
 from sbeb.inference.analysis.bands import across
-from sbeb.inference.analysis.long_form import as_table
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.labels import as_label
-from sbeb.inference.inputs.model import Model
+from sbeb.inference.data.labels import as_label
+from sbeb.inference.model.long_form import as_table
+from sbeb.inference.model.model import Model
+from sbeb.inference.state import FitState
 
 STUDIES, MOST_CELLS = 200, 40_000  # of a study; beyond that, some of the units stand for all
 FEWEST_BINS, MOST_BINS, CELLS_A_BIN = 4, 24, 25

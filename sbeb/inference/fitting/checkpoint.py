@@ -22,7 +22,7 @@ from sbeb.core.loop import Simulate
 from sbeb.core.training import Trainer
 from sbeb.errors import InputError
 from sbeb.files import UNREADABLE, read_arrays, write_arrays
-from sbeb.inference.fitting.job import Job
+from sbeb.inference.job import Job
 from sbeb.notes import note
 
 FORMAT_VERSION = 2

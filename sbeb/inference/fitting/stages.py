@@ -12,14 +12,14 @@ from tqdm import tqdm
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, SimulationWarning, warn
-from sbeb.inference.fitting import encoding
 from sbeb.inference.fitting.checkpoint import Journal
-from sbeb.inference.fitting.job import Job
-from sbeb.inference.fitting.rounds import run_rounds
-from sbeb.inference.fitting.row_rounds import RowModelError, run_row_rounds
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs import noise
-from sbeb.inference.inputs.randomness import seeded_globals
+from sbeb.inference.job import Job
+from sbeb.inference.likelihood.loop import RowModelError, run_row_rounds
+from sbeb.inference.model import noise
+from sbeb.inference.npe import pilot as encoding
+from sbeb.inference.npe.rounds import run_rounds
+from sbeb.inference.randomness import seeded_globals
+from sbeb.inference.state import FitState
 
 FEWEST_TO_SPARE = 100  # simulations a round, for the test of the noise to come out of them
 FALLING_BACK = (

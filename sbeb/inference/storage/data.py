@@ -7,18 +7,18 @@ import numpy as np
 import torch
 
 from sbeb.arrays import Array, named_within
-from sbeb.inference.encoders.gaps import Filler
-from sbeb.inference.encoders.pooling import Pooling
-from sbeb.inference.encoders.rows.coding import Coding
-from sbeb.inference.encoders.rows.network import RowNetwork
-from sbeb.inference.encoders.table import TableEncoder
-from sbeb.inference.fitting.job import Job
-from sbeb.inference.inputs.array_data import ArrayData
-from sbeb.inference.inputs.data import Data
-from sbeb.inference.inputs.layout import Layout
-from sbeb.inference.inputs.table import TableData
+from sbeb.inference.data.array_data import ArrayData
+from sbeb.inference.data.interface import Data
+from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.job import Job
+from sbeb.inference.likelihood.row_encoding import Coding
+from sbeb.inference.likelihood.row_network import RowNetwork
+from sbeb.inference.npe.gaps import Filler
+from sbeb.inference.npe.local_encoder import Emulators, LocalEncoder
+from sbeb.inference.npe.pooling import Pooling
+from sbeb.inference.npe.table_encoder import TableEncoder
 from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.storage.local import Emulators, LocalEncoder
 
 Header = dict[str, Any]
 Arrays = dict[str, Array]

@@ -17,21 +17,21 @@ from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
 from sbeb.errors import InputError
 from sbeb.files import UNREADABLE, read_arrays, write_arrays
-from sbeb.inference.encoders.embedding import Embedding
-from sbeb.inference.fitting.encoding import PILOT_POSTERIOR
-from sbeb.inference.fitting.job import Job
-from sbeb.inference.fitting.state import FitState
-from sbeb.inference.inputs.bounds import Bounds
-from sbeb.inference.inputs.call import Call
-from sbeb.inference.inputs.covariates import Covariates
-from sbeb.inference.inputs.frames import ArrayType
-from sbeb.inference.inputs.model import Model
-from sbeb.inference.inputs.signature import taking_z
-from sbeb.inference.inputs.simulator import Simulator
+from sbeb.inference.data.covariates import Covariates
+from sbeb.inference.data.frames import ArrayType
+from sbeb.inference.job import Job
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.model.call import Call
+from sbeb.inference.model.model import Model
+from sbeb.inference.model.signature import taking_z
+from sbeb.inference.model.simulator import Simulator
+from sbeb.inference.npe.embedding import Embedding
+from sbeb.inference.npe.pilot import PILOT_POSTERIOR
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import Structure
 from sbeb.inference.settings import Settings
+from sbeb.inference.state import FitState
 from sbeb.inference.storage import data as stored_data
 from sbeb.inference.storage import version_1
 

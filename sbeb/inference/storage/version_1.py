@@ -8,8 +8,8 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.simulations import Simulations
-from sbeb.inference.fitting.job import Job
-from sbeb.inference.inputs.names import parameter_names
+from sbeb.inference.job import Job
+from sbeb.inference.parameter_names import parameter_names
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.structure import evenly
 

@@ -1,1 +1,0 @@
-"""Tests of a finished fit, one to a file, and the verdict."""

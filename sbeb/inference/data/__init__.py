@@ -1,0 +1,1 @@
+"""The units' data: arrays, long tables and covariates."""

@@ -1,0 +1,94 @@
+"""The data of `sbeb.fit`, where every unit has the same shape."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.errors import InputError
+from sbeb.inference.data.frames import as_pandas, flat, unit_rows
+from sbeb.inference.data.interface import Data
+from sbeb.inference.data.labels import by_column, by_index, column_names, index_of
+from sbeb.inference.data.reading.likely_mistakes import warn_of_codes
+
+
+@dataclass(frozen=True)
+class ArrayData(Data):
+    observed: Array  # (n, ...)
+    inputs: Array | None  # (n, ...)
+    labels: list[Any]
+    columns: list[str] | None
+    input_columns: list[str] | None
+    is_whole: bool = True
+
+    @classmethod
+    def of(cls, observed: Any, inputs: Any) -> Self:
+        index = index_of(observed)
+        observed, inputs = as_pandas(observed), as_pandas(by_index(inputs, index, "inputs"))
+        x = unit_rows(observed, "observed", gaps=True)
+        known = None if inputs is None else unit_rows(inputs, "inputs")
+        if known is not None and len(known) != len(x):
+            raise InputError(
+                f"inputs has {len(known)} rows and observed has {len(x)}. Give each one row per "
+                "unit."
+            )
+        labels = list(range(len(x))) if index is None else index.tolist()
+        warn_of_codes("observed", x.ravel(), lambda cell: f"Unit {labels[cell // x[0].size]}")
+        return cls(x, known, labels, column_names(observed), column_names(inputs))
+
+    def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
+        if (inputs is None) != (self.inputs is None):
+            raise InputError(
+                "This fit was made with inputs, so new units need inputs too."
+                if inputs is None
+                else "This fit was made without inputs, so new units take none."
+            )
+        owner = "the fit was made with"
+        _shaped(unit_rows(observed, "observed", gaps=True), self.observed, "observed")
+        ordered = [
+            by_column(as_pandas(values), columns, name, owner)
+            for name, values, columns in [
+                ("observed", observed, self.columns),
+                ("inputs", inputs, self.input_columns),
+            ]
+        ]
+        if index_of(observed) is None or index_of(inputs) is None:
+            ordered[1] = None if inputs is None else unit_rows(ordered[1], "inputs")
+        new = self.of(*ordered)
+        x, known = _shaped(new.observed, self.observed, "observed"), new.inputs
+        if known is not None and self.inputs is not None:
+            known = _shaped(known, self.inputs, "inputs")
+        data = replace(self, observed=x, inputs=known, labels=new.labels, is_whole=True)
+        return data, by_index(covariates, index_of(observed), "covariates")
+
+    def subset(self, units: Array) -> Self:
+        inputs = None if self.inputs is None else self.inputs[units]
+        labels = [self.labels[unit] for unit in units]
+        return replace(self, observed=self.observed[units], inputs=inputs, labels=labels)
+
+    def under(self, inputs: Any) -> tuple[Self, Array]:
+        import pandas as pd
+
+        if self.inputs is None:
+            raise InputError("This fit was made without inputs, so its simulator takes none.")
+        inputs = by_index(inputs, pd.Index(self.labels), "inputs")
+        return self.new_units(self.observed, inputs, None)[0], np.arange(len(self.labels))
+
+    def described_inputs(self) -> tuple[Array, list[str]]:
+        if self.inputs is None:
+            return np.zeros((len(self.labels), 0)), []
+        if self.input_columns is not None:
+            return flat(self.inputs), [f"the input '{name}'" for name in self.input_columns]
+        places = np.ndindex(self.inputs.shape[1:] or (1,))
+        return flat(self.inputs), [f"column {', '.join(map(str, p))} of inputs" for p in places]
+
+
+def _shaped(rows: Array, fitted: Array, name: str) -> Array:
+    shape = fitted.shape[1:]
+    if rows.shape[1:] != shape and {rows.shape[1:], shape} != {(), (1,)}:
+        raise InputError(
+            f"{name} has shape {rows.shape}, but new units need shape "
+            f"({', '.join(['m', *map(str, shape)])}): one row each, even for a single unit."
+        )
+    return rows.reshape(len(rows), *shape)

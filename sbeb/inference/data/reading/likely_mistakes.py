@@ -1,0 +1,157 @@
+"""Warns of what a table most likely does not mean: codes for gaps, copied rows, reused names."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.data.numbers import is_missing
+from sbeb.data.passed_over import TOTALS
+from sbeb.errors import InputWarning, OutlierWarning, warn
+from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.reading.columns import Columns
+
+WILD_GAP, FEWEST_TO_STAND_APART_FROM = 10, 20
+CODE = re.compile(r"-9|-?(9{2,}|8{2,}|7{2,})(\.9+)?|-?9{2,}[78]")
+COPIED_SHARE = 0.25
+FEWEST_ROWS_A_BLOCK = 2
+
+
+def warn_of_slips(found: Columns, layout: Layout, codes: Array, labels: list[Any]) -> None:
+    """`codes` (rows,) are places among the units' `labels`."""
+    import pandas as pd
+
+    for name, column in zip(layout.observed, found.observed.T, strict=True):
+        if not warn_of_codes(name, column, found.place):
+            _warn_of_wild_cells(name, column, found.place)
+    known = dict(zip(layout.inputs, found.inputs.T, strict=True))
+    for name, cells in found.covariates.items():
+        if cells.dtype.kind in "iuf":
+            known[name] = cells.to_numpy(float, na_value=np.nan)
+        elif name not in known:
+            places, levels = pd.factorize(cells)
+            _warn_of_names(name, places, levels, "a level", found)
+    for name, column in known.items():
+        if name not in found.texts:
+            warn_of_codes(name, column, found.place)
+        else:
+            places = np.nan_to_num(column, nan=-1)
+            _warn_of_names(name, places, found.texts[name], "a level", found)
+    _warn_of_names(layout.unit, codes, labels, "one unit", found)
+    if layout.observed:
+        _warn_of_copies(found, codes)
+        _warn_of_reused_names(found, layout, codes, labels)
+
+
+def warn_of_codes(name: str, column: Array, place: Callable[[Any], str]) -> bool:
+    """Of a value such as -99 or 999 at either end of the column, and whether there is one."""
+    if (code := _code_among(np.unique(column[~np.isnan(column)]))) is not None:
+        warn(
+            f"{place(np.argmax(column == code))}: '{name}' is {code:g}, which lies apart from its "
+            f"other values and looks like a code for missing (cells: {(column == code).sum()}). It "
+            "is used as a number. If it is such a code, empty those cells.",
+            OutlierWarning,
+        )
+    return code is not None
+
+
+def _code_among(values: Array) -> float | None:
+    """Of sorted distinct values. It is the only negative one, or farther out than the rest span."""
+    if len(values) < 3:
+        return None
+    for value, rest in ((values[0], values[1:]), (values[-1], values[:-1])):
+        gap = np.abs(rest - value).min()
+        if CODE.fullmatch(f"{value:.10g}") and (value < 0 <= rest[0] or gap > np.ptp(rest)):
+            return float(value)
+    return None
+
+
+def _warn_of_wild_cells(name: str, column: Array, place: Callable[[Any], str]) -> None:
+    """A slip lies far out, beyond a wide gap. A heavy tail has no such gap."""
+    given = np.flatnonzero(~np.isnan(column))
+    if len(given) < FEWEST_TO_STAND_APART_FROM:
+        return
+    distances = np.abs(column[given] - np.median(column[given]))
+    order = np.argsort(-distances, kind="stable")[: len(given) // 10 + 1]
+    ahead, behind = distances[order[:-1]], distances[order[1:]]
+    for last in np.flatnonzero((behind > 0) & (ahead > WILD_GAP * behind))[-1:]:
+        row = given[order[: last + 1].min()]
+        warn(
+            f"{place(row)}: '{name}' is {column[row]:g}, over {WILD_GAP} times as far out as "
+            f"all but {last + 1} of the cells. If that is a code for missing, or a slip, empty it.",
+            OutlierWarning,
+        )
+
+
+def _warn_of_names(name: str, codes: Array, labels: Any, role: str, found: Columns) -> None:
+    texts = [str(label).strip() for label in labels]
+    numbers = np.unique([float(t) for t in texts if re.fullmatch(r"-?\d+(\.\d+)?", t)])
+    code = _code_among(numbers) if len(numbers) == len(texts) else None
+    for j, text in enumerate(texts):
+        is_code = (
+            float(text) == code if code is not None else text[:1] == "-" and CODE.fullmatch(text)
+        )
+        is_total = role == "one unit" and text.casefold() in TOTALS
+        if text and (is_code or is_total or is_missing(text, words=False)) and (codes == j).any():
+            warn(
+                f"{found.place(np.argmax(codes == j))}: '{name}' is {text!r}, which looks like "
+                f"{'a total' if is_total else 'a code for missing'}, but is taken for {role} "
+                f"(rows: {(codes == j).sum()}). If it is none, fill in those rows or drop them.",
+                InputWarning,
+            )
+
+
+def _warn_of_copies(found: Columns, codes: Array) -> None:
+    """Counts and choices recur by chance. But not in every row, and a measurement that occurs
+    nowhere else does not.
+    """
+    import pandas as pd
+
+    rows = np.flatnonzero(~np.isnan(found.observed).all(1))
+
+    def groups(*parts: Array) -> tuple[Array, Array]:
+        """Each row's group of equal rows, and that group's size."""
+        hashes = pd.util.hash_pandas_object(pd.DataFrame(np.column_stack(parts)[rows]), index=False)
+        group = pd.factorize(hashes)[0]
+        return group, np.bincount(group)[group]
+
+    group, copies = groups(codes, found.inputs, found.observed)
+    if copies.max(initial=1) == 1:
+        return
+    is_rare = (copies > 1) & (copies == groups(found.observed)[1])
+    replicated = (groups(codes, found.inputs)[1] > 1).sum()
+    are_measured = 2 * len(np.unique(found.observed[rows], axis=0)) > group.max()
+    are_all = np.gcd.reduce(copies) > 1
+    if group.max() >= FEWEST_TO_STAND_APART_FROM and (
+        are_all or (are_measured and is_rare.sum() >= COPIED_SHARE * replicated)
+    ):
+        first, second = rows[group == group[np.argmax(are_all | is_rare)]][:2]
+        warn(
+            f"{found.place(second)} is a duplicate of row {found.row_labels[first]}, in its unit, "
+            f"inputs and observations (duplicates: {len(rows) - group.max() - 1}). Each counts as "
+            "a new measurement, which makes the fit too sure. If a merge made them, drop them.",
+            InputWarning,
+        )
+
+
+def _warn_of_reused_names(found: Columns, layout: Layout, codes: Array, labels: list[Any]) -> None:
+    """A unit comes back after others' rows, and no input tells its two blocks apart."""
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    if len(starts) == len(labels) or len(codes) < FEWEST_ROWS_A_BLOCK * len(starts):
+        return
+    order = np.argsort(codes[starts], kind="stable")
+    again = np.flatnonzero(np.diff(codes[starts][order]) == 0)
+    earlier, later = order[again], order[again + 1]
+    low, high = (f.reduceat(found.inputs, starts) for f in (np.fmin, np.fmax))
+    if ((low[later] > high[earlier]) | (high[later] < low[earlier])).all(0).any():
+        return
+    row = starts[later].min()
+    warn(
+        f"{found.place(row)}: {layout.unit} {labels[codes[row]]} comes back after other units' "
+        f"rows, and no input tells the two blocks apart (units that do: "
+        f"{len(np.unique(codes[starts[later]]))}). They are taken for one unit. If two studies use "
+        f"the same names, make '{layout.unit}' unique. If they are one, sort the table by it.",
+        InputWarning,
+    )

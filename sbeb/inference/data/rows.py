@@ -1,0 +1,78 @@
+"""What the simulator of a table gets: the input columns of a batch of units."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.errors import InputError
+from sbeb.inference.data.layout import MOST_LEVELS
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`rows["dose"]` is (B, T): each unit's rows in the table's order, then NaN. A column of text
+    is padded with "".
+
+    Under `sbeb.batched` it is (T,), one unit's rows with no padding.
+    """
+
+    columns: list[str]
+    values: Array  # (B, T, columns), with text as places among its levels
+    lengths: Array  # (B,) how many rows each unit has
+    known_levels: dict[str, list[Any]] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, key: Any) -> Any:
+        """A column by its name, one unit by its place, or some of the units."""
+        if isinstance(key, str):
+            if self.is_text(key):
+                return np.array([*self.levels(key), ""])[self.codes(key)]
+            return self._stored(key).copy()
+        if self.values.ndim == 2:
+            raise IndexError("One unit's rows are indexed by column, as in rows['time'][0].")
+        if isinstance(key, int | np.integer):
+            length = self.lengths[key]
+            return replace(self, values=self.values[key, :length], lengths=length)
+        return replace(self, values=self.values[key], lengths=self.lengths[key])
+
+    def levels(self, name: str) -> list[Any]:
+        """The column's values in the fitted table: in a categorical's own order, or else sorted."""
+        self._stored(name)
+        if name not in self.known_levels:
+            raise InputError(
+                f"The input '{name}' has no levels: it is empty, or has over {MOST_LEVELS} values."
+            )
+        return list(self.known_levels[name])
+
+    def codes(self, name: str) -> Array:
+        """Each row's place among `levels(name)`, from 0. Padding and empty cells are -1."""
+        stored, levels = self._stored(name), self.levels(name)
+        gaps = np.isnan(stored)
+        if self.is_text(name):
+            return np.where(gaps, -1, stored).astype(int)
+        places = np.searchsorted(levels, stored).clip(0, len(levels) - 1)
+        for value in stored[~gaps & (np.array(levels)[places] != stored)][:1]:
+            raise InputError(f"The input '{name}' is {value:g}, a level that the fit never saw.")
+        return np.where(gaps, -1, places)
+
+    def is_text(self, name: str) -> bool:
+        return isinstance(self.known_levels.get(name, [0])[0], str)
+
+    def _stored(self, name: str) -> Array:
+        if name not in self.columns:
+            raise InputError(
+                f"The simulator asked for rows[{name!r}], but inputs is {self.columns}. Add the "
+                "column to inputs. A covariate reaches the simulator only if it is an input too."
+            )
+        return self.values[..., self.columns.index(name)]

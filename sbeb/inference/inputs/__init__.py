@@ -1,1 +1,0 @@
-"""The user's side: simulator, workers, starting prior, names, bounds, covariates and data."""

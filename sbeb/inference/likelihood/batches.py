@@ -1,0 +1,126 @@
+"""Fits the row model to all cells of the recent simulations, by maximum likelihood."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.fast.soap import Soap
+from sbeb.inference.likelihood.row_encoding import Sequences
+from sbeb.inference.likelihood.row_network import RowNetwork
+
+# A batch has up to this many sampled rows of runs, runs, and rows that pass through a memory.
+BATCH_ROWS, BATCH_RUNS, BATCH_REMEMBERED = 3072, 256, 1024
+SAMPLED_ROWS = 16  # of a sequence, where its rows do not depend on each other
+WINDOW = 50  # rows that a gradient reaches back over. The memory's state goes on beyond them.
+
+
+@dataclass(frozen=True)
+class Examples:
+    sequences: Sequences
+    u: Array  # (G, R, d) the parameters of each run
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        sequences = Sequences.joined([part.sequences for part in parts])
+        return cls(sequences, np.concatenate([part.u for part in parts]))
+
+    def split(self, count: int) -> tuple[Self, Self]:
+        """The first `count` sequences, and the rest."""
+        first, rest = self.sequences.split(count)
+        return replace(self, sequences=first, u=self.u[:count]), type(self)(rest, self.u[count:])
+
+
+class RowTrainer:
+    """`weights` is one flat vector. Writing to it changes the network."""
+
+    def __init__(self, network: RowNetwork) -> None:
+        self.network, self.parameters = network, list(network.parameters())
+        flat = nn.utils.parameters_to_vector(self.parameters).detach()
+        nn.utils.vector_to_parameters(flat, self.parameters)
+        self.weights: Array = flat.numpy()
+        self.optimiser = Soap(self.weights, [tuple(p.shape) for p in self.parameters])
+
+    def train(
+        self, examples: Examples, rates: Array, rng: Rng, in_order: bool = False
+    ) -> tuple[Array, float]:
+        """A step at each learning rate. Returns the mean of the later half of the iterates, which
+        is far less noisy than the last, and their mean loss for a cell.
+        """
+        total, losses = np.zeros(len(self.weights)), []
+        batches = self._in_order if in_order or self.network.remembers else self._at_random
+        for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
+            gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
+            gradient = torch.cat([g.reshape(-1) for g in gradients]).numpy()
+            self.optimiser.step(gradient, float(rates[step]))
+            if step >= len(rates) // 2:
+                total += self.weights
+                losses.append(loss.item())
+        return (total / len(losses)).astype(np.float32), float(np.mean(losses))
+
+    def network_at(self, weights: Array) -> RowNetwork:
+        """A copy, which later training leaves as it is."""
+        network = copy.deepcopy(self.network).requires_grad_(False)
+        nn.utils.vector_to_parameters(torch.from_numpy(weights.copy()), network.parameters())
+        return network
+
+    def _at_random(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
+        """The losses of batches of sampled rows, without end."""
+        network, sequences = self.network, examples.sequences
+        lengths, w = sequences.lengths, network.standardised(examples.u)[:, :, None]
+        rows, ends = int(min(SAMPLED_ROWS, np.median(lengths))), lengths.cumsum()
+        size = min(BATCH_ROWS // rows, BATCH_RUNS) // w.shape[1]
+        while True:
+            which = np.searchsorted(ends, rng.integers(ends[-1], size=size), side="right")
+            steps = (np.arange(rows) + rng.random((size, rows))) / rows * lengths[which, None]
+            features = network.features(*sequences.padded(which, steps.astype(int)))
+            read = [column.read(features)[0] for column in network.columns]
+            found = network.log_likelihood(read, features.cells, w[which], is_training=True)
+            yield -found.sum() / _count(features.cells)
+
+    def _in_order(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
+        """The losses of batches of whole sequences, a window at a time, without end."""
+        network, sequences = self.network, examples.sequences
+        lengths, w = sequences.lengths, network.standardised(examples.u)[:, :, None]
+        size = int(min(BATCH_REMEMBERED / min(WINDOW, lengths.mean()), BATCH_RUNS / w.shape[1]))
+        while True:
+            which = rng.integers(len(lengths), size=size)
+            which = which[np.argsort(-lengths[which], kind="stable")]
+            features, longest = network.features(*sequences.padded(which)), lengths[which[0]]
+            edges = np.linspace(0, longest, -(-longest // WINDOW) + 1).round().astype(int)
+            cells = _count(features.cells) / (len(edges) - 1)
+            states: list[Tensor | None] = [None] * len(network.columns)
+            for start, stop in pairwise(edges):
+                live = slice(int((lengths[which] > start).sum()))
+                part, read = features.part(live, slice(start, stop)), []
+                for j, (column, state) in enumerate(zip(network.columns, states, strict=True)):
+                    a, states[j] = column.read(part, None if state is None else state[live])
+                    read.append(a)
+                found = network.log_likelihood(read, part.cells, w[which[live]], is_training=True)
+                yield -found.sum() / cells
+
+
+@torch.no_grad()
+def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> tuple[Array, Array]:
+    """Of the first sequences, up to `most_rows`: each one's mean loss, and `squared_error`."""
+    sequences = examples.sequences
+    padded = np.maximum.accumulate(sequences.lengths) * np.arange(1, len(examples.u) + 1)
+    which = np.arange(max(int(np.searchsorted(padded * examples.u.shape[1], most_rows)), 1))
+    features, columns = network.features(*sequences.padded(which)), network.columns
+    read = [column.read(features)[0] for column in columns]
+    w = network.standardised(examples.u[which])[:, :, None]
+    losses = -network.log_likelihood(read, features.cells, w).sum((1, 2))
+    each = zip(columns, read, features.cells.unbind(-2), strict=True)
+    errors = torch.stack([column.squared_errors(a, cells, w) for column, a, cells in each]).sum(0)
+    cells_of_one = _count(features.cells) / len(which)
+    return losses.numpy() / cells_of_one, errors.numpy() / cells_of_one
+
+
+def _count(cells: Tensor) -> int:
+    return max(int((~cells[..., 0].isnan()).sum()), 1)

@@ -1,0 +1,123 @@
+"""Draws from the starting prior, in any of the forms that users give it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.errors import InputError
+from sbeb.inference.data.frames import as_pandas, to_numpy
+from sbeb.inference.data.labels import by_column, column_names, is_unlabelled
+from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.parameter_names import elements, parameter_names
+from sbeb.inference.randomness import rng_keyword
+
+MOST_REJECTION_BATCHES = 200
+EXAMPLE_DRAWS = 23  # an unlikely number of parameters, so that a transposed shape shows
+# A prior is discrete if its draws take this few values, or this few whole numbers.
+FEW_VALUES, FEW_WHOLE_NUMBERS = 20, 100
+
+
+def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
+    if isinstance(prior, Mapping | list | tuple):
+        return _independent(prior, count, rng)
+    if hasattr(prior, "rvs"):
+        # A univariate SciPy distribution with vector arguments needs their shape in `size`.
+        shape = np.shape(prior.support()[0]) if hasattr(prior, "support") else ()
+        return prior.rvs(size=(count, *shape) if shape else count, random_state=rng)
+    if hasattr(prior, "sample"):
+        return prior.sample((count,), **rng_keyword(prior.sample, rng))
+    if callable(prior):
+        return as_pandas(prior(count, **rng_keyword(prior, rng)))
+    raise InputError(
+        "prior must be a torch distribution, a frozen SciPy distribution, a function from a "
+        "count to (count, d) draws, or a dict or list of one of those for each parameter, not "
+        f"{type(prior).__name__}."
+    )
+
+
+def described(prior: Any, names: Any, rng: Rng) -> tuple[Array, list[str]]:
+    """A few draws, and the parameters' names. Draws that come as a DataFrame can give them."""
+    raw = raw_draws(prior, EXAMPLE_DRAWS, rng)
+    if names is None and hasattr(raw, "columns") and not is_unlabelled(raw.columns):
+        names = column_names(raw)
+    example = _checked(raw, EXAMPLE_DRAWS)
+    return example, parameter_names(prior, names, example.shape[1])
+
+
+def _independent(parts: Any, count: int, rng: Rng) -> Array:
+    named = (
+        elements(parts) if isinstance(parts, Mapping) else {f"z{j}": p for j, p in enumerate(parts)}
+    )
+    if not named:
+        raise InputError("prior is empty. Give a distribution for each parameter.")
+    columns = []
+    for name, part in named.items():
+        try:
+            columns.append(draws(part, count, rng))
+        except InputError as error:
+            raise InputError(f"The prior of '{name}': {error}") from None
+        if columns[-1].shape[1] != 1:
+            raise InputError(
+                f"The prior of '{name}' has {columns[-1].shape[1]} dimensions. In a dict or list, "
+                "each distribution must have one. For a vector, give a list of them under its name."
+            )
+    return np.hstack(columns)
+
+
+def draws(prior: Any, count: int, rng: Rng, names: list[str] | None = None) -> Array:
+    """(count, d) float64."""
+    raw = by_column(raw_draws(prior, count, rng), names, "The prior's output", "names is")
+    return _checked(raw, count)
+
+
+def _checked(raw: Any, count: int) -> Array:
+    z = to_numpy(raw, "The prior's output").astype(float)
+    if z.ndim not in (1, 2) or len(z) != count or z.size == 0:
+        raise InputError(
+            f"Asked for {count} draws, the prior returned shape {z.shape}. "
+            f"It must return ({count}, d), one row of parameters per draw."
+        )
+    if not np.isfinite(z).all():
+        raise InputError("The prior returned NaN or infinite draws. Check its arguments.")
+    return z.reshape(count, -1)
+
+
+def starting_draws(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
+    """(count, d) draws inside `bounds`, checked to be fit for a network to learn from."""
+    return _varied(draws_inside(prior, bounds, names, count, rng), names)
+
+
+def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
+    """(count, d) draws of the prior cut to `bounds`, by a limited amount of rejection."""
+    kept: list[Array] = []
+    for _ in range(MOST_REJECTION_BATCHES):
+        z = draws(prior, count, rng, names)
+        kept.append(z[bounds.contain(z)])
+        if sum(map(len, kept)) >= count:
+            return np.concatenate(kept)[:count]
+    raise InputError(
+        f"Only {sum(map(len, kept))} of {MOST_REJECTION_BATCHES * count} draws from the prior "
+        "are inside bounds. Start from a prior that lies inside them."
+    )
+
+
+def _varied(z: Array, names: list[str]) -> Array:
+    constant = np.flatnonzero(np.ptp(z, axis=0) == 0)
+    if len(constant):
+        raise InputError(
+            f"Under the prior, parameter {constant[0]} does not vary, so nothing can be learned of "
+            f"it. Widen the prior of '{names[constant[0]]}', or make that value a constant inside "
+            "the simulator."
+        )
+    for name, column in zip(names, z.T, strict=True):
+        values = np.unique(column)
+        few = FEW_WHOLE_NUMBERS if (values == values.round()).all() else FEW_VALUES
+        if len(values) <= min(few, len(z) / 2):
+            raise InputError(
+                f"The prior of '{name}' is discrete, with {len(values)} values, and sbeb learns "
+                "continuous parameters only. Give it a continuous prior, and round it or cut it at "
+                "a threshold inside the simulator: for 0 or 1, a normal prior and `z > 0`."
+            )
+    return z
