@@ -6,7 +6,7 @@ TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: paper verify quick extended claims sensitivity rivals peers gallery benchmarks test lint test-slurm test-install docs lock
+.PHONY: paper verify quick extended claims sensitivity rivals peers gallery benchmarks test test-fast lint test-slurm test-install docs lock
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -23,6 +23,10 @@ benchmarks: .venv/installed
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+test-fast: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -q -m "not (slow or slurm or install)"
 
 lint: .venv/installed
 	$(BIN)/ruff check .

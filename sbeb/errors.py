@@ -18,6 +18,10 @@ class FitError(RuntimeError):
     """A fit could not be completed, so no result is returned."""
 
 
+class SimulatorError(FitError):
+    """The simulator hung, died or called exit."""
+
+
 class MethodError(RuntimeError):
     """A method of the workflow raised, passed its budget or returned what cannot be scored."""
 

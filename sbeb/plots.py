@@ -37,7 +37,8 @@ from sbeb.palette import BLUE, GREY, ORANGE, VERMILION, shared_legend
 if TYPE_CHECKING:
     from sbeb.inference.result import Fit
 
-MOST_FEATURES, MOST_STATISTICS = 16, 8
+MOST_FEATURES = 16
+MOST_STATISTICS = 8
 
 
 def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
@@ -60,7 +61,8 @@ def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
 
 def effects(fit: "Fit", names: Sequence[str] | None = None, level: float = 0.9) -> Figure:
     """The covariates' effects with their intervals; with no covariates, the means and SDs."""
-    table, has_effects = fit.population_table(level), fit.state.job.structure.acts.any()
+    has_effects = bool(fit.state.job.structure.has_effect.any())
+    table = fit.population_table(level)
     table = table[
         table["term"].isin(fit.state.model.covariates.terms if has_effects else ["mean", "sd"])
     ]
@@ -70,22 +72,21 @@ def effects(fit: "Fit", names: Sequence[str] | None = None, level: float = 0.9) 
     figure, panels = _panels(len(groups), 3, (4.2, 0.8 + 0.5 * tallest))
     for axes, (name, rows) in zip(panels, groups, strict=True):
         percent = interval_columns(level)[0].removeprefix("lower_")
-        intervals(axes, rows, {"color": BLUE, "label": "estimate"}, percent, bool(has_effects))
+        intervals(axes, rows, {"color": BLUE, "label": "estimate"}, percent, has_effects)
         levels = fit.state.model.covariates.levels.items()
         firsts = [own[0] for k, own in levels if own and rows["term"].str.startswith(f"{k}[").any()]
         against = f",\nagainst {' and '.join(firsts)}" if firsts else ""
-        _name_axis(axes, "x", "effect on " * bool(has_effects) + scales[name] + against)
+        quantity = f"effect on {scales[name]}" if has_effects else scales[name]
+        _name_axis(axes, "x", quantity + against)
     return _with_legend(figure)
 
 
 def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """How up to 60 units' estimates moved from round 0, under the starting prior, to the last."""
-    state, shown = fit.state, followed_units(len(fit.units))
-    if state.rows is None:
-        last = state.posteriors.network.centre(state.posteriors.scaled[shown])
-    else:
-        last = state.unit_posteriors.means[shown]
-    before, after = map(state.model.bounds.to_natural, (state.first_centres, last))
+    state = fit.state
+    last = state.unit_posteriors.subset(followed_units(len(fit.units))).centres
+    before = state.model.bounds.to_natural(state.history.first_centres)
+    after = state.model.bounds.to_natural(last)
     population = np.asarray(fit.sample_prior(5000, seed=0))
     after = np.where(state.shared, population[0], after)
     figure, panels = _panels(len(fit.names))
@@ -102,8 +103,9 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
 
 def progress(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """The network's loss, and each parameter's mean and SD over the units, by round."""
-    state, history = fit.state, fit.history
-    means, sds = np.array(state.prior_means), np.array(state.prior_sds) * ~state.shared
+    history = fit.history
+    means = np.array(fit.state.history.means)
+    sds = np.array(fit.state.history.sds) * ~fit.state.shared
     figure, (losses, *panels) = _panels(1 + len(fit.names))
     for column, colour, label in [("loss", GREY, "training"), ("validation_loss", "k", "held-out")]:
         losses.plot(history["round"], history[column], ".-", color=colour, label=f"{label} loss")
@@ -248,7 +250,7 @@ def _panels(
 
 def _name_axis(axes: Axes, which: str, name: str, is_log: bool = False) -> None:
     label = axes.set_xlabel if which == "x" else axes.set_ylabel
-    label(name + " (log scale)" * is_log, parse_math=False)
+    label(f"{name} (log scale)" if is_log else name, parse_math=False)
     if is_log:
         log_scale(axes, which)
 

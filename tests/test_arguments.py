@@ -1,6 +1,8 @@
 """Labels are matched and never guessed at, and what could mislead gets a warning."""
 
+import inspect
 import pickle
+import pydoc
 import warnings
 
 import numpy as np
@@ -11,6 +13,7 @@ from test_fit import FAST, MODEST, START, noisy, units
 
 import sbeb
 from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.settings import SettingArguments, Settings
 
 X = units(50)[1]
 FRAME = pd.DataFrame(X, [f"u{i}" for i in range(50)], ["a", "b"])
@@ -135,3 +138,15 @@ def test_an_sd_that_may_be_zero_gets_a_warning():
     x[:, 1] = 2 + 0.5 * stats.zscore(x[:, 1])  # just the noise's spread
     with pytest.warns(sbeb.PopulationWarning, match="SD of 'z1' from 0"):
         sbeb.fit(noisy, START, x, simulations=1000)
+
+
+def test_help_and_editors_name_every_argument():
+    shown = pydoc.render_doc(sbeb.fit_table, renderer=pydoc.plaintext)
+    of_table = inspect.signature(sbeb.fit_table).parameters
+    assert inspect.signature(sbeb.fit).parameters.keys() <= of_table.keys()
+    assert [name for name in of_table if f"{name}: " not in sbeb.fit_table.__doc__] == []
+    further = {
+        k: field.annotation for k, field in Settings.model_fields.items() if k not in of_table
+    }
+    assert SettingArguments.__annotations__ == further
+    assert [name for name in further if f"`{name}`" not in shown] == []

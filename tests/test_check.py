@@ -12,6 +12,7 @@ from test_population import BRISK, unit_noise
 import sbeb
 from sbeb.inference.analysis.convergence import wandered
 from sbeb.inference.checks import misfit
+from sbeb.inference.checks.trial import Trial
 
 
 @pytest.mark.usefixtures("rare_false_alarms")
@@ -23,7 +24,7 @@ def test_a_good_fit_passes_and_an_overconfident_one_fails():
     assert check.coverage == pytest.approx(0.9, abs=0.04)
     assert str(check).startswith("OK")
     with torch.no_grad():
-        fit.state.posteriors.network.family.output.bias[2:4] -= np.log(2)
+        fit.state.engine.npe.network.family.output.bias[2:4] -= np.log(2)
     check = fit.check()
     assert check.coverage == pytest.approx(2 * stats.norm.cdf(1.645 / 2) - 1, abs=0.07)
     assert "more simulations" in str(check)
@@ -121,7 +122,8 @@ def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
     )
     assert wandered(fit.state) == []
     growth = np.c_[np.ones(33), 2.0 ** np.arange(33)]
-    runaway = dataclasses.replace(fit.state, prior_sds=list(growth))
+    history = dataclasses.replace(fit.state.history, sds=list(growth))
+    runaway = dataclasses.replace(fit.state, history=history)
     assert wandered(runaway) == ["z1"]
 
 
@@ -247,7 +249,8 @@ def test_an_error_of_the_posteriors_is_not_blamed_on_the_model(monkeypatch):
     state = sbeb.fit(
         simulate, stats.norm(), simulate(rng.normal(size=(200, 1)), rng), **MODEST
     ).state
-    state.posteriors.network.u_mean += 0.03
-    assert misfit.Misfits.of(state, {}, 2000, rng).problems() == []
+    state.engine.npe.network.u_mean += 0.03
+    trial = Trial(state, 2000, 0, {}, lambda: None)
+    assert misfit.unlike_statistics(trial, rng) == []
     monkeypatch.setattr(misfit, "_of_a_control", lambda *_: [])
-    assert misfit.Misfits.of(state, {}, 2000, rng).problems()[0].startswith("The mean of observed")
+    assert misfit.misfits(trial, rng).problems()[0].startswith("The mean of observed")

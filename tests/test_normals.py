@@ -8,7 +8,7 @@ from sbeb.core.simulations import Simulations
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.penalty import Penalty
-from sbeb.inference.population.score import MarginalScore
+from sbeb.inference.population.posterior_scores import marginal_score
 from sbeb.inference.population.structure import Structure
 from sbeb.inference.population.terms import terms_of
 
@@ -31,7 +31,7 @@ def log_density(normals, u, design):
     parts = [
         np.log(weight)
         + stats.multivariate_normal(mean, root @ root.T).logpdf(u - design @ normals.effects)
-        for weight, mean, root in zip(normals.weights, normals.means, normals.roots, strict=True)
+        for weight, mean, root in zip(normals.weights, normals.means, normals.factors, strict=True)
     ]
     return special.logsumexp(parts, axis=0)
 
@@ -67,7 +67,7 @@ def test_the_penalty_is_half_cauchy_in_each_principal_sd():
     normals, usual = density(1), np.array([2.0, 900, 1])
 
     def log_prior(moved):
-        v = np.linalg.svd(moved.roots[0] / np.sqrt(usual)[:, None], compute_uv=False) ** 2
+        v = np.linalg.svd(moved.factors[0] / np.sqrt(usual)[:, None], compute_uv=False) ** 2
         return np.sum(np.log(v) / 2 - np.log1p(v / 3))
 
     assert Penalty(usual)(normals)[0] == pytest.approx(differences(log_prior, normals), abs=1e-6)
@@ -91,7 +91,7 @@ def estimate_for(x):
     )
     u = rng.normal(0.05, 1.1, (200_000, 1))  # near the population is enough
     pairs = Simulations(1, u, rng.normal(u), np.zeros(len(u), int))
-    evidence = MarginalScore.of(normal, BiasedPosteriors(x[:, None]), pairs, is_normal=True)
+    evidence = marginal_score(normal, BiasedPosteriors(x[:, None]), pairs, is_normal=True)
     return evidence, PopulationEstimate.from_scores(normal, evidence, evidence, None)
 
 

@@ -7,13 +7,16 @@ import pytest
 import torch
 from scipy import special, stats
 
-from sbeb.inference.likelihood.families import Binomial, Categorical, Counts, Limit, Normals
+from sbeb.inference.likelihood.families.categorical import Categorical
+from sbeb.inference.likelihood.families.counts import Binomial, ConstantBinomial, Counts
+from sbeb.inference.likelihood.families.family import FAMILIES, Limit
+from sbeb.inference.likelihood.families.normal import MixtureOfNormals, Normal
 from sbeb.inference.likelihood.information import information, information_on_means
 from sbeb.inference.likelihood.memory import Memory
-from sbeb.inference.likelihood.normal_fit import Normal, fitted_normal
+from sbeb.inference.likelihood.normal_fit import NormalFit, fitted_normal
 from sbeb.inference.likelihood.quadrature import quadrature
 from sbeb.inference.likelihood.replicates import Replicates
-from sbeb.inference.likelihood.row_encoding import Coding
+from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import Structure
 
@@ -28,20 +31,20 @@ NORMAL = stats.norm(2 + 3 * 0.2, 3 * np.exp(-0.4))
         (Binomial(Limit(0)), [0.3], stats.binom(9, special.expit(0.3)).logpmf(Y)),
         (Counts(1, 2, False), [0.1], stats.poisson(np.exp(1.2)).logpmf(Y)),
         (Counts(1, 2, True), [0.1, -0.3], stats.nbinom(np.exp(0.7), special.expit(-0.5)).logpmf(Y)),
-        (Normals(2, 3), [0.2, -0.4], NORMAL.logpdf(Y)),
+        (Normal(2, 3), [0.2, -0.4], NORMAL.logpdf(Y)),
         (
-            Normals(2, 3, rounded=True),
+            Normal(2, 3, rounded=True),
             [0.2, -0.4],
             np.log(NORMAL.cdf(Y + 0.5) - NORMAL.cdf(Y - 0.5)),
         ),
-        (Normals(1, 2, 1.0), [0, 0], stats.lognorm(2, loc=-1, scale=np.e).logpdf(Y)),
+        (Normal(1, 2, 1.0), [0, 0], stats.lognorm(2, loc=-1, scale=np.e).logpdf(Y)),
         (
-            Normals(2, 3, low=Limit(None, 0.5), high=Limit(None, 7)),
+            Normal(2, 3, low=Limit(None, 0.5), high=Limit(None, 7)),
             [0.2, -0.4],
             [NORMAL.logcdf(0.5), *NORMAL.logpdf([1, 3]), NORMAL.logsf(7)],
         ),
         (
-            Normals(0, 2, stretch=(1, 0.5)),
+            Normal(0, 2, stretch=(1, 0.5)),
             [0.4, -1],
             stats.norm(2 * np.sinh(1.2), 2 * np.cosh(1.2) / np.e).logpdf(Y),
         ),
@@ -50,49 +53,85 @@ NORMAL = stats.norm(2 + 3 * 0.2, 3 * np.exp(-0.4))
 def test_a_familys_log_likelihood_is_scipys(family, outputs, expected):
     x = np.full((4, 1), 9.0)
     first, second = torch.tensor(family.code(Y, x)).float().unbind(-1)
-    found = family.log_chance(torch.tensor(outputs).float()[:, None].expand(-1, 4), first, second)
+    found = family.log_prob(torch.tensor(outputs).float()[:, None].expand(-1, 4), first, second)
     assert found.numpy() + family.constant(Y, x) == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_mixture_sums_to_one():
-    family, y = Normals(3, 2, 1.0, True, Limit(None, 0), components=6), np.arange(50_000.0)
+    family, y = MixtureOfNormals(3, 2, 1.0, True, Limit(None, 0)), np.arange(50_000.0)
     torch.manual_seed(0)
     outputs = 0.3 * torch.randn(family.outputs, 1)
     first, second = torch.tensor(family.code(y, y[:, None])).float().unbind(-1)
-    total = family.log_chance(outputs - 0.3, first, second).double().exp().sum()
+    total = family.log_prob(outputs - 0.3, first, second).double().exp().sum()
     assert total == pytest.approx(1, abs=0.005)
 
 
-def test_twins_measure_the_noise_whatever_the_means_error():
+MEMBERS = [
+    Categorical([0.0, 1, 3, 7]),
+    Categorical([-1.0, 1]),
+    Binomial(Limit(0)),
+    ConstantBinomial(Limit(None, 12)),
+    Counts(1, 2, False),
+    Counts(1, 2, True),
+    Normal(2, 3),
+    Normal(1, 0.5, 1.0, rounded=True, low=Limit(None, 0)),
+    Normal(6, 3, low=Limit(None, 4.5), high=Limit(0)),
+    Normal(0, 2, stretch=(1, 0.5)),
+    MixtureOfNormals(1, 0.5, 0.0),
+]
+
+
+def test_every_family_has_a_member_here():
+    assert {type(family) for family in MEMBERS} == set(FAMILIES.values())
+
+
+@pytest.mark.parametrize("family", MEMBERS, ids=lambda family: family.name)
+def test_a_familys_draws_distribution_function_and_likelihood_agree(family):
+    rng = np.random.default_rng(0)
+    x = np.full((20_000, 1), 9.0)
+    outputs = 0.4 * rng.standard_normal((len(x), family.outputs))
+    y = family.sample(outputs, x, rng)
+    assert family.can_be(y, x).all()
+    below, up_to = family.cdf(outputs, y, x)
+    assert stats.kstest(rng.uniform(below, up_to), "uniform").pvalue > 1e-5
+
+    first, second = torch.tensor(family.code(y, x)).unbind(-1)
+    logs = family.log_prob(torch.tensor(outputs.T), first, second).numpy() + family.constant(y, x)
+    slopes = (family.cdf(outputs, y + 1e-7, x)[1] - up_to) / 1e-7
+    expected = np.where(family.is_atom(y, x), up_to - below, slopes)
+    assert np.exp(logs) == pytest.approx(expected, rel=0.01, abs=1e-5)
+
+
+def test_paired_runs_measure_the_noise_whatever_the_means_error():
     torch.manual_seed(0)
     one, other = torch.randn(2, 100_000)
     outputs = torch.tensor([[2.0], [0.0]], requires_grad=True)  # the mean is 2 SDs off
-    of_difference, of_sum = Normals(0, 1).twin_costs(outputs, one, other)
+    of_difference, of_sum = Normal(0, 1).paired_costs(outputs, one, other)
     (by_mean,), (by_log_sd,) = torch.autograd.grad((of_difference + of_sum).mean(), outputs)[0]
     assert by_log_sd == pytest.approx(0, abs=0.02)
     assert by_mean > 0.5
-    errors = Normals(0, 1).twin_squared_errors(outputs, one, other)
+    errors = Normal(0, 1).paired_squared_errors(outputs, one, other)
     assert errors.mean().item() == pytest.approx(4, abs=0.05)
 
 
-def coding_of(draw):
+def encoding_of(draw):
     """`draw` maps means (80, 6) and an input, which is 20 or more, to data."""
     rng, groups = np.random.default_rng(100), []
     for _ in range(16):
         mean, x = np.tile(rng.normal(1, 0.7, 6), (80, 1)), rng.integers(20, 30, (6, 1)) * 1.0
         groups.append(Replicates.of(1.0 * draw(mean, x.T, rng).reshape(80, 6, -1), x))
     observed, inputs = (np.vstack(a) for a in zip(*[(g.y[0], g.x) for g in groups], strict=True))
-    return Coding.of(inputs, observed, groups, rng)
+    return RowEncoding.of(inputs, observed, groups, rng)
 
 
 @pytest.mark.parametrize(
     ("draw", "kind", "fields"),
     [
-        (lambda m, x, rng: rng.normal(m), Normals, {"components": 1, "offset": None}),
-        (lambda m, x, rng: rng.lognormal(m), Normals, {"components": 1, "offset": 0}),
-        (lambda m, x, rng: m + rng.standard_t(3, m.shape), Normals, {"components": 6}),
-        (lambda m, x, rng: rng.normal(20 * m, 2).round(), Normals, {"rounded": True}),
-        (lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x), Normals, {"high": Limit(0)}),
+        (lambda m, x, rng: rng.normal(m), Normal, {"offset": None}),
+        (lambda m, x, rng: rng.lognormal(m), Normal, {"offset": 0}),
+        (lambda m, x, rng: m + rng.standard_t(3, m.shape), MixtureOfNormals, {}),
+        (lambda m, x, rng: rng.normal(20 * m, 2).round(), Normal, {"rounded": True}),
+        (lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x), Normal, {"high": Limit(0)}),
         (lambda m, x, rng: rng.poisson(np.exp(m)), Counts, {"overdispersed": False}),
         (lambda m, x, rng: rng.negative_binomial(2, special.expit(-m)), Counts, {"outputs": 2}),
         (lambda m, x, rng: rng.binomial(x.astype(int), special.expit(m)), Binomial, {}),
@@ -101,12 +140,12 @@ def coding_of(draw):
     ],
 )
 def test_replicates_name_the_family(draw, kind, fields):
-    coding = coding_of(draw)
-    (family,) = coding.families
-    assert (type(family), coding.across_rows) == (kind, False)
+    encoding = encoding_of(draw)
+    (family,) = encoding.families
+    assert (type(family), encoding.across_rows) == (kind, False)
     assert {name: getattr(family, name) for name in fields} == fields
-    text = json.dumps(coding.as_json())
-    assert json.dumps(Coding.from_json(json.loads(text)).as_json()) == text
+    text = json.dumps(encoding.as_json())
+    assert json.dumps(RowEncoding.from_json(json.loads(text)).as_json()) == text
 
 
 @pytest.mark.parametrize(
@@ -119,8 +158,8 @@ def test_replicates_name_the_family(draw, kind, fields):
     ],
 )
 def test_replicates_show_what_depends_on_what(draw, expected):
-    coding = coding_of(draw)
-    assert (coding.within_rows, coding.across_rows) == expected
+    encoding = encoding_of(draw)
+    assert (encoding.within_rows, encoding.across_rows) == expected
 
 
 def test_the_memory_is_its_recurrence_with_its_gradient():
@@ -156,7 +195,7 @@ def test_the_normal_fit_of_a_linear_model_is_exact():
         return -(residuals**2).sum(2) / 2, residuals @ x
 
     found = fitted_normal(
-        log_likelihood, Normal(np.full((4, 3), 3.0), np.tile(np.eye(3), (4, 1, 1)))
+        log_likelihood, NormalFit(np.full((4, 3), 3.0), np.tile(np.eye(3), (4, 1, 1)))
     )
     precision = np.eye(3) + x.T @ x
     assert found.precision == pytest.approx(np.tile(precision, (4, 1, 1)))

@@ -123,7 +123,7 @@ def test_noise_that_carries_over():
     fit, gap, _ = beside_exact(
         series, density, {"level": 1, "rho": 0.5}, {"level": 1}, inputs(25, 12)
     )
-    assert fit.state.rows.coding.across_rows
+    assert fit.state.engine.row_model.network.encoding.across_rows
     assert gap < 0.5
 
 
@@ -161,7 +161,7 @@ def test_a_sign_that_the_data_cannot_tell_gives_two_modes():
     given, y = study(squared, {"root": 0}, {"root": 1}, inputs(60, 5))
     fit = sbeb.fit_table(**given | {"prior": stats.norm(0, 1.5)})
     draws = fit.sample_posterior(2000, seed=0)[:, y.mean(1).argsort()[40], 0]
-    assert fit.state.rows.modes == 2
+    assert fit.state.engine.row_model.modes == 2
     assert np.abs(draws).mean() == pytest.approx(np.sort(y.mean(1))[40] ** 0.5, abs=0.05)
     assert np.abs(draws).std() < 0.15
 
@@ -295,3 +295,19 @@ def test_a_value_that_the_simulator_cannot_make_is_named(draw, value):
         fit = sbeb.fit_table(**given | {"rounds": 2, "simulations": 800, "steps": 30})
     with pytest.warns(sbeb.OutlierWarning, match=message):
         fit.posterior_mean(given["table"][8:12])
+
+
+def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tmp_path):
+    """The fitted units have small doses only, and the new ones large."""
+    small, large = 0.4 * (inputs(30, 8) > 0), 3.0 * (inputs(30, 8) > 0)
+    fit = sbeb.fit_table(**study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, 4 * small)[0])
+    given, y = study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, 2 * large)
+    amounts = 2 * large @ np.triu(0.5 ** -np.subtract.outer(*[np.arange(8)] * 2))
+    nearly_exact = np.log((amounts * y).sum(1) / (amounts**2).sum(1))
+    fit.save(tmp_path / "fit")
+    with pytest.warns(sbeb.InputWarning, match="more exact after sbeb.load"):
+        untaught = sbeb.load(tmp_path / "fit").posterior_mean(given["table"])[:, 0]
+    taught = fit.posterior_mean(given["table"])[:, 0]
+    errors = [np.abs(means - nearly_exact).mean() for means in (taught, untaught)]
+    print(errors)
+    assert errors[0] < errors[1] / 2

@@ -4,26 +4,30 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import torch
 
 from sbeb import notes
+from sbeb.arrays import Rng
 from sbeb.errors import InputError
 from sbeb.inference.analysis import report
 from sbeb.inference.data.array_data import ArrayData
 from sbeb.inference.data.labels import by_index, index_of
 from sbeb.inference.data.layout import layout_of
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.fitting.checkpoint import NO_JOURNAL, Checkpoint
+from sbeb.inference.fitting.arguments import checked_job
+from sbeb.inference.fitting.checkpoint import Checkpoint
 from sbeb.inference.fitting.stages import run_stages
 from sbeb.inference.job import Job
+from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.result import Fit
-from sbeb.inference.settings import TABLE_DEFAULTS, Settings
-from sbeb.inference.storage.format import read
+from sbeb.inference.settings import TABLE_DEFAULTS, SettingArguments, Settings
+from sbeb.inference.state import FitState
+from sbeb.inference.storage.saved_fit import read
 
 
 def fit(
@@ -45,7 +49,7 @@ def fit(
     embedding: torch.nn.Module | None = None,
     on_round: Callable[[Fit], None] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    **settings: Any,
+    **settings: Unpack[SettingArguments],
 ) -> Fit:
     """Learn the population prior of many units, and each unit's posterior under it.
 
@@ -74,6 +78,7 @@ def fit(
         on_round: called after each round with the fit so far.
         checkpoint: a file that is written after each round. The same call goes on from it.
         **settings: any other field of `Settings`, such as `population="diagonal"` or `workers=4`.
+            `help(sbeb.fit_table)` lists them.
 
     >>> rng = np.random.default_rng(0)
     >>> observed = rng.normal(3, 1, 200) + rng.normal(0, 0.5, 200)
@@ -82,23 +87,26 @@ def fit(
     >>> result.posterior_mean().shape, round(result.sample_prior(1000).mean())
     ((200, 1), 3)
     """
-    is_table = isinstance(observed, TableData)  # as `fit_table` hands it on
-    keys = [*inspect.signature(fit).parameters]
-    keys += inspect.signature(fit_table).parameters if is_table else []
-    checked = Settings.checked({"rounds": rounds, "simulations": simulations, **settings}, "", keys)
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    rng = np.random.default_rng(seed)
-    data = observed if is_table else ArrayData.of(observed, inputs)
-    given = {"bounds": bounds, "names": names, "summary": summary}
-    given["covariates"] = by_index(covariates, index_of(observed), "covariates")
-    given["dtype"] = observed.dtype if isinstance(observed, torch.Tensor) else None
+    given = {"rounds": rounds, "simulations": simulations, **settings}
+    checked = Settings.checked(given, others=inspect.signature(fit).parameters)
+    rng = _generator(seed)
+    data = ArrayData.of(observed, inputs)
+    covariates = by_index(covariates, index_of(observed), "covariates")
     with seeded_globals(rng, checked.threads):
-        model = Model.checked(simulator, prior, data, checked, rng, **given)
-        job = Job.checked(model, prior, effects, shared, embedding, int(seed), rng)
-        journal = NO_JOURNAL if checkpoint is None else Checkpoint(checkpoint, job, rng)
-        watch = None if on_round is None else lambda state: on_round(Fit(state))
-        state = run_stages(job, journal, rng, progress, watch)
+        model = Model.checked(
+            simulator,
+            prior,
+            data,
+            checked,
+            rng,
+            bounds=bounds,
+            names=names,
+            covariates=covariates,
+            summary=summary,
+            dtype=observed.dtype if isinstance(observed, torch.Tensor) else None,
+        )
+        job = checked_job(model, prior, effects, shared, embedding, int(seed), rng)
+        state = _run(job, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)
 
@@ -112,10 +120,20 @@ def fit_table(
     observed: str | Sequence[str],
     inputs: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
+    effects: Mapping[Any, Any] | None = None,
+    shared: Sequence[str | int] | str | int | None = None,
+    bounds: Any = None,
+    names: Sequence[str] | None = None,
+    rounds: int = 20,
+    simulations: int | None = None,
+    seed: int = 0,
     code_page: str | None = None,
+    summary: Callable[..., Any] | None = None,
+    embedding: torch.nn.Module | None = None,
     progress: bool | None = None,
     on_round: Callable[[Fit], None] | None = None,
-    **arguments: Any,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **settings: Unpack[SettingArguments],
 ) -> Fit:
     """`sbeb.fit` for a long table, in which each unit has its own number of rows.
 
@@ -124,14 +142,33 @@ def fit_table(
             it is `simulator(z, rows, rng)`. It returns (B, T), or (B, T, k) if `observed` is a list
             of k columns. `rows["dose"]` is (B, T), padded with NaN. What it returns for padding, or
             where the table's cell is empty, is ignored.
-        prior: as for `sbeb.fit`.
+        prior: where the search starts: a dict with a SciPy or torch distribution for each
+            parameter, or any other form that `sbeb.fit` takes. Its support is no limit.
         table: a DataFrame of pandas, Polars or Arrow, or the path of a CSV or Excel file.
         unit: the column that says whose a row is. Units are in the order that they first appear.
         observed: the column or columns that the simulator imitates.
         inputs: the columns that the simulator gets, of numbers or of text.
         covariates: columns with one value for each unit, which shift its prior mean.
+        effects: for each parameter, the covariates that act on it. By default all act on all.
+        shared: names or positions of the parameters that have one value for all units.
+        bounds: a dict of (low, high) by parameter, or any other form that `sbeb.fit` takes.
+        names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
+        rounds: of simulating and training, after the first.
+        simulations: draws a round; `fit.history` counts all that were run.
+        seed: the same seed gives the same fit.
         code_page: the encoding of a file that is not Unicode. By default it is guessed.
-        **arguments: any other argument of `sbeb.fit`. A `summary` is `summary(x, rows)`.
+        summary: `summary(x, rows)` gives (B, features), which a posterior network then sees in
+            place of the rows.
+        embedding: with a `summary` only, a module from that to (B, e). A copy is trained.
+        progress: show a progress bar. By default, on a terminal or in a notebook.
+        on_round: called after each round with the fit so far.
+        checkpoint: a file that is written after each round. The same call goes on from it.
+        **settings: any other field of `Settings`. For the population: `population`, `pairing`,
+            `set_outliers_aside`, `widening`, `smoothing` and `shrinkage`. For the simulator:
+            `workers`, `pieces`, `on_error`, `timeout` and `expect_noise`. For the networks:
+            `encoder`, `posterior`, `components`, `width`, `layers` and `skip`. For their training:
+            `steps`, `learning_rate`, `batch_size`, `patience`, `optimiser`, `memory`, `refit` and
+            `threads`.
 
     >>> import pandas as pd
     >>> rng, who = np.random.default_rng(0), np.repeat(range(40), range(2, 42))
@@ -142,12 +179,28 @@ def fit_table(
     >>> result.unit_table().shape, round(result.sample_prior(1000).mean())
     ((40, 6), 3)
     """
+    given = {"rounds": rounds, "simulations": simulations, **TABLE_DEFAULTS, **settings}
+    checked = Settings.checked(given, others=inspect.signature(fit_table).parameters)
+    rng = _generator(seed)
     layout = layout_of(unit, observed, inputs, covariates, code_page)
     with notes.collected(echo=True) as said:
         data, by_unit = TableData.read(table, layout)
-    data = replace(data, notes=tuple(said))
-    arguments |= {"covariates": by_unit, "progress": progress, "on_round": on_round}
-    return fit(simulator, prior, data, **TABLE_DEFAULTS | arguments)
+    with seeded_globals(rng, checked.threads):
+        model = Model.checked(
+            simulator,
+            prior,
+            replace(data, notes=tuple(said)),
+            checked,
+            rng,
+            bounds=bounds,
+            names=names,
+            covariates=by_unit,
+            summary=summary,
+        )
+        job = checked_job(model, prior, effects, shared, embedding, int(seed), rng)
+        state = _run(job, checkpoint, progress, on_round, rng)
+    report.warn_of(state)
+    return Fit(state)
 
 
 def load(
@@ -163,3 +216,21 @@ def load(
     new units. A fit of format version 2 with the encoder `local` needs the simulator for them too.
     """
     return Fit(read(path, simulator, summary, embedding))
+
+
+def _generator(seed: Any) -> Rng:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
+    return np.random.default_rng(seed)
+
+
+def _run(
+    job: Job,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool | None,
+    on_round: Callable[[Fit], None] | None,
+    rng: Rng,
+) -> FitState:
+    journal = NO_JOURNAL if checkpoint is None else Checkpoint(checkpoint, job, rng)
+    watch = None if on_round is None else lambda state: on_round(Fit(state))
+    return run_stages(job, journal, rng, progress, watch)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sbeb.errors import InputError
-from sbeb.inference.analysis.evidence import Identity
+from sbeb.inference.likelihood.evidence import Identity
 from sbeb.inference.result import Fit
 from sbeb.ranking import ranked, require_same_data
 

@@ -1,8 +1,8 @@
 """The result of `sbeb.fit`."""
 
+import functools
 import os
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.analysis import convergence, export, prediction, report
-from sbeb.inference.analysis.evidence import likelihood_of
 from sbeb.inference.analysis.new_study import simulated_study
 from sbeb.inference.analysis.population_table import (
     interval_columns,
@@ -21,9 +20,11 @@ from sbeb.inference.analysis.population_table import (
 from sbeb.inference.analysis.residuals import residual_table
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.checks.verdict import Check, run_check
+from sbeb.inference.likelihood.evidence import likelihood_of
+from sbeb.inference.likelihood.refit import brief_refit
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
-from sbeb.inference.storage.format import write
+from sbeb.inference.storage.saved_fit import write
 from sbeb.ranking import Likelihood
 
 
@@ -42,8 +43,8 @@ class Fit:
     @property
     def settings(self) -> Settings:
         """The settings used, with the automatic ones filled in."""
-        used = {"encoder": self.encoder, "population": self.population}
-        return self.state.job.settings.model_copy(update=used)
+        used = dict(self.state.job.settings, encoder=self.encoder, population=self.population)
+        return Settings.model_construct(**used)
 
     @property
     def history(self) -> pd.DataFrame:
@@ -75,21 +76,20 @@ class Fit:
     @property
     def population(self) -> str:
         """The kind of population that was learned, which for `auto` the data chose."""
-        return self.state.population
+        return self.state.population.kind
 
     @property
     def encoder(self) -> str:
         """How a table was read: `rows` or `pooled`. For arrays and summaries it is `none`."""
-        return self.state.encoder
+        return self.state.engine.kind
 
     @property
     def log_likelihoods(self) -> Array | None:
         """(n,): each unit's log marginal likelihood under the row model, if the fit has one."""
-        return (
-            None if self.state.rows is None else self.state.unit_posteriors.log_likelihoods.copy()
-        )
+        logs = self.state.unit_posteriors.log_likelihoods
+        return None if logs is None else logs.copy()
 
-    @cached_property
+    @functools.cached_property
     def likelihood(self) -> Likelihood:
         """What `sbeb.compare` needs of this fit. One with no row model learns one first."""
         return likelihood_of(self.state)
@@ -131,7 +131,8 @@ class Fit:
         """
         columns = ["mean", "sd", *interval_columns(level)]
         units = Units.of(self.state, observed, inputs, covariates)
-        labels, names = units.model.data.labels, self.names
+        labels = units.model.data.labels
+        names = self.names
         keys = {"unit": [u for u in labels for _ in names], "parameter": names * len(labels)}
         values = units.statistics(level).reshape(4, -1)
         return pd.DataFrame(keys | dict(zip(columns, values, strict=True)))
@@ -170,7 +171,7 @@ class Fit:
         the unit and input columns, for any of the units; the result is NaN past a unit's last row.
         """
         state = self.state
-        state.require_code("predict()", simulator=True)
+        state.engine.require_code("predict()", simulator=True)
         # A table of new units holds their own inputs, so there `inputs` always means others.
         own = None if observed is None or state.model.data.is_table else inputs
         units = Units.of(state, observed, own, covariates)
@@ -186,9 +187,9 @@ class Fit:
         each draw and unit; by default it is there unless a loaded fit lacks its simulator.
         """
         if predictive:
-            self.state.require_code("The predictive group", simulator=True)
+            self.state.engine.require_code("The predictive group", simulator=True)
         predictive = self.state.model.simulator is not None and predictive is not False
-        units = Units.of(self.state, None, None, None)
+        units = Units.fitted(self.state)
         return export.inference_data(units, _count(draws), predictive, self._rng(seed))
 
     def sample_prior(self, count: int, covariates: Any = None, *, seed: int | None = None) -> Any:
@@ -196,12 +197,13 @@ class Fit:
 
         Each has the covariates of a random fitted unit, or of a random row of `covariates`.
         """
-        rng, state = self._rng(seed), self.state
-        units = rng.choice(state.posteriors.units, _count(count))
+        state = self.state
+        rng = self._rng(seed)
+        units = rng.choice(state.population.units, _count(count))
         design = state.model.design[units]
         if covariates is not None:
             design = rng.choice(state.model.covariates.design(covariates, None), count)
-        u = state.draw_population(design, rng, donors=units)
+        u = state.population.draw(design, rng, donors=units)
         return self._for_user(state.model.bounds.to_natural(u))
 
     def simulate(self, table: Any, seed: int | None = None) -> Any:
@@ -241,7 +243,8 @@ class Fit:
             statistics: your own, by name. Each is `f(x, rows)`, or `f(x, inputs)` for arrays. It
                 gets B units' data as a simulator returns them, with NaN for gaps, and gives (B,).
         """
-        return run_check(self.state, _count(simulations), seed, statistics)
+        refit = functools.partial(brief_refit, self.state, seed + 1)
+        return run_check(self.state, _count(simulations), seed, statistics, refit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one safetensors file. It holds the units' data, and no code."""
@@ -249,8 +252,7 @@ class Fit:
 
     def __repr__(self) -> str:
         settings = self.settings
-        kind = "row model" if self.encoder == "rows" else f"{settings.posterior} posterior"
-        kind += f" on {self.encoder} features" * (self.encoder in ("pooled", "local"))
+        kind = self.state.engine.description
         return (
             f"Fit({len(self.units)} units, {len(self.names)} parameters, "
             f"{kind}, {settings.rounds} rounds of {settings.simulations})"

@@ -1,6 +1,6 @@
 """A fit's settings, beyond the core's. The defaults are those of `sbeb.fit` and `sbeb_plus`."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypedDict
 
 from pydantic import Field, field_validator
 
@@ -66,6 +66,36 @@ class Settings(LoopSettings):
         is_papers = self.population == "auto" and self.pairing == "same"
         population = "averaged" if is_papers else self.population
         return super().resolved(dimension).model_copy(update={"population": population})
+
+
+class SettingArguments(TypedDict, total=False):
+    """The fields of `Settings` as keywords, for editors and type checkers."""
+
+    posterior: Literal["auto", "diagonal", "full", "mixture", "flow"]
+    components: int
+    memory: int
+    width: int | None
+    layers: int
+    skip: bool
+    optimiser: Literal["auto", "soap", "adam"]
+    learning_rate: float
+    batch_size: int | None
+    steps: int | None
+    patience: int
+    refit: bool
+    population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"]
+    pairing: Literal["independent", "same"]
+    widening: float
+    smoothing: float
+    shrinkage: float
+    set_outliers_aside: bool
+    encoder: Literal["auto", "rows", "pooled", "local", "none"]
+    on_error: Literal["raise", "drop"]
+    timeout: float | None
+    expect_noise: bool
+    workers: int | None
+    pieces: int
+    threads: int
 
 
 class ResolvedSettings(ResolvedLoopSettings, Settings):

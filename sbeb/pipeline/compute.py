@@ -11,7 +11,7 @@ from pathlib import Path
 
 from sbeb.errors import FitError, InputError, MethodError
 from sbeb.inference.randomness import limited_threads
-from sbeb.inference.settings import Settings
+from sbeb.inference.settings import ResolvedSettings, Settings
 from sbeb.methods import MethodSettings, method_of
 from sbeb.pipeline import fingerprint
 from sbeb.pipeline.catalogue import study_class
@@ -44,7 +44,7 @@ def compute(description: str, output: str) -> int:
 
 def _require_same_method(run: Run) -> None:
     path = method_of(run.method, run.method_file).path
-    if fingerprint.code_digest(path) != run.method_sha256:
+    if fingerprint.of_method(path) != run.method_sha256:
         raise InputError(
             f"{path}, or code that it imports, is not as it was when the workflow started. Run it "
             "again, with the same environment on every node."
@@ -53,7 +53,7 @@ def _require_same_method(run: Run) -> None:
 
 def _require_same_study(run: Run) -> None:
     kind = study_class(run.study, run.study_file)
-    if fingerprint.of_study(kind, run.study_file) != run.code_sha256:
+    if fingerprint.of_study(kind, run.study_file, run.check) != run.code_sha256:
         raise InputError(
             "This job's code or libraries are not those that the workflow started with. Run "
             "it again, with the same environment on every node."
@@ -76,9 +76,9 @@ def warm_up(description: str) -> None:
         _start_numba()
     fingerprint.prepare()
     if study is not None:
-        fingerprint.of_study(type(study), None)
+        fingerprint.of_study(type(study), None, run.check)
     if not run.method_file:
-        fingerprint.code_digest(method_of(run.method).path)
+        fingerprint.of_method(method_of(run.method).path)
     if isinstance(study, PanelStudy):
         study.read_ahead()
 
@@ -94,6 +94,7 @@ def _start_networks() -> None:
     import_module("sbeb.studies.fitting")
     import_module("sbeb.pipeline.fit_record")
     Settings.model_rebuild()
+    ResolvedSettings.model_rebuild()
     MethodSettings.model_rebuild()
     with limited_threads(1):  # it looks for the libraries that have threads on first use
         pass

@@ -5,16 +5,27 @@ import contextlib
 import functools
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
 from sbeb.files import digest
+from sbeb.studies import Study, SyntheticStudy
 
 PACKAGE = Path(__file__).resolve().parent.parent
 # It names modules that it loads on demand, so its imports say nothing of what a run uses.
 FACADE = PACKAGE / "__init__.py"
+EXECUTE = PACKAGE / "pipeline/execute.py"
+# Optional parts: every run imports them, and only some run their code.
+CHECKS = [PACKAGE / "inference/checks"]
+LIKELIHOOD_ENGINE = [PACKAGE / "inference/likelihood"]
+FILE_READERS = [PACKAGE / "data", PACKAGE / "inference/data/reading"]
+# These load every module beside them, with no import that names it.
+SELF_LOADING = [
+    PACKAGE / "inference/checks/verdict.py",
+    PACKAGE / "inference/likelihood/families/__init__.py",
+]
 NUMERICAL_LIBRARIES = ("numpy", "torch", "numba", "zuko", "scipy", "scikit-learn")
 
 
@@ -24,26 +35,67 @@ def versions(*libraries: str) -> dict[str, str]:
 
 
 @functools.cache
-def of_study(kind: type, file: str | None) -> str:
-    """Of all the code and numerical libraries that a study's runs use."""
-    code = code_digest(Path(file or inspect.getfile(kind)), PACKAGE / "pipeline/execute.py")
+def of_study(kind: type[Study], file: str | None, is_checked: bool = False) -> str:
+    """Of all the code and numerical libraries that a study's runs use, beside their method's."""
+    code = _digest_of(files_of_study(kind, file, is_checked))
     return digest([code, versions(*NUMERICAL_LIBRARIES)])
+
+
+@functools.cache
+def of_method(path: Path) -> str:
+    return _digest_of(files_of_method(path))
 
 
 @functools.cache
 def code_digest(*roots: Path) -> str:
     """Of `roots`, and all that they import from this package or from their own folders."""
-    return digest(sorted(_source(path).checksum for path in files_used_by(*roots)))
+    return _digest_of(files_used_by(*roots))
 
 
-def files_used_by(*roots: Path) -> set[Path]:
-    found, pending = set(), [root.resolve() for root in roots]
+def files_of_study(kind: type[Study], file: str | None, is_checked: bool) -> set[Path]:
+    """A user's file may call anything. Of the package's own studies, we know what they do not."""
+    if file is not None:
+        return files_used_by(Path(file), EXECUTE)
+    unused = []
+    if not is_checked:
+        unused += CHECKS
+    if not (is_checked or kind.is_table):  # a check's second opinion is that engine's
+        unused += LIKELIHOOD_ENGINE
+    if issubclass(kind, SyntheticStudy):
+        unused += FILE_READERS
+    return files_used_by(Path(inspect.getfile(kind)), EXECUTE, unused=unused)
+
+
+def files_of_method(path: Path) -> set[Path]:
+    """As for a study. One of the package's own uses an optional part only if it imports that."""
+    path = path.resolve()
+    if not path.is_relative_to(PACKAGE):
+        return files_used_by(path, EXECUTE)
+    unused = []
+    for part in (CHECKS, LIKELIHOOD_ENGINE, FILE_READERS):
+        if not any(_is_within(imported, part) for imported in _imports(path)):
+            unused += part
+    return files_used_by(path, unused=unused)
+
+
+def files_used_by(*roots: Path, unused: Sequence[Path] = ()) -> set[Path]:
+    """Imports are not followed into the folders `unused`."""
+    found = set()
+    pending = [root.resolve() for root in roots]
     while pending:
         path = pending.pop()
-        if path not in found:
+        if path not in found and not _is_within(path, unused):
             found.add(path)
             pending.extend(_imports(path))
     return found
+
+
+def _is_within(path: Path, folders: Sequence[Path]) -> bool:
+    return any(path.is_relative_to(folder) for folder in folders)
+
+
+def _digest_of(files: set[Path]) -> str:
+    return digest(sorted(_source(path).checksum for path in files))
 
 
 @dataclass(frozen=True)
@@ -75,7 +127,8 @@ def _source(path: Path) -> _Source:
 
 @functools.cache
 def _parsed(content: bytes, name: str) -> _Source:
-    tree, imports = ast.parse(content, name), []
+    tree = ast.parse(content, name)
+    imports = []
     pending: list[ast.AST] = [tree]
     while pending:  # over statements only, as expressions hold neither imports nor docstrings
         node = pending.pop()
@@ -100,7 +153,7 @@ def _imports(path: Path) -> list[Path]:
     if path == FACADE:
         return []
     inside = path.is_relative_to(PACKAGE)
-    found: list[Path] = []
+    found = list(path.parent.glob("*.py")) if path in SELF_LOADING else []
     for name, level in _source(path).imports:
         parts = name.strip(".").split(".")
         if level:

@@ -20,7 +20,8 @@ from sbeb.pipeline.run import Run
 from sbeb.studies.base import Problem
 
 # The residuals take this many rounds' worth of simulations, within these limits for a unit.
-RESIDUALS_ROUNDS, RUNS_A_UNIT = 15, (40, 200)
+RESIDUALS_ROUNDS = 15
+RUNS_A_UNIT = (40, 200)
 
 
 def keep_fit(fit: Fit, run: Run, problem: Problem, record: Record, rng: Rng) -> None:
@@ -40,7 +41,7 @@ def keep_fit(fit: Fit, run: Run, problem: Problem, record: Record, rng: Rng) -> 
 
 
 def _keep_check(fit: Fit, record: Record) -> None:
-    if len(fit.state.posteriors.units) < FEWEST_UNITS:
+    if len(fit.state.population.units) < FEWEST_UNITS:
         warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
         return
     check = fit.check()
@@ -57,16 +58,18 @@ def _keep_check(fit: Fit, record: Record) -> None:
 
 
 def _keep_table_fit(fit: Fit, run: Run, record: Record, rng: Rng) -> None:
-    record.units, record.options = list(map(str, fit.units)), run.options
+    record.units = list(map(str, fit.units))
+    record.options = run.options
     record.bands = bands(fit.state, None, None, rng)
     with tempfile.TemporaryDirectory() as folder:
-        fit.save(path := Path(folder, "fit"))
+        path = Path(folder, "fit")
+        fit.save(path)
         record.arrays["fit"] = np.frombuffer(path.read_bytes(), np.uint8)
     if fit.encoder == "rows":
         record.likelihood = asdict(fit.likelihood)
     if not run.options.get("residuals_and_vpc"):
         return
-    runs = RESIDUALS_ROUNDS * (fit.settings.simulations or 0) // len(fit.units)
+    runs = RESIDUALS_ROUNDS * fit.state.job.settings.simulations // len(fit.units)
     table = fit.residuals(int(np.clip(runs, *RUNS_A_UNIT)))
     texts = {name: table[name].to_numpy(str).dtype for name in ("unit", "column")}
     record.arrays["residuals"] = table.to_records(index=False, column_dtypes=texts)

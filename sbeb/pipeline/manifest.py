@@ -72,7 +72,7 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
             "portable": plan.config.top.portable,
             "instructions": plan.instructions,
             "data_sha256": {r.data_file: r.data_sha256 for r in plan.runs.values() if r.data_file},
-            "code_sha256": {run.study: run.code_sha256 for run in plan.runs.values()},
+            "code_sha256": _code_checksums(plan),
             "method_sha256": {e.method: e.run.method_sha256 for e in plan.entries},
             "reporting_code_sha256": fingerprint.code_digest(*reporting),
             "settings": _settings_used(plan),
@@ -184,6 +184,15 @@ def _typed(schema: type[Schema], key: str, value: Any) -> Any:
     if sweep.is_sweep(schema, key, value):
         return [schema.read_field(key, item) for item in value]
     return schema.read_field(key, value)
+
+
+def _code_checksums(plan: Plan) -> dict[str, str]:
+    """By study. A checked run's covers more code than another's, so it stands for both."""
+    checksums: dict[str, str] = {}
+    for run in plan.runs.values():
+        if run.check or run.study not in checksums:
+            checksums[run.study] = run.code_sha256
+    return checksums
 
 
 def _settings_used(plan: Plan) -> dict[str, dict[str, Any]]:

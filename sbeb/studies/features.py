@@ -11,8 +11,7 @@ from sbeb.inference.data.layout import layout_of
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
 from sbeb.inference.npe.gaps import Filler
-from sbeb.inference.npe.pooling import Pooling
-from sbeb.inference.npe.table_encoder import TableEncoder
+from sbeb.inference.npe.pooling import Pooling, TableEncoder
 from sbeb.inference.settings import Settings
 from sbeb.studies.base import Problem
 
@@ -23,10 +22,17 @@ def model_of(problem: Problem, settings: Settings) -> Model:
     A long table with no summary gets the means of `Pooling`. Covariates are left out.
     """
     rng = np.random.default_rng(0)  # so that every method and seed gets the same features
-    given = {"bounds": problem.bounds, "names": problem.parameters}
-    given |= {"summary": problem.summary, "covariates": None}
     data = _data_of(problem)
-    model = Model.checked(problem.simulator, problem.prior, data, settings, rng, **given)
+    model = Model.checked(
+        problem.simulator,
+        problem.prior,
+        data,
+        settings,
+        rng,
+        bounds=problem.bounds,
+        names=problem.parameters,
+        summary=problem.summary,
+    )
     if model.is_summarised:
         return model
     if isinstance(data, TableData):

@@ -1,6 +1,5 @@
 """`sbeb.fit` on a study's problem."""
 
-from dataclasses import replace
 from typing import Any
 
 from sbeb.inference.api import fit, fit_table
@@ -18,11 +17,13 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
     is_best = encoding == "best" and problem.best_summary
     arguments |= {"summary": problem.best_summary if is_best else problem.summary}
     arguments |= {"bounds": problem.bounds, "names": problem.parameters, "progress": False}
-    simulator, prior, observed = problem.simulator, problem.prior, problem.observed
     if problem.columns is None:
-        result = fit(simulator, prior, observed, problem.inputs, **arguments)
+        result = fit(
+            problem.simulator, problem.prior, problem.observed, problem.inputs, **arguments
+        )
     else:
-        result = fit_table(simulator, prior, observed, **problem.columns, **arguments)
+        arguments |= problem.columns
+        result = fit_table(problem.simulator, problem.prior, problem.observed, **arguments)
     return _in_order(result, problem)
 
 
@@ -30,6 +31,4 @@ def _in_order(result: Fit, problem: Problem) -> Fit:
     if not problem.interchangeable:
         return result
     state = result.state
-    names = problem.names_by_size(state.estimate.normal.means[0])
-    job = replace(state.job, model=replace(state.model, names=names))
-    return Fit(replace(state, job=job))
+    return Fit(state.renamed(problem.names_by_size(state.estimate.normal.means[0])))

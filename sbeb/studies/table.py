@@ -108,9 +108,18 @@ class TableStudy(Study):
             return  # it is still to be downloaded
         layout = layout_of(self.unit, self.observed, self.inputs, self.covariates, self.code_page)
         data, known = TableData.read(self.data, layout)
-        own, rng = self.table_model, np.random.default_rng(0)
-        given = {"bounds": own.bounds, "names": own.names, "summary": None, "covariates": known}
-        model = Model.checked(own.simulate, own.prior, data, Settings(), rng, **given)
+        own = self.table_model
+        rng = np.random.default_rng(0)
+        model = Model.checked(
+            own.simulate,
+            own.prior,
+            data,
+            Settings(),
+            rng,
+            bounds=own.bounds,
+            names=own.names,
+            covariates=known,
+        )
         shared = shared_mask(self.shared, model.names)
         model.covariates.acting(self.effects, model.names, shared, model.design)
         known_columns = [*layout.inputs, *layout.covariates]
@@ -120,9 +129,9 @@ class TableStudy(Study):
                     f"{key}: '{name}' is no input or covariate.{suggestion(name, known_columns)}"
                 )
         terms = ["mean", "sd", *model.covariates.terms, *(f"corr:{name}" for name in model.names)]
-        for term in dict.fromkeys(
-            v.term for v in peers if self.reference_table and v.term not in terms
-        ):
+        if self.reference_table is None:
+            return
+        for term in dict.fromkeys(peer.term for peer in peers if peer.term not in terms):
             note(f"{self.reference_table}: the fit has no term '{term}'.{suggestion(term, terms)}")
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
@@ -167,8 +176,9 @@ def study_of(module: Mapping[str, Any]) -> type[TableStudy]:
         if near and not inspect.ismodule(value) and not inspect.isclass(value):
             note(f"the study's file defines `{name}`, which is not used. Did you mean `{near[0]}`?")
     model = TableModel(**{k: module[k] for k in TableModel.__dataclass_fields__ if k in module})
-    for name in model.constants.keys() & {*TableStudy.model_fields, *dir(TableStudy)}:
-        raise InputError(f"rename simulate's keyword '{name}'; the workflow uses that name")
+    taken = model.constants.keys() & {*TableStudy.model_fields, *dir(TableStudy)}
+    if taken:
+        raise InputError(f"rename simulate's keyword '{min(taken)}'; the workflow uses that name")
     options: dict[str, Any] = {
         name: (int | float if type(value) is int else type(value), value)
         for name, value in model.constants.items()

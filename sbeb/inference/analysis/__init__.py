@@ -1,1 +1,1 @@
-"""What is asked of a finished fit: tables, draws, predictions, checks and export."""
+"""What is asked of a finished fit, whichever engine made it."""

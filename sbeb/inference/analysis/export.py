@@ -24,7 +24,8 @@ def inference_data(units: Units, draws: int, predictive: bool, rng: Rng) -> Any:
             "to_arviz() needs ArviZ: install sbeb with its extra, [arviz]."
         ) from error
 
-    model, data = units.model, units.model.data
+    model = units.model
+    data = model.data
     labels = np.array([u if np.isscalar(u) else str(u) for u in data.labels])
     z = units.sample(CHAINS * draws, rng)
     sampled = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
@@ -68,7 +69,8 @@ def _long_form(data: TableData, labels: Array) -> _Form:
     columns = {_free_name(name, taken): data.input_column(name) for name in data.layout.inputs}
     columns["unit"] = labels.repeat(data.lengths)
     coordinates: dict[str, Any] = {name: ("row", x[kept]) for name, x in columns.items()}
-    coordinates["row"], places = np.arange(kept.sum()), kept.cumsum() - 1
+    coordinates["row"] = np.arange(kept.sum())
+    places = kept.cumsum() - 1
 
     def put(x: Array, draw: Array, unit: Array, runs: Array) -> None:
         run, step = np.nonzero(~np.isnan(data.padded(data.observed, unit)).all(2))

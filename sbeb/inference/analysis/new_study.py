@@ -10,7 +10,7 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, SimulationWarning, warn
-from sbeb.inference.analysis.repeats import repeats
+from sbeb.inference.analysis.repeated_studies import repeats
 from sbeb.inference.data.reading.columns import Columns, columns_of
 from sbeb.inference.data.reading.grouping import units_of
 from sbeb.inference.data.table_data import TableData
@@ -25,19 +25,20 @@ def simulated_study(state: FitState, table: Any, rng: Rng) -> Any:
             "simulate() fills in a table, and this fit is of arrays. Call your simulator on "
             "fit.sample_prior(count) for new units, or fit.predict(count) for the fitted ones."
         )
-    state.require_code("simulate()", simulator=True)
+    state.engine.require_code("simulate()", simulator=True)
     layout = state.model.table.layout
     wanted = replace(layout, observed=[])
     found = columns_of(table, wanted)
     data, covariates = TableData.of(units_of(found, layout, wanted))
     design = state.model.covariates.design(covariates, len(data.labels))
     model = replace(state.model, data=data, design=design)
-    made, pending = np.full(data.observed.shape, np.nan), np.arange(len(design))
+    made = np.full(data.observed.shape, np.nan)
+    pending = np.arange(len(design))
     for _ in range(ATTEMPTS):  # as in the fit, the population is where the simulator works
-        u = state.draw_population(design[pending], rng)
+        u = state.population.draw(design[pending], rng)
         rows = np.isin(np.arange(len(design)), pending).repeat(data.lengths)
         made[rows] = repeats(model, u[None], pending, rng)[0]
-        pending = np.flatnonzero(np.logical_and.reduceat(np.isnan(made).all(1), data.starts))
+        pending = np.flatnonzero(~replace(data, observed=made).has_observations)
         if not len(pending):
             break
     else:
@@ -54,10 +55,12 @@ def _with_columns(table: Any, found: Columns, data: TableData, new: dict[str, Ar
         columns = {layout.unit: found.unit, **found.covariates}
         columns |= {name: as_read.input_column(name) for name in layout.inputs}
         return pd.DataFrame(columns | new).infer_objects()
-    if len(found.unit) < len(frame := _eager(table)):
+    frame = _eager(table)
+    if len(found.unit) < len(frame):
         raise InputError("The table has rows that are commented out. Drop them first.")
     if isinstance(table, pd.DataFrame):
-        copy, titles = table.copy(), {str(title): title for title in table.columns}
+        copy = table.copy()
+        titles = {str(title): title for title in table.columns}
         for name, values in new.items():
             copy[titles.get(name, name)] = values
         return copy
@@ -67,6 +70,6 @@ def _with_columns(table: Any, found: Columns, data: TableData, new: dict[str, Ar
 
 
 def _eager(table: Any) -> Any:
-    return (
-        table if isinstance(table, pd.DataFrame) else narwhals.from_native(table).lazy().collect()
-    )
+    if isinstance(table, pd.DataFrame):
+        return table
+    return narwhals.from_native(table).lazy().collect()

@@ -12,6 +12,7 @@ from sbeb.inference.population.terms import Term, joint_draws
 from sbeb.inference.state import FitState
 
 SCALES = ("link", "natural")
+DELTA_STEP = 1e-4  # in standard errors
 
 
 def interval_columns(level: Any) -> list[str]:
@@ -28,28 +29,24 @@ def population_rows(
     state: FitState, level: float = 0.9, scale: str = "link"
 ) -> list[dict[str, Any]]:
     """With no rounds, the starting prior sways the estimates, so they are given no errors."""
-    columns, rows = ["parameter", "term", "estimate", "se", *interval_columns(level)], []
+    error_columns = ["se", *interval_columns(level)]
+    rows = []
     for term in state.terms(level=level):
-        step = 1e-4 * term.se  # for the delta method
-        free = np.array([term.estimate - step, term.estimate + step, term.lower, term.upper])
-        estimate, (behind, ahead, *ends) = (
-            _on_scale(state, term, values, scale) for values in (np.array([term.estimate]), free)
-        )
-        se = (
-            term.se
-            if scale_of(state, term, scale) == scale_of(state, term)
-            else (ahead - behind) / 2e-4
-        )
-        errors = (se, *ends) if len(state.records) > 1 else (np.nan,) * 3
-        values = (*state.label(term), *map(float, (*estimate, *errors)))
-        rows.append(dict(zip(columns, values, strict=True)))
+        parameter, name = state.label(term)
+        (estimate,) = _on_scale(state, term, np.array([term.estimate]), scale)
+        row: dict[str, Any] = {"parameter": parameter, "term": name, "estimate": float(estimate)}
+        if state.population.is_learned:
+            row |= zip(error_columns, _errors(state, term, scale), strict=True)
+        else:
+            row |= dict.fromkeys(error_columns, np.nan)
         if scale != "link":
-            rows[-1]["scale"] = scale_of(state, term, scale)
+            row["scale"] = scale_of(state, term, scale)
+        rows.append(row)
     return rows
 
 
 def population_draws(state: FitState, count: int, scale: str, rng: Rng) -> pd.DataFrame:
-    if len(state.records) == 1:
+    if not state.population.is_learned:
         raise InputError("A fit with rounds=0 learns no population, so it has no errors to draw.")
     terms = state.terms()
     draws = joint_draws(terms, state.estimate, count, rng).T
@@ -60,12 +57,23 @@ def population_draws(state: FitState, count: int, scale: str, rng: Rng) -> pd.Da
 
 def scale_of(state: FitState, term: Term, scale: str = "link") -> str:
     """What the term is of, such as `log(rate)`; on the natural scale, `median of rate`."""
-    name, link = state.model.names[term.parameter], state.model.bounds.links[term.parameter]
+    name = state.model.names[term.parameter]
+    link = state.model.bounds.links[term.parameter]
     if scale == "natural" and term.kind == "mean" and link != "{}":
         return f"median of {name}"
     if scale == "natural" and term.kind == "effect" and link.startswith("log("):
         return f"factor on {link[4:-1].format(name)}"
     return link.format(name)
+
+
+def _errors(state: FitState, term: Term, scale: str) -> list[float]:
+    """Its standard error, by the delta method, and the ends of its interval."""
+    step = DELTA_STEP * term.se
+    free = np.array([term.estimate - step, term.estimate + step, term.lower, term.upper])
+    behind, ahead, lower, upper = _on_scale(state, term, free, scale).tolist()
+    if scale_of(state, term, scale) == scale_of(state, term):
+        return [float(term.se), lower, upper]
+    return [(ahead - behind) / (2 * DELTA_STEP), lower, upper]
 
 
 def _on_scale(state: FitState, term: Term, values: Array, scale: str) -> Array:
@@ -75,5 +83,6 @@ def _on_scale(state: FitState, term: Term, values: Array, scale: str) -> Array:
         return values
     if term.kind == "effect":
         return np.asarray(np.exp(values.clip(-700, 700)))
-    bounds, own = state.model.bounds, [term.parameter]
-    return Bounds(bounds.low[own], bounds.high[own]).to_natural(values[:, None])[:, 0]
+    bounds = state.model.bounds
+    own = Bounds(bounds.low[[term.parameter]], bounds.high[[term.parameter]])
+    return own.to_natural(values[:, None])[:, 0]

@@ -18,11 +18,12 @@ RUNS_AT_ONCE = 20_000
 
 def predict(units: Units, count: int, inputs: Any, rng: Rng) -> Array:
     """(count, n, ...), under the units' own inputs if `inputs` is None."""
-    model, places = units.model, np.arange(len(units.model.design))
+    model = units.model
+    places = np.arange(len(model.design))
     if inputs is not None:
         data, places = model.data.under(inputs)
         model = replace(model, data=data)
-    units = replace(units, draws=units.draws.subset(places))
+    units = replace(units, posteriors=units.posteriors.subset(places))
     shape = (count, len(places), *model.data.unit_shape)
     require_room(shape)
     x = np.full(shape, np.nan)
@@ -33,9 +34,9 @@ def predict(units: Units, count: int, inputs: Any, rng: Rng) -> Array:
 
 def each_run(model: Model, z: Array, rng: Rng) -> Iterator[tuple[tuple[Array, Array], Array]]:
     """For draws z (count, n, d), in batches: which draw and unit each run is, and its data."""
-    assert model.simulator is not None
-    flat, n = z.reshape(-1, z.shape[2]), z.shape[1]
-    with seeded_globals(rng, model.simulator.settings.threads):
+    _, n, d = z.shape
+    flat = z.reshape(-1, d)
+    with seeded_globals(rng, model.runner.settings.threads):
         for start in range(0, len(flat), RUNS_AT_ONCE):
             places = np.arange(start, min(start + RUNS_AT_ONCE, len(flat)))
             for part, runs in model.runs(flat[places], places % n, rng):

@@ -3,49 +3,47 @@
 import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
-from sbeb.inference.analysis import convergence
+from sbeb.inference.analysis.convergence import unsettled
 from sbeb.inference.analysis.population_table import population_rows
-from sbeb.inference.analysis.separation import unbounded
-from sbeb.inference.analysis.units import warn_of_impossible_values
+from sbeb.inference.analysis.separation import separations
 from sbeb.inference.state import FitState
+from sbeb.notes import listed
 
 MOST_PRINTED_ROWS = 40
+MOST_NAMED = 4
 
 
 def describe(state: FitState) -> str:
-    kind = state.population
-    if state.density is not None and kind == "mixture":
-        kind += f" of {len(state.density.weights)}"
-    unsettled = convergence.unsettled(state)
-    if len(state.records) == 1:
-        heading = "No population was learned. The posteriors under the starting prior average to:"
-    elif unsettled:
-        heading = f"Population: {kind}. NOT CONVERGED in {unsettled}: see fit.check()."
-    else:
-        heading = f"Population: {kind}, converged."
-    table, notes = pd.DataFrame(population_rows(state)), []
-    if len(table) > MOST_PRINTED_ROWS and table["term"].str.startswith("corr:").any():
-        table = table[~table["term"].str.startswith("corr:")]
+    table = pd.DataFrame(population_rows(state))
+    notes = []
+    is_correlation = table["term"].str.startswith("corr:")
+    if len(table) > MOST_PRINTED_ROWS and is_correlation.any():
+        table = table[~is_correlation]
         notes.append("The correlations are in fit.population_table().")
     links = zip(state.model.bounds.links, state.model.names, strict=True)
-    if scales := [link.format(name) for link, name in links if link != "{}"]:
+    scales = [link.format(name) for link, name in links if link != "{}"]
+    if scales:
         notes.append(f"On the scale of {', '.join(scales)}.")
-    if flat := _may_not_vary(state):
+    flat = _may_not_vary(state)
+    if flat:
         notes.append(f"The data cannot tell the SD of {flat} from 0.")
-    notes += unbounded(state)[1]
-    return "\n".join([heading, table.to_string(index=False, float_format="{:.4g}".format), *notes])
+    notes += [separation.message for separation in separations(state)]
+    rows = table.to_string(index=False, float_format="{:.4g}".format)
+    return "\n".join([_heading(state), rows, *notes])
 
 
 def warn_of(state: FitState) -> None:
-    if dropped := sum(record["dropped"] for record in state.records):
-        total = sum(record["simulations"] for record in state.records)
+    history = state.history
+    if history.total("dropped"):
         warn(
-            f"{dropped} of {total} simulations were NaN or infinite, or failed, and were dropped "
-            f"({state.records[-1]['dropped']} in the last round; see fit.history). The learned "
-            "prior avoids where the simulator fails; pass bounds if you know where that is.",
+            f"{history.total('dropped')} of {history.total('simulations')} simulations were NaN or "
+            f"infinite, or failed, and were dropped ({state.records[-1]['dropped']} in the last "
+            "round; see fit.history). The learned prior avoids where the simulator fails; pass "
+            "bounds if you know where that is.",
             SimulationWarning,
         )
-    if len(outliers := state.outliers):
+    outliers = state.outliers
+    if len(outliers):
         warn(
             f"{len(outliers)} of the units are far from all others (first: "
             f"{state.model.data.name_of(outliers[0])}; see fit.outliers). They are left out of "
@@ -53,10 +51,11 @@ def warn_of(state: FitState) -> None:
             "if they are real.",
             OutlierWarning,
         )
-    warn_of_impossible_values(state, state.model)
-    for message in unbounded(state)[1]:
-        warn(message, PopulationWarning)
-    if flat := _may_not_vary(state):
+    state.engine.warn_of_impossible_values(state.model)
+    for separation in separations(state):
+        warn(separation.message, PopulationWarning)
+    flat = _may_not_vary(state)
+    if flat:
         warn(
             f"The data cannot tell the SD of {flat} from 0. Its estimate is held above 0 by a weak "
             "penalty, so read its interval. If all units may have one value, put it in shared.",
@@ -64,8 +63,21 @@ def warn_of(state: FitState) -> None:
         )
 
 
+def _heading(state: FitState) -> str:
+    if not state.population.is_learned:
+        return "No population was learned. The posteriors under the starting prior average to:"
+    kind = state.population.description
+    moving = unsettled(state)
+    if moving:
+        return (
+            f"Population: {kind}. NOT CONVERGED in {listed(moving, MOST_NAMED)}: see fit.check()."
+        )
+    return f"Population: {kind}, converged."
+
+
 def _may_not_vary(state: FitState) -> str:
-    is_settled = state.density is not None and not convergence.unsettled(state)
-    terms = state.terms() if is_settled else []
-    names = [state.model.names[t.parameter] for t in terms if t.kind == "sd" and t.lower == 0]
-    return ", ".join(map(repr, names))
+    """Names the parameters whose SD is only what the penalty holds it at."""
+    if not state.population.has_density or unsettled(state):
+        return ""
+    at_zero = [term for term in state.terms() if term.kind == "sd" and term.lower == 0]
+    return ", ".join(repr(state.model.names[term.parameter]) for term in at_zero)

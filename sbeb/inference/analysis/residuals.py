@@ -6,51 +6,74 @@ takes out what the unit's own parameters explain. The residual is the normal sco
 rank among what is left. If the model is right, that rank is uniform, however poor the regression.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError
-from sbeb.inference.analysis import repeats as studies
+from sbeb.inference.analysis import repeated_studies
 from sbeb.inference.model.long_form import as_table
+from sbeb.inference.model.model import Model
 from sbeb.inference.state import FitState
 
-RUNS_IN_ALL, FEWEST_RUNS, MOST_RUNS = 200_000, 100, 500  # the latter two are for each unit
+RUNS_IN_ALL = 200_000
+# For each unit.
+FEWEST_RUNS = 100
+MOST_RUNS = 500
 RUNS_A_REGRESSOR = 10
 NODES = (np.arange(32) + 0.5) / 32  # quantiles, over which a prediction is averaged
 
 
 def residual_table(state: FitState, runs: int | None, with_inputs: bool, rng: Rng) -> pd.DataFrame:
-    state.require_code("residuals()", simulator=True)
-    model, data = as_table(state.model, "residuals()"), state.model.data
-    table, n = model.table, len(data.labels)
-    runs = runs or int(np.clip(RUNS_IN_ALL // n, FEWEST_RUNS, MOST_RUNS))
+    state.engine.require_code("residuals()", simulator=True)
+    data = state.model.data
+    model = as_table(state.model, "residuals()")
+    table = model.table
+    runs = runs or int(np.clip(RUNS_IN_ALL // len(data.labels), FEWEST_RUNS, MOST_RUNS))
+    predicted, residual = _of_all_cells(state, model, runs, rng)
+    rows, columns = np.nonzero(~np.isnan(table.observed))
+    units = np.searchsorted(table.starts, rows, side="right") - 1
+    steps = rows - table.starts[units]
+    names = np.array(table.columns, object)[columns]
+    if table.layout.texts and not data.is_table:  # a wide DataFrame's own columns
+        names = np.array(data.columns, object)[steps]
+        steps = np.zeros_like(steps)
+    found = {
+        "unit": pd.Series(data.labels).to_numpy()[units],
+        "row": steps,
+        "column": names,
+        "observed": table.observed[rows, columns],
+        "predicted": predicted,
+        "residual": residual,
+    }
+    inputs = {}
+    if with_inputs:
+        for name in table.layout.inputs:
+            title = f"{name}_input" if name in found else name
+            inputs[title] = table.input_column(name)[rows]
+    return pd.DataFrame(found | inputs)
+
+
+def _of_all_cells(state: FitState, model: Model, runs: int, rng: Rng) -> Array:
+    """(2, observed cells): the predictions and the residuals. `model` is the fit's, as a table."""
     parts = []
-    for units in studies.in_chunks(model, np.arange(n), runs):
-        made = studies.repeats(model, studies.from_population(state, units, runs, rng), units, rng)
-        own = table.subset(units)
-        everything, cuts = np.concatenate([own.observed[None], made]), own.starts[1:]
-        for unit, x in zip(units, np.split(everything, cuts, axis=1), strict=True):
+    for units in repeated_studies.in_chunks(model, np.arange(len(model.design)), runs):
+        u = repeated_studies.from_population(state, units, runs, rng)
+        made = repeated_studies.repeats(model, u, units, rng)
+        own = model.table.subset(units)
+        versions = np.concatenate([own.observed[None], made])
+        for unit, x in zip(units, np.split(versions, own.starts[1:], axis=1), strict=True):
             cells = x[:, ~np.isnan(x[0])]
             cells = cells[np.isfinite(cells).all(1)]
             if len(cells) <= RUNS_A_REGRESSOR:
-                raise FitError(f"Nearly all simulations of unit {data.labels[unit]} failed.")
-            blocks = -(-cells.shape[1] // (len(cells) // RUNS_A_REGRESSOR))
+                label = state.model.data.labels[unit]
+                raise FitError(f"Nearly all simulations of unit {label} failed.")
+            blocks = math.ceil(cells.shape[1] / (len(cells) // RUNS_A_REGRESSOR))
             parts += [_of_block(block, rng) for block in np.array_split(cells, blocks, axis=1)]
-    rows, columns = np.nonzero(~np.isnan(table.observed))
-    units = np.searchsorted(table.starts, rows, side="right") - 1
-    observed, names = table.observed[rows, columns], np.array(table.columns, object)[columns]
-    inputs = {name: table.input_column(name)[rows] for name in table.layout.inputs if with_inputs}
-    rows = rows - table.starts[units]
-    if table.layout.texts and not data.is_table:  # a wide DataFrame's own columns
-        names, rows = np.array(data.columns, object)[rows], 0 * rows
-    predicted, residual = np.hstack(parts)
-    found = {"unit": pd.Series(data.labels).to_numpy()[units], "row": rows, "column": names}
-    found |= {"observed": observed, "predicted": predicted, "residual": residual}
-    return pd.DataFrame(
-        found | {name + "_input" * (name in found): v for name, v in inputs.items()}
-    )
+    return np.hstack(parts)
 
 
 def _of_block(x: Array, rng: Rng) -> Array:
@@ -58,7 +81,8 @@ def _of_block(x: Array, rng: Rng) -> Array:
     from scipy.stats import rankdata  # slow to import
 
     count, c = x.shape
-    low, high = rankdata(x, "min", axis=0) - 1, rankdata(x, "max", axis=0)
+    low = rankdata(x, "min", axis=0) - 1
+    high = rankdata(x, "max", axis=0)
     # Ties are broken at random in what is predicted, which makes counts and choices normal too.
     y = ndtri(((low + rng.random(x.shape) * (high - low)) / count).clip(1e-6, 1 - 1e-6))
     others = ndtri((low + high) / 2 / count)

@@ -21,7 +21,7 @@ def population_crps(state: "FitState", rng: Rng) -> float:
     model = state.model
 
     def draw(units: Array) -> Array:
-        return model.bounds.to_natural(state.draw_population(model.design[units], rng))
+        return model.bounds.to_natural(state.population.draw(model.design[units], rng))
 
     return crps(model, draw, state.job.settings.threads, rng)
 
@@ -46,7 +46,6 @@ def crps(model: Model, draw: Callable[[Array], Array], threads: int, rng: Rng) -
         with np.errstate(invalid="ignore"):
             cells = (np.abs(a - y) + np.abs(b - y) - np.abs(a - b)) / 2 / np.where(sd > 0, sd, 1)
         counts = np.isfinite(cells).sum((1, 2))
-        scores.append(
-            np.where(np.isfinite(cells), cells, 0).sum((1, 2))[counts > 0] / counts[counts > 0]
-        )
+        totals = np.where(np.isfinite(cells), cells, 0).sum((1, 2))
+        scores.append(totals[counts > 0] / counts[counts > 0])
     return float(np.concatenate(scores).mean())

@@ -7,17 +7,22 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
-from sbeb.inference.analysis import repeats as studies
+from sbeb.inference.analysis import repeated_studies
 from sbeb.inference.analysis.bands import across
 from sbeb.inference.data.labels import as_label
+from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.model.model import Model
 from sbeb.inference.state import FitState
 
-STUDIES, MOST_CELLS = 200, 40_000  # of a study; beyond that, some of the units stand for all
-FEWEST_BINS, MOST_BINS, CELLS_A_BIN = 4, 24, 25
+STUDIES = 200
+MOST_CELLS = 40_000  # of a study; beyond that, some of the units stand for all
+FEWEST_BINS = 4
+MOST_BINS = 24
+CELLS_A_BIN = 25
 CELLS_A_VALUE = 6  # with so many, each value of x is its own bin
-MOST_GROUPS, NUMBER_GROUPS = 12, 3
+MOST_GROUPS = 12
+NUMBER_GROUPS = 3  # for a number with more values than that
 PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
 MOST_VALUES_FOR_A_MEAN = 5  # percentiles of so few values would say next to nothing
 
@@ -28,21 +33,19 @@ def predictive_check(
     """A panel for each observed column and level of `by`. Each of its `curves` has a statistic of
     the data in bins of x, and the central 90% of that statistic over simulated studies.
     """
-    state.require_code("A predictive check", simulator=True)
+    state.engine.require_code("A predictive check", simulator=True)
     model = as_table(state.model, "A predictive check", most_columns=1)
-    order = rng.permutation(state.posteriors.units)
+    order = rng.permutation(state.population.units)
     cells = model.table.lengths[order].cumsum() * len(model.table.columns)
     units = np.sort(order[: max(np.searchsorted(cells, MOST_CELLS, "right"), 4)])
-    table, made = model.table.subset(units), []
-    for some in studies.in_chunks(model, units, STUDIES):
-        u = studies.from_population(state, some, STUDIES, rng)
-        made.append(studies.repeats(model, u, some, rng))
+    table = model.table.subset(units)
+    made = []
+    for some in repeated_studies.in_chunks(model, units, STUDIES):
+        u = repeated_studies.from_population(state, some, STUDIES, rng)
+        made.append(repeated_studies.repeats(model, u, some, rng))
     y = np.concatenate([table.observed[None], np.concatenate(made, axis=1)])
-    seen = ~np.isnan(table.observed).all(1)
-    inputs = table.layout.inputs
-    varied = (name for name in inputs if pd.Series(table.input_column(name)[seen]).nunique() > 1)
     if x is None:
-        x = across(table, None) or next((name for name in varied if name != by), None)
+        x = across(table, None) or _first_varied(table, by)
     along = table.steps + 1.0 if x is None else _column(model, units, x, "x")
     groups = _groups(None if by is None else _column(model, units, by, "by"), by, len(along))
     panels = []
@@ -63,9 +66,19 @@ def predictive_check(
     return panels
 
 
+def _first_varied(table: TableData, other_than: str | None) -> str | None:
+    """Among the inputs, over the rows that have an observation."""
+    seen = ~np.isnan(table.observed).all(1)
+    for name in table.layout.inputs:
+        if name != other_than and pd.Series(table.input_column(name)[seen]).nunique() > 1:
+            return name
+    return None
+
+
 def _column(model: Model, units: Array, name: str, argument: str) -> Any:
     """(rows,) of an input or a covariate: floats, or a Categorical."""
-    table, covariates = model.table.subset(units), model.covariates
+    table = model.table.subset(units)
+    covariates = model.covariates
     if name in table.layout.inputs:
         stored = table.inputs[:, table.layout.inputs.index(name)]
         levels = table.layout.texts.get(name)

@@ -1,17 +1,13 @@
-"""Do the network's intervals hold the parameters of fresh simulations?"""
+"""Simulation-based calibration: do intervals hold the parameters of fresh simulations?"""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.simulations import Simulations
-from sbeb.inference.fitting.checkpoint import NO_JOURNAL
-from sbeb.inference.likelihood.learner import simulated_table
-from sbeb.inference.likelihood.marginal import Likelihoods
-from sbeb.inference.likelihood.score_calibration import affordable
-from sbeb.inference.likelihood.unit_posteriors import UnitPosteriors
-from sbeb.inference.state import FitState
+from sbeb.inference.checks.fresh_simulations import as_in_training
+from sbeb.inference.checks.trial import Finding, Trial, check
+from sbeb.inference.engine import UnitPosteriors
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 NINETY = list(LEVELS).index(0.9)
@@ -19,46 +15,44 @@ POSTERIOR_DRAWS = 400
 LOWEST_COVERAGE = 0.8
 
 
-def coverage_by_level(state: FitState, pairs: Simulations, rng: Rng) -> Array:
+class SimulatedUnits(NamedTuple):
+    u: Array  # (B, d) their true parameters
+    units: Array  # (B,) the fitted units whose designs they have
+    posteriors: UnitPosteriors
+
+
+def simulated_units(trial: Trial, rng: Rng) -> SimulatedUnits:
+    """With their posteriors, as the fit's own engine finds them."""
+    state = trial.state
+    pairs = trial.result(as_in_training).together
+    batch = state.engine.simulate_like(pairs, rng)
+    posteriors = batch.working_posteriors(state.population)
+    return SimulatedUnits(pairs.u[batch.kept], pairs.units[batch.kept], posteriors)
+
+
+def coverage_by_level(trial: Trial, rng: Rng) -> Array:
     """(levels, d). The truth is in a central interval of level c if its rank has |2r - 1| <= c."""
-    q, u = state.posteriors, pairs.u
-    if state.rows is None:
-        draws = q.network.sample(POSTERIOR_DRAWS, q.scaler(pairs.features), rng)
-    else:
-        u, draws = _under_the_row_model(state, pairs, rng)
-    ranks = ((draws < u).sum(0) + rng.random(u.shape)) / (POSTERIOR_DRAWS + 1)
+    simulated = trial.result(simulated_units)
+    below = (simulated.posteriors.sample(POSTERIOR_DRAWS, rng) < simulated.u).sum(0)
+    ranks = (below + rng.random(below.shape)) / (POSTERIOR_DRAWS + 1)
     return np.asarray((np.abs(2 * ranks - 1) <= LEVELS[:, None, None]).mean(1))
 
 
-def _under_the_row_model(state: FitState, pairs: Simulations, rng: Rng) -> tuple[Array, Array]:
-    """Parameters (B, d), and posterior draws given rows that are simulated from them.
-
-    A shared parameter is taken to vary by its working SD, as it does in `pairs`.
-    """
-    assert state.rows is not None
-    assert state.density is not None
-    job, some = state.job, rng.permutation(len(pairs.u))[: affordable(state.job, len(pairs.u)) // 2]
-    table, valid = simulated_table(job, pairs.u[some], pairs.units[some], NO_JOURNAL, rng)
-    some, table = some[valid], table.subset(np.flatnonzero(valid))
-    structure = replace(job.structure, shared=np.zeros_like(state.shared))
-    density = replace(state.density, structure=structure)
-    units = Likelihoods.of(state.rows, table, state.model.design[pairs.units[some]])
-    found = UnitPosteriors.of(units, density, None)
-    return pairs.u[some], found.sample(np.zeros((POSTERIOR_DRAWS, 0)), rng)
-
-
-def overconfident(state: FitState, by_level: Array) -> tuple[list[tuple[str, str]], list[str]]:
-    """The terms of the parameters whose intervals cover too seldom, and a message."""
-    coverage, names = by_level[NINETY], state.model.names
+@check(order=50)
+def overconfident(trial: Trial, rng: Rng) -> list[Finding]:
+    state = trial.state
+    coverage = trial.result(coverage_by_level)[NINETY]
     low = [j for j in np.argsort(coverage) if coverage[j] < LOWEST_COVERAGE]
     if not low:
-        return [], []
+        return []
     terms = [
-        t for t in state.terms() if t.parameter in low or (t.kind == "corr" and t.other in low)
+        state.label(term)
+        for term in state.terms()
+        if term.parameter in low or (term.kind == "corr" and term.other in low)
     ]
-    told = ", ".join(f"of '{names[j]}' cover only {coverage[j]:.0%}" for j in low)
-    remedy = "a richer posterior ('mixture' or 'flow')" if state.rows is None else "more rounds"
-    return list(map(state.label, terms)), [
+    told = ", ".join(f"of '{state.model.names[j]}' cover only {coverage[j]:.0%}" for j in low)
+    message = (
         f"On simulated units, 90% intervals {told}. Do not trust their means, SDs or correlations. "
-        f"Use more simulations, or {remedy}."
-    ]
+        f"Use more simulations, or {state.engine.calibration_remedy}."
+    )
+    return [Finding("computation", message, terms)]

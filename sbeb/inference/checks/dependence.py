@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.simulations import Simulations
+from sbeb.inference.checks.calibration import simulated_units
+from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.inference.state import FitState
 
 MOST_UNITS_TESTED = 5000
@@ -12,48 +13,60 @@ LEVEL = 0.005  # for all pairs of a parameter and a column together
 SMALLEST_EFFECT = 0.15  # in the population's SDs, for one SD of the input
 
 
-def problems(state: FitState, pairs: Simulations, rng: Rng) -> list[str]:
+@check(order=80)
+def missing_covariates(trial: Trial, rng: Rng) -> list[Finding]:
     """The score test of each column's effect on each parameter.
 
     With t the posterior mean of the score of a parameter's mean, and c what its covariates leave
     of a column, the mean of t c over the units is compared with that over the simulations.
     """
-    model, normal, acts = state.model, state.estimate.normal, state.job.structure.acts
+    state = trial.state
+    model = state.model
     described, labels = model.data.described_inputs()
-    if not labels or state.job.settings.pairing == "same" or len(state.records) == 1:
+    varied = np.flatnonzero(np.ptp(described, axis=0) > 1e-12 * np.abs(described).max(0))
+    if not len(varied) or state.job.settings.pairing == "same" or not state.population.is_learned:
         return []
-    units = rng.permutation(state.posteriors.units)[:MOST_UNITS_TESTED]
-    everyone = np.r_[units, pairs.units]
-    is_observed = np.arange(len(everyone)) < len(units)
-    centres = state.posteriors.centres(np.r_[state.job.features[units], pairs.features])
-    scores = normal.whitened(centres[:, None], model.design[everyone])[0, :, 0] @ normal.inverses[0]
-    scores *= np.sqrt(normal.variances)
-    inputs = described[everyone]
-    varied = np.flatnonzero(np.ptp(inputs, axis=0) > 1e-12 * np.abs(inputs).max(0))
-    if not len(varied):
-        return []
-    columns = (inputs[:, varied] - inputs[:, varied].mean(0)) / inputs[:, varied].std(0)
+    simulated = trial.result(simulated_units)
+    units = rng.permutation(state.population.units)[: state.engine.affordable(MOST_UNITS_TESTED)]
+    real = state.engine.fitted(units).working_posteriors(state.population)
+    everyone = np.r_[units, simulated.units]
+    is_real = np.arange(len(everyone)) < len(units)
+    design = model.design[everyone]
+    scores = _scores_of_means(state, np.r_[real.centres, simulated.posteriors.centres], design)
+    inputs = described[everyone][:, varied]
+    columns = (inputs - inputs.mean(0)) / (inputs.std(0) + 1e-300)
     limit = -ndtri(LEVEL / 2 / len(varied) / len(model.names))
-    found = {}
+    findings = []
     for j, name in enumerate(model.names):
-        given = np.c_[np.ones(len(everyone)), model.design[everyone][:, acts[:, j]]]
+        given = np.c_[np.ones(len(everyone)), design[:, state.job.structure.has_effect[:, j]]]
         # Clipped, since the test counts on many units and not on a few extreme ones.
         left = _left_by(given, _left_by(given, columns).clip(-3, 3))
-        (observed, simulated) = (
-            (scores[part, j] - scores[part, j].mean())[:, None] * left[part]
-            for part in (is_observed, ~is_observed)
-        )
-        gap = observed.mean(0) - simulated.mean(0)
-        variance = np.maximum(simulated.var(0), observed.var(0)) + 1e-300
-        z = np.abs(gap) / np.sqrt(variance * (1 / len(observed) + 1 / len(simulated)))
-        z *= np.abs(gap) > SMALLEST_EFFECT * scores[~is_observed, j].var()
+        z = _z_of_effects(scores[:, j], left, is_real)
         if z.max() > limit:
-            found[name] = labels[varied[z.argmax()]]
-    return [_message(state, name, column) for name, column in found.items()]
+            column = labels[varied[z.argmax()]]
+            findings.append(Finding("model", _message(name, column, state.shared[j])))
+    return findings
 
 
-def _message(state: FitState, name: str, column: str) -> str:
-    if state.shared[state.model.names.index(name)]:
+def _scores_of_means(state: FitState, centres: Array, design: Array) -> Array:
+    """(m, d), in the population's SDs."""
+    normal = state.estimate.normal
+    white = normal.whitened(centres[:, None], design)[0, :, 0]
+    return np.asarray(white @ normal.inverses[0] * np.sqrt(normal.variances))
+
+
+def _z_of_effects(scores: Array, columns: Array, is_real: Array) -> Array:
+    """(c,) from scores (m,) and columns (m, c). It is 0 for an effect too small to matter."""
+    real = (scores[is_real] - scores[is_real].mean())[:, None] * columns[is_real]
+    simulated = (scores[~is_real] - scores[~is_real].mean())[:, None] * columns[~is_real]
+    gap = np.abs(real.mean(0) - simulated.mean(0))
+    variance = np.maximum(simulated.var(0), real.var(0)) + 1e-300
+    z = gap / np.sqrt(variance * (1 / len(real) + 1 / len(simulated)))
+    return np.where(gap > SMALLEST_EFFECT * scores[~is_real].var(), z, 0)
+
+
+def _message(name: str, column: str, is_shared: bool) -> str:
+    if is_shared:
         return (
             f"'{name}' depends on {column}, though it is shared. Either it should not be, or it "
             "stands in for another shared parameter that varies: share fewer."

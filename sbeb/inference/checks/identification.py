@@ -12,13 +12,10 @@ from typing import Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.inference.analysis.separation import separations
 from sbeb.inference.checks.misfit import of_repeats
-from sbeb.inference.fitting.checkpoint import NO_JOURNAL
-from sbeb.inference.likelihood.importance_sampling import Search
-from sbeb.inference.likelihood.learner import simulated_table
-from sbeb.inference.likelihood.marginal import Evaluation, Likelihoods
-from sbeb.inference.likelihood.score_calibration import affordable
-from sbeb.inference.population.estimate import PopulationEstimate
+from sbeb.inference.checks.settling import sharpest_estimate
+from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import evenly
 from sbeb.inference.state import FitState
@@ -27,7 +24,8 @@ PLAINLY_IDENTIFIED = 0.06  # a unit's share of the information, in the weakest d
 SHAKING = 0.5  # in SDs: the population's, and in that direction the starting prior's if it is wider
 UNNOTICED = 5.0  # chi squared, with one degree of freedom
 LARGE_ERROR = 0.25  # in those SDs
-TOLD_BY_A_STATISTIC, RUNS_FOR_THAT = 5.0, 1000  # the former in standard errors
+TOLD_BY_A_STATISTIC = 5.0  # in standard errors
+RUNS_FOR_A_STATISTIC = 1000
 NAMED_SHARE = 0.3
 
 
@@ -41,8 +39,8 @@ class _Coefficients:
 
     @classmethod
     def of(cls, normal: NormalMixture) -> Self:
-        common, means, _, _ = normal.split(np.arange(normal.size))
-        coordinates = np.r_[common, means[0]]
+        places = normal.split(np.arange(normal.size))
+        coordinates = np.r_[places.common, places.means[0]]
         return cls(normal, coordinates, normal.coefficient_slopes()[coordinates])
 
     def typical_units(self, moves: Array, design: Array) -> Array:
@@ -52,102 +50,107 @@ class _Coefficients:
         return np.asarray(self.normal.at(0 * shifts, design) + shifts)
 
 
-def unidentified(
-    state: FitState, estimate: PopulationEstimate, simulations: int, rng: Rng
-) -> tuple[list[tuple[str, str]], list[str]]:
-    """The terms, and a message."""
-    own, n = _Coefficients.of(estimate.normal), len(state.posteriors.units)
+@check(order=30)
+def unidentified(trial: Trial, rng: Rng) -> list[Finding]:
+    """A group whose data are all extreme is the plainer cause, so it is looked for first."""
+    found = separations(trial.state)
+    if found:
+        return [Finding("computation", own.message, own.terms) for own in found]
+    return _ridge(trial, rng) if trial.state.population.is_learned else []
+
+
+def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
+    state = trial.state
+    estimate = trial.result(sharpest_estimate)
+    own = _Coefficients.of(estimate.normal)
     variances, axes = np.linalg.eigh(estimate.covariance[np.ix_(own.coordinates, own.coordinates)])
-    if len(state.records) == 1 or n * variances[-1] * PLAINLY_IDENTIFIED < 1:
-        return [], []
+    if len(state.population.units) * variances[-1] * PLAINLY_IDENTIFIED < 1:
+        return []
     sds = np.maximum(state.job.start.std(0), np.sqrt(estimate.normal.variances))
     weakest = np.tensordot(axes[:, -1], own.slopes, 1) / sds
     error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
     axes[:, -1] /= np.linalg.norm(weakest)
-    count = max(2 * simulations, 20 * len(axes))
-    units = evenly(
-        state.posteriors.units, affordable(state.job, count) if state.rows else count, rng
-    )
-    shaking = SHAKING * rng.standard_normal((len(units), len(axes)))
+
+    count = state.engine.affordable(max(2 * trial.simulations, 20 * len(axes)))
+    units = evenly(state.population.units, count, rng)
+    shaking = SHAKING * rng.standard_normal((count, len(axes)))
     u = own.typical_units(shaking @ axes.T, state.model.design[units])
-    valid, t = _scores(state, estimate.normal, u, units, rng)
-    if valid.mean() < 0.5:  # the check says so elsewhere
-        return [], []
-    x, t = (a - a.mean(0) for a in (shaking[valid], t[:, own.coordinates]))
-    slopes = np.linalg.lstsq(x, t)[0]
-    noise = np.atleast_2d(np.cov((t - x @ slopes).T))
-    information = slopes @ np.linalg.pinv(noise, hermitian=True) @ slopes.T
+    batch = state.engine.simulate(u, units, rng)
+    if len(batch.kept) < count / 2:  # another check says so
+        return []
+    scores = batch.scores(estimate.normal)[:, own.coordinates]
+    information = _information(shaking[batch.kept], scores)
     # The weakest direction, with the others set to undo it as far as they can.
     ridge = np.r_[-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1]
     left = ridge @ information @ ridge / (ridge @ ridge)
+
+    least = UNNOTICED / len(scores) / SHAKING**2
     # Varied designs each add their own view of a weak direction. With one design, what little the
     # fit knows there is mostly the assumed shape of the population, so the bar is higher.
-    inputs = state.model.data.described_inputs()[0]
-    is_open = np.allclose(inputs, inputs[0]) and error > LARGE_ERROR
-    if left > max(UNNOTICED / len(x) / SHAKING**2, PLAINLY_IDENTIFIED * is_open):
-        return [], []
+    inputs, _ = state.model.data.described_inputs()
+    if np.allclose(inputs, inputs[0]) and error > LARGE_ERROR:
+        least = max(least, PLAINLY_IDENTIFIED)
+    if left > least:
+        return []
     move = axes @ ridge / np.linalg.norm(ridge)
     telling = _telling_statistic(state, own, move, rng) if state.model.data.is_whole else ""
-    return _described(state, np.tensordot(move, own.slopes, 1) / sds, telling)
+    return [_described(state, np.tensordot(move, own.slopes, 1) / sds, telling)]
 
 
-def _scores(
-    state: FitState, normal: NormalMixture, u: Array, units: Array, rng: Rng
-) -> tuple[Array, Array]:
-    """Which runs at u (B, d) did not fail, and the fit's score of each of those."""
-    design = state.model.design[units]
-    if state.rows is None:
-        features = state.model.simulate(u, units, rng)
-        valid = np.asarray(np.isfinite(features).all(1))
-    else:
-        table, valid = simulated_table(state.job, u, units, NO_JOURNAL, rng)
-    if not valid.any():
-        return valid, np.zeros((0, normal.size))
-    if state.rows is None:
-        centres = state.posteriors.centres(features[valid])[:, None]
-        return valid, normal.scores(np.ones((len(centres), 1)), centres, design[valid])
-    found = Likelihoods.of(state.rows, table.subset(np.flatnonzero(valid)), design[valid])
-    return valid, Evaluation.of(found, normal, Search(is_rough=True)).scores
+def _information(shaking: Array, scores: Array) -> Array:
+    """(L, L): what a unit's scores (B, L) say of the shaking (B, L), by their regression on it."""
+    x = shaking - shaking.mean(0)
+    t = scores - scores.mean(0)
+    slopes = np.linalg.lstsq(x, t)[0]
+    noise = np.atleast_2d(np.cov((t - x @ slopes).T))
+    return np.asarray(slopes @ np.linalg.pinv(noise, hermitian=True) @ slopes.T)
 
 
 def _telling_statistic(state: FitState, own: _Coefficients, move: Array, rng: Rng) -> str:
     """The name of one by which a study of this size would see the `move` (L,), if there is any."""
-    units = evenly(state.posteriors.units, RUNS_FOR_THAT, rng)
-    moves, design = np.tile(SHAKING * move, (len(units), 1)), state.model.design[units]
-    u = np.stack([own.typical_units(sign * moves, design) for sign in (-1, 1)])
+    units = evenly(state.population.units, RUNS_FOR_A_STATISTIC, rng)
+    moves = np.tile(SHAKING * move, (len(units), 1))
+    u = np.stack([own.typical_units(sign * moves, state.model.design[units]) for sign in (-1, 1)])
     found = {"": TOLD_BY_A_STATISTIC}
     for statistic in of_repeats(state, u, units, {}, rng):
-        signs = np.sign(statistic.values[2] - statistic.values[1])
-        if (signs := signs[~np.isnan(signs)]).any():
-            count = min(len(state.posteriors.units), len(signs))
+        _, behind, ahead = statistic.values
+        signs = np.sign(ahead - behind)
+        signs = signs[~np.isnan(signs)]
+        if signs.any():
+            count = min(len(state.population.units), len(signs))
             found[statistic.title] = abs(signs.mean()) * np.sqrt(count / (signs**2).mean())
     return max(found, key=found.__getitem__)
 
 
-def _described(
-    state: FitState, move: Array, telling: str
-) -> tuple[list[tuple[str, str]], list[str]]:
+def _described(state: FitState, move: Array, telling: str) -> Finding:
     """`move` (1 + q, d) is the ridge's direction, in SDs."""
-    sizes, terms = np.abs(move), ["mean", *state.model.covariates.terms]
+    sizes = np.abs(move)
+    terms = ["mean", *state.model.covariates.terms]
     places = sorted(np.argwhere(sizes >= NAMED_SHARE * sizes.max()), key=lambda p: -sizes[*p])
     labels = [(state.model.names[j], terms[t]) for t, j in places]
-    names = [f"{term} of " * (term != "mean") + f"'{name}'" for name, term in labels]
-    subject = f"{', '.join(names)} {'are' if names[1:] else 'is'}"
-    change = "a change in one can be hidden by the others"
-    change = change if names[1:] else "changing it makes next to no difference"
+    names = [f"'{name}'" if term == "mean" else f"{term} of '{name}'" for name, term in labels]
+    if len(names) > 1:
+        subject = f"{', '.join(names)} are"
+        change = "a change in one can be hidden by the others"
+    else:
+        subject = f"{names[0]} is"
+        change = "changing it makes next to no difference"
     reader = "the summary" if state.model.is_summarised else "the fit's features"
     if telling:
-        return labels, [
+        message = (
             f"{subject} lost by {reader}, though the data tell by {telling}. Add that to a "
             "summary, or use sbeb.fit_table with its defaults."
-        ]
-    if state.model.is_summarised or state.encoder in ("pooled", "local"):
-        return labels, [
+        )
+    elif state.engine.reduces_data:
+        message = (
             f"{subject} not identified by {reader}: there, {change}. The whole data may say more: "
             "try sbeb.fit_table with its defaults."
-        ]
-    return labels, [
-        f"{subject} not identified by the data: for a typical unit, {change}. So the estimate "
-        "depends on the starting prior, and its standard error can mislead. See that the simulator "
-        "uses it as you meant. Then fix one such parameter there, or measure more of each unit."
-    ]
+        )
+    else:
+        message = (
+            f"{subject} not identified by the data: for a typical unit, {change}. So the estimate "
+            "depends on the starting prior, and its standard error can mislead. See that the "
+            "simulator uses it as you meant. Then fix one such parameter there, or measure more of "
+            "each unit."
+        )
+    return Finding("computation", message, labels)

@@ -17,17 +17,18 @@ from scipy import special
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.analysis import repeats as studies
-from sbeb.inference.analysis.units import Units
-from sbeb.inference.checks.control import stand_ins
+from sbeb.inference.analysis import repeated_studies
 from sbeb.inference.checks.statistics import Catalogue, Own, Statistic, users_own
+from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.state import FitState
 
 # More units would find faults too slight to matter, and the fit's own Monte Carlo error among them.
 MOST_UNITS = 200
-FEWEST_RUNS, MOST_RUNS = 9, 400  # for each unit, of each kind
+# For each unit, of each kind.
+FEWEST_RUNS = 9
+MOST_RUNS = 400
 LEVEL = 0.02  # for all statistics together
 CLEAR_CONTROL = 2.0  # in standard errors
 MOST_TOLD = 5
@@ -84,39 +85,11 @@ class Misfits:
     found: list[Misfit]  # the strongest first
     limit: float  # on |z|
 
-    @classmethod
-    def of(cls, state: FitState, own: Own, simulations: int, rng: Rng) -> Self:
-        if not state.model.data.is_whole and not own:
-            return cls([], np.inf)
-        units = np.sort(rng.permutation(state.posteriors.units)[:MOST_UNITS])
-        runs = int(np.clip(simulations // len(units), FEWEST_RUNS, MOST_RUNS))
-        draws = {
-            "population": studies.from_population(state, units, runs, rng),
-            "posterior": Units.of(state, None, None, None).draws.subset(units).sample(runs, rng),
-        }
-        tested: dict[tuple[str, int, str], Misfit] = {}
-        for source, u in draws.items():
-            is_exchangeable = source == "population" and not studies.keeps_own_posteriors(state)
-            for j, statistic in enumerate(of_repeats(state, u, units, own, rng)):
-                if j < len(own) and source == "population":
-                    _require_values(statistic)
-                for aspect, z in _tests(statistic.values, is_exchangeable, rng).items():
-                    tested[source, j, aspect] = Misfit(statistic, z, aspect, source, j < len(own))
-        limit = float(-special.ndtri(LEVEL / 2 / max(len(tested), 1)))
-        if any(m.source == "posterior" and abs(m.z) > limit for m in tested.values()):
-            for j, statistic in enumerate(_of_a_control(state, units, runs, own, rng)):
-                for aspect, z in _tests(statistic.values, False, rng).items():
-                    if misfit := tested.get(("posterior", j, aspect)):
-                        tested["posterior", j, aspect] = misfit.less(z)
-        strongest: dict[tuple[bool, str], Misfit] = {}
-        for misfit in sorted(tested.values(), key=lambda misfit: -abs(misfit.z)):
-            strongest.setdefault((misfit.is_users, misfit.statistic.title), misfit)
-        return cls(list(strongest.values()), limit)
-
     def problems(self) -> list[str]:
         failed = [misfit for misfit in self.found if abs(misfit.z) > self.limit]
         built_in = one_of_each(misfit for misfit in failed if not misfit.is_users)
-        return [str(m) for m in [*(m for m in failed if m.is_users), *built_in[:MOST_TOLD]]]
+        users = [misfit for misfit in failed if misfit.is_users]
+        return [str(misfit) for misfit in users + built_in[:MOST_TOLD]]
 
     def table(self) -> pd.DataFrame:
         rows = [
@@ -126,6 +99,57 @@ class Misfits:
         return pd.DataFrame(
             rows, columns=["statistic", "aspect", "observed", "simulated", "z", "ok", "units"]
         )
+
+
+def misfits(trial: Trial, rng: Rng) -> Misfits:
+    state = trial.state
+    own = trial.statistics
+    if not state.model.data.is_whole and not own:
+        return Misfits([], np.inf)
+    units = np.sort(rng.permutation(state.population.units)[:MOST_UNITS])
+    runs = int(np.clip(trial.simulations // len(units), FEWEST_RUNS, MOST_RUNS))
+
+    u = repeated_studies.from_population(state, units, runs, rng)
+    statistics = of_repeats(state, u, units, own, rng)
+    for statistic in statistics[: len(own)]:
+        _require_values(statistic)
+    is_exchangeable = not repeated_studies.keeps_own_posteriors(state)
+    overall = _tested(statistics, "population", len(own), is_exchangeable, rng)
+
+    u = state.unit_posteriors.subset(units).sample(runs, rng)
+    within = _tested(of_repeats(state, u, units, own, rng), "posterior", len(own), False, rng)
+
+    limit = float(-special.ndtri(LEVEL / 2 / max(len(overall) + len(within), 1)))
+    if any(abs(misfit.z) > limit for misfit in within.values()):
+        statistics = _of_a_control(state, units, runs, own, rng)
+        control = _tested(statistics, "posterior", len(own), False, rng)
+        for key in within.keys() & control.keys():
+            within[key] = within[key].less(control[key].z)
+    return Misfits(_strongest([*overall.values(), *within.values()]), limit)
+
+
+@check(order=70)
+def unlike_statistics(trial: Trial, rng: Rng) -> list[Finding]:
+    return [Finding("model", problem) for problem in trial.result(misfits).problems()]
+
+
+def _tested(
+    statistics: list[Statistic], source: str, users: int, is_exchangeable: bool, rng: Rng
+) -> dict[tuple[int, str], Misfit]:
+    """By each statistic's place and aspect. The first `users` of them are the user's."""
+    return {
+        (j, aspect): Misfit(statistic, z, aspect, source, j < users)
+        for j, statistic in enumerate(statistics)
+        for aspect, z in _tests(statistic.values, is_exchangeable, rng).items()
+    }
+
+
+def _strongest(tested: list[Misfit]) -> list[Misfit]:
+    """One for each statistic, the strongest first."""
+    found: dict[tuple[bool, str], Misfit] = {}
+    for misfit in sorted(tested, key=lambda misfit: -abs(misfit.z)):
+        found.setdefault((misfit.is_users, misfit.statistic.title), misfit)
+    return list(found.values())
 
 
 def _require_values(statistic: Statistic) -> None:
@@ -149,9 +173,22 @@ def one_of_each(misfits: Iterable[Misfit]) -> list[Misfit]:
 
 
 def _of_a_control(state: FitState, units: Array, runs: int, own: Own, rng: Rng) -> list[Statistic]:
-    """Of simulated stand-ins for `units`, then of `runs` from their own posteriors."""
-    units, table, draws = stand_ins(state, units, rng)
-    return of_repeats(state, draws.sample(runs, rng), units, own, rng, table) if draws else []
+    """Of simulated stand-ins for `units`, then of `runs` from their own posteriors, which are found
+    as the real units' were.
+    """
+    model = as_table(state.model, "check()")
+    u = repeated_studies.from_population(state, units, 1, rng)
+    (made,) = repeated_studies.repeats(model, u, units, rng)
+    table = replace(model.table.subset(units), observed=made)
+    ran = np.flatnonzero(table.has_observations)
+    if not len(ran):
+        return []
+    batch = state.engine.read(table.subset(ran), units[ran])
+    kept = ran[batch.kept]
+    if not len(kept):
+        return []
+    u = batch.posteriors(state.population).sample(runs, rng)
+    return of_repeats(state, u, units[kept], own, rng, table.subset(kept))
 
 
 def of_repeats(
@@ -161,12 +198,15 @@ def of_repeats(
     (K, m, d). The user's come first.
     """
     model = as_table(state.model, "A statistic")
-    catalogue, parts, done = Catalogue.of(model.table), [], 0
-    for some in studies.in_chunks(model, units, len(u)):
+    catalogue = Catalogue.of(model.table)
+    parts = []
+    done = 0
+    for some in repeated_studies.in_chunks(model, units, len(u)):
         places = done + np.arange(len(some))
         table = model.table.subset(some) if data is None else data.subset(places)
-        made = studies.repeats(model, u[:, places], some, rng)
-        y, done = np.concatenate([table.observed[None], made]), done + len(some)
+        made = repeated_studies.repeats(model, u[:, places], some, rng)
+        y = np.concatenate([table.observed[None], made])
+        done += len(some)
         with np.errstate(all="ignore"):
             parts.append(
                 [*users_own(own, state.model, table, some, y), *catalogue.measured(table, y)]
@@ -182,11 +222,14 @@ def _tests(values: Array, is_exchangeable: bool, rng: Rng) -> dict[str, float]:
     than a standard normal does, so there only more is a fault.
     """
     values = values[:, ~np.isnan(values[0]) & ~np.isnan(values[1:]).all(0)]
-    ours, theirs, m = values[0], values[1:], values.shape[1]
+    ours = values[0]
+    theirs = values[1:]
+    m = len(ours)
     ties = np.isclose(theirs, ours, rtol=1e-6, atol=1e-9 * np.nanmax(np.abs(ours), initial=0))
     if not m or (ties | np.isnan(theirs)).all():
         return {}
-    below, count = ((theirs < ours) & ~ties).sum(0), 1 + (~np.isnan(theirs)).sum(0)
+    below = ((theirs < ours) & ~ties).sum(0)
+    count = 1 + (~np.isnan(theirs)).sum(0)
     scores = special.ndtri((below + rng.random(m) * (1 + ties.sum(0))) / count)
     found = {"mean": float(scores.sum() / np.sqrt(m))}
     if m > 1:  # Wilson and Hilferty's normal approximation to chi squared

@@ -1,58 +1,89 @@
 """Do simulations from the learned population look like the data?"""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.checks.replicates import Replicates
-from sbeb.inference.state import FitState
+from sbeb.inference.checks.fresh_simulations import as_fitted
+from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.notes import listed
 
-MOST_UNITS_TESTED, FEWEST_TO_CLASSIFY = 2000, 5
+MOST_UNITS_TESTED = 2000
+FEWEST_TO_CLASSIFY = 5
 C2ST_LIMIT = 0.6
 STRAY_LIMIT = 0.05
 
 
-@dataclass(frozen=True)
-class Resemblance:
-    c2st: float
-    strays: float
-    problems: list[str]
+class Classification(NamedTuple):
+    accuracy: float  # NaN if the units are too few
+    tested: int  # real and simulated units
 
 
-def resemblance(state: FitState, fresh: Replicates, rng: Rng) -> Resemblance:
-    q, accuracies, tested = state.posteriors, [], 0
+class Strays(NamedTuple):
+    units: Array  # those that no simulation resembles
+    tested: int
+
+    @property
+    def share(self) -> float:
+        return len(self.units) / self.tested
+
+
+def classification(trial: Trial, rng: Rng) -> Classification:
+    """A classifier two-sample test (C2ST), of each half of the units against the other's runs."""
+    state = trial.state
+    fresh = trial.result(as_fitted)
+
+    def shown(features: Array) -> Array:
+        """The halves' covariates differ by chance, and say nothing of the simulator."""
+        return state.model.without_covariates(state.engine.scale(features))
+
+    accuracies = []
+    tested = 0
     for half, batch in zip(fresh.halves[::-1], fresh.batches, strict=True):
         size = min(len(half), len(batch.u))
-        samples = q.features[half[:size]], batch.features[:size]
-        # The halves' covariates differ by chance, and say nothing of the simulator.
-        first, second = (state.model.without_covariates(q.scaler(sample)) for sample in samples)
-        if size >= FEWEST_TO_CLASSIFY:
-            accuracies.append(_out_of_bag_accuracy(first, second, int(rng.integers(2**31))))
         tested += 2 * size
-    c2st = float(np.mean(accuracies)) if accuracies else math.nan
-    units = rng.permutation(len(q.features))[:MOST_UNITS_TESTED]
-    far = strays_among(q.scaled[units], q.scaler(fresh.together.features))
-    strays, labels = float(far.mean()), state.model.data.labels
-    named = f" Units unlike any simulation: {listed(labels[i] for i in sorted(units[far]))}."
+        if size >= FEWEST_TO_CLASSIFY:
+            real = shown(state.job.features[half[:size]])
+            simulated = shown(batch.features[:size])
+            accuracies.append(_out_of_bag_accuracy(real, simulated, int(rng.integers(2**31))))
+    return Classification(float(np.mean(accuracies)) if accuracies else math.nan, tested)
 
-    problems, limit = [], max(STRAY_LIMIT, 2.5 / len(units))
-    # With few units, the limits widen to what chance alone can give.
-    if c2st > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(tested)):
-        problems.append(
-            f"Simulations do not look like the data: a classifier tells them apart in {c2st:.0%} "
-            "of cases. sbeb.plots.predictive shows how they differ. Besides the simulator, the "
-            "cause may be a shared parameter that varies, or groups of units, which "
-            "population='mixture' allows." + named * (0 < strays <= limit)
+
+def strays(trial: Trial, rng: Rng) -> Strays:
+    engine = trial.state.engine
+    simulated = engine.scale(trial.result(as_fitted).together.features)
+    units = np.sort(rng.permutation(len(engine.scaled))[:MOST_UNITS_TESTED])
+    return Strays(units[strays_among(engine.scaled[units], simulated)], len(units))
+
+
+@check(order=90)
+def unlike_simulations(trial: Trial, rng: Rng) -> list[Finding]:
+    """With few units, the limits widen to what chance alone can give."""
+    c2st = trial.result(classification)
+    far = trial.result(strays)
+    labels = trial.state.model.data.labels
+    named = f" Units unlike any simulation: {listed(labels[i] for i in far.units)}."
+    are_many_far = far.share > max(STRAY_LIMIT, 2.5 / far.tested)
+    findings = []
+    if c2st.accuracy > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(c2st.tested)):
+        message = (
+            "Simulations do not look like the data: a classifier tells them apart in "
+            f"{c2st.accuracy:.0%} of cases. sbeb.plots.predictive shows how they differ. Besides "
+            "the simulator, the cause may be a shared parameter that varies, or groups of units, "
+            "which population='mixture' allows."
         )
-    if strays > limit:
-        problems.append(
-            f"{strays:.0%} of the units are unlike any simulation, so their posteriors are "
-            "guesses. Look for outliers in the data, or start from a wider prior." + named
+        if len(far.units) and not are_many_far:
+            message += named
+        findings.append(Finding("model", message))
+    if are_many_far:
+        message = (
+            f"{far.share:.0%} of the units are unlike any simulation, so their posteriors are "
+            f"guesses. Look for outliers in the data, or start from a wider prior.{named}"
         )
-    return Resemblance(c2st, strays, problems)
+        findings.append(Finding("model", message))
+    return findings
 
 
 def _out_of_bag_accuracy(first: Array, second: Array, seed: int) -> float:
@@ -73,5 +104,6 @@ def strays_among(observed: Array, simulated: Array) -> Array:
     from sklearn.neighbors import NearestNeighbors
 
     index = NearestNeighbors(n_neighbors=1).fit(simulated)
-    usual = np.quantile(index.kneighbors()[0], 0.99)
-    return np.asarray(index.kneighbors(observed)[0][:, 0] > 1.5 * usual + 1e-3)
+    among, _ = index.kneighbors()
+    nearest, _ = index.kneighbors(observed)
+    return np.asarray(nearest[:, 0] > 1.5 * np.quantile(among, 0.99) + 1e-3)

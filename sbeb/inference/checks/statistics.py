@@ -15,7 +15,10 @@ from sbeb.inference.model.long_form import folded
 from sbeb.inference.model.model import Model
 
 MOST_CHOICES = 6  # a column with so few values has a share for each
-MOST_INPUTS, MOST_LEVELS, BINS = 12, 30, 8
+MOST_INPUTS = 12
+MOST_LEVELS = 30  # of an input, for each to be a group of rows
+BINS = 8  # for one with more
+ROW_NUMBER = -1  # in place of an input's column
 
 Own = Mapping[str, Callable[..., Any]]
 
@@ -37,119 +40,175 @@ class Catalogue:
 
     choices: list[Array | None]  # each observed column's values, if they are few
     zeros: list[bool]  # whether its zeros are counted
-    edges: dict[int, Array]  # by input, or -1 for the row's number: each group's least value
+    edges: dict[int, Array]  # by input, or ROW_NUMBER: each group's least value
 
     @classmethod
     def of(cls, table: TableData) -> Self:
         values = [np.unique(y[~np.isnan(y)]) for y in table.observed.T]
-        seen, edges = ~np.isnan(table.observed).all(1), {}
-        columns = dict(enumerate(table.inputs.T[:MOST_INPUTS])) | {-1: table.steps + 1.0}
-        for j, column in columns.items():
-            levels = np.unique(given := column[seen & ~np.isnan(column)])
-            if len(levels) > MOST_LEVELS or len(levels) > len(given) / 4:
-                levels = np.unique(np.quantile(given, np.arange(BINS) / BINS, method="lower"))
-            repeats_rows = j < 0 and any(_is_in_step(x, column) for x in table.inputs.T)
-            if len(levels) > 1 and not repeats_rows and table.lengths.max() > 1:
-                edges[j] = levels
         choices = [own if len(own) <= MOST_CHOICES else None for own in values]
-        return cls(choices, [own[:1].tolist() == [0] for own in values], edges)
+        zeros = [own[:1].tolist() == [0] for own in values]
+        return cls(choices, zeros, _edges_of_groups(table))
 
     def measured(self, table: TableData, y: Array) -> Iterator[Statistic]:
         """y (K, rows, k) are versions of the table's observations, with its gaps."""
-        groups = dict(self._groups(table))
-        units = np.arange(len(table.lengths)).repeat(table.lengths)
-
-        def mean(values: Array, rows: Any = slice(None)) -> Array:
-            """(K, rows) -> (K, m), over the chosen rows that are not NaN."""
-            values, own = values[:, rows], units[rows]
-            found = np.full((len(values), len(table.lengths)), np.nan)
-            if len(own):
-                starts, given = np.flatnonzero(np.diff(own, prepend=-1)), ~np.isnan(values)
-                totals = np.add.reduceat(np.where(given, values, 0), starts, axis=1)
-                found[:, own[starts]] = totals / np.add.reduceat(given, starts, axis=1, dtype=int)
-            return found
-
-        def standard(values: Array) -> Array:
-            gaps = values - mean(values)[:, units]
-            return np.asarray(gaps / np.sqrt(mean(gaps**2) + 1e-300)[:, units])
-
+        rows = _UnitRows(table, dict(self._groups(table)))
         for j, name in enumerate(table.columns):
-            x, choices, gaps = y[..., j], self.choices[j], 0 * y[..., j]
-            before = _before(x, units, ~np.isnan(table.observed[:, j]))
+            x = y[..., j]
+            choices = self.choices[j]
+            before = rows.before(x, j)
             if choices is None:
-                cells = {f"the mean of {name}": x}
-                cells[f"the mean absolute change in {name} from row to row"] = np.abs(x - before)
-                earlier = _before(before, units, ~np.isnan(table.observed[:, j]))
-                yield from self._shapes(name, x, table, mean, standard(x))
-                yield Statistic(f"the roughness of {name}", mean(np.abs(x - 2 * before + earlier)))
-                if self.zeros[j]:
-                    yield Statistic(f"the share of {name} that is 0", mean(gaps + (x == 0)), True)
+                yield from _of_measures(name, x, rows, j, self.zeros[j])
             else:
-                shown = choices[len(choices) == 2 :]
-                cells = {f"the share of {name} that is {v:g}": gaps + (x == v) for v in shown}
-                cells[f"how often {name} changes from the row before"] = gaps * before + (
-                    x != before
-                )
-            for title, values in cells.items():
-                yield Statistic(title, mean(values), choices is not None)
-                for where, rows in groups.items():
-                    yield Statistic(title, mean(values, rows), choices is not None, where)
-            follows = mean(standard(gaps * before + x) * standard(before + gaps))
-            yield Statistic(f"the correlation of {name} with the row before", follows)
-            for i, other in enumerate(table.columns[:j]):
-                both = standard(x + 0 * y[..., i]) * standard(y[..., i] + gaps)
-                yield Statistic(f"the correlation of {other} and {name}", mean(both))
-                for where, rows in (
-                    groups.items() if choices is None or self.choices[i] is None else ()
-                ):
-                    yield Statistic(
-                        f"the correlation of {other} and {name}", mean(both, rows), False, where
-                    )
-                if choices is None and self.choices[i] is None:
-                    yield Statistic(f"{other} minus {name}", mean(y[..., i] - x))
+                yield from _of_choices(name, x, before, choices, rows)
+            title = f"the correlation of {name} with the row before"
+            yield Statistic(title, rows.mean(rows.products(x, before)))
+            for i in range(j):
+                yield from self._of_pair(i, j, y, rows)
 
-    def _shapes(
-        self, name: str, x: Array, table: TableData, mean: Callable[..., Array], standard: Array
-    ) -> Iterator[Statistic]:
-        counts = np.add.reduceat(~np.isnan(x[0]), table.starts, dtype=int)
-        several = np.where(counts > 2, 0, np.nan)
-        centred = x - mean(x).repeat(table.lengths, axis=1)
-        yield Statistic(
-            f"the SD of {name}", np.sqrt(mean(centred**2)) + np.where(counts > 1, 0, np.nan)
-        )
-        yield Statistic(f"the skewness of {name}", mean(standard**2 * standard) + several)
-        yield Statistic(
-            f"the kurtosis of {name}", mean((standard**2) ** 2) + np.where(counts > 3, 0, np.nan)
-        )
-        yield Statistic(f"the lowest {name}", np.fmin.reduceat(x, table.starts, axis=1) + several)
-        yield Statistic(f"the highest {name}", np.fmax.reduceat(x, table.starts, axis=1) + several)
+    def _of_pair(self, i: int, j: int, y: Array, rows: "_UnitRows") -> Iterator[Statistic]:
+        first = rows.table.columns[i]
+        second = rows.table.columns[j]
+        are_measures = [self.choices[i] is None, self.choices[j] is None]
+        title = f"the correlation of {first} and {second}"
+        products = rows.products(y[..., j], y[..., i])
+        if any(are_measures):
+            yield from rows.by_group(title, products)
+        else:
+            yield Statistic(title, rows.mean(products))
+        if all(are_measures):
+            yield Statistic(f"{first} minus {second}", rows.mean(y[..., i] - y[..., j]))
 
     def _groups(self, table: TableData) -> Iterator[tuple[str, Array]]:
+        """What sets each group of rows apart, and their places."""
         for j, edges in self.edges.items():
-            name = table.layout.inputs[j] if j >= 0 else "the row's number (from 1)"
-            column = table.inputs[:, j] if j >= 0 else table.steps + 1.0
-            texts, known = table.layout.texts.get(name), (table.layout.levels or {}).get(name, [])
+            name = "the row's number (from 1)" if j == ROW_NUMBER else table.layout.inputs[j]
+            column = table.steps + 1.0 if j == ROW_NUMBER else table.inputs[:, j]
+            texts = table.layout.texts.get(name)
+            known = (table.layout.levels or {}).get(name, [])
             for low, high in zip(edges, [*edges[1:], np.inf], strict=True):
                 if texts is not None:
                     yield f"{name} is '{texts[int(low)]}'", np.flatnonzero(column == low)
                     continue
-                is_one = sum(low <= v < high for v in known) == 1 or (j < 0 and high == low + 1)
-                upto = f"from {low:.4g}" + (f" to under {high:.4g}" if high < np.inf else " up")
-                rows = np.flatnonzero((column >= low) & (column < high))
-                yield f"{name} is {f'{low:g}' if is_one else upto}", rows
+                is_one_row = j == ROW_NUMBER and high == low + 1
+                if is_one_row or sum(low <= value < high for value in known) == 1:
+                    span = f"{low:g}"
+                elif high < np.inf:
+                    span = f"from {low:.4g} to under {high:.4g}"
+                else:
+                    span = f"from {low:.4g} up"
+                yield f"{name} is {span}", np.flatnonzero((column >= low) & (column < high))
+
+
+class _UnitRows:
+    """Works within each of a table's m units, on K versions of a column, (K, rows)."""
+
+    def __init__(self, table: TableData, groups: dict[str, Array]) -> None:
+        self.table = table
+        self.groups = groups
+        self.units = np.arange(len(table.lengths)).repeat(table.lengths)
+
+    def mean(self, values: Array, rows: Any = slice(None)) -> Array:
+        """(K, m), over the chosen rows that are not NaN."""
+        values = values[:, rows]
+        units = self.units[rows]
+        found = np.full((len(values), len(self.table.lengths)), np.nan)
+        if len(units):
+            starts = np.flatnonzero(np.diff(units, prepend=-1))
+            given = ~np.isnan(values)
+            totals = np.add.reduceat(np.where(given, values, 0), starts, axis=1)
+            found[:, units[starts]] = totals / np.add.reduceat(given, starts, axis=1, dtype=int)
+        return found
+
+    def by_group(self, name: str, values: Array, is_share: bool = False) -> Iterator[Statistic]:
+        """The mean over all rows, and over those of each group."""
+        yield Statistic(name, self.mean(values), is_share)
+        for where, rows in self.groups.items():
+            yield Statistic(name, self.mean(values, rows), is_share, where)
+
+    def centred(self, values: Array) -> Array:
+        return np.asarray(values - self.mean(values)[:, self.units])
+
+    def standard(self, values: Array) -> Array:
+        gaps = self.centred(values)
+        return np.asarray(gaps / np.sqrt(self.mean(gaps**2) + 1e-300)[:, self.units])
+
+    def products(self, first: Array, second: Array) -> Array:
+        """Of the standardised values, in the rows that have both. Their mean is the correlation."""
+        both = self.standard(_where_known(first, second))
+        return np.asarray(both * self.standard(_where_known(second, first)))
+
+    def before(self, values: Array, column: int) -> Array:
+        """Each value in the unit's last row that has an observation of that column, or NaN."""
+        rows = np.flatnonzero(~np.isnan(self.table.observed[:, column]))
+        follows = np.flatnonzero(np.diff(self.units[rows]) == 0)
+        found = np.full(values.shape, np.nan)
+        found[:, rows[follows + 1]] = values[:, rows[follows]]
+        return found
+
+
+def _of_measures(
+    name: str, x: Array, rows: _UnitRows, column: int, has_zeros: bool
+) -> Iterator[Statistic]:
+    starts = rows.table.starts
+    counts = np.add.reduceat(~np.isnan(x[0]), starts, dtype=int)
+
+    def needing(cells: int, values: Array) -> Array:
+        return np.where(counts >= cells, values, np.nan)
+
+    standard = rows.standard(x)
+    before = rows.before(x, column)
+    bends = x - 2 * before + rows.before(before, column)
+    yield Statistic(f"the SD of {name}", needing(2, np.sqrt(rows.mean(rows.centred(x) ** 2))))
+    yield Statistic(f"the skewness of {name}", needing(3, rows.mean(standard**2 * standard)))
+    yield Statistic(f"the kurtosis of {name}", needing(4, rows.mean((standard**2) ** 2)))
+    yield Statistic(f"the lowest {name}", needing(3, np.fmin.reduceat(x, starts, axis=1)))
+    yield Statistic(f"the highest {name}", needing(3, np.fmax.reduceat(x, starts, axis=1)))
+    yield Statistic(f"the roughness of {name}", rows.mean(np.abs(bends)))
+    if has_zeros:
+        yield Statistic(f"the share of {name} that is 0", rows.mean(_where_known(x == 0, x)), True)
+    yield from rows.by_group(f"the mean of {name}", x)
+    title = f"the mean absolute change in {name} from row to row"
+    yield from rows.by_group(title, np.abs(x - before))
+
+
+def _of_choices(
+    name: str, x: Array, before: Array, choices: Array, rows: _UnitRows
+) -> Iterator[Statistic]:
+    shown = choices[1:] if len(choices) == 2 else choices
+    for value in shown:
+        is_chosen = _where_known(x == value, x)
+        yield from rows.by_group(f"the share of {name} that is {value:g}", is_chosen, True)
+    changes = _where_known(x != before, x + before)
+    yield from rows.by_group(f"how often {name} changes from the row before", changes, True)
+
+
+def _where_known(values: Array, other: Array) -> Array:
+    """`values`, with NaN wherever `other` has."""
+    return np.where(np.isnan(other), np.nan, values)
+
+
+def _edges_of_groups(table: TableData) -> dict[int, Array]:
+    if table.lengths.max() == 1:
+        return {}
+    columns = dict(enumerate(table.inputs.T[:MOST_INPUTS]))
+    numbers = table.steps + 1.0
+    if not any(_is_in_step(x, numbers) for x in table.inputs.T):
+        columns[ROW_NUMBER] = numbers
+    seen = ~np.isnan(table.observed).all(1)
+    edges = {}
+    for j, column in columns.items():
+        given = column[seen & ~np.isnan(column)]
+        levels = np.unique(given)
+        if len(levels) > MOST_LEVELS or len(levels) > len(given) / 4:
+            levels = np.unique(np.quantile(given, np.arange(BINS) / BINS, method="lower"))
+        if len(levels) > 1:
+            edges[j] = levels
+    return edges
 
 
 def _is_in_step(x: Array, steps: Array) -> bool:
     """Whether an input only counts the rows, in whatever unit."""
     return bool(np.ptp(x) > 0 and np.ptp(steps) > 0 and np.corrcoef(x, steps)[0, 1] > 0.999)
-
-
-def _before(x: Array, units: Array, given: Array) -> Array:
-    """Each cell's last observed one in its unit, or NaN."""
-    rows, found = np.flatnonzero(given), np.full(x.shape, np.nan)
-    follows = np.flatnonzero(np.diff(units[rows]) == 0)
-    found[:, rows[follows + 1]] = x[:, rows[follows]]
-    return found
 
 
 def checked(own: Any) -> Own:
@@ -162,13 +221,14 @@ def checked(own: Any) -> Own:
 
 def users_own(own: Own, model: Model, table: TableData, units: Array, y: Array) -> list[Statistic]:
     """`table` is that of `units` (m,) of `model`. Each function gets what a summary would."""
+    if not own:
+        return []
     tiled = np.tile(np.arange(len(units)), len(y))
     versions = replace(table.subset(tiled), observed=y.reshape(-1, y.shape[2]))
-    ran = np.flatnonzero(
-        ~np.logical_and.reduceat(np.isnan(versions.observed).all(1), versions.starts)
-    )
+    ran = np.flatnonzero(versions.has_observations)
     values = np.full((len(own), len(tiled)), np.nan)
-    for part in (ran[places] for places in versions.parts(ran)) if own else ():
+    for places in versions.parts(ran):
+        part = ran[places]
         x = folded(versions.observed_of(part), model)
         inputs = model.data.inputs_of(units[tiled[part]])
         for j, (name, function) in enumerate(own.items()):
@@ -183,7 +243,8 @@ def _one_for_each(name: str, function: Callable[..., Any], given: list[Any]) -> 
         given = given[:1]
     except (TypeError, ValueError):  # it wants the inputs too, or does not say
         pass
-    count, shape = len(given[0]), tuple(given[0].shape)
+    shape = tuple(given[0].shape)
+    count = shape[0]
     try:
         output = function(*given)
     except Exception as error:

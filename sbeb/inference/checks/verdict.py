@@ -1,6 +1,9 @@
-"""`fit.check()`: tests of a fit on fresh simulations, and two verdicts."""
+"""Runs every check, and gives the two verdicts."""
 
+import importlib
 import math
+import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,20 +12,23 @@ import pandas as pd
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.analysis import convergence
-from sbeb.inference.analysis.separation import unbounded
-from sbeb.inference.checks import calibration, dependence, statistics
+from sbeb.inference import checks
+from sbeb.inference.analysis.convergence import drifts, unsettled
+from sbeb.inference.checks import statistics
+from sbeb.inference.checks.calibration import LEVELS, NINETY, coverage_by_level
+from sbeb.inference.checks.fresh_simulations import as_fitted, failing_runs, most_failing
 from sbeb.inference.checks.identification import unidentified
-from sbeb.inference.checks.misfit import Misfits
-from sbeb.inference.checks.replicates import Replicates
-from sbeb.inference.checks.resemblance import resemblance
-from sbeb.inference.checks.second_opinion import disputed
-from sbeb.inference.model.noise import repeated_noise
-from sbeb.inference.population.estimate import PopulationEstimate
-from sbeb.inference.randomness import seeded_globals
+from sbeb.inference.checks.misfit import Misfits, misfits
+from sbeb.inference.checks.resemblance import classification, strays
+from sbeb.inference.checks.settling import not_converged
+from sbeb.inference.checks.trial import CHECKS, Finding, Trial
 from sbeb.inference.state import FitState
 
+for _module in pkgutil.iter_modules(checks.__path__):
+    importlib.import_module(f"{checks.__name__}.{_module.name}")
+
 FEWEST_UNITS = 4
+FEWEST_SIMULATIONS = 100
 HEADINGS = {
     (True, True): "OK: no test found a problem.",
     (True, False): "FAILED: the fit is sound, but the model does not make data like these.",
@@ -102,72 +108,72 @@ class Check:
             f"Model: {'OK' if self.model_ok else 'FAILED'}",
             f"  statistics compared: {len(self.misfits.found)}",
             f"  units unlike any simulation: {self.strays:.1%}",
-            *[f"  data against simulations (C2ST; 0.5 is best): {self.c2st:.2f}"]
-            * (self.c2st >= 0),
-            *(f"  - {problem}" for problem in self.model_problems),
         ]
+        if not math.isnan(self.c2st):
+            lines.append(f"  data against simulations (C2ST; 0.5 is best): {self.c2st:.2f}")
+        lines += [f"  - {problem}" for problem in self.model_problems]
         return "\n".join(lines)
 
 
-def run_check(state: FitState, simulations: int, seed: int, own: Any = None) -> Check:
-    state.require_code("check()", simulator=True)
-    own = statistics.checked(own)
-    if len(state.posteriors.units) < FEWEST_UNITS or simulations < 100:
+def run_check(
+    state: FitState,
+    simulations: int,
+    seed: int,
+    own_statistics: Any,
+    brief_refit: Callable[[], FitState | None],
+) -> Check:
+    state.engine.require_code("check()", simulator=True)
+    trial = Trial(state, simulations, seed, statistics.checked(own_statistics), brief_refit)
+    units = len(state.population.units)
+    if units < FEWEST_UNITS or simulations < FEWEST_SIMULATIONS:
         raise InputError(
-            f"check() needs at least {FEWEST_UNITS} units and 100 simulations, "
-            f"not {len(state.posteriors.units)} and {simulations}."
+            f"check() needs at least {FEWEST_UNITS} units and {FEWEST_SIMULATIONS} simulations, "
+            f"not {units} and {simulations}."
         )
-    settings, rng = state.job.settings, np.random.default_rng([state.job.seed, seed, 3])
-    drift = float(convergence.drifts(state).max())
-    with seeded_globals(rng, settings.threads):
-        fresh = Replicates.of(state, simulations, rng)
-        if not fresh.usable:
-            unknown = np.full((len(calibration.LEVELS), len(state.shared)), np.nan)
-            scores = 1.0, math.nan, drift, 1.0, fresh.dropped
-            converged, failing = not convergence.unsettled(state), fresh.problems()
-            unseen = ["Too few simulations work for any to be set beside the data."]
-            none = state.job.features[:0]
-            return Check(*scores, failing + unseen, unknown, none, converged, model_problems=unseen)
-        pairs, estimate = fresh.together, state.estimate
-        if state.density is None:
-            # It is sharper than the last round's, or a file's.
-            structure = state.job.structure
-            estimate = PopulationEstimate.of_average(structure, state.posteriors, pairs, rng)
-        misfits = Misfits.of(state, own, simulations, rng)
-        if state.shared.any():
-            fresh = Replicates.of(state, simulations, rng, vary_shared=False)
-        likeness = resemblance(state, fresh, rng)
-        misfitting = [*misfits.problems(), *dependence.problems(state, pairs, rng)]
-        misfitting += likeness.problems
-        by_level = calibration.coverage_by_level(state, pairs, rng)
-        narrow = calibration.overconfident(state, by_level)
-        unsettled = convergence.problems(state, estimate)
-        open_ended = unbounded(state)
-        ridges = open_ended if open_ended[1] else unidentified(state, estimate, simulations, rng)
-        moved = disputed(state, seed) if misfitting and not ridges[1] else ([], [])
-        own_rng = np.random.default_rng([state.job.seed, seed, 5])
-        fault = repeated_noise(state.model, pairs.u, own_rng) if settings.expect_noise else ""
-        problems = [
-            *fresh.problems(),
-            *[fault] * bool(fault),
-            *ridges[1],
-            *moved[1],
-            *narrow[1],
-            *unsettled,
-        ]
-    moving = [state.label(t) for t in state.terms(estimate) if unsettled and not t.converged]
+    fresh = trial.result(as_fitted)
+    if not most_failing(trial).are_enough:
+        return _with_too_few_runs(trial)
+    in_order = sorted(CHECKS, key=CHECKS.__getitem__)
+    findings = [finding for function in in_order for finding in trial.result(function)]
+    by_level = trial.result(coverage_by_level)
     return Check(
-        c2st=likeness.c2st,
-        coverage=float(by_level[calibration.NINETY].mean()),
-        drift=drift,
-        strays=likeness.strays,
+        c2st=trial.result(classification).accuracy,
+        coverage=float(by_level[NINETY].mean()),
+        drift=float(drifts(state).max()),
+        strays=trial.result(strays).share,
         dropped=fresh.dropped,
-        problems=problems + misfitting,
         calibration=by_level,
         simulated=fresh.together.features,
-        converged=not unsettled,
-        identified=not ridges[1],
-        model_problems=misfitting,
-        untrusted=list(dict.fromkeys([*ridges[0], *moved[0], *narrow[0], *moving])),
-        misfits=misfits,
+        converged=not trial.result(not_converged),
+        identified=not trial.result(unidentified),
+        misfits=trial.result(misfits),
+        **_listed(findings),
     )
+
+
+def _with_too_few_runs(trial: Trial) -> Check:
+    state = trial.state
+    unseen = Finding("model", "Too few simulations work for any to be set beside the data.")
+    return Check(
+        c2st=1.0,
+        coverage=math.nan,
+        drift=float(drifts(state).max()),
+        strays=1.0,
+        dropped=most_failing(trial).dropped,
+        calibration=np.full((len(LEVELS), len(state.shared)), np.nan),
+        simulated=state.job.features[:0],
+        converged=not unsettled(state),
+        **_listed([*trial.result(failing_runs), unseen]),
+    )
+
+
+def _listed(findings: list[Finding]) -> dict[str, Any]:
+    """The fields of a `Check` that they decide."""
+    computation = [finding.message for finding in findings if finding.verdict == "computation"]
+    model = [finding.message for finding in findings if finding.verdict == "model"]
+    terms = [term for finding in findings for term in finding.terms]
+    return {
+        "problems": computation + model,
+        "model_problems": model,
+        "untrusted": list(dict.fromkeys(terms)),
+    }

@@ -62,6 +62,11 @@ class TableData(Data):
         """(rows,): each row's place in its unit, from 0."""
         return np.asarray(np.arange(len(self.inputs)) - self.starts.repeat(self.lengths))
 
+    @property
+    def has_observations(self) -> Array:
+        """(n,) booleans. Only a simulated unit whose run failed has none."""
+        return np.logical_or.reduceat(~np.isnan(self.observed).all(1), self.starts)
+
     def sampled_rows(self, rng: Rng) -> Array:
         """(S, k + m): observed and input columns. Units count alike, however long they are."""
         units = rng.integers(len(self.labels), size=SAMPLED_ROWS)

@@ -1,1 +1,1 @@
-"""From checked arguments to a finished fit: its stages, its rounds and its checkpoint."""
+"""From the arguments of `sbeb.fit` to a finished fit: its job, its stages and its checkpoint."""

@@ -23,48 +23,26 @@ from sbeb.core.training import Trainer
 from sbeb.errors import InputError
 from sbeb.files import UNREADABLE, read_arrays, write_arrays
 from sbeb.inference.job import Job
+from sbeb.inference.journal import Arrays, Journal
 from sbeb.notes import note
 
 FORMAT_VERSION = 2
+FREE_TO_CHANGE = ("workers", "pieces", "on_error", "threads", "timeout")  # between calls
 LATEST_ONLY = "optimiser."  # arrays that only the next step of their kind needs
-Arrays = dict[str, Array]
-
-
-class Journal:
-    """This one keeps nothing."""
-
-    @property
-    def is_replaying(self) -> bool:
-        """Whether the last step was read from the file, and not computed."""
-        return False
-
-    def once(self, step: Callable[..., Arrays], *arguments: Any) -> Arrays:
-        return step(*arguments)
-
-    def training(self, step: Callable[[], Arrays], optimiser: Adam) -> Arrays:
-        """`once`, for a step that changes the optimiser and its weights too."""
-        return step()
-
-    def recording(self, simulate: Simulate) -> Simulate:
-        return simulate
-
-    def trainer(self, *arguments: Any) -> Trainer:
-        return Trainer(*arguments)
-
-
-NO_JOURNAL = Journal()
 
 
 class Checkpoint(Journal):
     def __init__(self, path: str | os.PathLike[str], job: Job, rng: Rng) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}.")
-        assert job.model.simulator is not None
-        self.path, self.simulator, self.rng = Path(path), job.model.simulator, rng
+        self.path = Path(path)
+        self.simulator = job.model.runner
+        self.rng = rng
         self.identity = {name: _fingerprint(value) for name, value in _identity(job).items()}
         self.steps: list[Arrays] = []
         self.after: list[dict[str, Any]] = []
-        self.done = self.recalled = 0
+        self.done = 0
+        self.recalled = 0
         if self.path.exists():
             self._read()
         else:
@@ -74,15 +52,16 @@ class Checkpoint(Journal):
     def is_replaying(self) -> bool:
         return self.done <= self.recalled
 
-    def once(self, step: Callable[..., Arrays], *arguments: Any) -> Arrays:
+    def once(self, step: Callable[[], Arrays]) -> Arrays:
         if self.done < self.recalled:
-            result, after = self.steps[self.done], self.after[self.done]
+            result = self.steps[self.done]
+            after = self.after[self.done]
             self.require(after["step"] == step.__name__, "the version of sbeb")
             _restore_generators(self.rng, after)
             self.simulator.runs = after["runs"]
             self.simulator.report(after["failure"])
         else:
-            result = step(*arguments)
+            result = step()
             if any(name.startswith(LATEST_ONLY) for name in result):
                 self.steps = [_lasting(earlier) for earlier in self.steps]
             self.steps.append({name: np.array(a, order="C") for name, a in result.items()})
@@ -119,8 +98,8 @@ class Checkpoint(Journal):
 
         return recorded
 
-    def trainer(self, *arguments: Any) -> Trainer:
-        return _RecordedTrainer(self, *arguments)
+    def trainer(self, *arguments: Any, **options: Any) -> Trainer:
+        return _RecordedTrainer(self, *arguments, **options)
 
     def require(self, same: bool, what: str) -> None:
         """Refuse to go on, unless this call and the one that wrote the file agree on `what`."""
@@ -160,8 +139,8 @@ class Checkpoint(Journal):
 
 
 class _RecordedTrainer(Trainer):
-    def __init__(self, journal: Journal, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, journal: Journal, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         self.journal = journal
 
     def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
@@ -184,17 +163,17 @@ class _RecordedTrainer(Trainer):
 
 def _identity(job: Job) -> dict[str, Any]:
     """All that the fit depends on, by the name that the user knows it by."""
-    model, module = job.model, job.embedding
-    return job.settings.model_dump(
-        exclude={"workers", "pieces", "on_error", "threads", "timeout"}
-    ) | {
+    model = job.model
+    module = job.embedding
+    settings = {key: value for key, value in job.settings if key not in FREE_TO_CHANGE}
+    return settings | {
         "seed": job.seed,
         "the observed data": (model.data.observed, getattr(model.data, "lengths", None)),
         "the inputs": (model.data.inputs,),
         "the covariates": model.design,
         "the names": model.names,
         "the bounds": (model.bounds.low, model.bounds.high),
-        "effects or shared": (job.structure.acts, job.structure.shared),
+        "effects or shared": (job.structure.has_effect, job.structure.shared),
         # Rounded, since another processor may give other last digits.
         "the starting prior": job.start[:100].astype(np.float32),
         "the summary": job.features[:100].astype(np.float32),

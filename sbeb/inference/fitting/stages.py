@@ -1,4 +1,4 @@
-"""A whole fit, stage by stage: the test of the noise, a table's pilot, and the rounds."""
+"""A whole fit, stage by stage: the test of the noise, a table's pilot, and an engine's rounds."""
 
 import contextlib
 import importlib.util
@@ -11,13 +11,14 @@ import numpy as np
 from tqdm import tqdm
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import FitError, SimulationWarning, warn
-from sbeb.inference.fitting.checkpoint import Journal
+from sbeb.errors import FitError, SimulationWarning, SimulatorError, warn
 from sbeb.inference.job import Job
-from sbeb.inference.likelihood.loop import RowModelError, run_row_rounds
+from sbeb.inference.journal import Journal
+from sbeb.inference.likelihood.learner import UnlearnableError
+from sbeb.inference.likelihood.loop import PilotIsBetterError, rounds_of_likelihood
 from sbeb.inference.model import noise
-from sbeb.inference.npe import pilot as encoding
-from sbeb.inference.npe.rounds import run_rounds
+from sbeb.inference.npe.pilot import pilot_length, run_pilot, with_pooled_encoder
+from sbeb.inference.npe.rounds import rounds_of_npe
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
 
@@ -36,57 +37,77 @@ def run_stages(
     progress: bool | None,
     on_round: Callable[[FitState], None] | None,
 ) -> FitState:
-    settings, model = job.settings, job.model
-    before = model.needs_encoder * encoding.pilot_length(settings)
-    try:
-        with _progress_bar(before + settings.rounds + 1, progress) as bar:
-            if settings.expect_noise:
-                _test_noise(job, journal)
-            if model.needs_encoder:
-                states = table_rounds(job, journal, rng, bar.update)
-            else:
-                if settings.expect_noise and len(job.start) >= FEWEST_TO_SPARE:
-                    job = replace(job, start=job.start[noise.SIMULATIONS :])
-                states = run_rounds(job, job.start, rng, journal)
-            for state in states:
-                bar.set_postfix(loss=f"{state.records[-1]['validation_loss']:.3f}", refresh=False)
-                bar.update(before + len(state.records) - bar.n)
-                if on_round is not None and not journal.is_replaying:
-                    with seeded_globals(np.random.default_rng(job.seed), settings.threads):
-                        on_round(state)
-    except FitError as error:
-        if model.simulator is not None and (failure := model.simulator.first_failure):
-            raise FitError(f"{error} The first to fail: {failure}") from None
-        if model.data.is_table and not str(error).startswith("The simulator"):
-            error.add_note("Mind that rows has NaN for padding and for empty inputs.")
-        raise
-    if job.wants_rows and state.rows is None:
+    settings = job.settings
+    before = pilot_length(settings) if job.model.needs_encoder else 0
+    with _explained_errors(job), _progress_bar(before + settings.rounds + 1, progress) as bar:
+        if settings.expect_noise:
+            _test_noise(job, journal)
+        if job.model.needs_encoder:
+            states = _rounds_of_table(job, journal, rng, bar.update)
+        else:
+            states = _rounds_of_features(job, journal, rng)
+        for state in states:
+            bar.set_postfix(loss=f"{state.records[-1]['validation_loss']:.3f}", refresh=False)
+            bar.update(before + len(state.records) - bar.n)
+            if on_round is not None and not journal.is_replaying:
+                with seeded_globals(np.random.default_rng(job.seed), settings.threads):
+                    on_round(state)
+    if _wants_likelihood(job) and not state.engine.has_likelihood:
         warn(FALLING_BACK, SimulationWarning)
     return state
 
 
-def table_rounds(
-    job: Job, journal: Journal, rng: Rng, on_pilot_round: Callable[[], object] = lambda: None
+def _rounds_of_features(job: Job, journal: Journal, rng: Rng) -> Iterator[FitState]:
+    """Of arrays, or of a summary."""
+    if job.settings.expect_noise and len(job.start) >= FEWEST_TO_SPARE:
+        job = replace(job, start=job.start[noise.SIMULATIONS :])
+    return rounds_of_npe(job, job.start, journal, rng)
+
+
+def _rounds_of_table(
+    job: Job, journal: Journal, rng: Rng, on_pilot_round: Callable[[], object]
 ) -> Iterator[FitState]:
-    """Of a table with no summary: on the row model if it serves, or else on pooled features."""
-    pilot = encoding.run_pilot(job, journal, rng, on_pilot_round) if job.settings.rounds else None
-    if pilot is not None and job.wants_rows:
-        with contextlib.suppress(RowModelError):
-            yield from run_row_rounds(
-                replace(pilot.job, settings=job.settings), pilot, journal, rng
-            )
+    """With no summary: on the row model if it serves, or else on pooled features."""
+    pilot = run_pilot(job, journal, rng, on_pilot_round) if job.settings.rounds else None
+    if pilot is not None and _wants_likelihood(job):
+        encoded = replace(pilot.job, settings=job.settings)
+        with contextlib.suppress(UnlearnableError, PilotIsBetterError):
+            yield from rounds_of_likelihood(encoded, pilot, journal, rng)
             return
-    job, start = encoding.with_pooled_encoder(job, pilot, journal, rng)
-    yield from run_rounds(job, start, rng, journal, pilot)
+    job, start = with_pooled_encoder(job, pilot, journal, rng)
+    yield from rounds_of_npe(job, start, journal, rng, None if pilot is None else pilot.history)
+
+
+def _wants_likelihood(job: Job) -> bool:
+    """That engine needs a table, and a population with a density."""
+    settings = job.settings
+    has_density = settings.rounds > 0 and settings.population != "averaged"
+    return job.model.needs_encoder and has_density and settings.encoder != "pooled"
+
+
+@contextlib.contextmanager
+def _explained_errors(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except FitError as error:
+        failure = job.model.runner.first_failure
+        if failure:
+            raise FitError(f"{error} The first to fail: {failure}") from None
+        if job.model.data.is_table and not isinstance(error, SimulatorError):
+            error.add_note("Mind that rows has NaN for padding and for empty inputs.")
+        raise
 
 
 def _progress_bar(rounds: int, progress: bool | None) -> Any:
     """By default, it shows on a terminal and in a notebook."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    in_notebook, kind = hasattr(shell, "kernel"), tqdm
+    in_notebook = hasattr(shell, "kernel")
+    kind = tqdm
     if in_notebook and importlib.util.find_spec("ipywidgets"):
         kind = importlib.import_module("tqdm.auto").tqdm
-    hidden = (False if in_notebook else None) if progress is None else not progress
+    if progress is None and in_notebook:
+        progress = True
+    hidden = None if progress is None else not progress  # with None, tqdm looks for a terminal
     return kind(total=rounds, desc="sbeb", unit="round", disable=hidden)
 
 
@@ -95,5 +116,6 @@ def _test_noise(job: Job, journal: Journal) -> None:
         fault = noise.repeated_noise(job.model, job.start, np.random.default_rng([job.seed, 5]))
         return {"fault": np.frombuffer(fault.encode(), np.uint8)}
 
-    if fault := journal.once(test_noise)["fault"].tobytes().decode():
+    fault = journal.once(test_noise)["fault"].tobytes().decode()
+    if fault:
         warn(fault, SimulationWarning)

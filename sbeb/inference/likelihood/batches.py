@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -16,7 +16,9 @@ from sbeb.inference.likelihood.row_encoding import Sequences
 from sbeb.inference.likelihood.row_network import RowNetwork
 
 # A batch has up to this many sampled rows of runs, runs, and rows that pass through a memory.
-BATCH_ROWS, BATCH_RUNS, BATCH_REMEMBERED = 3072, 256, 1024
+BATCH_ROWS = 3072
+BATCH_RUNS = 256
+BATCH_REMEMBERED = 1024
 SAMPLED_ROWS = 16  # of a sequence, where its rows do not depend on each other
 WINDOW = 50  # rows that a gradient reaches back over. The memory's state goes on beyond them.
 
@@ -41,7 +43,8 @@ class RowTrainer:
     """`weights` is one flat vector. Writing to it changes the network."""
 
     def __init__(self, network: RowNetwork) -> None:
-        self.network, self.parameters = network, list(network.parameters())
+        self.network = network
+        self.parameters = list(network.parameters())
         flat = nn.utils.parameters_to_vector(self.parameters).detach()
         nn.utils.vector_to_parameters(flat, self.parameters)
         self.weights: Array = flat.numpy()
@@ -53,8 +56,10 @@ class RowTrainer:
         """A step at each learning rate. Returns the mean of the later half of the iterates, which
         is far less noisy than the last, and their mean loss for a cell.
         """
-        total, losses = np.zeros(len(self.weights)), []
-        batches = self._in_order if in_order or self.network.remembers else self._at_random
+        total = np.zeros(len(self.weights))
+        losses = []
+        in_order = in_order or self.network.architecture.remembers
+        batches = self._in_order if in_order else self._at_random
         for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
             gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
             gradient = torch.cat([g.reshape(-1) for g in gradients]).numpy()
@@ -72,33 +77,40 @@ class RowTrainer:
 
     def _at_random(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
         """The losses of batches of sampled rows, without end."""
-        network, sequences = self.network, examples.sequences
-        lengths, w = sequences.lengths, network.standardised(examples.u)[:, :, None]
-        rows, ends = int(min(SAMPLED_ROWS, np.median(lengths))), lengths.cumsum()
+        network = self.network
+        sequences = examples.sequences
+        lengths = sequences.lengths
+        ends = lengths.cumsum()
+        w = network.standardised(examples.u)[:, :, None]
+        rows = int(min(SAMPLED_ROWS, np.median(lengths)))
         size = min(BATCH_ROWS // rows, BATCH_RUNS) // w.shape[1]
         while True:
             which = np.searchsorted(ends, rng.integers(ends[-1], size=size), side="right")
             steps = (np.arange(rows) + rng.random((size, rows))) / rows * lengths[which, None]
             features = network.features(*sequences.padded(which, steps.astype(int)))
-            read = [column.read(features)[0] for column in network.columns]
+            read = network.read(features)
             found = network.log_likelihood(read, features.cells, w[which], is_training=True)
             yield -found.sum() / _count(features.cells)
 
     def _in_order(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
         """The losses of batches of whole sequences, a window at a time, without end."""
-        network, sequences = self.network, examples.sequences
-        lengths, w = sequences.lengths, network.standardised(examples.u)[:, :, None]
+        network = self.network
+        sequences = examples.sequences
+        lengths = sequences.lengths
+        w = network.standardised(examples.u)[:, :, None]
         size = int(min(BATCH_REMEMBERED / min(WINDOW, lengths.mean()), BATCH_RUNS / w.shape[1]))
         while True:
             which = rng.integers(len(lengths), size=size)
             which = which[np.argsort(-lengths[which], kind="stable")]
-            features, longest = network.features(*sequences.padded(which)), lengths[which[0]]
+            features = network.features(*sequences.padded(which))
+            longest = lengths[which[0]]
             edges = np.linspace(0, longest, -(-longest // WINDOW) + 1).round().astype(int)
             cells = _count(features.cells) / (len(edges) - 1)
             states: list[Tensor | None] = [None] * len(network.columns)
             for start, stop in pairwise(edges):
                 live = slice(int((lengths[which] > start).sum()))
-                part, read = features.part(live, slice(start, stop)), []
+                part = features.part(live, slice(start, stop))
+                read = []
                 for j, (column, state) in enumerate(zip(network.columns, states, strict=True)):
                     a, states[j] = column.read(part, None if state is None else state[live])
                     read.append(a)
@@ -106,20 +118,27 @@ class RowTrainer:
                 yield -found.sum() / cells
 
 
+class HeldOut(NamedTuple):
+    """Each sequence's means over its cells."""
+
+    losses: Array
+    squared_errors: Array
+
+
 @torch.no_grad()
-def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> tuple[Array, Array]:
-    """Of the first sequences, up to `most_rows`: each one's mean loss, and `squared_error`."""
+def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> HeldOut:
+    """Of the first sequences, up to `most_rows`."""
     sequences = examples.sequences
     padded = np.maximum.accumulate(sequences.lengths) * np.arange(1, len(examples.u) + 1)
     which = np.arange(max(int(np.searchsorted(padded * examples.u.shape[1], most_rows)), 1))
-    features, columns = network.features(*sequences.padded(which)), network.columns
-    read = [column.read(features)[0] for column in columns]
+    features = network.features(*sequences.padded(which))
+    read = network.read(features)
     w = network.standardised(examples.u[which])[:, :, None]
     losses = -network.log_likelihood(read, features.cells, w).sum((1, 2))
-    each = zip(columns, read, features.cells.unbind(-2), strict=True)
+    each = zip(network.columns, read, features.cells.unbind(-2), strict=True)
     errors = torch.stack([column.squared_errors(a, cells, w) for column, a, cells in each]).sum(0)
     cells_of_one = _count(features.cells) / len(which)
-    return losses.numpy() / cells_of_one, errors.numpy() / cells_of_one
+    return HeldOut(losses.numpy() / cells_of_one, errors.numpy() / cells_of_one)
 
 
 def _count(cells: Tensor) -> int:

@@ -18,7 +18,8 @@ def with_slopes(density: NormalMixture, u: Array, slopes: Array) -> Array:
     A shared parameter's score is the gradient of the log likelihood, `slopes` (n, S, shared). Under
     its working normal, that is the score of a point at its mean + variance x gradient.
     """
-    shared, u = density.structure.shared, u.copy()
+    shared = density.structure.shared
+    u = u.copy()
     u[..., shared] += density.variances[shared] * slopes
     return u
 
@@ -31,22 +32,24 @@ def information(normal: NormalMixture, curvature: Array, design: Array) -> Array
     information on a shift of the mean, and M_ik M_jl + M_il M_jk that on entries ij and kl of the
     covariance.
     """
-    structure, (n, d, _) = normal.structure, curvature.shape
+    structure = normal.structure
+    n, d, _ = curvature.shape
     v = structure.varying
     posterior = np.eye(len(v)) + curvature[:, v[:, None], v]
     m = curvature - curvature[:, :, v] @ np.linalg.solve(posterior, curvature[:, v])
     # The scores of the means and effects are linear in w, so those of the axes give that map.
     axes = normal.at(np.tile(np.eye(d), (n, 1)), design.repeat(d, axis=0))
-    shifts = normal.scores(np.ones((n * d, 1)), axes[:, None], design.repeat(d, axis=0))
+    shifts = normal.scores_at(axes, design.repeat(d, axis=0))
     normal.split(shifts).spreads[:] = 0
     total = shifts.T @ (m @ shifts.reshape(n, d, -1)).reshape(n * d, -1)
-    (i, j), scales = structure.entries, structure.entry_scales
     own = m[:, v[:, None], v].reshape(n, -1)
     products = (own.T @ own).reshape((len(v),) * 4)
-    i, j = np.searchsorted(v, i), np.searchsorted(v, j)
+    i, j = np.searchsorted(v, structure.entries)
     spreads = normal.split(np.arange(normal.size)).spreads[0]
     both = products[i[:, None], i, j[:, None], j] + products[i[:, None], j, j[:, None], i]
-    total[np.ix_(spreads, spreads)] = both / np.outer(scales, scales)
+    total[np.ix_(spreads, spreads)] = both / np.outer(
+        structure.entry_scales, structure.entry_scales
+    )
     return np.asarray(total)
 
 
@@ -54,9 +57,9 @@ def information_on_means(normal: NormalMixture, information: Array) -> Array:
     """(d,): a unit's on each parameter's mean, in its own units, if all else were known."""
     structure = normal.structure
     shifts = np.zeros((len(structure.shared), normal.size))  # the coordinates of a shift by 1
-    common, means, _, _ = normal.split(shifts)
-    means[:, 0] = normal.inverses[0].T[:, structure.varying]
-    common[structure.shared] = np.linalg.inv(normal.common_basis).T[: structure.shared.sum()]
+    parts = normal.split(shifts)
+    parts.means[:, 0] = normal.inverses[0].T[:, structure.varying]
+    parts.common[structure.shared] = np.linalg.inv(normal.common_basis).T[: structure.shared.sum()]
     return np.asarray(np.einsum("jp,pq,jq->j", shifts, information, shifts) + 1e-300)
 
 

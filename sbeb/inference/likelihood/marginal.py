@@ -1,4 +1,4 @@
-"""The row model as a table's likelihood: between the table, the row model and a population."""
+"""The row model as a table's likelihood: what its units say under a population."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,10 +9,16 @@ from scipy.special import logsumexp
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.likelihood import information as likelihood
-from sbeb.inference.likelihood.importance_sampling import FROM_NOTHING, Nodes, Search, posteriors
+from sbeb.inference.likelihood.importance_sampling import (
+    FROM_NOTHING,
+    NormalPrior,
+    Particles,
+    Search,
+    particles_in_parts,
+)
+from sbeb.inference.likelihood.information import information, positive, with_slopes
 from sbeb.inference.likelihood.row_encoding import Sequences
-from sbeb.inference.likelihood.row_network import RowNetwork
+from sbeb.inference.likelihood.row_network import RowModel
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.score import MarginalScore
 
@@ -21,35 +27,32 @@ from sbeb.inference.population.score import MarginalScore
 class Likelihoods:
     """Of the n units of a table, real or simulated."""
 
-    network: RowNetwork
+    model: RowModel
     sequences: Sequences
     design: Array  # (n, q)
     constants: Array  # (n,) what the network leaves out of each log likelihood
 
     @classmethod
-    def of(cls, network: RowNetwork, table: TableData, design: Array) -> Self:
-        coding = network.coding
-        cells = coding.cells(table.observed[:, None], table.inputs)
-        sequences = Sequences(coding.inputs(table.inputs), table.starts, table.lengths, cells)
-        constants = np.add.reduceat(coding.constants(table.observed, table.inputs), table.starts)
-        return cls(network, sequences, design, constants)
+    def of(cls, model: RowModel, table: TableData, design: Array) -> Self:
+        encoding = model.network.encoding
+        cells = encoding.cells(table.observed[:, None], table.inputs)
+        sequences = Sequences(encoding.inputs(table.inputs), table.starts, table.lengths, cells)
+        constants = np.add.reduceat(encoding.constants(table.observed, table.inputs), table.starts)
+        return cls(model, sequences, design, constants)
 
-    def nodes(
+    def particles(
         self, density: NormalMixture, search: Search = FROM_NOTHING
-    ) -> Iterator[tuple[Array, Nodes]]:
+    ) -> Iterator[tuple[Array, Particles]]:
         """Places among the units, and their posteriors under the population `density`."""
         normal = density.merged()
-        prior = (
-            normal.means + self.design @ normal.effects,
-            normal.roots[0],
-            normal.structure.shared,
-        )
-        for some, nodes in posteriors(self.network, self.sequences, *prior, search):
-            if len(density.weights) > 1:
-                given = nodes.u, self.design[some]
-                each, one = (p.log_joint(p.whitened(*given)) for p in (density, normal))
-                nodes = nodes.reweighted(logsumexp(each, axis=0) - one[0])
-            yield some, nodes
+        centres = normal.means + self.design @ normal.effects
+        prior = NormalPrior(centres, normal.factors[0], normal.structure.shared)
+        for some, particles in particles_in_parts(self.model, self.sequences, prior, search):
+            if not density.is_normal:
+                each = density.log_joint(density.whitened(particles.u, self.design[some]))
+                one = normal.log_joint(normal.whitened(particles.u, self.design[some]))
+                particles = particles.reweighted(logsumexp(each, axis=0) - one[0])
+            yield some, particles
 
 
 @dataclass(frozen=True)
@@ -60,32 +63,44 @@ class Evaluation:
     moment_scores: Array  # the same for its mean and covariance, which differ for a mixture
     information: Array  # of one unit on those moments, by the curvature of the likelihoods
     means: Array  # (n, d) of the posteriors
-    roots: Array  # (n, d, d) of their covariances
+    factors: Array  # (n, d, d) of their covariances
     normals: Array  # for a later search to start from
     log_likelihood: float  # the units' mean
 
     @classmethod
     def of(cls, units: Likelihoods, density: NormalMixture, search: Search) -> Self:
-        normal, n, d = density.merged(), len(units.design), density.means.shape[1]
-        own, merged = np.empty((n, density.size)), np.empty((n, normal.size))
-        means, roots, total = np.empty((n, d)), np.empty((n, d, d)), np.zeros((normal.size,) * 2)
-        normals = np.empty((n, units.network.modes, d, 1 + len(normal.structure.varying)))
+        normal = density.merged()
+        n = len(units.design)
+        d = density.means.shape[1]
+        scores = np.empty((n, density.size))
+        moment_scores = np.empty((n, normal.size))
+        total = np.zeros((normal.size, normal.size))
+        means = np.empty((n, d))
+        factors = np.empty((n, d, d))
+        normals = np.empty((n, units.model.modes, d, 1 + len(normal.structure.varying)))
         logs = units.constants.copy()
-        for some, nodes in units.nodes(density, search):
-            logs[some] += nodes.log_likelihood
-            u, design = likelihood.with_slopes(density, nodes.u, nodes.slopes), units.design[some]
-            merged[some] = normal.scores(nodes.mass, u, design)
-            is_normal = len(density.weights) == 1
-            own[some] = merged[some] if is_normal else density.scores(nodes.mass, u, design)
-            (means[some], roots[some]), normals[some] = nodes.moments(), nodes.normals
+        for some, particles in units.particles(density, search):
+            design = units.design[some]
+            u = with_slopes(density, particles.u, particles.slopes)
+            moment_scores[some] = normal.scores(particles.mass, u, design)
+            if density.is_normal:
+                scores[some] = moment_scores[some]
+            else:
+                scores[some] = density.scores(particles.mass, u, design)
             if search.with_curvature:
-                total += likelihood.information(normal, nodes.curvature, design)
-        information = likelihood.positive(total) / n
-        return cls(own, merged, information, means, roots, normals, float(logs.mean()))
+                total += information(normal, particles.curvature, design)
+            means[some], factors[some] = particles.moments()
+            normals[some] = particles.normals
+            logs[some] += particles.log_likelihood
+        mean_information = positive(total) / n
+        return cls(
+            scores, moment_scores, mean_information, means, factors, normals, float(logs.mean())
+        )
 
     def for_a_step(self, simulations: int) -> MarginalScore:
         """As if the row model, which learned from this many simulations, were exact."""
-        t, is_normal = self.scores, self.scores.shape == self.moment_scores.shape
+        t = self.scores
+        is_normal = t.shape == self.moment_scores.shape
         information = self.information if is_normal else t.T @ t / len(t)
         return MarginalScore.of_exact(t, information, simulations)
 
@@ -95,4 +110,10 @@ class Evaluation:
     def draw(self, places: Array, rng: Rng, widening: float) -> Array:
         """(B, d): from the normals that have the moments of those units' posteriors."""
         noise = widening * rng.standard_normal((len(places), self.means.shape[1], 1))
-        return np.asarray(self.means[places] + (self.roots[places] @ noise)[..., 0])
+        return np.asarray(self.means[places] + (self.factors[places] @ noise)[..., 0])
+
+    def averaged_posteriors(self, density: NormalMixture) -> tuple[Array, Array]:
+        """Their mean and SD (d,). A shared parameter has its working SD in `density`."""
+        variances = self.means.var(0) + (self.factors**2).sum(2).mean(0)
+        variances = np.where(density.structure.shared, density.variances, variances)
+        return self.means.mean(0), np.sqrt(variances) + 1e-300

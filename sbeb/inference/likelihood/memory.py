@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sbeb.arrays import Array
+
 
 class Memory(nn.Module):
     """c_t = f_t c_{t-1} + g_t v_t, where v is linear in a row's features, and f and g logistic.
@@ -35,8 +37,8 @@ class _Scan(torch.autograd.Function):
 
     @staticmethod
     def forward(context: Any, f: Tensor, x: Tensor, start: Tensor) -> Tensor:
-        factors, sums = (np.moveaxis(a.detach().numpy(), -2, 0).copy() for a in (f, x))
-        sums = np.concatenate([start.numpy()[None], sums])
+        factors = _time_first(f)
+        sums = np.concatenate([start.numpy()[None], _time_first(x)])
         for t, factor in enumerate(factors):
             sums[t + 1] += factor * sums[t]
         context.kept = factors, sums
@@ -44,8 +46,13 @@ class _Scan(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *by_sums: Tensor) -> tuple[Tensor, Tensor, None]:
-        (factors, sums), by_x = context.kept, np.moveaxis(by_sums[0].numpy(), -2, 0).copy()
+        factors, sums = context.kept
+        by_x = _time_first(by_sums[0])
         for t in range(len(factors) - 1, 0, -1):
             by_x[t - 1] += factors[t] * by_x[t]
-        both = torch.from_numpy(by_x * sums[:-1]), torch.from_numpy(by_x)
-        return both[0].movedim(0, -2), both[1].movedim(0, -2), None
+        by_f = by_x * sums[:-1]
+        return torch.from_numpy(by_f).movedim(0, -2), torch.from_numpy(by_x).movedim(0, -2), None
+
+
+def _time_first(values: Tensor) -> Array:
+    return np.moveaxis(values.detach().numpy(), -2, 0).copy()

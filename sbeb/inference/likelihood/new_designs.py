@@ -3,51 +3,48 @@
 A model that reads earlier rows' inputs, such as doses, has seen only the fitted units' schedules.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
 from sbeb.errors import InputWarning, warn
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.fitting.checkpoint import NO_JOURNAL
+from sbeb.inference.job import Job
+from sbeb.inference.journal import NO_JOURNAL
+from sbeb.inference.likelihood.ascent import Ascent
 from sbeb.inference.likelihood.learner import RowLearner
-from sbeb.inference.likelihood.maximiser import Climb
-from sbeb.inference.likelihood.row_network import RowNetwork
+from sbeb.inference.likelihood.row_network import RowModel
 from sbeb.inference.model.model import Model
+from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.randomness import seeded_globals
-from sbeb.inference.state import FitState
 
 ROUNDS = 2
 RATE_SHARE = 0.5  # of the fit's own learning rate
 
 
-def row_model_for(state: FitState, model: Model) -> RowNetwork:
-    """The fit's own, or a copy that has also trained on simulations of the units of `model`."""
-    network, rng = state.rows, np.random.default_rng([state.job.seed, 7])
-    assert network is not None
-    assert state.density is not None
-    reads_inputs = network.remembers and not network.coding.across_rows
-    if not reads_inputs or _designs(model.table) <= _designs(state.model.table):
-        return network
-    if model.simulator is None:
+def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture) -> RowModel:
+    """The `fitted` one, or a copy that has also trained on simulations of the `new` units."""
+    network = fitted.network
+    reads_inputs = network.architecture.remembers and not network.encoding.across_rows
+    if not reads_inputs or _designs(new.table) <= _designs(job.model.table):
+        return fitted
+    if new.simulator is None:
         warn(
             "These units have inputs that the fit has not seen, and earlier rows' inputs matter. "
             "Their posteriors are more exact after sbeb.load(path, simulator=...).",
             InputWarning,
         )
-        return network
-    settings = state.job.settings
-    changes = {"rounds": ROUNDS, "learning_rate": RATE_SHARE * settings.learning_rate}
-    job = replace(state.job, model=model, settings=settings.model_copy(update=changes))
-    with seeded_globals(rng, settings.threads):
-        start = copy.deepcopy(network).requires_grad_(True)
-        learner = RowLearner(job, network.coding, NO_JOURNAL, rng, start)
-        population = Climb(job, state.density, np.arange(len(model.design)), rng)
+        return fitted
+    rate = RATE_SHARE * job.settings.learning_rate
+    job = replace(job, model=new, settings=job.settings.changed(rounds=ROUNDS, learning_rate=rate))
+    rng = np.random.default_rng([job.seed, 7])
+    with seeded_globals(rng, job.settings.threads):
+        learner = RowLearner.going_on(job, fitted, NO_JOURNAL, rng)
+        ascent = Ascent.start(job, density, np.arange(len(new.design)), fitted.modes, rng)
         for t in range(ROUNDS + 1):
-            network = learner.learn(t, *population.draws(learner.simulations, learner.runs))[0]
-    network.modes = start.modes
-    return network
+            u, designs = ascent.training_draws(learner.simulations, learner.runs, rng)
+            lesson = learner.learn(t, u, designs, fitted.modes)
+    return lesson.model
 
 
 def _designs(table: TableData) -> set[bytes]:

@@ -20,34 +20,43 @@ LEAST_PRECISION = 0.5  # over the prior's
 WithGradient = Callable[[Array, Array], tuple[Array, Array]]
 
 
-class Normal(NamedTuple):
+class NormalFit(NamedTuple):
     mean: Array  # (n, v)
     precision: Array  # (n, v, v)
 
 
-def fitted_normal(log_likelihood: WithGradient, start: Normal) -> Normal:
+def fitted_normal(log_likelihood: WithGradient, start: NormalFit) -> NormalFit:
     """Each step takes the gradient at 2v sigma points, which gives the mean Hessian too, by Stein's
     lemma. A step that lowers the bound is tried again at a third of its length.
     """
-    mean, precision = start.mean.copy(), start.precision.copy()
-    (n, v), sigma = mean.shape, sigma_points(mean.shape[1])[0]
-    best, promise, rate = np.full(n, -np.inf), np.full(n, np.inf), np.ones(n)
-    step, wanted, live = np.zeros((n, v)), precision.copy(), np.arange(n if v else 0)
+    n, v = start.mean.shape
+    sigma = sigma_points(v).points
+    mean = start.mean.copy()
+    precision = start.precision.copy()
+    best = np.full(n, -np.inf)  # the bound there
+    step = np.zeros((n, v))  # the next step of the mean
+    wanted = precision.copy()  # and the precision after it
+    promise = np.full(n, np.inf)  # the gain that it should bring
+    rate = np.ones(n)  # the share of it to take
+    live = np.arange(n if v else 0)
     for _ in range(MOST_STEPS):
         if not len(live):
             break
         centre = mean[live] + rate[live, None] * step[live]
         tried = precision[live] + rate[live, None, None] * (wanted[live] - precision[live])
-        root = np.linalg.cholesky(tried)
-        w = centre[:, None] + sigma @ np.linalg.inv(root)
+        factor = np.linalg.cholesky(tried)
+        w = centre[:, None] + sigma @ np.linalg.inv(factor)
         logs, gradient = log_likelihood(live, w)
-        bound = (logs - (w**2).sum(2) / 2).mean(1) - np.log(np.einsum("nii->ni", root)).sum(1)
+        bound = (logs - (w**2).sum(2) / 2).mean(1) - np.log(np.einsum("nii->ni", factor)).sum(1)
         gains = bound > best[live]
         rate[live] = np.where(gains, np.minimum(2 * rate[live], 1), rate[live] / 3)
 
-        moved, gradient = live[gains], gradient[gains]
-        best[moved], mean[moved], precision[moved] = bound[gains], centre[gains], tried[gains]
-        hessian = root[gains] @ (sigma.T @ gradient) / len(sigma)
+        moved = live[gains]
+        gradient = gradient[gains]
+        best[moved] = bound[gains]
+        mean[moved] = centre[gains]
+        precision[moved] = tried[gains]
+        hessian = factor[gains] @ (sigma.T @ gradient) / len(sigma)
         values, axes = np.linalg.eigh(np.eye(v) - (hessian + hessian.mT) / 2)
         values = np.abs(values).clip(LEAST_PRECISION, 1e10)
         wanted[moved] = (axes * values[:, None]) @ axes.mT
@@ -60,4 +69,4 @@ def fitted_normal(log_likelihood: WithGradient, start: Normal) -> Normal:
     # A last step that is too small to need a test makes a normal posterior exact.
     is_small = promise <= SETTLED
     precision[is_small] = wanted[is_small]
-    return Normal(mean + is_small[:, None] * step, precision)
+    return NormalFit(mean + is_small[:, None] * step, precision)

@@ -1,30 +1,57 @@
 """Goes on from a finished fit's population with the row model, whatever that fit was made with."""
 
-import copy
 from collections import deque
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sbeb.inference.fitting.checkpoint import NO_JOURNAL
-from sbeb.inference.likelihood.loop import MOST_CALIBRATIONS, run_row_rounds
+from sbeb.errors import FitError
+from sbeb.inference.journal import NO_JOURNAL
+from sbeb.inference.likelihood.engine import LikelihoodEngine
+from sbeb.inference.likelihood.learner import UnlearnableError
+from sbeb.inference.likelihood.loop import PilotIsBetterError, rounds_of_likelihood
+from sbeb.inference.likelihood.maximum import MOST_CALIBRATIONS
+from sbeb.inference.model.long_form import as_table
 from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
 
+# Of a second opinion. The steps and simulations are a round's.
+BRIEF_ROUNDS = 4
+BRIEF_STEPS = 80
+BRIEF_SIMULATIONS = 1000
+RATE_SHARE = 0.3  # for a row model that is already trained
 
-def refit_on_rows(
+
+def refit(
     state: FitState, model: Model, seed: int, calibrations: int = MOST_CALIBRATIONS, **changes: Any
 ) -> FitState:
     """`model` is the fit's own, as a table, and `changes` are to its settings. A fit that has a row
-    model goes on training a copy. Raises `RowModelError` as the rounds do.
+    model goes on training a copy. It raises what the rounds do.
     """
-    rng, settings = np.random.default_rng([state.job.seed, seed, 8]), state.job.settings
-    changes = {"population": "gaussian" if state.density is None else state.population} | changes
-    job = replace(state.job, model=model, settings=settings.model_copy(update=changes))
-    start = state.rows and copy.deepcopy(state.rows).requires_grad_(True)
-    pilot = replace(state, density=(state.density or state.estimate.normal).merged())
+    population = state.population.kind if state.population.has_density else "gaussian"
+    settings = state.job.settings.changed(population=population, **changes)
+    job = replace(state.job, model=model, settings=settings)
+    trained = state.engine.row_model if isinstance(state.engine, LikelihoodEngine) else None
+    rng = np.random.default_rng([job.seed, seed, 8])
     with seeded_globals(rng, settings.threads):
-        states = run_row_rounds(job, pilot, NO_JOURNAL, rng, start, calibrations)
-        return deque(states, maxlen=1)[0]
+        states = rounds_of_likelihood(job, state, NO_JOURNAL, rng, trained, calibrations)
+        return deque(states, maxlen=1).pop()
+
+
+def brief_refit(state: FitState, seed: int) -> FitState | None:
+    """Enough to show whether the fit would stay where it is. None if the row model is no judge."""
+    settings = state.job.settings
+    changes: dict[str, Any] = {
+        "rounds": BRIEF_ROUNDS,
+        "steps": BRIEF_STEPS,
+        "simulations": min(settings.simulations, BRIEF_SIMULATIONS),
+    }
+    if state.engine.has_likelihood:
+        changes["steps"] = min(settings.steps, BRIEF_STEPS // 2)
+        changes["learning_rate"] = settings.learning_rate * RATE_SHARE
+    try:
+        return refit(state, as_table(state.model, "check()"), seed, calibrations=1, **changes)
+    except (UnlearnableError, PilotIsBetterError, FitError):
+        return None

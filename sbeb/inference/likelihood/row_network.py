@@ -6,6 +6,7 @@ rows are read once, without u, so that each further u costs one matrix product.
 Shapes: U sequences of T rows, R runs of each, S parameter vectors for each run, r = len(a_t).
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,25 @@ from torch import Tensor, nn
 from torch.nn.functional import linear, pad, silu
 
 from sbeb.arrays import Array
-from sbeb.inference.likelihood.families import Family, Normals
+from sbeb.inference.likelihood.families.family import Family
+from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.memory import Memory
-from sbeb.inference.likelihood.row_encoding import Coding
+from sbeb.inference.likelihood.row_encoding import RowEncoding
 
-MEMORY_SIZE = 16
-LAGS = 2  # rows that the next is shown as they are, besides the memory
 RANGE_MARGIN = 0.5  # in SDs, beyond the parameters that it was trained on
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """The network's sizes. A saved fit records them, so a default can change."""
+
+    width: int
+    rank: int  # r
+    # Whether a row is told of earlier ones: of their inputs, and of their cells too where the
+    # encoding says that those matter.
+    remembers: bool
+    memory_size: int = 16
+    lags: int = 2  # rows that the next is shown as they are, besides the memory
 
 
 class Features(NamedTuple):
@@ -35,18 +48,26 @@ class Features(NamedTuple):
         return Features(*(array[sequences, :, rows] for array in self))
 
 
+class Reading(NamedTuple):
+    rows: Tensor  # a_t (U, 1 or R, T, r)
+    state: Tensor | None  # of the memory, for the rows after these
+
+
 class Perceptron(nn.Module):
     """Two hidden layers beside a linear path, which keeps linear models exact."""
 
     def __init__(self, inputs: int, width: int, outputs: int) -> None:
         super().__init__()
-        self.first, self.sizes = nn.Linear(inputs, width + outputs), [width, outputs]
-        self.second, self.last = nn.Linear(width, width), nn.Linear(width, outputs, bias=False)
+        self.sizes = [width, outputs]
+        self.first = nn.Linear(inputs, width + outputs)
+        self.second = nn.Linear(width, width)
+        self.last = nn.Linear(width, outputs, bias=False)
 
     def forward(self, x: Tensor, more_weights: Tensor | None = None) -> Tensor:
         """`more_weights` are those of any further columns of x."""
         first: Tensor = self.first.weight
-        first = first if more_weights is None else torch.cat([first, more_weights], dim=1)
+        if more_weights is not None:
+            first = torch.cat([first, more_weights], dim=1)
         hidden, direct = linear(x, first, self.first.bias).split(self.sizes, dim=-1)
         output: Tensor = self.last(silu(self.second(silu(hidden)))) + direct
         return output
@@ -55,60 +76,64 @@ class Perceptron(nn.Module):
 class Column(nn.Module):
     """The model of one observed column. Columns share nothing, or the one with the least noise
     would take over what they shared.
+
+    It sees the first `beside` features of its row's cells, which are those of the earlier columns.
     """
 
     def __init__(
-        self, family: Family, example: Features, beside: int, dimension: int, width: int
+        self, family: Family, example: Features, beside: int, dimension: int, sizes: Architecture
     ) -> None:
         super().__init__()
-        own, before, rank = (
-            example.own.shape[-1],
-            example.before.shape[-1],
-            max(width, 2 * dimension),
-        )
-        self.family, self.beside = family, beside
-        self.rows, self.psi = (
-            Perceptron(own + beside, width, rank),
-            Perceptron(dimension, width, rank),
-        )
-        self.output = nn.Parameter(0.02 * torch.randn(family.outputs, rank))  # W
-        self.memory = Memory(own + before, MEMORY_SIZE) if before else None
+        own = example.own.shape[-1]
+        before = example.before.shape[-1]
+        self.family = family
+        self.beside = beside
+        self.rows = Perceptron(own + beside, sizes.width, sizes.rank)
+        self.psi = Perceptron(dimension, sizes.width, sizes.rank)
+        self.output = nn.Parameter(0.02 * torch.randn(family.outputs, sizes.rank))  # W
+        self.memory = Memory(own + before, sizes.memory_size) if sizes.remembers else None
         # These start at 0, so that a trained model can be given a memory and lose nothing.
-        self.recall = (
-            nn.Parameter(torch.zeros(width + rank, before + MEMORY_SIZE)) if before else None
-        )
+        recall = torch.zeros(sizes.width + sizes.rank, before + sizes.memory_size)
+        self.recall = nn.Parameter(recall) if sizes.remembers else None
 
-    def read(self, features: Features, state: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
-        """a_t (U, 1 or R, T, r), and the state of the memory for the rows after these."""
-        shown = [features.own, *[features.beside[..., : self.beside]] * bool(self.beside)]
-        if self.memory is not None:
-            sums = self.memory(_side_by_side([features.own, features.before]), state)
-            x = _side_by_side([*shown, features.before, sums])
-            return self.rows(x, self.recall), sums[:, :, -1].detach()
-        # Rows that are alike, as in a few conditions, are read once.
-        x = _side_by_side(shown)
-        flat, mixing = x.flatten(0, 2), np.sin(np.arange(1.0, x.shape[-1] + 1) ** 2)
-        _, firsts, which = np.unique(flat.numpy() @ mixing, return_index=True, return_inverse=True)
-        a = self.rows(flat[firsts]).index_select(0, torch.from_numpy(which))
-        return a.unflatten(0, x.shape[:3]), None
+    def read(self, features: Features, state: Tensor | None = None) -> Reading:
+        shown = [features.own]
+        if self.beside:
+            shown.append(features.beside[..., : self.beside])
+        if self.memory is None:
+            return Reading(self._read_distinct(_side_by_side(shown)), None)
+        sums = self.memory(_side_by_side([features.own, features.before]), state)
+        x = _side_by_side([*shown, features.before, sums])
+        return Reading(self.rows(x, self.recall), sums[:, :, -1].detach())
 
     def log_likelihood(self, a: Tensor, cells: Tensor, w: Tensor, is_training: bool) -> Tensor:
         """(U, R, S), of this column's cells (U, R, T, 2)."""
-        family, seen = self.family, ~cells[:, :, None, :, 0].isnan()
+        family = self.family
+        seen = ~cells[:, :, None, :, 0].isnan()
         first, second = cells[:, :, None].nan_to_num().unbind(-1)
-        if is_training and isinstance(family, Normals) and family.from_twins:
-            costs = family.twin_costs(self._outputs(a, w[:, ::2]), first[:, ::2], first[:, 1::2])
-            each = -costs[0] - costs[1]
+        if is_training and isinstance(family, Normal) and family.paired:
+            outputs = self._outputs(a, w[:, ::2])
+            of_difference, of_sum = family.paired_costs(outputs, first[:, ::2], first[:, 1::2])
+            each = -of_difference - of_sum
             return (each * seen[:, ::2] * seen[:, 1::2]).sum(-1).repeat_interleave(2, 1) / 2
-        return (family.log_chance(self._outputs(a, w), first, second) * seen).sum(-1)
+        return (family.log_prob(self._outputs(a, w), first, second) * seen).sum(-1)
 
     def squared_errors(self, a: Tensor, cells: Tensor, w: Tensor) -> Tensor:
-        """(U,): of the means, over the noise's variance, summed over the cells that have twins."""
-        if not (isinstance(self.family, Normals) and self.family.from_twins):
+        """(U,): of the means, over the noise's variance, summed over the cells of paired runs."""
+        if not (isinstance(self.family, Normal) and self.family.paired):
             return torch.zeros(len(a))
-        one, other = cells[:, ::2, None, :, 0], cells[:, 1::2, None, :, 0]
-        errors = self.family.twin_squared_errors(self._outputs(a, w[:, ::2]), one, other)
+        one = cells[:, ::2, None, :, 0]
+        other = cells[:, 1::2, None, :, 0]
+        errors = self.family.paired_squared_errors(self._outputs(a, w[:, ::2]), one, other)
         return 2 * errors.nansum((1, 2, 3))
+
+    def _read_distinct(self, x: Tensor) -> Tensor:
+        """Rows that are alike, as in a few conditions, are read once."""
+        flat = x.flatten(0, 2)
+        hashes = flat.numpy() @ np.sin(np.arange(1.0, x.shape[-1] + 1) ** 2)
+        _, firsts, which = np.unique(hashes, return_index=True, return_inverse=True)
+        a: Tensor = self.rows(flat[firsts]).index_select(0, torch.from_numpy(which))
+        return a.view(*x.shape[:3], -1)
 
     def _outputs(self, a: Tensor, w: Tensor) -> Tensor:
         """(U, R, S, P, T)."""
@@ -118,56 +143,45 @@ class Column(nn.Module):
 
 
 class RowNetwork(nn.Module):
-    """If it `remembers`, a row is told of earlier ones: of their inputs, and of their cells too
-    where the coding says that those matter.
-    """
-
     u_mean: Tensor
     u_sd: Tensor
     u_range: Tensor  # (2, d), standardised
-    squared_error: Tensor  # of its means, over the noise's variance, where twins have measured it
 
-    def __init__(self, coding: Coding, dimension: int, width: int, remembers: bool) -> None:
+    def __init__(self, encoding: RowEncoding, dimension: int, architecture: Architecture) -> None:
         super().__init__()
-        self.coding, self.width, self.remembers = coding, width, remembers
-        self.modes = 1  # how many to look for in a unit's posterior
+        self.encoding = encoding
+        self.architecture = architecture
         self.register_buffer("u_mean", torch.zeros(dimension, dtype=torch.float64))
         self.register_buffer("u_sd", torch.ones(dimension, dtype=torch.float64))
         self.register_buffer("u_range", torch.zeros(2, dimension))
-        self.register_buffer("squared_error", torch.zeros(()))
-        m, k, zero = len(coding.knots), len(coding.families), torch.zeros(1)
-        example = self.features(torch.zeros(1, 1, 1, 2 * m), torch.zeros(1, 1, 1, k, 2))
-        sizes = [
-            (f.features(zero, zero).shape[-1] + 1) * coding.within_rows for f in coding.families
-        ]
-        self.columns = [
-            Column(family, example, sum(sizes[:j]), dimension, width)
-            for j, family in enumerate(coding.families)
-        ]
+        inputs = torch.zeros(1, 1, 1, 2 * len(encoding.knots))
+        example = self.features(inputs, torch.zeros(1, 1, 1, len(encoding.families), 2))
+        self.columns: list[Column] = []
+        beside = 0
+        for family in encoding.families:
+            self.columns.append(Column(family, example, beside, dimension, architecture))
+            if encoding.within_rows:
+                beside += family.features(torch.zeros(1), torch.zeros(1)).shape[-1] + 1
         self.parts = nn.ModuleList(self.columns)
 
     def features(self, x: Tensor, cells: Tensor) -> Features:
         """Of inputs (U, 1, T, 2m) and cells (U, R, T, k, 2). Nothing here is trained."""
-        coding, m = self.coding, x.shape[-1] // 2
-        values, own = x[..., :m].nan_to_num(), []
-        for place, knots in zip(x[..., m:].nan_to_num(-9).unbind(-1), coding.knots, strict=True):
-            own.append((1 - (place[..., None] - torch.arange(len(knots))).abs_()).relu_())
-        inputs = torch.cat([values, *own, x.new_ones(*x.shape[:-1], 1)], dim=-1)
-        beside = before = inputs[..., :0]
-        if coding.within_rows:
-            seen, known = (~cells[..., :1].isnan()).unbind(-2), cells.nan_to_num().unbind(-2)
-            shown = [
-                pad(family.features(*code.unbind(-1)), (0, 1), value=1) * is_seen
-                for family, code, is_seen in zip(coding.families, known, seen, strict=True)
-            ]
-            beside = torch.cat(shown, dim=-1)
-        if self.remembers:
-            steps = torch.arange(x.shape[2])
-            place = torch.stack([steps == 0, 1 / (1 + steps), steps.log1p() / 3], dim=-1)
-            parts = [place.expand(*x.shape[:3], -1), _lagged(values, 1)]
-            parts += [_lagged(beside, lag) for lag in range(1, LAGS + 1) if coding.across_rows]
-            before = _side_by_side(parts)
-        return Features(inputs, beside, before, cells)
+        m = x.shape[-1] // 2
+        values = x[..., :m].nan_to_num()
+        places = x[..., m:].nan_to_num(-9).unbind(-1)
+        splines = [
+            (1 - (place[..., None] - torch.arange(len(knots))).abs_()).relu_()
+            for place, knots in zip(places, self.encoding.knots, strict=True)
+        ]
+        own = torch.cat([values, *splines, x.new_ones(*x.shape[:-1], 1)], dim=-1)
+        nothing = own[..., :0]
+        beside = self._of_cells(cells) if self.encoding.within_rows else nothing
+        before = self._of_earlier_rows(values, beside) if self.architecture.remembers else nothing
+        return Features(own, beside, before, cells)
+
+    def read(self, features: Features) -> list[Tensor]:
+        """Each column's a_t, from the first row on."""
+        return [column.read(features).rows for column in self.columns]
 
     def standardised(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
@@ -180,23 +194,55 @@ class RowNetwork(nn.Module):
         `rows` has each column's a_t. Beyond the parameters that it was trained on m could say
         anything, so there it is flat.
         """
-        w, columns = w.clamp(*self.u_range), zip(self.columns, rows, cells.unbind(-2), strict=True)
-        return torch.stack([c.log_likelihood(a, own, w, is_training) for c, a, own in columns]).sum(
-            0
-        )
+        w = w.clamp(*self.u_range)
+        each = [
+            column.log_likelihood(a, own, w, is_training)
+            for column, a, own in zip(self.columns, rows, cells.unbind(-2), strict=True)
+        ]
+        return torch.stack(each).sum(0)
 
     @torch.no_grad()
     def standardise(self, u: Array, keep_function: bool) -> None:
         """Take the parameters' means, SDs and range from a training set u (B, d)."""
-        mean, sd = torch.from_numpy(u.mean(0)), torch.from_numpy(u.std(0))
-        sd = torch.maximum(sd, 1e-13 * mean.abs()).clamp(min=1e-150)
-        for column in self.columns if keep_function else []:
-            weight, bias = column.psi.first.parameters()
-            bias.add_(weight @ ((mean - self.u_mean) / self.u_sd).float())
-            weight.mul_((sd / self.u_sd).float())
-        self.u_mean, self.u_sd = mean, sd
+        mean = torch.from_numpy(u.mean(0))
+        sd = torch.maximum(torch.from_numpy(u.std(0)), 1e-13 * mean.abs()).clamp(min=1e-150)
+        if keep_function:
+            for column in self.columns:
+                weight, bias = column.psi.first.parameters()
+                bias.add_(weight @ ((mean - self.u_mean) / self.u_sd).float())
+                weight.mul_((sd / self.u_sd).float())
+        self.u_mean = mean
+        self.u_sd = sd
         low, high = self.standardised(u).aminmax(dim=0)
         self.u_range = torch.stack([low - RANGE_MARGIN, high + RANGE_MARGIN])
+
+    def _of_cells(self, cells: Tensor) -> Tensor:
+        """Each cell's features and a 1, or zeros if it is empty."""
+        seen = (~cells[..., :1].isnan()).unbind(-2)
+        codes = cells.nan_to_num().unbind(-2)
+        shown = [
+            pad(family.features(*code.unbind(-1)), (0, 1), value=1) * is_seen
+            for family, code, is_seen in zip(self.encoding.families, codes, seen, strict=True)
+        ]
+        return torch.cat(shown, dim=-1)
+
+    def _of_earlier_rows(self, inputs: Tensor, cells: Tensor) -> Tensor:
+        steps = torch.arange(inputs.shape[2])
+        place = torch.stack([steps == 0, 1 / (1 + steps), steps.log1p() / 3], dim=-1)
+        parts = [place.expand(*inputs.shape[:3], -1), _lagged(inputs, 1)]
+        if self.encoding.across_rows:
+            parts += [_lagged(cells, lag) for lag in range(1, self.architecture.lags + 1)]
+        return _side_by_side(parts)
+
+
+@dataclass(frozen=True)
+class RowModel:
+    """A trained network, which no later training changes, and what was found out about it."""
+
+    network: RowNetwork
+    # Of its means, over the noise's variance, where paired runs have measured it.
+    squared_error: float
+    modes: int  # how many to look for in a unit's posterior
 
 
 def _lagged(values: Tensor, lag: int) -> Tensor:

@@ -1,7 +1,7 @@
 """Any fit's data as a long table, so that arrays can be asked what tables are."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,13 @@ POSITION = "position"
 class Unfolded(Model):
     """The model `source` of arrays, with a table whose labels are the places of its units."""
 
-    source: Model | None = None
+    source: Model = field(kw_only=True)
 
     def runs(self, z: Array, units: Array, rng: Rng) -> Iterator[tuple[Array, Array]]:
-        assert self.source is not None
         for part, x in self.source.runs(z, self._places[units], rng):
             yield part, x.reshape(len(x), *self.data.unit_shape)
 
     def features(self, x: Array, units: Array) -> Array:
-        assert self.source is not None
         return self.source.features(folded(x, self.source), self._places[units])
 
     @property
@@ -44,7 +42,9 @@ def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) 
         return model
     if not data.is_whole:
         raise InputError(f"{purpose} needs the data, and this saved fit has only their summaries.")
-    n, shape, size = len(data.labels), data.unit_shape, data.observed[0].size
+    n = len(data.labels)
+    shape = data.unit_shape
+    size = data.observed[0].size
     if size <= most_columns:
         k = size
         columns = data.columns or _subscripted("observed", shape)
@@ -59,7 +59,7 @@ def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) 
     layout = Layout("unit", columns, list(inputs), [], True).with_levels(values, texts)
     observed = data.observed.reshape(-1, k).astype(float)
     table = TableData(layout, list(range(n)), np.full(n, length), observed, values, length)
-    return replace(Unfolded(**vars(model)), data=table, source=model)
+    return replace(Unfolded(**vars(model), source=model), data=table)
 
 
 def folded(x: Array, model: Model) -> Array:

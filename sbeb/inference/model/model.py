@@ -15,10 +15,9 @@ from sbeb.inference.data.rows import Rows
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model import starting_prior
 from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.call import Batch, Call, Inputs
-from sbeb.inference.model.signature import taking_z
+from sbeb.inference.model.call import Batch, Inputs
 from sbeb.inference.model.simulator import Simulator
-from sbeb.inference.settings import Settings
+from sbeb.inference.settings import ResolvedSettings, Settings
 
 
 class Encoder(Protocol):
@@ -41,29 +40,43 @@ class Model:
 
     @classmethod
     def checked(
-        cls, simulator: Any, prior: Any, data: Data, settings: Settings, rng: Rng, **given: Any
+        cls,
+        simulator: Any,
+        prior: Any,
+        data: Data,
+        settings: Settings,
+        rng: Rng,
+        *,
+        bounds: Any = None,
+        names: Any = None,
+        covariates: Any = None,
+        summary: Callable[..., Any] | None = None,
+        dtype: Any = None,
     ) -> Self:
-        """`given` has `bounds`, `names`, `covariates` and `summary`, as `sbeb.fit` takes them, and
-        the `dtype` of observations that were a tensor.
-        """
-        terms, design = Covariates.of(given["covariates"], len(data.labels))
-        example, names = starting_prior.described(prior, given["names"], rng)
-        bounds, kind = Bounds.named(given["bounds"], names, example), ArrayType()
-        if dtype := given.get("dtype"):  # tensors have the prior's precision, if that makes them
-            draws = starting_prior.raw_draws(prior, 2, rng)
-            is_double = "float64" in str(draws.dtype if is_tensor(draws) else dtype)
-            kind = ArrayType("float64" if is_double else "float32")
-        settings, summary = settings.resolved(len(names)), given["summary"]
-        call = Call(
-            taking_z(simulator, names, data.argument),
-            bounds,
-            kind,
-            data.columns,
-            settings.on_error == "drop",
-            names,
+        """From arguments as `sbeb.fit` takes them, and the `dtype` of data that were a tensor."""
+        terms, design = Covariates.of(covariates, len(data.labels))
+        example, names = starting_prior.described(prior, names, rng)
+        bounds = Bounds.named(bounds, names, example)
+        array_type = _array_type(prior, dtype, rng)
+        resolved = ResolvedSettings.of(settings, len(names))
+        return cls(
+            simulator=Simulator.of(simulator, names, bounds, array_type, data, resolved),
+            summary=summary,
+            is_summarised=summary is not None,
+            bounds=bounds,
+            array_type=array_type,
+            data=data,
+            names=names,
+            covariates=terms,
+            design=design,
         )
-        runner = Simulator(call, settings)
-        return cls(runner, summary, summary is not None, bounds, kind, data, names, terms, design)
+
+    @property
+    def runner(self) -> Simulator:
+        """The simulator, for work that cannot do without it."""
+        if self.simulator is None:
+            raise InputError("This needs the simulator. Use sbeb.load(path, simulator=...).")
+        return self.simulator
 
     @property
     def needs_encoder(self) -> bool:
@@ -94,10 +107,8 @@ class Model:
     def simulate_rows(self, u: Array, units: Array, rng: Rng) -> Array:
         """For a table, in place of features: (rows, k), one run's after another."""
         lengths = self.table.lengths[units]
-        rows, starts = (
-            np.empty((lengths.sum(), len(self.table.columns))),
-            lengths.cumsum() - lengths,
-        )
+        starts = lengths.cumsum() - lengths
+        rows = np.empty((lengths.sum(), len(self.table.columns)))
         for part, x in self.runs(self.bounds.to_natural(u), units, rng):
             x, valid = self.with_gaps(x, units[part])
             self.data.require_padding_ignored(x, units[part], valid)
@@ -108,9 +119,8 @@ class Model:
 
     def runs(self, z: Array, units: Array, rng: Rng) -> Iterator[tuple[Array, Array]]:
         """Places in `units`, with the simulator's own output for them."""
-        assert self.simulator is not None
         for part in self.data.parts(units):
-            yield part, self.simulator(self.batch(z[part], units[part]), rng)
+            yield part, self.runner(self.batch(z[part], units[part]), rng)
 
     def batch(self, z: Array, units: Array) -> Batch:
         return Batch(z, self.data.inputs_of(units), self.data.observed_of(units[:1]).shape[1:])
@@ -130,9 +140,10 @@ class Model:
 
     def features(self, x: Array, units: Array) -> Array:
         """(B, k): the summary or encoding of x and the inputs, or both; then the covariates."""
-        inputs, design = self.data.inputs_of(units), self.design[units]
+        inputs = self.data.inputs_of(units)
+        design = self.design[units]
         if self.summary is not None:
-            return np.hstack([self._summarised(x, inputs), design])
+            return np.hstack([self._summarised(self.summary, x, inputs), design])
         known = np.zeros((len(x), 0)) if inputs is None else inputs
         known = known.values if isinstance(known, Rows) else known
         if self.encoder is not None:
@@ -148,10 +159,9 @@ class Model:
             return self.without_covariates(features).shape[1:]
         return self.data.unit_shape or (1,)
 
-    def _summarised(self, x: Array, inputs: Inputs) -> Array:
-        assert self.summary is not None
+    def _summarised(self, function: Callable[..., Any], x: Array, inputs: Inputs) -> Array:
         given = map(self.array_type.of, [x] if inputs is None else [x, inputs])
-        summary = to_numpy(self.summary(*given), "The summary's output")
+        summary = to_numpy(function(*given), "The summary's output")
         if summary.shape[:1] != (len(x),):
             raise InputError(
                 f"summary must return one row per unit: given {len(x)} units, it returned "
@@ -160,10 +170,21 @@ class Model:
         return flat(summary)
 
 
+def _array_type(prior: Any, dtype: Any, rng: Rng) -> ArrayType:
+    """Tensors have the prior's precision if that makes them, and else the data's `dtype`."""
+    if dtype is None:
+        return ArrayType()
+    draws = starting_prior.raw_draws(prior, 2, rng)
+    is_double = "float64" in str(draws.dtype if is_tensor(draws) else dtype)
+    return ArrayType("float64" if is_double else "float32")
+
+
 def _gathered(found: list[tuple[Array, Array]], count: int) -> Array:
     """(count, k) from places and their rows, and NaN elsewhere."""
-    if len(found) == 1 and len(found[0][0]) == count:
-        return found[0][1]
+    if len(found) == 1:
+        ((places, rows),) = found
+        if len(places) == count:
+            return rows
     sizes = sorted({rows.shape[1] for _, rows in found}) or [1]
     if len(sizes) > 1:
         raise InputError(

@@ -7,14 +7,19 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any, Self
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import SimulationWarning, warn
+from sbeb.inference.data.frames import ArrayType
+from sbeb.inference.data.interface import Data
 from sbeb.inference.model.batching import Batched
+from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.call import Batch, Call, joined
 from sbeb.inference.model.isolation import Isolated
+from sbeb.inference.model.signature import taking_z
 from sbeb.inference.model.transport import pickled, run_pickled
-from sbeb.inference.settings import Settings
+from sbeb.inference.settings import ResolvedSettings
 
 BATCHES_AT_ONCE = 256
 
@@ -24,10 +29,25 @@ class Simulator:
     """Each piece of work has its own seed, so it does not matter which worker takes it."""
 
     call: Call
-    settings: Settings
+    settings: ResolvedSettings
     first_failure: str = ""
     runs: int = 0
     _isolated: Isolated | None = None  # under `timeout`, or once a worker has died
+
+    @classmethod
+    def of(
+        cls,
+        function: Any,
+        names: list[str],
+        bounds: Bounds,
+        array_type: ArrayType,
+        data: Data,
+        settings: ResolvedSettings,
+    ) -> Self:
+        """From the user's `function`, of parameters with these `names`."""
+        of_z = taking_z(function, names, data.argument)
+        drops_errors = settings.on_error == "drop"
+        return cls(Call(of_z, bounds, array_type, data.columns, drops_errors, names), settings)
 
     def __call__(self, batch: Batch, rng: Rng) -> Array:
         """(B, *shape), with NaN for a run that failed."""
@@ -35,7 +55,7 @@ class Simulator:
         if is_here and not isinstance(self.call.function, Batched):
             return self._reported(self.call(batch, rng))
         # An even number, since the test of the noise needs its twins in one call.
-        size = 2 * math.ceil((self.settings.simulations or 1) / self.settings.pieces / 2)
+        size = 2 * math.ceil(self.settings.simulations / self.settings.pieces / 2)
         pieces = [batch[start : start + size] for start in range(0, len(batch.z), size)]
         seeds = rng.integers(2**63, size=len(pieces)).tolist()
         return self._reported(joined(self._spread(list(zip(pieces, seeds, strict=True)))))
@@ -56,9 +76,10 @@ class Simulator:
             )
 
     def _reported(self, result: tuple[Array, str]) -> Array:
-        self.runs += len(result[0])
-        self.report(result[1])
-        return result[0]
+        x, failure = result
+        self.runs += len(x)
+        self.report(failure)
+        return x
 
     def _spread(self, seeded: list[tuple[Batch, int]]) -> list[tuple[Array, str]]:
         settings = self.settings
@@ -69,7 +90,8 @@ class Simulator:
             return [run(batch, seed, settings.threads) for batch, seed in seeded]
         import joblib
 
-        is_threaded = getattr(joblib.parallel.get_active_backend()[0], "uses_threads", False)
+        backend, _ = joblib.parallel.get_active_backend()
+        is_threaded = getattr(backend, "uses_threads", False)
         if not (is_threaded or settings.workers == 1):
             # Once for all pieces: it is slow for a simulator from a notebook or a study file.
             run = partial(run_pickled, pickled(run))

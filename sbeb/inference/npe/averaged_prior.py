@@ -36,7 +36,9 @@ class AdjustedAverage(AveragedPrior):
 
     def _adjusted(self, u: Array, units: Array, rng: Rng) -> Array:
         u = np.asfortranarray(u)  # means over draws are far faster along contiguous columns
-        settings, n, d = self.settings, len(self.posteriors.units), u.shape[1]
+        settings = self.settings
+        n = len(self.posteriors.units)
+        d = u.shape[1]
         if settings.widening:
             u = keep_within_reach(u, self.last.u)
         if settings.smoothing:
@@ -51,7 +53,8 @@ class AdjustedAverage(AveragedPrior):
 
     def _widened(self, u: Array, units: Array, rng: Rng) -> Array:
         """Scatter the draws of units that no simulation resembles, to bring simulations to them."""
-        q, (distinct, which) = self.posteriors, np.unique(units, return_inverse=True)
+        q = self.posteriors
+        distinct, which = np.unique(units, return_inverse=True)
         how_new = novelty(distinct, q, self.last)[which, None]
         # Only along directions that the data inform: in others, a widening would never be undone.
         noise = noise_like(q.centres(self.last.features[:REFERENCE_SIMULATIONS]), len(u), rng)
@@ -70,7 +73,8 @@ def smooth(u: Array, bandwidth: float, rng: Rng) -> Array:
 
 def shrink(u: Array, weight: float, target_sd: Array, rng: Rng) -> Array:
     """Cov u <- (1 - w) Cov u + w diag(min(target_sd, SD u)^2), like an inverse-Wishart prior."""
-    mean, sd = u.mean(0), np.minimum(target_sd, u.std(0))
+    mean = u.mean(0)
+    sd = np.minimum(target_sd, u.std(0))
     noise = sd * rng.standard_normal(u.shape[::-1]).T
     return np.asarray(mean + np.sqrt(1 - weight) * (u - mean) + np.sqrt(weight) * noise)
 
@@ -81,8 +85,9 @@ def novelty(units: Array, posteriors: Posteriors, last: Simulations) -> Array:
     clip(r / r_90 - 1, 0, 1), where r is the distance to the nearest simulation and r_90 the 90th
     percentile of that distance among the simulations themselves.
     """
-    scaled = posteriors.scaled[units], posteriors.scaler(last.features[:REFERENCE_SIMULATIONS])
-    observed, simulated = map(posteriors.network.standard_features, scaled)
+    standardised = posteriors.network.standard_features
+    observed = standardised(posteriors.scaled[units])
+    simulated = standardised(posteriors.scaler(last.features[:REFERENCE_SIMULATIONS]))
     among = torch.cdist(simulated, simulated).fill_diagonal_(torch.inf).amin(1)
     nearest = torch.cat([torch.cdist(x, simulated).amin(1) for x in observed.split(10_000)])
     return (nearest / among.quantile(0.9).clamp(min=0.01) - 1).clamp(0, 1).numpy()
@@ -90,7 +95,8 @@ def novelty(units: Array, posteriors: Posteriors, last: Simulations) -> Array:
 
 def keep_within_reach(u: Array, previous: Array) -> Array:
     """Pull in draws that lie more than one SD beyond all of the previous round's."""
-    mean, sd = previous.mean(0), np.maximum(previous.std(0), 1e-300)
+    mean = previous.mean(0)
+    sd = np.maximum(previous.std(0), 1e-300)
     reach = np.abs((previous - mean) / sd).max() + 1
     distance = np.abs((u - mean) / sd).max(1, keepdims=True)
     return np.asarray(mean + (u - mean) * reach / np.maximum(distance, reach))
@@ -101,5 +107,5 @@ def noise_like(rows: Array, count: int, rng: Rng) -> Array:
     sd = np.maximum(rows.std(0), 1e-300)
     standard = (rows - rows.mean(0)) / sd
     variances, axes = np.linalg.eigh(standard.T @ standard / len(rows))
-    root = sd[:, None] * axes * np.sqrt(variances.clip(0))
-    return np.asarray((root @ rng.standard_normal((len(root), count))).T)
+    factor = sd[:, None] * axes * np.sqrt(variances.clip(0))
+    return np.asarray((factor @ rng.standard_normal((len(factor), count))).T)

@@ -13,7 +13,8 @@ class Embedding(nn.Module):
 
     def __init__(self, module: nn.Module, shape: tuple[int, ...]) -> None:
         super().__init__()
-        self.module, self.shape = module.float().eval(), shape
+        self.module = module.float().eval()
+        self.shape = shape
         try:
             self.module(torch.zeros(2, *shape)).reshape(2, -1)
         except (RuntimeError, ValueError, IndexError, AttributeError) as error:

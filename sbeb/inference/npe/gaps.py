@@ -1,6 +1,6 @@
 """Features of data with gaps: each gap is filled with a guess, and flagged."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,10 +29,12 @@ class Filler:
     @classmethod
     def if_needed(cls, observed: Array) -> Self | None:
         x = observed.reshape(len(observed), -1)
-        if not (gaps := np.isnan(x)).any():
+        gaps = np.isnan(x)
+        if not gaps.any():
             return None
         known = np.where(gaps.all(0), 0.0, x)  # a column may be empty throughout
-        sd, ends = np.nanstd(known, 0), np.stack([np.nanmin(known, 0), np.nanmax(known, 0)])
+        sd = np.nanstd(known, 0)
+        ends = np.stack([np.nanmin(known, 0), np.nanmax(known, 0)])
         start = np.zeros((x.shape[1], 0))
         filler = cls(np.nanmean(known, 0), sd + (sd == 0), ends, start, gaps.sum(0) > 0)
         sample = x[:: -(-len(x) // MOST_UNITS)]
@@ -47,11 +49,9 @@ class Filler:
         known = inputs.reshape(len(x), -1)
         return np.column_stack([self._filled(x), known, gaps[:, self.flagged], gaps.mean(1)])
 
-    def arrays(self) -> dict[str, Array]:
-        return {f"filler.{name}": array for name, array in asdict(self).items()}
-
     def _filled(self, x: Array) -> Array:
-        gaps, w = np.isnan(x), self.loadings
+        gaps = np.isnan(x)
+        w = self.loadings
         k, r = w.shape
         white = np.where(gaps, 0, x - self.mean) / self.sd
         precision = (~gaps @ (w[:, :, None] * w[:, None]).reshape(k, r * r)).reshape(len(x), r, r)

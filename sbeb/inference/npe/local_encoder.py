@@ -5,7 +5,7 @@ Its features come from a regression on simulations of each unit's own design.
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.inference.model.call import Batch
 from sbeb.inference.model.model import Model
-from sbeb.inference.npe.table_encoder import TableEncoder
+from sbeb.inference.npe.pooling import TableEncoder
 from sbeb.inference.population.normals import NormalMixture
 
 MOST_QUADRATIC = 4  # parameters; with more, the model is linear
@@ -28,7 +28,7 @@ def emulate(w: Array, y: Array) -> Array:
 
     From standardised parameters w (S, d) and data y (S, C). f(w) is (1, w, the products of w).
     """
-    basis = _basis(w)[0]
+    basis, _ = _basis(w)
     if len(w) < 2 * basis.shape[1]:  # most runs failed, so this unit's cells say nothing
         return np.zeros((y.shape[1], 1 + basis.shape[1]))
     weights = _precisions(w, y - basis @ (np.linalg.pinv(basis) @ y))[:, None]
@@ -75,13 +75,16 @@ class Emulators:
 
     def _estimated(self, y: Array, units: Array) -> tuple[Array, Array, Array, Array]:
         """By Gauss-Newton steps: w and its variances (B, d), residuals (B, C), freedom (B,)."""
-        y, d, precision = y.reshape(len(y), -1), len(self.mean), self.sd**-2
+        y = y.reshape(len(y), -1)
+        d = len(self.mean)
+        precision = self.sd**-2
         seen = ~np.isnan(y)
         count = seen.sum(1)
         present = np.arange(count.max()) < count[:, None]
         cells = self.cells.take(self.starts[units, None] + np.arange(count.max()), 0, mode="clip")
         cells *= (present / self.noise)[..., None]
-        target, slopes = np.zeros(present.shape), cells[..., 1:]
+        slopes = cells[..., 1:]
+        target = np.zeros(present.shape)
         target[present] = y[seen].clip(-1e100, 1e100)
         target *= cells[..., 0]
 
@@ -111,29 +114,25 @@ class LocalEncoder(TableEncoder):
     def __call__(self, x: Array, inputs: Array, units: Array) -> Array:
         return np.hstack([super().__call__(x, inputs, units), self.emulators(x, units)])
 
-    def arrays(self) -> dict[str, Array]:
-        own = {f"local.{name}": array for name, array in asdict(self.emulators).items()}
-        own |= {"rough.mean": self.rough.means[0], "rough.root": self.rough.roots[0]}
-        return super().arrays() | own | {"rough.effects": self.rough.effects}
-
     def for_units_of(self, model: Model) -> Self:
         """With an emulator of each of the model's units."""
-        assert model.simulator is not None
         seeds = [_seed(model, unit) for unit in range(len(model.design))]
         _, firsts, which = np.unique(seeds, return_index=True, return_inverse=True)
         half = np.random.default_rng(0).standard_normal((self.simulations // 2, len(model.names)))
-        w, designs = np.r_[half, -half], []
+        w = np.r_[half, -half]
 
         def batches() -> Iterator[tuple[Batch, int]]:
             for unit in firsts:
                 z = model.bounds.to_natural(self.rough.at(w, model.design[unit]))
                 yield model.batch(z, np.full(len(w), unit)), seeds[unit]
 
-        for unit, x in zip(firsts, model.simulator.each(batches()), strict=True):
+        designs = []
+        for unit, x in zip(firsts, model.runner.each(batches()), strict=True):
             y = x[:, ~np.isnan(model.data.observed_of(np.array([unit]))[0])].astype(float)
             valid = (np.abs(y) < 1e100).all(1)
             designs.append(emulate(w[valid], y[valid]))
-        cells, starts = np.concatenate(designs), np.cumsum([0, *map(len, designs)])[which]
+        cells = np.concatenate(designs)
+        starts = np.cumsum([0, *map(len, designs)])[which]
         return replace(self, emulators=replace(self.emulators, cells=cells, starts=starts))
 
 

@@ -16,6 +16,7 @@ def far_outliers(scaled: Array) -> Array:
     """
     distance = LINEAR_RANGE * np.sinh(np.abs(scaled).max(1).astype(float) / LINEAR_RANGE)
     farthest = np.argsort(-distance, kind="stable")[: max(1, len(scaled) // 100) + 1]
-    ahead, behind = distance[farthest[:-1]], distance[farthest[1:]]
+    ahead = distance[farthest[:-1]]
+    behind = distance[farthest[1:]]
     apart = np.flatnonzero((ahead > OUTLIER_SDS) & (ahead > OUTLIER_GAP * behind))
     return np.sort(farthest[: apart.max(initial=-1) + 1])

@@ -9,27 +9,32 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import chdtrc
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.priors import Prior
 from sbeb.core.simulations import Simulations
 from sbeb.inference.npe.averaged_prior import WIDENED_SHARE_OF_ROUNDS, AdjustedAverage, novelty
-from sbeb.inference.population.mixture import best_mixture, may_split, normality
-from sbeb.inference.population.newton import AVERAGED_SHARE_OF_ROUNDS, NewtonPopulation
+from sbeb.inference.npe.newton_prior import AVERAGED_SHARE_OF_ROUNDS, NewtonPrior
+from sbeb.inference.population.mixture import best_mixture, may_split
 from sbeb.inference.population.normals import NormalMixture, regression
 from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.structure import Structure, evenly
 from sbeb.inference.settings import Settings
 
 # Shares of the rounds. A start in a false mode looks settled until widening finds the true one.
-SHORTEST_WARM_UP, LONGEST_WARM_UP = 0.2, WIDENED_SHARE_OF_ROUNDS
+SHORTEST_WARM_UP = 0.2
+LONGEST_WARM_UP = WIDENED_SHARE_OF_ROUNDS
 FITTED_DRAWS = 2000
 # The warm-up ends once a round changes each mean (in SDs) and log SD by less than these, and the
 # units' mean novelty is below the third.
-SETTLED_MEAN, SETTLED_LOG_SD, SETTLED_NOVELTY = 0.4, 0.7, 0.04
+SETTLED_MEAN = 0.4
+SETTLED_LOG_SD = 0.7
+SETTLED_NOVELTY = 0.04
 ROUNDS_AS_ONE_NORMAL = 2
 NORMALITY_LEVEL = 1e-3
+MOST_UNITS_TESTED = 5000
 FEWEST_ROUNDS_FOR_A_MIXTURE = 10
 INFORMATIVE = 0.5  # the share of the population's variance that the data explain
 
@@ -46,8 +51,8 @@ class Schedule:
     first_split: int | None = None  # the round from which one normal may become a mixture
 
     @property
-    def explicit(self) -> NewtonPopulation | None:
-        return self.current if isinstance(self.current, NewtonPopulation) else None
+    def explicit(self) -> NewtonPrior | None:
+        return self.current if isinstance(self.current, NewtonPrior) else None
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
         return self.current.sample(count, rng)
@@ -55,17 +60,18 @@ class Schedule:
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
         if self.explicit is not None:
             return self._after_newton_step(self.explicit, posteriors, simulations, rng)
-        settings, structure = self.settings, self.structure
+        settings = self.settings
+        structure = self.structure
         if self.stays_averaged or settings.population == "averaged" or not settings.rounds:
             average = AdjustedAverage(posteriors, simulations, self.start, settings)
             return replace(self, current=average)
         # With too few rounds for a mixture, the average is `auto`'s other way to a free shape.
-        is_plain = not (structure.acts.any() or structure.shared.any())
+        is_plain = not (structure.has_effect.any() or structure.shared.any())
         may_stay = is_plain and settings.population == "auto"
         may_stay &= settings.rounds < FEWEST_ROUNDS_FOR_A_MIXTURE
         if not may_stay:
             # A unit's parameters depend on its covariates, so the two are simulated together.
-            pairing = "same" if structure.acts.any() else settings.pairing
+            pairing = "same" if structure.has_effect.any() else settings.pairing
             plain = {"smoothing": 0.0, "shrinkage": 0.0, "pairing": pairing}
             settings = settings.model_copy(update=plain)
         average = AdjustedAverage(posteriors, simulations, self.start, settings)
@@ -86,25 +92,25 @@ class Schedule:
         is_free = may_split(self.settings.population, normal, len(units))
         return replace(
             self,
-            current=NewtonPopulation(
-                normal, units, self.settings.rounds, Penalty(normal.variances)
-            ),
+            current=NewtonPrior(normal, units, self.settings.rounds, Penalty(normal.variances)),
             first_split=round_ + ROUNDS_AS_ONE_NORMAL if is_free else None,
         )
 
     def _after_newton_step(
-        self, population: NewtonPopulation, posteriors: Posteriors, pairs: Simulations, rng: Rng
+        self, population: NewtonPrior, posteriors: Posteriors, pairs: Simulations, rng: Rng
     ) -> Self:
         """A split takes the place of that round's step. The averaged rounds are too late for it."""
-        normal, is_asked = population.density, self.settings.population == "mixture"
+        normal = population.density
+        is_asked = self.settings.population == "mixture"
         last_chance = pairs.round + 1 > (1 - AVERAGED_SHARE_OF_ROUNDS) * self.settings.rounds
         is_due = self.first_split is not None and (pairs.round >= self.first_split or last_chance)
         plain = population.plain(pairs)
-        if is_due and (is_asked or normality(normal, posteriors, plain, rng) < NORMALITY_LEVEL):
+        if is_due and (is_asked or _normality(normal, posteriors, plain, rng) < NORMALITY_LEVEL):
             units = posteriors.units
-            mixture = best_mixture(normal, posteriors.draw, units, len(units), 1 + is_asked, rng)
-            if len(mixture.weights) > 1:
-                population = replace(population, density=mixture, error_root=None, late=())
+            fewest = 2 if is_asked else 1
+            mixture = best_mixture(normal, posteriors.draw, units, len(units), fewest, rng)
+            if not mixture.is_normal:
+                population = replace(population, density=mixture, error_factor=None, late=())
                 return replace(self, current=population, first_split=None)
         split = None if last_chance else self.first_split
         return replace(self, current=population.updated(posteriors, pairs, rng), first_split=split)
@@ -120,7 +126,35 @@ def _most_information(normal: NormalMixture, posteriors: Posteriors, units: Arra
 def _has_settled(u: Array, units: Array, posteriors: Posteriors, last: Simulations) -> bool:
     """Whether the simulations resemble the data, and their parameters the posteriors' draws u."""
     sd = np.maximum(u.std(0), 1e-300)
-    moved, stretched = np.abs(u.mean(0) - last.u.mean(0)) / sd, np.abs(np.log(sd / last.u.std(0)))
+    moved = np.abs(u.mean(0) - last.u.mean(0)) / sd
+    stretched = np.abs(np.log(sd / last.u.std(0)))
     if moved.max() > SETTLED_MEAN or stretched.max() > SETTLED_LOG_SD:
         return False
     return bool(novelty(units[:1000], posteriors, last).mean() < SETTLED_NOVELTY)
+
+
+def _normality(
+    normal: NormalMixture, posteriors: Posteriors, pairs: Simulations, rng: Rng
+) -> float:
+    """The p-value of a test that the units' posterior means are spread as the simulations' are.
+
+    For each whitened parameter's mean m, Hotelling's test compares sines and cosines of m, once
+    their regression on m and m^2 is taken off: a normal's own steps would mend those.
+    """
+    design = normal.structure.design
+    units = rng.permutation(posteriors.units)[:MOST_UNITS_TESTED]
+    centres = posteriors.centres(np.vstack([posteriors.features[units], pairs.features]))
+    white = normal.whitened(centres[:, None], design[np.r_[units, pairs.units]])[0, :, 0]
+    is_observed = np.arange(len(white)) < len(units)
+    chances = []
+    for column in white.T[normal.structure.varying]:
+        m = (column - column.mean()) / max(column.std(), 1e-300)
+        angles = np.outer(m, [1.0, 2.0, 3.0])
+        waves = np.c_[np.sin(angles), np.cos(angles)]
+        powers = np.c_[np.ones(len(m)), m, m**2]
+        waves -= powers @ np.linalg.lstsq(powers, waves)[0]
+        gap = waves[is_observed].mean(0) - waves[~is_observed].mean(0)
+        covariance = np.cov(waves.T) + 1e-3 * np.eye(len(gap))
+        covariance *= 1 / len(units) + 1 / len(pairs.u)
+        chances.append(chdtrc(len(gap), gap @ np.linalg.solve(covariance, gap)))
+    return float(min(chances) * len(chances))

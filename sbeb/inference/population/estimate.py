@@ -6,16 +6,10 @@ from typing import Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.posteriors import Posteriors
-from sbeb.core.simulations import Simulations
-from sbeb.inference.population.newton import NewtonPopulation
-from sbeb.inference.population.normals import NormalMixture, regression
+from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
-from sbeb.inference.population.structure import Structure, evenly
 
-FEWEST_DRAWS = 20_000
-RECENT_ROUNDS = 3
 # In units: what is known of a coordinate that the data say nothing of. It keeps errors finite.
 LEAST_INFORMATION = 0.01
 # The late rounds are averaged with rising weights, which leaves this much more variance.
@@ -47,9 +41,11 @@ class PopulationEstimate:
         whether the population is still moving. The Monte Carlo error is that of `late`'s
         simulations or, if the estimate owes nothing to those, of the number it was `trained_on`.
         """
-        n, information = late.units, late.information
+        n = late.units
+        information = late.information
         identity = np.eye(len(information))
-        gradient, curvature = 0 * late.excess, np.ones(len(identity))
+        gradient = np.zeros(len(identity))
+        curvature = np.ones(len(identity))
         if penalty is not None:
             gradient, curvature = penalty(normal)
         floor = LEAST_INFORMATION / n * identity
@@ -63,10 +59,10 @@ class PopulationEstimate:
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
             normal,
-            bread @ filling @ bread.T,
-            -bread @ gradient / n,
-            newton @ (late.calibration @ recent.excess + gradient / n),
-            newton @ unexplained @ newton.T / recent.simulations,
+            covariance=bread @ filling @ bread.T,
+            unpenalised=-bread @ gradient / n,
+            remaining=newton @ (late.calibration @ recent.centred_mean + gradient / n),
+            noise=newton @ unexplained @ newton.T / recent.simulations,
         )
 
     def errors(self, count: int, rng: Rng) -> Array:
@@ -80,27 +76,7 @@ class PopulationEstimate:
 
     def shared_values(self, errors: Array) -> Array:
         """(m, shared): those parameters, moved by `errors` (m, P)."""
-        normal, shared = self.normal, self.normal.structure.shared
+        normal = self.normal
+        shared = normal.structure.shared
         changes = normal.split(errors).common @ normal.common_basis.T
         return np.asarray(normal.means[0, shared] + changes[:, : shared.sum()])
-
-    @classmethod
-    def of_explicit(
-        cls, population: NewtonPopulation, posteriors: Posteriors, last: Simulations
-    ) -> Self:
-        """`last` is the round that `population` was last updated with."""
-        normal, late = population.density.merged(), population.late
-        penalty = population.penalty if late and len(population.density.weights) == 1 else None
-        late = late or (MarginalScore.of(normal, posteriors, last, is_normal=False),)
-        pooled, recent = MarginalScore.pooled(late), MarginalScore.pooled(late[-RECENT_ROUNDS:])
-        return cls.from_scores(normal, pooled, recent, penalty)
-
-    @classmethod
-    def of_average(
-        cls, structure: Structure, posteriors: Posteriors, pairs: Simulations, rng: Rng
-    ) -> Self:
-        """Of the average of the posteriors, given simulations from it."""
-        units = evenly(posteriors.units, max(FEWEST_DRAWS, len(posteriors.units)), rng)
-        normal = regression(structure, posteriors.draw(units, rng), units)
-        found = MarginalScore.of(normal, posteriors, pairs, is_normal=False)
-        return cls.from_scores(normal, found, found, None)

@@ -1,47 +1,23 @@
-"""Whether one normal will do and, if not, where the components of a mixture start."""
+"""How many components a mixture gets, and where they start."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.posteriors import Posteriors
-from sbeb.core.simulations import Simulations
 from sbeb.inference.population.normals import NormalMixture, cholesky
 
-MOST_UNITS_TESTED = 5000
 MOST_COMPONENTS = 8
 UNITS_A_COORDINATE = 5
 MOST_UNITS = 1000
 DRAWS_A_UNIT = 16
 EM_STEPS = 30
 SHORT_STARTS = 3
+SHORT_STEPS = 5
+MISSES_TO_STOP = 2  # further components that do not raise the BIC
 SMALLEST_VARIANCE = 1e-3
-
-
-def normality(normal: NormalMixture, posteriors: Posteriors, pairs: Simulations, rng: Rng) -> float:
-    """The p-value of a test that the units' posterior means are spread as the simulations' are.
-
-    For each whitened parameter's mean m, Hotelling's test compares sines and cosines of m, once
-    their regression on m and m^2 is taken off: a normal's own steps would mend those.
-    """
-    design, units = normal.structure.design, rng.permutation(posteriors.units)[:MOST_UNITS_TESTED]
-    centres = posteriors.centres(np.vstack([posteriors.features[units], pairs.features]))
-    white = normal.whitened(centres[:, None], design[np.r_[units, pairs.units]])[0, :, 0]
-    is_observed = np.arange(len(white)) < len(units)
-    chances = []
-    for column in white.T[normal.structure.varying]:
-        m = (column - column.mean()) / max(column.std(), 1e-300)
-        angles = np.outer(m, [1.0, 2.0, 3.0])
-        waves, low = np.c_[np.sin(angles), np.cos(angles)], np.c_[np.ones(len(m)), m, m**2]
-        waves -= low @ np.linalg.lstsq(low, waves)[0]
-        gap = waves[is_observed].mean(0) - waves[~is_observed].mean(0)
-        covariance = np.cov(waves.T) + 1e-3 * np.eye(len(gap))
-        covariance *= 1 / len(units) + 1 / len(pairs.u)
-        chances.append(chdtrc(len(gap), gap @ np.linalg.solve(covariance, gap)))
-    return float(min(chances) * len(chances))
 
 
 def affordable_components(normal: NormalMixture, units: int) -> int:
@@ -70,29 +46,41 @@ def best_mixture(
     With draws u_is from unit i's posterior under the population `normal`, the log marginal
     likelihood of a mixture p is, but for a constant, sum_i log mean_s p(u_is) / normal(u_is).
     """
-    structure, units = normal.structure, rng.permutation(pool)[:MOST_UNITS]
+    structure = normal.structure
+    units = rng.permutation(pool)[:MOST_UNITS]
     u = draw(np.repeat(units, DRAWS_A_UNIT), rng).reshape(len(units), DRAWS_A_UNIT, -1)
     white = normal.whitened(u, structure.design[units])[0][..., structure.varying]
     problem = _Deconvolution(white, structure.correlated)
-    best, best_bic, misses = None, -np.inf, 0
+    tried: list[_Components] = []
+    bics = []
     for count in range(fewest, max(affordable_components(normal, n), fewest) + 1):
-        gain, fitted = problem.fit(count, rng)
+        tried.append(problem.fit(count, rng))
         # With more units than were drawn, a gain this clear counts for more.
-        bic = gain - count * problem.size * np.log(len(units)) / 2 * (len(units) / n) ** 0.5
-        misses += 1
-        if bic > best_bic:
-            best, best_bic, misses = fitted, bic, 0
-        if misses == 2:
+        charge = count * problem.size * np.log(len(units)) / 2 * (len(units) / n) ** 0.5
+        bics.append(tried[-1].gain - charge)
+        if len(bics) - 1 - np.nanargmax(bics) == MISSES_TO_STOP:
             break
-    assert best is not None
-    weights, means, covariances = best
-    if len(weights) == 1:
+    return _unwhitened(tried[np.nanargmax(bics)], normal)
+
+
+class _Components(NamedTuple):
+    """K normals of the v whitened parameters."""
+
+    weights: Array  # (K,)
+    means: Array  # (K, v)
+    covariances: Array  # (K, v, v)
+    gain: float = 0.0  # in log likelihood, over the standard normal
+
+
+def _unwhitened(components: _Components, normal: NormalMixture) -> NormalMixture:
+    if len(components.weights) == 1:
         return normal
-    varying, root = structure.varying, normal.roots[0]
-    factors = np.tile(np.eye(len(root)), (len(weights), 1, 1))
-    factors[:, varying[:, None], varying] = cholesky(covariances)
-    centres = normal.means + means @ root[:, varying].T
-    return replace(normal, weights=weights, means=centres, roots=root @ factors)
+    varying = normal.structure.varying
+    factor = normal.factors[0]
+    own = np.tile(np.eye(len(factor)), (len(components.weights), 1, 1))
+    own[:, varying[:, None], varying] = cholesky(components.covariances)
+    means = normal.means + components.means @ factor[:, varying].T
+    return replace(normal, weights=components.weights, means=means, factors=factor @ own)
 
 
 def _spread_out(points: Array, count: int, rng: Rng) -> Array:
@@ -118,36 +106,43 @@ class _Deconvolution:
         squares = (self.points[:, :, None] * self.points[:, None]).reshape(len(self.points), -1)
         self.powers = np.c_[np.ones(len(squares)), self.points, squares].astype(np.float32)
 
-    def fit(self, count: int, rng: Rng) -> tuple[float, tuple[Array, Array, Array]]:
-        """The gain in log likelihood, and the weights, means and covariances."""
+    def fit(self, count: int, rng: Rng) -> _Components:
+        """The best of a few short runs goes on."""
         tries = []
         for _ in range(SHORT_STARTS if count > 1 else 1):
-            means = _spread_out(self.points[: self.units], count, rng)
-            covariances = np.tile(np.eye(self.v) / count, (count, 1, 1))
-            tries.append(self._steps((np.full(count, 1 / count), means, covariances), 5))
-        return self._steps(max(tries, key=lambda found: found[0])[1], EM_STEPS if count > 1 else 5)
+            start = _Components(
+                weights=np.full(count, 1 / count),
+                means=_spread_out(self.points[: self.units], count, rng),
+                covariances=np.tile(np.eye(self.v) / count, (count, 1, 1)),
+            )
+            tries.append(self._steps(start, SHORT_STEPS))
+        best = max(tries, key=lambda components: components.gain)
+        return self._steps(best, EM_STEPS if count > 1 else SHORT_STEPS)
 
-    def _steps(
-        self, mixture: tuple[Array, Array, Array], steps: int
-    ) -> tuple[float, tuple[Array, Array, Array]]:
-        (weights, means, covariances), v, gain = mixture, self.v, 0.0
+    def _steps(self, components: _Components, steps: int) -> _Components:
         for _ in range(steps):
-            precisions = np.linalg.inv(covariances)
-            linear = np.einsum("kij,kj->ki", precisions, means)
-            constant = 2 * np.log(weights) - np.linalg.slogdet(covariances)[1]
-            constant -= (linear * means).sum(1)
-            quadratic = (np.eye(v) - precisions).reshape(len(means), -1)
-            coefficients = np.c_[constant / 2, linear, quadratic / 2].astype(np.float32)
-            log_ratio = (coefficients @ self.powers.T).reshape(-1, self.units)
-            top = log_ratio.max(0)
-            ratio = np.exp(np.maximum(log_ratio - top, -30))
-            total = ratio.sum(0)
-            gain = float((top + np.log(total / self.draws)).sum())
-            sums = ((ratio / total).reshape(len(means), -1) @ self.powers).astype(float)
-            mass = sums[:, :1] + 1e-6
-            weights, means = mass[:, 0] / mass.sum(), sums[:, 1 : 1 + v] / mass
-            covariances = (sums[:, 1 + v :] / mass).reshape(-1, v, v)
-            covariances = (covariances - means[:, :, None] * means[:, None]) * self.linked
-            # As much as one more unit, so that a component of a few cannot collapse.
-            covariances += np.eye(v) * (SMALLEST_VARIANCE + 0.1 / (mass[:, :, None] + 1))
-        return gain, (weights, means, covariances)
+            components = self._step(components)
+        return components
+
+    def _step(self, components: _Components) -> _Components:
+        count, v = components.means.shape
+        precisions = np.linalg.inv(components.covariances)
+        linear = np.einsum("kij,kj->ki", precisions, components.means)
+        constant = 2 * np.log(components.weights) - np.linalg.slogdet(components.covariances)[1]
+        constant -= (linear * components.means).sum(1)
+        quadratic = (np.eye(v) - precisions).reshape(count, -1)
+        coefficients = np.c_[constant / 2, linear, quadratic / 2].astype(np.float32)
+        log_ratio = (coefficients @ self.powers.T).reshape(-1, self.units)
+        top = log_ratio.max(0)
+        ratio = np.exp(np.maximum(log_ratio - top, -30))
+        total = ratio.sum(0)
+        gain = float((top + np.log(total / self.draws)).sum())
+
+        sums = ((ratio / total).reshape(count, -1) @ self.powers).astype(float)
+        mass = sums[:, :1] + 1e-6
+        means = sums[:, 1 : 1 + v] / mass
+        covariances = (sums[:, 1 + v :] / mass).reshape(-1, v, v)
+        covariances = (covariances - means[:, :, None] * means[:, None]) * self.linked
+        # As much as one more unit, so that a component of a few cannot collapse.
+        covariances += np.eye(v) * (SMALLEST_VARIANCE + 0.1 / (mass[:, :, None] + 1))
+        return _Components(mass[:, 0] / mass.sum(), means, covariances, gain)

@@ -44,13 +44,22 @@ class NormalMixture:
     structure: Structure
     weights: Array  # (K,)
     means: Array  # (K, d)
-    roots: Array  # (K, d, d): each L_k, lower triangular
+    factors: Array  # (K, d, d): each Cholesky factor L_k
     effects: Array  # (q, d)
+
+    @classmethod
+    def single(cls, structure: Structure, mean: Array, factor: Array, effects: Array) -> Self:
+        """One normal, from its mean (d,) and Cholesky factor (d, d)."""
+        return cls(structure, np.ones(1), mean[None], factor[None], effects)
+
+    @property
+    def is_normal(self) -> bool:
+        return len(self.weights) == 1
 
     @cached_property
     def inverses(self) -> Array:
-        sd = np.einsum("kjj->kj", self.roots)[:, :, None]  # scales may differ by any factor
-        return np.asarray(np.linalg.inv(self.roots / sd) / sd.swapaxes(1, 2))
+        sd = np.einsum("kjj->kj", self.factors)[:, :, None]  # scales may differ by any factor
+        return np.asarray(np.linalg.inv(self.factors / sd) / sd.swapaxes(1, 2))
 
     @cached_property
     def common_basis(self) -> Array:
@@ -61,8 +70,8 @@ class NormalMixture:
             precision[np.ix_(parameters, parameters)] * self.structure.gram[np.ix_(terms, terms)]
         )
         scale = np.sqrt(np.diag(information))
-        root = np.linalg.cholesky(information / np.outer(scale, scale))
-        return np.asarray(np.linalg.inv(root).T / scale[:, None])
+        factor = np.linalg.cholesky(information / np.outer(scale, scale))
+        return np.asarray(np.linalg.inv(factor).T / scale[:, None])
 
     @property
     def size(self) -> int:
@@ -72,7 +81,8 @@ class NormalMixture:
     @property
     def _own_size(self) -> int:
         structure = self.structure
-        return len(structure.varying) + len(structure.entries[0]) + (len(self.weights) > 1)
+        size = len(structure.varying) + len(structure.entries[0])
+        return size if self.is_normal else size + 1
 
     @property
     def shares(self) -> Array:
@@ -82,20 +92,21 @@ class NormalMixture:
     @property
     def variances(self) -> Array:
         """(d,), of the first component."""
-        return np.asarray((self.roots[0] ** 2).sum(1))
+        return np.asarray((self.factors[0] ** 2).sum(1))
 
     def split(self, theta: Array) -> Coordinates:
-        common, v = len(self.common_basis), len(self.structure.varying)
+        common = len(self.common_basis)
+        v = len(self.structure.varying)
         own = theta[..., common:].reshape(*theta.shape[:-1], len(self.weights), self._own_size)
         end = v + len(self.structure.entries[0])
         return Coordinates(theta[..., :common], own[..., :v], own[..., v:end], own[..., end:])
 
     def coefficient_slopes(self) -> Array:
         """(P, 1 + q, d): the derivatives of one normal's means (term 0) and effects by theta."""
-        common, means, _, _ = self.split(np.eye(self.size))
+        axes = self.split(np.eye(self.size))
         slopes = np.zeros((self.size, 1 + len(self.effects), self.means.shape[1]))
-        slopes[:, *self.structure.common] = common @ self.common_basis.T
-        slopes[:, 0] += means[:, 0] @ self.roots[0][:, self.structure.varying].T
+        slopes[:, *self.structure.common] = axes.common @ self.common_basis.T
+        slopes[:, 0] += axes.means[:, 0] @ self.factors[0][:, self.structure.varying].T
         return slopes
 
     def whitened(self, u: Array, design: Array) -> Array:
@@ -107,22 +118,24 @@ class NormalMixture:
 
     def at(self, white: Array, design: Array) -> Array:
         """u (m, d) of w (m, d) in the first component: the inverse of `whitened`."""
-        return np.asarray(self.means[0] + design @ self.effects + white @ self.roots[0].T)
+        return np.asarray(self.means[0] + design @ self.effects + white @ self.factors[0].T)
 
     def log_joint(self, white: Array) -> Array:
         """log p(u, k) less a constant, (K, m, S)."""
-        offsets = np.log(self.weights) - np.log(np.einsum("kjj->kj", self.roots)).sum(1)
+        offsets = np.log(self.weights) - np.log(np.einsum("kjj->kj", self.factors)).sum(1)
         return np.asarray(offsets[:, None, None] - np.einsum("...j,...j", white, white) / 2)
 
     def scores(self, mass: Array, u: Array, design: Array) -> Array:
         """(m, P): the expected score under posteriors that put `mass` (m, S) on u (m, S, d)."""
-        structure, white = self.structure, self.whitened(u, design)
+        structure = self.structure
+        white = self.whitened(u, design)
         mass = mass[None]
-        if len(self.weights) > 1:
+        if not self.is_normal:
             log_joint = self.log_joint(white)
             odds = np.exp(np.maximum(log_joint - log_joint.max(0), -50))
             mass = mass * odds / odds.sum(0)
-        share, first = mass.sum(2), (mass[:, :, None] @ white)[:, :, 0]
+        share = mass.sum(2)
+        first = (mass[:, :, None] @ white)[:, :, 0]
         rows, columns = structure.entries
         if u.shape[1] == 1:  # a product of so many tiny matrices would be slow
             second = first[..., rows] * white[:, :, 0, columns]
@@ -130,7 +143,7 @@ class NormalMixture:
             second = ((mass[..., None] * white).swapaxes(2, 3) @ white)[..., rows, columns]
         second = (second - (rows == columns) * share[..., None]) / structure.entry_scales
         own = [first[..., structure.varying], second]
-        if len(self.weights) > 1:
+        if not self.is_normal:
             own.append((share - self.weights[:, None])[..., None])
         scaled = np.concatenate(own, axis=2) / np.sqrt(self.weights)[:, None, None]
         terms, parameters = structure.common
@@ -138,9 +151,14 @@ class NormalMixture:
         common = (slopes * np.c_[np.ones(len(u)), design][:, terms]) @ self.common_basis
         return np.hstack([common, *scaled])
 
+    def scores_at(self, u: Array, design: Array) -> Array:
+        """(m, P): the score of units whose parameters u (m, d) are known."""
+        return self.scores(np.ones((len(u), 1)), u[:, None], design)
+
     def sample(self, design: Array, rng: Rng, errors: Array | None = None) -> Array:
         """One draw for each row of `design`, (B, d); each from self moved by `errors` (B, P)."""
-        count, d = len(design), self.means.shape[1]
+        count = len(design)
+        d = self.means.shape[1]
         k = rng.choice(len(self.weights), count, p=self.weights)
         white = rng.standard_normal((count, d))
         u = self.means[k] + design @ self.effects
@@ -155,51 +173,52 @@ class NormalMixture:
             terms, parameters = self.structure.common
             changes = (common @ self.common_basis.T) * np.c_[np.ones(count), design][:, terms]
             u = u + changes @ np.eye(d)[parameters]
-        return np.asarray(u + np.einsum("bij,bj->bi", self.roots[k], white))
+        return np.asarray(u + np.einsum("bij,bj->bi", self.factors[k], white))
 
     def moved(self, step: Array) -> Self:
         """With a and A the `means` and `spreads` of `step` (P,), a component's mean becomes
         mean_k + L_k a and its covariance L_k (I + A) L_k'. A mean moves by at most 1 SD along each
         axis, a variance by a factor of 4, and a weight by a factor of 2.
         """
-        structure, d = self.structure, self.means.shape[1]
+        structure = self.structure
+        d = self.means.shape[1]
         common, means, spreads, weight = self.split(step)
         scale = np.sqrt(self.weights)[:, None]
         coefficients = np.zeros((1 + len(self.effects), d))
         coefficients[structure.common] = self.common_basis @ common
         shifts = means / scale / np.abs(means / scale).max(1, keepdims=True, initial=1)
-        shifts = np.einsum("kij,kj->ki", self.roots[:, :, structure.varying], shifts)
+        shifts = np.einsum("kij,kj->ki", self.factors[:, :, structure.varying], shifts)
         values, axes = np.linalg.eigh(np.eye(d) + self.symmetric(spreads / scale))
         values = values.clip(1 / LARGEST_VARIANCE_FACTOR, LARGEST_VARIANCE_FACTOR)
-        factors = np.linalg.cholesky((axes * values[:, None]) @ axes.swapaxes(1, 2))
+        stretches = np.linalg.cholesky((axes * values[:, None]) @ axes.swapaxes(1, 2))
         weights = self.weights * (1 + (weight / scale).sum(1)).clip(0.5, 2)
         return replace(
             self,
             weights=weights / weights.sum(),
             means=self.means + shifts + coefficients[0],
-            roots=self.roots @ (factors * structure.linked),
+            factors=self.factors @ (stretches * structure.linked),
             effects=self.effects + coefficients[1:],
         )
 
     def only(self, kept: Array) -> Self:
         """With the components where `kept` (K,) is true."""
         weights = self.weights[kept] / self.weights[kept].sum()
-        return replace(self, weights=weights, means=self.means[kept], roots=self.roots[kept])
+        return replace(self, weights=weights, means=self.means[kept], factors=self.factors[kept])
 
     def merged(self) -> Self:
         """The one normal with the same mean and covariance."""
-        if len(self.weights) == 1:
+        if self.is_normal:
             return self
         mean = self.weights @ self.means
         gaps = self.means - mean
-        each = self.roots @ self.roots.swapaxes(1, 2) + gaps[:, :, None] * gaps[:, None]
-        root = cholesky(np.tensordot(self.weights, each, 1) * self.structure.linked)
-        return replace(self, weights=np.ones(1), means=mean[None], roots=root[None])
+        each = self.factors @ self.factors.swapaxes(1, 2) + gaps[:, :, None] * gaps[:, None]
+        factor = cholesky(np.tensordot(self.weights, each, 1) * self.structure.linked)
+        return self.single(self.structure, mean, factor, self.effects)
 
     def symmetric(self, spreads: Array) -> Array:
         """(m, entries) -> each A, (m, d, d)."""
         rows, columns = self.structure.entries
-        matrices = np.zeros((len(spreads), *self.roots.shape[1:]))
+        matrices = np.zeros((len(spreads), *self.factors.shape[1:]))
         entries = spreads * self.structure.entry_scales
         matrices[:, rows, columns] = matrices[:, columns, rows] = entries
         return matrices
@@ -215,11 +234,11 @@ def cholesky(covariance: Array) -> Array:
 def regression(structure: Structure, u: Array, units: Array) -> NormalMixture:
     """The one normal that fits the draws u (B, d) of `units` (B,), by least squares."""
     design = structure.design[units]
-    effects = np.zeros(structure.acts.shape)
-    for j in np.flatnonzero(structure.acts.any(0)):
-        terms = design[:, structure.acts[:, j]]
+    effects = np.zeros(structure.has_effect.shape)
+    for j in np.flatnonzero(structure.has_effect.any(0)):
+        terms = design[:, structure.has_effect[:, j]]
         fitted = np.linalg.lstsq(terms - terms.mean(0), u[:, j] - u[:, j].mean())[0]
-        effects[structure.acts[:, j], j] = fitted
+        effects[structure.has_effect[:, j], j] = fitted
     residuals = u - design @ effects
-    root = cholesky(np.atleast_2d(np.cov(residuals.T)) * structure.linked)
-    return NormalMixture(structure, np.ones(1), residuals.mean(0)[None], root[None], effects)
+    factor = cholesky(np.atleast_2d(np.cov(residuals.T)) * structure.linked)
+    return NormalMixture.single(structure, residuals.mean(0), factor, effects)

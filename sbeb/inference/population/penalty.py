@@ -32,19 +32,20 @@ class Penalty:
         parameters, and otherwise 0. Both terms are bounded, so the data can always outweigh them.
         Components' means are N(the population's, COMPONENT_SDS^2 scale).
         """
-        structure, roots, scale = density.structure, density.roots, self.scale
-        nu = max(len(structure.varying) - 2, 0) * structure.correlated
-        scaled = roots / np.sqrt(scale)[:, None]
+        structure = density.structure
+        nu = max(len(structure.varying) - 2, 0) if structure.correlated else 0
+        scaled = density.factors / np.sqrt(self.scale)[:, None]
         v, axes = np.linalg.eigh(scaled.swapaxes(1, 2) @ scaled)
         force = (BROAD - v) / (BROAD + v) / 2 + nu * (NARROW - v) / (NARROW + v) / (1 + v / WIDE)
         by_entry = (axes * force[:, None]) @ axes.swapaxes(1, 2)
         gaps = density.means - density.weights @ density.means
-        by_mean = np.einsum("kij,ki->kj", roots, -gaps / scale / COMPONENT_SDS**2)
+        by_mean = np.einsum("kij,ki->kj", density.factors, -gaps / self.scale / COMPONENT_SDS**2)
 
-        gradient, curvature = np.zeros(density.size), 1 / density.shares
-        _, means, spreads, _ = density.split(gradient)
+        gradient = np.zeros(density.size)
+        parts = density.split(gradient)
         by_share = np.sqrt(density.weights)[:, None]
-        means[:] = by_mean[:, structure.varying] / by_share
-        spreads[:] = by_entry[:, *structure.entries] * 2 / structure.entry_scales / by_share
+        parts.means[:] = by_mean[:, structure.varying] / by_share
+        parts.spreads[:] = by_entry[:, *structure.entries] * 2 / structure.entry_scales / by_share
+        curvature = 1 / density.shares
         density.split(curvature).spreads[:] *= 1 + nu
         return self.weight * gradient, curvature

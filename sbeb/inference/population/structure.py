@@ -13,7 +13,7 @@ class Structure:
     """What the user says of the population, for n units, d parameters and q covariate terms."""
 
     design: Array  # (n, q), each column with mean 0 and SD 1
-    acts: Array  # (q, d) booleans: which term acts on which parameter
+    has_effect: Array  # (q, d) booleans: which term acts on which parameter
     shared: Array  # (d,) booleans: the parameters that have one value for all units
     correlated: bool
 
@@ -41,7 +41,7 @@ class Structure:
     @cached_property
     def common(self) -> tuple[Array, Array]:
         """Term and parameter of each shared mean (term 0), then of each effect (terms from 1)."""
-        terms, parameters = np.nonzero(np.vstack([self.shared, self.acts]))
+        terms, parameters = np.nonzero(np.vstack([self.shared, self.has_effect]))
         return terms, parameters
 
     @cached_property

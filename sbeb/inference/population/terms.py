@@ -37,15 +37,17 @@ def terms_of(
     estimate: PopulationEstimate, units: int, centre: Array, scale: Array, level: float = 0.9
 ) -> list[Term]:
     """By the delta method. Covariates are design * scale + centre, and a mean is at 0 of them."""
-    normal, tails = estimate.normal, np.array([1 - level, 1 + level]) / 2
-    structure, root = normal.structure, normal.roots[0]
-    d, sds = len(root), np.sqrt(normal.variances)
+    normal = estimate.normal
+    structure = normal.structure
+    tails = np.array([1 - level, 1 + level]) / 2
+    sds = np.sqrt(normal.variances)
 
     # The derivatives by each coordinate of the coefficients (P, 1 + q, d) and covariance (P, d, d).
-    by_coefficient, spreads = normal.coefficient_slopes(), normal.split(np.eye(normal.size)).spreads
-    unit_root = root / sds[:, None]
-    by_covariance = unit_root @ normal.symmetric(spreads[:, 0]) @ unit_root.T  # over sd_i sd_j
-    correlations = unit_root @ unit_root.T
+    by_coefficient = normal.coefficient_slopes()
+    spreads = normal.split(np.eye(normal.size)).spreads
+    factor = normal.factors[0] / sds[:, None]  # of the correlation matrix
+    by_covariance = factor @ normal.symmetric(spreads[:, 0]) @ factor.T  # over sd_i sd_j
+    correlations = factor @ factor.T
 
     def error(gradient: Array) -> float:
         return float(np.sqrt(max(gradient @ estimate.covariance @ gradient, 0)))
@@ -93,22 +95,13 @@ def terms_of(
             return np.asarray(sds[j] * np.sqrt(variance_at(special.ndtr(z)).clip(0)))
 
         lower, upper = variance_at(tails)
-        ends = np.clip(lower, 0, min(variance, 1)), max(upper, variance, 1 + se / 2)
-        value, lower, upper = sds[j] * np.sqrt([variance, *ends])
+        lower = np.clip(lower, 0, min(variance, 1))
+        upper = max(upper, variance, 1 + se / 2)
+        value, lower, upper = sds[j] * np.sqrt([variance, lower, upper])
         # The error is that of the variance which is reported.
         own = se * max(1 + (variance - 1) / max(total, 1), variance / 2) / np.sqrt(variance)
-        return Term(
-            "sd",
-            j,
-            None,
-            value,
-            sds[j] * own / 2,
-            lower,
-            upper,
-            converged(gradient, 2),
-            gradient,
-            at,
-        )
+        settled = converged(gradient, 2)
+        return Term("sd", j, None, value, sds[j] * own / 2, lower, upper, settled, gradient, at)
 
     def correlation(i: int, j: int, freedom: float) -> Term:
         """Its interval is symmetric in Fisher's z."""
@@ -127,10 +120,12 @@ def terms_of(
         return Term("corr", i, j, r, se, lower, upper, converged(gradient, 1), gradient, at)
 
     terms = []
-    for j in range(d):
-        acting = np.flatnonzero(structure.acts[:, j])
+    for j in range(len(sds)):
+        acting = np.flatnonzero(structure.has_effect[:, j])
         freedom = 1e9 if structure.shared[j] else max(units - 1 - len(acting), 1)
-        terms.append(linear(j, None, np.r_[1, -centre / scale * structure.acts[:, j]], freedom))
+        terms.append(
+            linear(j, None, np.r_[1, -centre / scale * structure.has_effect[:, j]], freedom)
+        )
         for t in acting:
             terms.append(linear(j, int(t), np.eye(1 + len(scale))[1 + t] / scale[t], freedom))
         if not structure.shared[j]:
@@ -147,7 +142,8 @@ def joint_draws(terms: list[Term], estimate: PopulationEstimate, count: int, rng
     values, axes = np.linalg.eigh(estimate.covariance)
     loadings = np.array([term.gradient for term in terms]) @ (axes * np.sqrt(values.clip(0)))
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True) + 1e-300
-    z, share = loadings @ rng.standard_normal((len(values), count)), rng.random(count)
+    z = loadings @ rng.standard_normal((len(values), count))
+    share = rng.random(count)
     return np.column_stack([term.at(own, share) for term, own in zip(terms, z, strict=True)])
 
 

@@ -1,1 +1,1 @@
-"""The format of a saved fit, and what only its older versions need."""
+"""The format of a saved fit: a safetensors file with a JSON header. See docs/api.md."""

@@ -9,20 +9,21 @@ from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
 
-CELLS_AT_ONCE, RUNS_AT_ONCE = 2_000_000, 20_000
+CELLS_AT_ONCE = 2_000_000
+RUNS_AT_ONCE = 20_000
 
 
 def keeps_own_posteriors(state: FitState) -> bool:
     """Whether the population under a unit's inputs is that unit's posterior, as in the paper."""
-    has_inputs = state.model.data.described_inputs()[0].size > 0
-    return state.density is None and state.job.settings.pairing == "same" and has_inputs
+    inputs, _ = state.model.data.described_inputs()
+    return state.population.depends_on_inputs and inputs.size > 0
 
 
 def from_population(state: FitState, units: Array, count: int, rng: Rng) -> Array:
     """(count, m, d): free parameters of new units that have the covariates of `units` (m,)."""
     tiled = np.tile(units, count)
     donors = tiled if keeps_own_posteriors(state) else None
-    u = state.draw_population(state.model.design[tiled], rng, donors)
+    u = state.population.draw(state.model.design[tiled], rng, donors)
     return u.reshape(count, len(units), -1)
 
 
@@ -31,8 +32,7 @@ def repeats(model: Model, u: Array, units: Array, rng: Rng) -> Array:
 
     `model` is of a table. A run that failed is NaN.
     """
-    assert model.simulator is not None
-    with seeded_globals(rng, model.simulator.settings.threads):
+    with seeded_globals(rng, model.runner.settings.threads):
         rows = model.simulate_rows(u.reshape(-1, u.shape[2]), np.tile(units, len(u)), rng)
     return rows.reshape(len(u), -1, rows.shape[1])
 

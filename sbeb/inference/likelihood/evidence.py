@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbeb.errors import FitError, InputError, SimulationWarning, warn
-from sbeb.inference.likelihood.families import Normals
-from sbeb.inference.likelihood.loop import RowModelError
-from sbeb.inference.likelihood.refit import refit_on_rows
+from sbeb.inference.likelihood.engine import LikelihoodEngine, density_of
+from sbeb.inference.likelihood.learner import UnlearnableError
+from sbeb.inference.likelihood.loop import PilotIsBetterError
+from sbeb.inference.likelihood.refit import refit
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
@@ -35,33 +36,36 @@ class Identity:
 
 def likelihood_of(state: FitState) -> Likelihood:
     """A fit that has no row model gets one here, which then finds its own maximum."""
-    if len(state.records) == 1:
+    if not state.population.is_learned:
         raise InputError("compare() needs a learned population, and a fit with rounds=0 has none.")
     identity = Identity.of(state)
-    fitted = state if state.rows is not None else _on_rows(state)
-    assert fitted.rows is not None
-    assert fitted.density is not None
-    logs = fitted.unit_posteriors.log_likelihoods.copy()
+    fitted = state if state.engine.has_likelihood else _with_row_model(state)
+    assert isinstance(fitted.engine, LikelihoodEngine)
+    logs = np.array(fitted.unit_posteriors.log_likelihoods)
     logs[state.outliers] = np.nan
     # The population has settled by then, so what still moves the likelihood is the training.
     late = [record["log_likelihood"] for record in fitted.records[:-1]]
     late = late[-max(round(LATE_SHARE * len(late)), 2) :]
-    error = float(np.std(late) * len(state.posteriors.units))
-    terms = fitted.density.size - (len(fitted.density.weights) > 1)
-    measured = sum(isinstance(family, Normals) for family in fitted.rows.coding.families)
-    return Likelihood(identity.units, identity.checksums, logs.tolist(), terms, error, measured > 0)
+    error = float(np.std(late) * len(state.population.units))
+    density = density_of(fitted.population)
+    terms = density.size if density.is_normal else density.size - 1  # the weights sum to 1
+    families = fitted.engine.row_model.network.encoding.families
+    has_densities = any(family.is_continuous for family in families)
+    return Likelihood(
+        identity.units, identity.checksums, logs.tolist(), terms, error, has_densities
+    )
 
 
-def _on_rows(state: FitState) -> FitState:
-    state.require_code("compare()", simulator=True)
+def _with_row_model(state: FitState) -> FitState:
+    state.engine.require_code("compare()", simulator=True)
     try:
-        return refit_on_rows(state, as_table(state.model, "compare()"), 0, rounds=Settings().rounds)
-    except RowModelError as error:
-        if error.state is None:
-            raise FitError(
-                "No likelihood can be learned for this simulator: it has no noise, or most of its "
-                "runs fail. So its fit cannot be compared."
-            ) from None
+        return refit(state, as_table(state.model, "compare()"), 0, rounds=Settings().rounds)
+    except UnlearnableError:
+        raise FitError(
+            "No likelihood can be learned for this simulator: it has no noise, or most of its "
+            "runs fail. So its fit cannot be compared."
+        ) from None
+    except PilotIsBetterError as error:
         warn(
             "The learned likelihood misses part of what these data say of the parameters, so it "
             "is too low by an amount that se does not show. Trust only large differences.",

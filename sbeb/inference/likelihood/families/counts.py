@@ -1,0 +1,193 @@
+"""Counts: binomial, Poisson and negative binomial."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy import special
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from sbeb.arrays import Array, Rng
+from sbeb.inference.likelihood.families.family import Family, Limit, compressed
+from sbeb.inference.likelihood.families.replicated_cells import ReplicatedCells, fits
+
+LARGEST_LOG_MEAN = 40
+LOG_SIZE_RANGE = (-10, 14)
+
+
+@dataclass(frozen=True)
+class Binomial(Family):
+    """Its number of trials is an input. The output is the log odds of a success."""
+
+    trials: Limit
+
+    name = "binomial"
+    priority = 10
+
+    @classmethod
+    def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
+        if not cells.are_counts:
+            return None
+        for limit in cls._possible_trials(cells):
+            trials = limit.of(cells.x)
+            if not ((cells.y <= trials).all() and (trials == trials.round()).all()):
+                continue
+            chance = (cells.fitted(cells.y) / np.maximum(trials, 1)).clip(1e-4, 1 - 1e-4)
+            below = _binomial_cdf(cells.y - 1, trials, chance)
+            if fits(below, _binomial_cdf(cells.y, trials, chance), rng):
+                return cls(limit)
+        return None
+
+    @staticmethod
+    def _possible_trials(cells: ReplicatedCells) -> Iterator[Limit]:
+        return map(Limit, range(cells.x.shape[2]))
+
+    def code(self, y: Array, x: Array) -> Array:
+        trials = np.broadcast_to(self.trials.of(x), y.shape)
+        return np.stack([y.clip(0, trials), trials], axis=-1)
+
+    def log_prob(self, outputs: Tensor, first: Tensor, second: Tensor) -> Tensor:
+        # Less that of the best log odds, which keeps single precision enough for many trials.
+        best = torch.xlogy(first, first) + torch.xlogy(second - first, second - first)
+        odds = outputs[..., 0, :]
+        loss = first * softplus(-odds) + (second - first) * softplus(odds)
+        return torch.xlogy(second, second) - best - loss
+
+    def constant(self, y: Array, x: Array) -> Array:
+        successes, trials = np.moveaxis(self.code(y, x), -1, 0)
+        return np.asarray(_stirling(trials) - _stirling(successes) - _stirling(trials - successes))
+
+    def features(self, first: Tensor, second: Tensor) -> Tensor:
+        share = (first + 0.5) / (second + 1)
+        return torch.stack([share, share.logit()], dim=-1)
+
+    def cdf(self, outputs: Array, y: Array, x: Array) -> tuple[Array, Array]:
+        trials = self.trials.of(x)
+        chance = special.expit(outputs[:, 0])
+        return _binomial_cdf(y - 1, trials, chance), _binomial_cdf(y, trials, chance)
+
+    def sample(self, outputs: Array, x: Array, rng: Rng) -> Array:
+        trials = np.nan_to_num(self.trials.of(x)).astype(int)
+        return np.asarray(rng.binomial(trials, special.expit(outputs[:, 0])), float)
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        return np.asarray(y == y.round().clip(0, self.trials.of(x)))
+
+
+@dataclass(frozen=True)
+class ConstantBinomial(Binomial):
+    """Its number of trials is one constant. Counts that are far below it are Poisson too, so that
+    is tried first.
+    """
+
+    name = "constant_binomial"
+    priority = 40
+
+    @staticmethod
+    def _possible_trials(cells: ReplicatedCells) -> Iterator[Limit]:
+        """The greatest count, or what the variances imply."""
+        greatest = max(cells.levels[-1], cells.data.max(initial=0))
+        yield Limit(None, float(greatest))
+        mean = cells.y.mean(1)
+        implied = (mean**2).sum() / max((mean - cells.y.var(1, ddof=1)).sum(), 1e-9)
+        if greatest < implied < 10 * greatest:
+            yield Limit(None, float(np.round(implied)))
+
+
+@dataclass(frozen=True)
+class Counts(Family):
+    """Poisson, with log mean = centre + scale output. If `overdispersed`, it is negative binomial,
+    with log size = log_size_centre + a second output.
+    """
+
+    centre: float
+    scale: float
+    overdispersed: bool
+    log_size_centre: float = 1.0
+    linear_range: float = 8.0  # of its `features`
+
+    name = "counts"
+    priority = 30
+
+    @classmethod
+    def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
+        if not cells.are_counts:
+            return None
+        y = cells.y
+        mean = np.maximum(cells.fitted(y), 0.05 * y.mean(1, keepdims=True) + 1e-4)
+        dispersion = ((y - mean) ** 2 - mean).sum(1, keepdims=True)
+        dispersion /= (mean**2).sum(1, keepdims=True)
+        size = 1 / np.maximum(dispersion, 1e-3 / mean.mean(1, keepdims=True))
+        logs = np.log(np.r_[cells.data.clip(0), y[:, 0]] + 0.5)
+        for tried in (None, size):
+            if fits(_count_cdf(y - 1, mean, tried), _count_cdf(y, mean, tried), rng):
+                return cls(float(logs.mean()), float(max(logs.std(), 0.1)), tried is not None)
+        return None
+
+    @property
+    def outputs(self) -> int:
+        return 2 if self.overdispersed else 1
+
+    def code(self, y: Array, x: Array) -> Array:
+        y = y.clip(0, 1e15)
+        return np.stack([y, np.log(np.maximum(y, 1))], axis=-1)
+
+    def log_prob(self, outputs: Tensor, first: Tensor, second: Tensor) -> Tensor:
+        log_mean = (self.centre + self.scale * outputs[..., 0, :]).clamp(max=LARGEST_LOG_MEAN)
+        if not self.overdispersed:
+            gap = log_mean - second
+            return torch.where(first > 0, first * (gap - gap.expm1()), -log_mean.exp())
+        # These terms nearly cancel, so they need double precision.
+        y = first.double()
+        log_size = (outputs[..., 1, :] + self.log_size_centre).clamp(*LOG_SIZE_RANGE).double()
+        size = log_size.exp()
+        odds = log_mean - log_size
+        ways = (y + size).lgamma() - size.lgamma() - (y + 1).lgamma()
+        return (ways + y * odds - (y + size) * softplus(odds, threshold=40)).float()
+
+    def constant(self, y: Array, x: Array) -> Array:
+        return np.zeros(y.shape) if self.overdispersed else -_stirling(y.clip(0))
+
+    def features(self, first: Tensor, second: Tensor) -> Tensor:
+        logged = ((first + 0.5).log() - self.centre) / self.scale
+        plain = first / math.exp(self.centre + self.scale)
+        return compressed(torch.stack([logged, plain], dim=-1), self.linear_range)
+
+    def cdf(self, outputs: Array, y: Array, x: Array) -> tuple[Array, Array]:
+        mean, size = self._mean_and_size(outputs)
+        return _count_cdf(y - 1, mean, size), _count_cdf(y, mean, size)
+
+    def sample(self, outputs: Array, x: Array, rng: Rng) -> Array:
+        mean, size = self._mean_and_size(outputs)
+        if size is not None:
+            mean = rng.gamma(size, mean / size)
+        return np.asarray(rng.poisson(mean.clip(max=1e18)), float)
+
+    def can_be(self, y: Array, x: Array) -> Array:
+        return np.asarray(y == y.round().clip(0))
+
+    def _mean_and_size(self, outputs: Array) -> tuple[Array, Array | None]:
+        mean = np.exp((self.centre + self.scale * outputs[:, 0]).clip(max=LARGEST_LOG_MEAN))
+        if not self.overdispersed:
+            return mean, None
+        return mean, np.exp((outputs[:, 1] + self.log_size_centre).clip(*LOG_SIZE_RANGE))
+
+
+def _binomial_cdf(y: Array, trials: Array, chance: Array) -> Array:
+    inside = special.betainc(np.maximum(trials - y, 1), np.maximum(y + 1, 1), 1 - chance)
+    return np.where(y < 0, 0, np.where(y >= trials, 1, inside))
+
+
+def _count_cdf(y: Array, mean: Array, size: Array | None) -> Array:
+    """Poisson if there is no `size`."""
+    if size is None:
+        return np.where(y < 0, 0, special.pdtr(y.clip(0), mean))
+    return np.where(y < 0, 0, special.betainc(size, y.clip(0) + 1, size / (size + mean)))
+
+
+def _stirling(n: Array) -> Array:
+    """log n! - n log n + n."""
+    return np.asarray(special.gammaln(n + 1) - special.xlogy(n, n) + n)

@@ -1,0 +1,95 @@
+"""How a saved fit holds the units' data and their encoder."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from sbeb.inference.data.array_data import ArrayData
+from sbeb.inference.data.interface import Data
+from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.model.model import Encoder
+from sbeb.inference.npe.gaps import Filler
+from sbeb.inference.npe.local_encoder import Emulators, LocalEncoder
+from sbeb.inference.npe.pooling import Pooling, PoolingArchitecture, TableEncoder
+from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.structure import Structure
+from sbeb.inference.storage.contents import Contents
+
+
+def put_data(contents: Contents, data: Data) -> None:
+    header = contents.header
+    arrays = contents.arrays
+    header["units"] = [u if isinstance(u, str | int | float) else str(u) for u in data.labels]
+    header["notes"] = data.notes
+    if data.is_whole:
+        arrays["observed"] = data.observed
+    if data.inputs is not None:
+        arrays["inputs"] = data.inputs
+    if isinstance(data, TableData):
+        header["layout"] = asdict(data.layout)
+        header["width"] = data.width
+        arrays["lengths"] = data.lengths
+    elif isinstance(data, ArrayData):
+        header["columns"] = data.columns
+        header["input_columns"] = data.input_columns
+        header["unit_shape"] = data.observed.shape[1:]
+
+
+def data_of(contents: Contents) -> Data:
+    header = contents.header
+    arrays = contents.arrays
+    labels = header.get("units", list(range(len(arrays["features"]))))
+    if "layout" in header:
+        # Format version 2 lacks the inputs' levels.
+        layout = Layout(**header["layout"]).with_levels(arrays["inputs"], {})
+        notes = tuple(header.get("notes", ()))
+        observed = arrays["observed"]
+        inputs = arrays["inputs"]
+        return TableData(
+            layout, labels, arrays["lengths"], observed, inputs, header["width"], notes
+        )
+    shape = (len(labels), *header["unit_shape"])
+    is_whole = "observed" in arrays or not header["summarised"]
+    if "observed" in arrays:
+        observed = arrays["observed"]
+    elif is_whole:  # they are its first features
+        observed = arrays["features"][:, : np.prod(shape[1:], dtype=int)].reshape(shape)
+    else:
+        observed = np.zeros(shape)
+    return ArrayData(
+        observed, arrays.get("inputs"), labels, header["columns"], header["input_columns"], is_whole
+    )
+
+
+def put_encoder(contents: Contents, encoder: Encoder | None) -> None:
+    if isinstance(encoder, Filler):
+        contents.put("filler", asdict(encoder))
+    if isinstance(encoder, TableEncoder):
+        pooling = asdict(encoder.pooling)
+        contents.header["architecture"]["pooling"] = pooling.pop("architecture")
+        contents.put("pooling", pooling)
+    if isinstance(encoder, LocalEncoder):
+        rough = encoder.rough
+        contents.header["local_simulations"] = encoder.simulations
+        contents.put("local", asdict(encoder.emulators))
+        contents.put(
+            "rough", {"mean": rough.means[0], "root": rough.factors[0], "effects": rough.effects}
+        )
+
+
+def encoder_of(contents: Contents, structure: Structure) -> Encoder | None:
+    header = contents.header
+    if contents.within("filler"):
+        return Filler(**contents.within("filler"))
+    if not contents.within("pooling"):
+        return None
+    columns = header["layout"]["observed"]
+    architecture = PoolingArchitecture(**header["architecture"]["pooling"])
+    pooling = Pooling(architecture, **contents.within("pooling"))
+    if not contents.within("local"):
+        return TableEncoder(columns, pooling)
+    own = contents.within("rough")
+    rough = NormalMixture.single(structure, own["mean"], own["root"], own["effects"])
+    emulators = Emulators(**contents.within("local"))
+    return LocalEncoder(columns, pooling, emulators, header["local_simulations"], rough)
