@@ -5,6 +5,10 @@ methods: [sbeb_plus]
 seeds: [0, 1, 2]
 settings: {}
 variants: {}
+sweep: grid
+portable: true
+stand_ins: {}
+show_costs: false
 orthodont:
   file: examples/gallery/orthodont.py
   data: data/gallery_orthodont.csv
