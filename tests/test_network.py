@@ -60,7 +60,8 @@ def test_the_written_out_gradient_is_autograds(family, dimension, layers, skip):
     rng = np.random.default_rng(0)
     objective = GaussianObjective(Network(3, dimension, settings))
     objective.weights[:] = rng.normal(0, 0.3, len(objective.weights))
-    objective.layers[-1][2][dimension] = 3  # so that one log SD is clamped for part of the batch
+    # So that one log SD is clamped for part of the batch.
+    objective.layers[-1].bias.value[dimension] = 3
     data = [rng.standard_normal((50, size), dtype=np.float32) for size in (dimension, 3)]
     loss, gradient = objective.loss_and_gradient(*data)
     expected_loss, expected = Objective.loss_and_gradient(objective, *data)

@@ -16,11 +16,17 @@ from sbeb.core.settings import ResolvedLoopSettings
 
 # The first round starts from nothing and the last is the result, so they train in three stages
 # of falling learning rate, each up to three times as long as an ordinary round.
-LONG_ROUND_RATES, LONG_STAGE_FACTOR = (1.0, 0.3, 0.1), 3
+LONG_ROUND_RATES = (1.0, 0.3, 0.1)
+LONG_STAGE_FACTOR = 3
 SOAP_PATIENCE = 0.75  # as a share of Adam's: it finds what there is to gain sooner
 LARGE_NETWORK = 20_000  # weights. Above this, SOAP's dearer steps do not pay for their time.
 
-Data = tuple[Array, Array]  # standardised parameters (B, d) and features (B, k)
+
+class Data(NamedTuple):
+    """Standardised simulations."""
+
+    parameters: Array  # (B, d)
+    features: Array  # (B, k)
 
 
 class Outcome(NamedTuple):
@@ -29,40 +35,64 @@ class Outcome(NamedTuple):
     validation_loss: float
 
 
+class _Schedule(NamedTuple):
+    rates: list[float]  # the learning rate of each stage
+    checks: int  # the most checks of the validation loss in a stage
+    steps_a_check: int
+    patience: int  # a stage ends after this many checks in a row with no gain
+
+
 class Descent:
     """`weights` is one flat vector. Writing to it changes the network."""
 
     def __init__(self, network: Network, settings: ResolvedLoopSettings, rng: Rng) -> None:
-        self.settings, self.rng, self.objective = settings, rng, objective_for(network)
-        self.weights, self.initial_weights = self.objective.weights, self.objective.weights.copy()
+        self.settings = settings
+        self.rng = rng
+        self.objective = objective_for(network)
+        self.weights = self.objective.weights
+        self.initial_weights = self.weights.copy()
         self.is_large = len(self.weights) > LARGE_NETWORK
         self.optimiser = self._new_optimiser()
 
     def run(self, training: Data, validation: Data, round_: int, anew: bool) -> Outcome:
         """Leaves the weights that validate best in place. `anew` starts from the initial ones."""
-        settings, budget = self.settings, self.settings.steps
         if anew:
-            self.weights[:], self.optimiser = self.initial_weights, self._new_optimiser()
-        is_long = anew or round_ == settings.rounds
-        steps_a_check = min(budget, int(np.clip(budget // 20, 10, 50)))
-        checks = budget // steps_a_check * (LONG_STAGE_FACTOR if is_long else 1)
-        patience = settings.patience * (2 if anew else 1)
-        if isinstance(self.optimiser, Soap) and round_:
-            patience = math.ceil(SOAP_PATIENCE * patience)
-        batches = _batches(training, settings.batch_size, self.rng)
-        best, best_losses, steps = self.weights.copy(), (math.inf, math.inf), 0
-        for factor in LONG_ROUND_RATES if is_long else (1.0,):
-            rate, misses = factor * settings.learning_rate, 0
-            for _ in range(checks):
-                average, loss = self._averaged_steps(islice(batches, steps_a_check), rate)
+            self.weights[:] = self.initial_weights
+            self.optimiser = self._new_optimiser()
+        schedule = self._schedule(round_, anew)
+        batches = _batches(training, self.settings.batch_size, self.rng)
+        best_weights = self.weights.copy()
+        best = Outcome(steps=0, loss=math.inf, validation_loss=math.inf)
+        steps = 0
+        for rate in schedule.rates:
+            misses = 0
+            for _ in range(schedule.checks):
+                average, loss = self._averaged_steps(islice(batches, schedule.steps_a_check), rate)
+                steps += schedule.steps_a_check
                 validation_loss = self._loss_at(average, validation)
-                steps, misses = steps + steps_a_check, misses + 1
-                if validation_loss < best_losses[1]:
-                    best, best_losses, misses = average, (loss, validation_loss), 0
-                if misses == patience:
+                if validation_loss < best.validation_loss:
+                    best_weights = average
+                    best = Outcome(steps, loss, validation_loss)
+                    misses = 0
+                else:
+                    misses += 1
+                if misses == schedule.patience:
                     break
-            self.weights[:] = best
-        return Outcome(steps, *best_losses)
+            self.weights[:] = best_weights
+        return Outcome(steps, best.loss, best.validation_loss)
+
+    def _schedule(self, round_: int, anew: bool) -> _Schedule:
+        settings = self.settings
+        steps_a_check = min(settings.steps, int(np.clip(settings.steps // 20, 10, 50)))
+        checks = settings.steps // steps_a_check
+        rates = [settings.learning_rate]
+        if anew or round_ == settings.rounds:
+            checks *= LONG_STAGE_FACTOR
+            rates = [factor * settings.learning_rate for factor in LONG_ROUND_RATES]
+        patience = 2 * settings.patience if anew else settings.patience
+        if isinstance(self.optimiser, Soap) and round_ > 0:
+            patience = math.ceil(SOAP_PATIENCE * patience)
+        return _Schedule(rates, checks, steps_a_check, patience)
 
     def _new_optimiser(self) -> Adam:
         kind = self.settings.optimiser
@@ -72,7 +102,8 @@ class Descent:
 
     def _averaged_steps(self, batches: Iterable[Data], rate: float) -> tuple[Array, float]:
         """The mean of the iterates, which is far less noisy than the last, and their mean loss."""
-        total, losses = np.zeros_like(self.weights), []
+        total = np.zeros_like(self.weights)
+        losses = []
         for batch in batches:
             loss, gradient = self.objective.loss_and_gradient(*batch)
             self.optimiser.step(gradient, rate)
@@ -90,7 +121,7 @@ class Descent:
 
 def _batches(data: Data, size: int, rng: Rng) -> Iterator[Data]:
     """Shuffled batches of near-equal size, without end."""
-    count = len(data[0])
+    count = len(data.parameters)
     while True:
         for rows in np.array_split(rng.permutation(count), math.ceil(count / size)):
-            yield data[0].take(rows, axis=0), data[1].take(rows, axis=0)
+            yield Data(data.parameters.take(rows, axis=0), data.features.take(rows, axis=0))

@@ -26,11 +26,13 @@ class Gaussians(nn.Module):
 
     def __init__(self, hidden: int, dimension: int, components: int, correlated: bool) -> None:
         super().__init__()
-        self.dimension, self.components = dimension, components
-        self.rows, self.columns = torch.triu_indices(
-            dimension, dimension, 1 if correlated else dimension
-        )
-        self.sizes = [dimension, dimension, len(self.rows), int(components > 1)]
+        self.dimension = dimension
+        self.components = components
+        # The places of U's free entries. An offset of d leaves none.
+        offset = 1 if correlated else dimension
+        self.rows, self.columns = torch.triu_indices(dimension, dimension, offset)
+        logits = 1 if components > 1 else 0
+        self.sizes = [dimension, dimension, len(self.rows), logits]  # of a component's outputs
         self.output = nn.Linear(hidden, components * sum(self.sizes))
         # Products with 0/1 matrices have a much cheaper gradient than indexing.
         self.register_buffer("take", torch.eye(dimension)[:, self.columns], persistent=False)
@@ -148,11 +150,13 @@ class Flow(Gaussians):
         """A flow has no sigma points, so it takes fixed draws with mean 0 and covariance I."""
         count = FLOW_NODES + 2 * self.dimension
         draws = torch.randn(count, self.dimension, generator=torch.Generator().manual_seed(0))
-        half = torch.linalg.qr(draws)[0] * math.sqrt(count)
+        half = torch.linalg.qr(draws).Q * math.sqrt(count)
         return torch.cat([half, -half])
 
 
 def make_family(name: str, hidden: int, dimension: int, components: int) -> Gaussians:
     if name == "flow":
         return Flow(hidden, dimension)
-    return Gaussians(hidden, dimension, components if name == "mixture" else 1, name != "diagonal")
+    if name == "mixture":
+        return Gaussians(hidden, dimension, components, correlated=True)
+    return Gaussians(hidden, dimension, components=1, correlated=name != "diagonal")

@@ -70,10 +70,13 @@ class Network(nn.Module):
 
     def forward(self, standard: Tensor) -> tuple[Tensor, Tensor | None]:
         """Standardised features (B, k) -> last hidden layer (B, h), shift of the mean (B, d)."""
-        hidden = standard = standard if self.embedding is None else self.embedding(standard)
+        if self.embedding is not None:
+            standard = self.embedding(standard)
+        hidden = standard
         for layer in self.layers:
             hidden = nn.functional.silu(layer(hidden))
-        return hidden, None if self.skip is None else standard @ self.skip
+        shift = None if self.skip is None else standard @ self.skip
+        return hidden, shift
 
     def loss(self, v: Tensor, standard: Tensor) -> Tensor:
         """The paper's objective, -(1/B) sum_b log q(v_b; s_b)."""
@@ -102,25 +105,38 @@ class Network(nn.Module):
         With `keep_function`, the first and last layers make up for the change, so that q is as it
         was and training can go on from there.
         """
-        u_mean, u_sd = torch.from_numpy(u.mean(0)), torch.from_numpy(u.std(0))
+        u_mean = torch.from_numpy(u.mean(0))
+        u_sd = torch.from_numpy(u.std(0))
         u_sd = torch.maximum(u_sd, 1e-13 * u_mean.abs()).clamp(min=1e-150)
-        mean, sd = self.feature_mean, self.feature_sd
+        feature_mean = self.feature_mean
+        feature_sd = self.feature_sd
         if self.embedding is None:
-            first = scaled.mean(0, dtype=float)
-            squares = np.einsum("bk,bk->k", scaled, scaled, dtype=float) - len(u) * first**2
-            sds = np.sqrt(squares.clip(0) / (len(u) - 1)).clip(SMALLEST_FEATURE_SD)
-            mean, sd = torch.from_numpy(first).float(), torch.from_numpy(sds).float()
+            feature_mean, feature_sd = _mean_and_sd(scaled)
         if keep_function:
-            stretch, move = sd / self.feature_sd, (mean - self.feature_mean) / self.feature_sd
-            scale, offset = (self.u_sd / u_sd).float(), ((self.u_mean - u_mean) / u_sd).float()
-            weight, bias = self.layers[0].parameters()
-            bias.add_(weight @ move)
-            weight.mul_(stretch)
-            if self.skip is not None:
-                offset += (move @ self.skip) * scale
-                self.skip.mul_(stretch[:, None] * scale)
-            self.family.change_units(scale, offset)
-        self.feature_mean, self.feature_sd, self.u_mean, self.u_sd = mean, sd, u_mean, u_sd
+            self._compensate(feature_mean, feature_sd, u_mean, u_sd)
+        self.feature_mean = feature_mean
+        self.feature_sd = feature_sd
+        self.u_mean = u_mean
+        self.u_sd = u_sd
+
+    def _compensate(
+        self, feature_mean: Tensor, feature_sd: Tensor, u_mean: Tensor, u_sd: Tensor
+    ) -> None:
+        """Change the weights so that q stays the same under these new means and SDs.
+
+        The old s is stretch * the new s + move, and the new v is scale * the old v + offset.
+        """
+        stretch = feature_sd / self.feature_sd
+        move = (feature_mean - self.feature_mean) / self.feature_sd
+        scale = (self.u_sd / u_sd).float()
+        offset = ((self.u_mean - u_mean) / u_sd).float()
+        weight, bias = self.layers[0].parameters()
+        bias.add_(weight @ move)
+        weight.mul_(stretch)
+        if self.skip is not None:
+            offset += (move @ self.skip) * scale
+            self.skip.mul_(stretch[:, None] * scale)
+        self.family.change_units(scale, offset)
 
     @own_torch_defaults()
     @torch.no_grad()
@@ -130,9 +146,9 @@ class Network(nn.Module):
         draws = np.empty((count, len(scaled), len(self.u_mean)))
         rows = max(1, DRAWS_AT_ONCE // max(count, 10))
         for start in range(0, len(scaled), rows):
-            context = self(self.standard_features(scaled[start : start + rows]))
-            v = self.family.sample(count, context[0], context[1], generator)
-            u = self._unstandardised(self._within_range(v, context))
+            hidden, shift = self(self.standard_features(scaled[start : start + rows]))
+            v = self.family.sample(count, hidden, shift, generator)
+            u = self._unstandardised(self._within_range(v, hidden, shift))
             draws[:, start : start + rows] = u.swapaxes(0, 1)
         return draws
 
@@ -145,11 +161,11 @@ class Network(nn.Module):
     @torch.no_grad()
     def nodes(self, scaled: Array) -> tuple[Array, Array]:
         """(n, k) -> weights (n, S) on points u (n, S, d), to take expectations with."""
-        context = self(self.standard_features(scaled))
-        mass, v = self.family.nodes(*context)
+        hidden, shift = self(self.standard_features(scaled))
+        mass, v = self.family.nodes(hidden, shift)
         return mass.double().numpy(), self._unstandardised(v)
 
-    def _within_range(self, v: Tensor, context: tuple[Tensor, Tensor | None]) -> Tensor:
+    def _within_range(self, v: Tensor, hidden: Tensor, shift: Tensor | None) -> Tensor:
         """Keep draws v (n, S, d) near the training set's, or near their centre if that is beyond.
 
         Training does not hold back a mixture's component of slight weight. On a log scale, one of
@@ -157,9 +173,20 @@ class Network(nn.Module):
         """
         if self.trained_range is None:
             return v
-        centre, (low, high) = self.family.centre(*context)[:, None], self.trained_range
+        centre = self.family.centre(hidden, shift)[:, None]
+        low, high = self.trained_range
         low = torch.minimum(low - RANGE_MARGIN, centre - 3 * RANGE_MARGIN)
-        return v.clamp(low, torch.maximum(high + RANGE_MARGIN, centre + 3 * RANGE_MARGIN))
+        high = torch.maximum(high + RANGE_MARGIN, centre + 3 * RANGE_MARGIN)
+        return v.clamp(low, high)
 
     def _unstandardised(self, v: Tensor) -> Array:
         return (v.clamp(-TRUSTED_SDS, TRUSTED_SDS) * self.u_sd + self.u_mean).numpy()
+
+
+def _mean_and_sd(scaled: Array) -> tuple[Tensor, Tensor]:
+    """(B, k) -> (k,) each. The sums are in float64, with no copy of the features."""
+    count = len(scaled)
+    mean = scaled.mean(0, dtype=float)
+    squares = np.einsum("bk,bk->k", scaled, scaled, dtype=float) - count * mean**2
+    sd = np.sqrt(squares.clip(0) / (count - 1)).clip(SMALLEST_FEATURE_SD)
+    return torch.from_numpy(mean).float(), torch.from_numpy(sd).float()

@@ -30,7 +30,8 @@ class FeatureScaler:
     def from_data(cls, observed: Array, simulated: Array) -> Self:
         """Both are (rows, k). `simulated` gives the spread of columns constant in `observed`."""
         knee = np.array([_knee(column) for column in observed.T])
-        observed, simulated = _compress(observed, knee), _compress(simulated[:SAMPLE], knee)
+        observed = _compress(observed, knee)
+        simulated = _compress(simulated[:SAMPLE], knee)
         low, centre, high = np.quantile(observed, [0.1, 0.5, 0.9], axis=0)
         spread = (high - low) / 2.563  # the SD, for a Gaussian
         # Rounding error in a constant column is not spread.
@@ -39,7 +40,8 @@ class FeatureScaler:
             gaps = np.abs(rows - centre)
             for j in np.flatnonzero((spread <= noise) & (gaps > noise).any(axis=0)):
                 spread[j] = np.median(gaps[gaps[:, j] > noise[j], j])
-        return cls(knee, centre, np.where(spread > noise, spread, np.maximum(np.abs(centre), 1)))
+        spread = np.where(spread > noise, spread, np.maximum(np.abs(centre), 1))
+        return cls(knee, centre, spread)
 
     def covering(self, simulated: Array) -> Self:
         """Stretched, if need be, to have nine in ten of `simulated` within COVERED_SDS."""
@@ -61,7 +63,9 @@ class FeatureScaler:
                 scaled = _compress(features[start : start + step], self.knee) - self.centre
                 scaled /= LINEAR_RANGE * self.spread
             result[start : start + step] = scaled.clip(-1e6, 1e6, out=scaled)
-        return np.asarray(np.multiply(np.arcsinh(result, out=result), LINEAR_RANGE, out=result))
+        np.arcsinh(result, out=result)
+        result *= LINEAR_RANGE
+        return result
 
 
 def _knee(column: Array) -> float:

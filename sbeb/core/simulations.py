@@ -29,7 +29,8 @@ class Simulations:
     @classmethod
     def without_failures(cls, round_: int, u: Array, features: Array, units: Array) -> Self:
         valid = np.isfinite(features).all(axis=1)
-        kept, count = int(valid.sum()), len(u)
+        kept = int(valid.sum())
+        count = len(u)
         if kept < max(FEWEST_VALID, SMALLEST_VALID_SHARE * count):
             raise FitError(
                 f"In round {round_}, {count - kept} of {count} simulations were NaN or infinite, "
@@ -37,5 +38,7 @@ class Simulations:
                 "starting prior, that keep the parameters where the simulator works."
             )
         if kept < count:
-            u, features, units = u[valid], features[valid], units[valid]
+            u = u[valid]
+            features = features[valid]
+            units = units[valid]
         return cls(round_, u, features, units, np.flatnonzero(~valid))

@@ -18,7 +18,8 @@ from sbeb.errors import FitError
 
 LARGEST_VALIDATION_SET = 1000
 # Losses per standardised parameter. A network that ignores the data has 1.42.
-POOR_LOSS, DIVERGED_LOSS = 2.0, 1000.0
+POOR_LOSS = 2.0  # training starts anew
+DIVERGED_LOSS = 1000.0  # the fit stops
 FEWEST_ROUNDS_TO_REFIT = 10
 REFIT_SHARE_OF_ROUNDS = 0.7
 
@@ -30,6 +31,11 @@ class Trainer:
     to train in front of the network. `outliers` picks rows of the scaled features to leave out of
     the prior. With `limit_draws`, draws stay near the range of the parameters in training.
     """
+
+    # These need simulations, and so are set in round 0.
+    data_scaler: FeatureScaler  # by the observed units' spread
+    scaler: FeatureScaler  # that one, widened to cover this round's simulations
+    scaled: Array  # `features`, by `scaler`
 
     @own_torch_defaults()
     def __init__(
@@ -44,7 +50,8 @@ class Trainer:
     ) -> None:
         self.features = features
         self.settings = ResolvedLoopSettings.of(settings, dimension)
-        self.outliers, self.limit_draws = outliers, limit_draws
+        self.outliers = outliers
+        self.limit_draws = limit_draws
         self.units = np.arange(len(features))
         self.network = Network(features.shape[1], dimension, self.settings, embedding).eval()
         self.descent = Descent(self.network, self.settings, rng)
@@ -52,7 +59,9 @@ class Trainer:
 
     @own_torch_defaults()
     def train(self, pairs: Simulations) -> Posteriors:
-        self._rescale(pairs)
+        if pairs.round == 0:
+            self._start_scaling(pairs)
+        self._widen_scaling(pairs)
         training, validation = self._data(self._rounds_to_use(pairs), pairs.round)
         with np.errstate(all="ignore"):  # a loss that overflows is dealt with below
             outcome = self.minimise(training, validation, pairs.round)
@@ -64,58 +73,71 @@ class Trainer:
             )
         # The losses are of standardised parameters. This makes them -log q(u; x), in nats.
         log_volume = float(self.network.u_sd.log().sum())
-        losses = {"steps": outcome.steps, "loss": outcome.loss + log_volume}
-        losses["validation_loss"] = outcome.validation_loss + log_volume
+        losses = {
+            "steps": outcome.steps,
+            "loss": outcome.loss + log_volume,
+            "validation_loss": outcome.validation_loss + log_volume,
+        }
         network = copy.deepcopy(self.network)
         return Posteriors(network, self.scaler, self.features, self.scaled, self.units, losses)
 
     def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
         """Go on from the last weights. Start anew for `refit`, or if they end with a poor loss."""
-        descent, spent = self.descent, 0
+        descent = self.descent
+        discarded_steps = 0
         if self._is_refit(round_) and not descent.is_large:
-            old, optimiser = descent.weights.copy(), descent.optimiser
+            old_weights = descent.weights.copy()
+            old_optimiser = descent.optimiser
             old_loss = descent.objective.loss(*validation)
             outcome = descent.run(training, validation, round_, anew=True)
             if outcome.validation_loss < old_loss:
                 return outcome
-            descent.weights[:], descent.optimiser, spent = old, optimiser, outcome.steps
+            descent.weights[:] = old_weights
+            descent.optimiser = old_optimiser
+            discarded_steps += outcome.steps
         outcome = descent.run(training, validation, round_, anew=round_ == 0)
-        if round_ and not outcome.validation_loss < POOR_LOSS * validation[0].shape[1]:
-            spent += outcome.steps
+        dimension = validation.parameters.shape[1]
+        if round_ > 0 and not outcome.validation_loss < POOR_LOSS * dimension:
+            discarded_steps += outcome.steps
             outcome = descent.run(training, validation, round_, anew=True)
-        return outcome._replace(steps=spent + outcome.steps)
+        return outcome._replace(steps=discarded_steps + outcome.steps)
 
     def _is_refit(self, round_: int) -> bool:
-        return self.settings.refit and FEWEST_ROUNDS_TO_REFIT <= round_ == self.settings.rounds
+        is_last = round_ == self.settings.rounds
+        return self.settings.refit and is_last and round_ >= FEWEST_ROUNDS_TO_REFIT
 
-    def _rescale(self, pairs: Simulations) -> None:
-        """Scale features by the observed data's spread, widened while simulations lie far off."""
-        if pairs.round == 0:
-            self.scaler = self.data_scaler = FeatureScaler.from_data(self.features, pairs.features)
-            self.scaled = self.scaler(self.features)
-            if self.outliers is not None:
-                self.units = np.delete(self.units, self.outliers(self.scaled))
+    def _start_scaling(self, pairs: Simulations) -> None:
+        """Scale features by the observed data's spread, and find the outliers on that scale."""
+        self.data_scaler = FeatureScaler.from_data(self.features, pairs.features)
+        self.scaler = self.data_scaler
+        self.scaled = self.scaler(self.features)
+        if self.outliers is not None:
+            self.units = np.delete(self.units, self.outliers(self.scaled))
+
+    def _widen_scaling(self, pairs: Simulations) -> None:
+        """The scale is wider than the data's for as long as the simulations lie far off."""
         scaler = self.data_scaler.covering(pairs.features)
         if not np.array_equal(scaler.spread, self.scaler.spread):
             self.network.stretch_features(self.scaler.spread / scaler.spread)
-            self.scaler, self.scaled = scaler, scaler(self.features)
+            self.scaler = scaler
+            self.scaled = scaler(self.features)
 
     def _rounds_to_use(self, pairs: Simulations) -> list[Simulations]:
         """This round, and recent ones up to `memory` simulations.
 
         Early rounds had a worse prior, so at most the latest half are used, or 70% for `refit`.
         """
-        memory, t = self.settings.memory, pairs.round
+        memory = self.settings.memory
+        t = pairs.round
         most = 2 * memory if self.settings.refit else memory
         self.remembered = _latest([*self.remembered, pairs], int(REFIT_SHARE_OF_ROUNDS * t), most)
-        return self.remembered if self._is_refit(t) else _latest(self.remembered, t // 2, memory)
+        if self._is_refit(t):
+            return self.remembered
+        return _latest(self.remembered, t // 2, memory)
 
     def _data(self, rounds: list[Simulations], round_: int) -> tuple[Data, Data]:
-        """Standardised sets for training and for validation, which has each round's first tenth."""
-        sizes = [len(pairs.u) for pairs in rounds]
-        is_held = np.concatenate(
-            [np.arange(size) < min(math.ceil(size / 10), LARGEST_VALIDATION_SET) for size in sizes]
-        )
+        """Standardised sets for training and for validation."""
+        is_held = held_out(rounds)
         u = np.concatenate([pairs.u for pairs in rounds])
         scaled = np.concatenate([self._scaled(pairs) for pairs in rounds])
         self.network.standardise(u, scaled, keep_function=round_ > 0)
@@ -123,7 +145,7 @@ class Trainer:
         s = self.descent.objective.compressed(self.network.standard_features(scaled).numpy())
         if self.limit_draws:
             self.network.trained_range = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
-        return (v[~is_held], s[~is_held]), (v[is_held], s[is_held])
+        return Data(v[~is_held], s[~is_held]), Data(v[is_held], s[is_held])
 
     def _scaled(self, pairs: Simulations) -> Array:
         """A unit's known inputs may be most of its features, and those are scaled already."""
@@ -132,6 +154,15 @@ class Trainer:
         scaled = self.scaled.take(pairs.units, axis=0, mode="clip")
         scaled[:, simulated] = self.scaler.of_columns(simulated)(pairs.features[:, simulated])
         return scaled
+
+
+def held_out(rounds: list[Simulations]) -> Array:
+    """Whether each simulation of `rounds` is for validation, as each round's first tenth is."""
+    masks = []
+    for pairs in rounds:
+        size = len(pairs.u)
+        masks.append(np.arange(size) < min(math.ceil(size / 10), LARGEST_VALIDATION_SET))
+    return np.concatenate(masks)
 
 
 def _latest(rounds: list[Simulations], count: int, simulations: int) -> list[Simulations]:

@@ -19,7 +19,8 @@ class Adam:
 
     def __init__(self, weights: Array) -> None:
         self.weights = weights
-        self.first, self.second = np.zeros_like(weights), np.zeros_like(weights)
+        self.first_moment = np.zeros_like(weights)
+        self.second_moment = np.zeros_like(weights)
         self.steps = 0
 
     def step(self, gradient: Array, learning_rate: float) -> None:
@@ -33,22 +34,23 @@ class Adam:
 
     def arrays(self) -> list[Array]:
         """All that it remembers from step to step, but for the count."""
-        return [self.first, self.second]
+        return [self.first_moment, self.second_moment]
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         """size m / (sqrt(v) + 1e-8), where m and v are running means of g and g^2."""
+        beta1, beta2 = BETAS
         self.steps += 1
         # All in two arrays, which then stay in the processor's cache.
-        work = gradient - self.first
-        work *= 1 - BETAS[0]
-        self.first += work
+        work = gradient - self.first_moment
+        work *= 1 - beta1
+        self.first_moment += work
         np.square(gradient, out=work)
-        work -= self.second
-        work *= 1 - BETAS[1]
-        self.second += work
-        np.sqrt(self.second, out=work)
+        work -= self.second_moment
+        work *= 1 - beta2
+        self.second_moment += work
+        np.sqrt(self.second_moment, out=work)
         work += 1e-8
-        size = learning_rate * math.sqrt(1 - BETAS[1] ** self.steps) / (1 - BETAS[0] ** self.steps)
-        change: Array = size * self.first
+        size = learning_rate * math.sqrt(1 - beta2**self.steps) / (1 - beta1**self.steps)
+        change: Array = size * self.first_moment
         change /= work
         return change

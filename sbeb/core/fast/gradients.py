@@ -1,6 +1,7 @@
 """The training loss and its gradient, as functions of one flat vector of weights."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +11,7 @@ from sbeb.arrays import Array
 from sbeb.core.families import LOG_SD_RANGE, Gaussians
 from sbeb.core.network import Network
 
-LOW_RANK = 96
+LOW_RANK = 96  # features are compressed if they span fewer dimensions than this
 
 
 class Objective:
@@ -41,6 +42,18 @@ class Objective:
         return loss.item(), torch.cat([g.reshape(-1) for g in gradients]).numpy()
 
 
+class _Parameter(NamedTuple):
+    """Views into the flat vectors of weights and of their gradient."""
+
+    value: Array
+    gradient: Array
+
+
+class _Linear(NamedTuple):
+    weight: _Parameter
+    bias: _Parameter
+
+
 class GaussianObjective(Objective):
     """The same numbers for a perceptron with a Gaussian family, with the chain rule written out.
 
@@ -53,16 +66,19 @@ class GaussianObjective(Objective):
         self.gradient = np.zeros_like(self.weights)
         parts = np.split(self.gradient, np.cumsum([p.numel() for p in self.parameters]))
         views = {
-            id(p): (p.detach().numpy(), part.reshape(p.shape))
+            id(p): _Parameter(p.detach().numpy(), part.reshape(p.shape))
             for p, part in zip(self.parameters, parts, strict=False)
         }
         family = network.family
         linear = [*network.layers, family.output]
-        self.layers = [(*views[id(layer.weight)], *views[id(layer.bias)]) for layer in linear]
-        self.skip, self.basis = views.get(id(network.skip)), np.zeros((0, 0), np.float32)
-        self.components, self.dimension = family.components, family.dimension
+        self.layers = [_Linear(views[id(layer.weight)], views[id(layer.bias)]) for layer in linear]
+        self.skip = views.get(id(network.skip))
+        self.basis = np.zeros((0, 0), np.float32)
+        self.components = family.components
+        self.dimension = family.dimension
         self.rows, self.columns = family.rows.numpy(), family.columns.numpy()
-        self.sum_by_row, self.sum_by_column = family.put.numpy().T, family.take.numpy()
+        self.sum_by_row = family.put.numpy().T
+        self.sum_by_column = family.take.numpy()
 
     def compressed(self, features: Array) -> Array:
         """Hundreds of features may span few dimensions, as the menus of a few questionnaires do.
@@ -75,36 +91,46 @@ class GaussianObjective(Objective):
         values, axes = np.linalg.eigh(sketch @ sketch.T)
         real = values > 1e-11 * values[-1]  # the rest is rounding error
         self.basis = ((axes[:, real] / np.sqrt(values[real])).T @ sketch).astype(np.float32)
-        return features if real.all() or not real.any() else features @ self.basis.T
+        if real.all() or not real.any():
+            return features
+        return np.asarray(features @ self.basis.T)
 
     def loss(self, v: Array, s: Array) -> float:
-        return self._head(v, s, self._forward(s)[0])[0]
+        output, _, _ = self._forward(s)
+        loss, _ = self._head(v, s, output)
+        return loss
 
     def loss_and_gradient(self, v: Array, s: Array) -> tuple[float, Array]:
         output, inputs, gates = self._forward(s)
         loss, delta = self._head(v, s, output)
         if self.skip is not None:
-            np.matmul(s.T, delta[:, : self.dimension].sum(0).T, out=self.skip[1])
-        delta, ones = delta.reshape(-1, len(v)), np.ones(len(v), np.float32)
-        for weight, weight_gradient, _, bias_gradient in reversed(self.layers):
+            np.matmul(s.T, delta[:, : self.dimension].sum(0).T, out=self.skip.gradient)
+        delta = delta.reshape(-1, len(v))
+        ones = np.ones(len(v), np.float32)
+        for weight, bias in reversed(self.layers):
             below = inputs.pop()
-            is_whole = len(below) == weight.shape[1]
-            left, right = (delta, below.T) if is_whole else (delta @ s, self.basis)
-            np.matmul(left, right, out=weight_gradient)
-            np.matmul(delta, ones, out=bias_gradient)
+            if len(below) == weight.value.shape[1]:
+                np.matmul(delta, below.T, out=weight.gradient)
+            else:  # the features are compressed
+                np.matmul(delta @ s, self.basis, out=weight.gradient)
+            np.matmul(delta, ones, out=bias.gradient)
             if gates:
                 gate = gates.pop()
-                delta = weight.T @ delta
+                delta = weight.value.T @ delta
                 delta *= gate + below * (1 - gate)  # the slope of a sigmoid(a)
         return loss, self.gradient
 
     def _forward(self, s: Array) -> tuple[Array, list[Array], list[Array]]:
         """The last layer's output, each layer's input, and each hidden layer's sigmoid."""
-        inputs, gates = [s.T], []
-        for number, (weight, _, bias, _) in enumerate(self.layers, 1):
-            is_whole = len(inputs[-1]) == weight.shape[1]
-            output = (weight if is_whole else weight @ self.basis.T) @ inputs[-1]
-            output += bias[:, None]
+        inputs = [s.T]
+        gates = []
+        for number, (weight, bias) in enumerate(self.layers, 1):
+            below = inputs[-1]
+            if len(below) == weight.value.shape[1]:
+                output = weight.value @ below
+            else:  # the features are compressed
+                output = (weight.value @ self.basis.T) @ below
+            output += bias.value[:, None]
             if number < len(self.layers):
                 gate = np.exp(-output)
                 gate += 1
@@ -118,13 +144,16 @@ class GaussianObjective(Objective):
         With r = (v - m) / sd and w = U r, a component's loss is |w|^2 / 2 + sum log sd. Each
         component's gradient is weighted by its responsibility for the point.
         """
-        d, pairs = self.dimension, len(self.rows)
+        d = self.dimension
+        pairs = len(self.rows)
         output = output.reshape(self.components, -1, len(v))
-        raw_log_sd, upper = output[:, d : 2 * d], output[:, 2 * d : 2 * d + pairs]
+        raw_log_sd = output[:, d : 2 * d]
+        upper = output[:, 2 * d : 2 * d + pairs]
         log_sd = raw_log_sd.clip(*LOG_SD_RANGE)
         precision = np.exp(-log_sd)
-        target = v if self.skip is None else v - s @ self.skip[0]
-        white = r = (target.T - output[:, :d]) * precision
+        target = v if self.skip is None else v - s @ self.skip.value
+        r = (target.T - output[:, :d]) * precision
+        white = r
         if pairs:
             paired = r[:, self.columns]
             white = r + self.sum_by_row @ (upper * paired)

@@ -12,8 +12,8 @@ from sbeb.core.fast.adam import Adam
 
 STEPS_BETWEEN_BASES = 80
 STEPS_BETWEEN_SAMPLES = 4
-FIRST_BASES = 10  # the step
-MEMORY = 0.97
+STEP_OF_FIRST_BASES = 10  # the first that rest on more than one gradient
+MEMORY = 0.97  # the decay of the running sums of GG' and G'G
 LARGEST_ROTATED_SIDE = 300
 
 
@@ -38,10 +38,10 @@ class Soap(Adam):
         for layer in self.layers:
             if self.steps % STEPS_BETWEEN_SAMPLES == 0:
                 layer.observe(gradient)
-            if self.steps % STEPS_BETWEEN_BASES == 0 or self.steps == FIRST_BASES:
-                layer.rotate_back(self.first)
+            if self.steps % STEPS_BETWEEN_BASES == 0 or self.steps == STEP_OF_FIRST_BASES:
+                layer.rotate_back(self.first_moment)
                 layer.renew_bases()
-                layer.rotate(self.first)
+                layer.rotate(self.first_moment)
             layer.rotate(gradient)
         change = super()._change(gradient, learning_rate)
         for layer in self.layers:
@@ -53,7 +53,8 @@ class _Layer:
     """Rotates one matrix G of a flat vector, in place, to the eigenvectors of E GG' and E G'G."""
 
     def __init__(self, where: slice, shape: tuple[int, ...]) -> None:
-        self.where, self.shape = where, shape
+        self.where = where
+        self.shape = shape
         self.products = [np.zeros((side, side), np.float32) for side in shape]
         self.left, self.right = (np.eye(side, dtype=np.float32) for side in shape)
 
@@ -64,7 +65,7 @@ class _Layer:
             product += factor @ factor.T
 
     def renew_bases(self) -> None:
-        self.left, self.right = (np.linalg.eigh(product)[1] for product in self.products)
+        self.left, self.right = (np.linalg.eigh(product).eigenvectors for product in self.products)
 
     def rotate(self, flat: Array) -> None:
         matrix = flat[self.where].reshape(self.shape)
