@@ -32,23 +32,34 @@ def _counts(means: Array, sizes: Array, seed: np.uint64) -> Array:
         z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         return (float(np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12))) + 0.5) * 2.0**-52
 
-    counts, used = means.copy(), 0
+    counts = means.copy()
+    used = 0
     # Gamma draws by Marsaglia and Tsang (2000), from normals by Leva's ratio of uniforms (1992).
     for i, size in enumerate(sizes):
-        d = size + (size < 1) - 1 / 3
+        # A size below 1 draws from Gamma(size + 1), and multiplies by uniform^(1 / size).
+        shape = size + 1 if size < 1 else size
+        d = shape - 1 / 3
         while counts[i] > 0:
             used += 4
-            u, v = uniform(used - 3), 1.7156 * (uniform(used - 2) - 0.5)
-            x, y = u - 0.449871, abs(v) + 0.386595
+            u = uniform(used - 3)
+            v = 1.7156 * (uniform(used - 2) - 0.5)
+            x = u - 0.449871
+            y = abs(v) + 0.386595
             q = x * x + y * (0.196 * y - 0.25472 * x)
             if q > 0.27597 and (q > 0.27846 or v * v > -4 * u * u * math.log(u)):
                 continue
-            square, cube, u = (v / u) ** 2, (1 + v / u / math.sqrt(9 * d)) ** 3, uniform(used - 1)
+            normal = v / u
+            square = normal**2
+            cube = (1 + normal / math.sqrt(9 * d)) ** 3
+            u = uniform(used - 1)
             if cube > 0 and (
                 u < 1 - 0.0331 * square**2
                 or math.log(u) < square / 2 + d * (1 - cube + math.log(cube))
             ):
-                counts[i] *= d * cube / size * (uniform(used) ** (1 / size) if size < 1 else 1.0)
+                factor = d * cube / size
+                if size < 1:
+                    factor *= uniform(used) ** (1 / size)
+                counts[i] *= factor
                 break
     # Poisson draws by inversion or, from a mean of 10, by Hoermann's transformed rejection (1993).
     for i, mean in enumerate(counts):
@@ -56,18 +67,19 @@ def _counts(means: Array, sizes: Array, seed: np.uint64) -> Array:
         if 0 < mean < 10:
             used += 1
             left = uniform(used)
-            chance = math.exp(-mean) if left > 1 - mean else 1.0  # or else k is surely 0
-            left -= chance
-            while left > 0 and chance > 0:
+            probability = math.exp(-mean) if left > 1 - mean else 1.0  # or else k is surely 0
+            left -= probability
+            while left > 0 and probability > 0:
                 k += 1
-                chance *= mean / k
-                left -= chance
+                probability *= mean / k
+                left -= probability
         elif mean >= 10:
             b = 0.931 + 2.53 * math.sqrt(mean)
             a = 0.02483 * b - 0.059
             while True:
                 used += 2
-                u, v = uniform(used - 1) - 0.5, uniform(used)
+                u = uniform(used - 1) - 0.5
+                v = uniform(used)
                 edge = 0.5 - abs(u)
                 k = np.floor((2 * a / edge + b) * u + mean + 0.43)
                 if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
@@ -75,12 +87,12 @@ def _counts(means: Array, sizes: Array, seed: np.uint64) -> Array:
                 if k >= 0 and (edge >= 0.013 or v <= edge):
                     hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
                     if k < 10:
-                        log_chance = k * math.log(mean) - mean - math.lgamma(k + 1)
+                        log_prob = k * math.log(mean) - mean - math.lgamma(k + 1)
                     else:  # by Stirling's series, which is exact to 1e-8 here
                         hat *= math.sqrt(2 * math.pi * k)
-                        log_chance = k * math.log(mean / k) + k - mean
-                        log_chance -= (1 - 1 / (30 * k * k)) / (12 * k)
-                    if math.log(hat) <= log_chance:
+                        log_prob = k * math.log(mean / k) + k - mean
+                        log_prob -= (1 - 1 / (30 * k * k)) / (12 * k)
+                    if math.log(hat) <= log_prob:
                         break
         counts[i] = k
     return counts

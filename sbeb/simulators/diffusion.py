@@ -21,15 +21,19 @@ def trials(natural: Array, strength: Array, step: float, rng: Rng) -> Array:
 @compiled
 def _walk(natural: Array, strength: Array, step: float, rng: Rng) -> Array:
     out = np.full((strength.shape[0], strength.shape[1], 2), np.nan)
-    spread, most = np.sqrt(step), int(DEADLINE / step)
+    spread = np.sqrt(step)
+    most_steps = int(DEADLINE / step)
     for b in range(len(natural)):
         drift, boundary, delay = natural[b]
         for t in range(strength.shape[1]):
             if np.isnan(strength[b, t]):
                 continue
-            gain, evidence, steps = drift * strength[b, t] * step, 0.0, 0
-            while abs(evidence) < boundary / 2 and steps < most:
+            gain = drift * strength[b, t] * step
+            evidence = 0.0
+            steps = 0
+            while abs(evidence) < boundary / 2 and steps < most_steps:
                 evidence += gain + spread * rng.standard_normal()
                 steps += 1
-            out[b, t, 0], out[b, t, 1] = delay + (steps - rng.random()) * step, evidence > 0
+            out[b, t, 0] = delay + (steps - rng.random()) * step
+            out[b, t, 1] = evidence > 0
     return out

@@ -11,7 +11,8 @@ def concentration(clearance: Array, volume: Array, time: Array, dose: Array) -> 
     `clearance` and `volume` are (B,); `time` and `dose` are (B, T), with NaN where there is none.
     """
     decay = np.exp(-(clearance / volume)[:, None] * np.diff(time, axis=1))
-    amount, given = np.zeros(time.shape), np.nan_to_num(dose)
+    amount = np.zeros(time.shape)
+    given = np.nan_to_num(dose)
     for t in range(1, time.shape[1]):
         amount[:, t] = (amount[:, t - 1] + given[:, t - 1]) * decay[:, t - 1]
     return np.asarray(amount / volume[:, None])

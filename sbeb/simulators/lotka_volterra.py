@@ -26,11 +26,16 @@ def _integrate(z: Array, start: Array, times: Array) -> Array:
     out = np.full((len(z), 2, len(times)), np.nan)
     for b in range(len(z)):
         alpha, beta, delta, gamma = z[b]
-        prey, predator, t, steps = start[0], start[1], 0.0, 0
+        prey = start[0]
+        predator = start[1]
+        t = 0.0
+        steps = 0
         for i in range(len(times)):
             while t < times[i] and steps < MOST_STEPS:
-                eaten, born = beta * math.exp(predator), delta * math.exp(prey)
-                p1, q1 = alpha - eaten, born - gamma
+                eaten = beta * math.exp(predator)
+                born = delta * math.exp(prey)
+                p1 = alpha - eaten
+                q1 = born - gamma
                 rate = abs(p1) + abs(q1) + math.sqrt(abs(eaten * born))
                 h = min(STEP_TIMES_RATE / rate, times[i] - t)
                 p2 = alpha - eaten * math.exp(h / 2 * q1)
@@ -44,5 +49,6 @@ def _integrate(z: Array, start: Array, times: Array) -> Array:
                 t += h
                 steps += 1
             if t >= times[i]:
-                out[b, 0, i], out[b, 1, i] = prey, predator
+                out[b, 0, i] = prey
+                out[b, 1, i] = predator
     return out

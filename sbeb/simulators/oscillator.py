@@ -11,8 +11,10 @@ def oscillator(z: Array, times: Array) -> Array:
     q(t) = (e^{r+ t} + e^{r- t}) / 2 + gamma (e^{r+ t} - e^{r- t}) / (4 s), with
     r = -gamma / 2 +- s and s = sqrt(gamma^2 / 4 - omega^2), complex when underdamped.
     """
-    omega, gamma = z[:, :1], z[:, 1:]
+    omega = z[:, :1]
+    gamma = z[:, 1:]
     s = np.sqrt((gamma**2 / 4 - omega**2).astype(complex))
     s = np.where(np.abs(s) < 1e-6, 1e-6, s)  # critical damping is a removable singularity
-    slow, fast = np.exp((s - gamma / 2) * times), np.exp((-s - gamma / 2) * times)
+    slow = np.exp((s - gamma / 2) * times)
+    fast = np.exp((-s - gamma / 2) * times)
     return np.asarray(((slow + fast) / 2 + gamma * (slow - fast) / (4 * s)).real)

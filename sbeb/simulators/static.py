@@ -31,7 +31,8 @@ def two_moons(z: Array, rng: Rng) -> Array:
 
     a ~ U(-pi/2, pi/2) and r ~ N(0.1, 0.01^2).
     """
-    angle, radius = rng.uniform(-np.pi / 2, np.pi / 2, len(z)), rng.normal(0.1, 0.01, len(z))
+    angle = rng.uniform(-np.pi / 2, np.pi / 2, len(z))
+    radius = rng.normal(0.1, 0.01, len(z))
     z1, z2 = z.T / np.sqrt(2)
     return np.column_stack(
         [radius * np.cos(angle) + 0.25 - np.abs(z1 + z2), radius * np.sin(angle) + z2 - z1]

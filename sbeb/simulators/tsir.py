@@ -45,8 +45,10 @@ def reports(
     wave = np.cos(angles) * np.cos(phase) - np.sin(angles) * np.sin(phase)
     beta = beta0 * np.exp(amplitude * wave)
     starts = np.isfinite(population).argmax(1)[cities]
-    size, last_start = population[cities, starts], starts.max(initial=0)
-    susceptible, infected = s0 * size, infected_share * size
+    size = population[cities, starts]
+    last_start = starts.max(initial=0)
+    susceptible = s0 * size
+    infected = infected_share * size
     first, stop = window
     cases = np.zeros((stop - first, len(natural)))
     imported = iota**alpha
@@ -55,13 +57,16 @@ def reports(
     for t in range(stop):
         season = beta[t % BIWEEKS_A_YEAR]
         means = _expected(season, susceptible, infected, iota, alpha, imported, sizes[t], cities)
-        new = poisson(means, rng)
-        left = _left(susceptible, new, born[t], cities)
+        next_infected = poisson(means, rng)
+        next_susceptible = _next_susceptible(susceptible, next_infected, born[t], cities)
         if t >= first:
-            cases[t - first] = negative_binomial(rho * new, kappa, rng)
+            cases[t - first] = negative_binomial(rho * next_infected, kappa, rng)
         if t < last_start:
-            new, left = np.where(t < starts, [infected, susceptible], [new, left])
-        infected, susceptible = new, left
+            is_waiting = t < starts
+            next_infected = np.where(is_waiting, infected, next_infected)
+            next_susceptible = np.where(is_waiting, susceptible, next_susceptible)
+        infected = next_infected
+        susceptible = next_susceptible
     return np.ascontiguousarray(cases.T)
 
 
@@ -90,7 +95,7 @@ def _expected(
 
 
 @compiled
-def _left(susceptible: Array, infected: Array, births: Array, cities: Array) -> Array:
+def _next_susceptible(susceptible: Array, infected: Array, births: Array, cities: Array) -> Array:
     """max(S + b - I, 1). All are (B,) but `births`, (n,)."""
     left = np.empty(len(susceptible))
     for b in range(len(left)):

@@ -20,7 +20,9 @@ def allele_frequencies(z: Array, loci: int, generations: int, rng: Rng) -> Array
     p <- (1 - m) p + m p_other;  p <- (1 - mu) p + mu (1 - p);  p <- Binomial(N, p) / N.
     """
     natural = natural_parameters(z)[:, :, None]
-    sizes, migration, mutation = np.rint(natural[:, :2]), natural[:, 2:3], natural[:, 3:]
+    sizes = np.rint(natural[:, :2])
+    migration = natural[:, 2:3]
+    mutation = natural[:, 3:]
     copies = sizes.astype(np.int64)
     p = np.full((len(z), 2, loci), 0.5)
     for _ in range(generations):
