@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
+from sbeb.arrays import Array
 from sbeb.palette import BLUE, GREY, ORANGE
 
 FEW_POINTS = 60
@@ -17,12 +19,15 @@ Labels = Mapping[str, str]
 
 def predictive_band(axes: Axes, panel: Mapping[str, Any], labels: Labels | None = None) -> None:
     """One of the panels of `sbeb.inference.analysis.bands`."""
-    x, observed, *band = (
-        np.array(panel[k], float) for k in ("x", "observed", "lower", "median", "upper")
+    x, observed, lower, median, upper = (
+        np.array(panel[key], float) for key in ("x", "observed", "lower", "median", "upper")
     )
-    outer, middle = "90% of simulations from the unit's posterior", "their median"
+    outer = "90% of simulations from the unit's posterior"
+    middle = "their median"
     if "curve" in panel or (len(x) >= FEW_POINTS and len(np.unique(x)) == len(x)):
-        grid, lower, median, upper = np.array(panel.get("curve", [x, *band]), float)
+        grid = x
+        if "curve" in panel:
+            grid, lower, median, upper = np.array(panel["curve"], float)
         drawn = np.isfinite(median)
         axes.fill_between(
             grid[drawn], lower[drawn], upper[drawn], color=BLUE, alpha=0.2, lw=0, label=outer
@@ -31,8 +36,8 @@ def predictive_band(axes: Axes, panel: Mapping[str, Any], labels: Labels | None 
             axes.plot(grid[drawn], median[drawn], color=BLUE, linewidth=1, label=middle)
     else:
         width = float(np.clip(100 / len(np.unique(x)), 1, 6))
-        axes.vlines(x, band[0], band[2], color=BLUE, alpha=0.2, linewidth=width, label=outer)
-        axes.plot(x, band[1], "_", color=BLUE, markersize=width + 1, label=middle)
+        axes.vlines(x, lower, upper, color=BLUE, alpha=0.2, linewidth=width, label=outer)
+        axes.plot(x, median, "_", color=BLUE, markersize=width + 1, label=middle)
     size = 6 if len(x) < FEW_POINTS else 2
     axes.plot(x, observed, ".", color="black", markersize=size, label="observed")
     axes.set_title(f"{panel.get('unit_name', 'unit')} {panel['unit'][:24]}", parse_math=False)
@@ -43,38 +48,39 @@ def percentile_bands(axes: Axes, panel: Mapping[str, Any], labels: Labels | None
     """One of the panels of `sbeb.inference.analysis.vpc`."""
     is_text = isinstance(panel["x"][0], str)
     x = np.arange(len(panel["x"])) if is_text else np.array(panel["x"])
+    is_joined = len(x) > 1 and not is_text
     for name, curve in panel["curves"].items():
-        is_outer = name.endswith("percentile")
-        what, colour = ("10th, 90th percentile", BLUE) if is_outer else (name, ORANGE)
-        look: Any = {"color": colour, "alpha": 0.35, "label": f"{what}: 90% of simulations"}
-        is_joined = len(x) > 1 and not is_text
-        if is_joined:
-            axes.fill_between(x, curve["lower"], curve["upper"], lw=1, **look)
-        else:
-            width = min(120 / len(x), 14)
-            axes.vlines(x, curve["lower"], curve["upper"], linewidth=width, **look)
-            # Or a band of no height would not show.
-            axes.plot(x, curve["lower"], "_", color=colour, alpha=0.35, markersize=width)
-        line = ("--" if is_outer else "-") if is_joined else ""
-        marker: Any = {
-            "marker": "o",
-            "markersize": 3.5,
-            "markerfacecolor": "white" if is_outer else "k",
-        }
-        axes.plot(
-            x,
-            curve["observed"],
-            linestyle=line,
-            color="k",
-            lw=1,
-            label=f"{what}: observed",
-            **marker,
-        )
+        _percentile_band(axes, x, name, curve, is_joined)
     if is_text:
-        axes.set_xticks(x, panel["x"], rotation=90 * (len(x) > 4), parse_math=False)
+        axes.set_xticks(x, panel["x"], rotation=90 if len(x) > 4 else 0, parse_math=False)
         axes.set_xlim(-0.5, len(x) - 0.5)
     axes.set_title(panel["title"], parse_math=False)
     _name_axes(axes, panel, labels)
+
+
+def _percentile_band(
+    axes: Axes, x: Array, name: str, curve: Mapping[str, Any], is_joined: bool
+) -> None:
+    """One statistic of the observations, over the band that its simulations make."""
+    observed: dict[str, Any] = {"color": "k", "lw": 1, "marker": "o", "markersize": 3.5}
+    if name.endswith("percentile"):
+        statistic = "10th, 90th percentile"
+        colour = BLUE
+        observed |= {"linestyle": "--", "markerfacecolor": "white"}
+    else:
+        statistic = name
+        colour = ORANGE
+        observed |= {"linestyle": "-", "markerfacecolor": "k"}
+    band: Any = {"color": colour, "alpha": 0.35, "label": f"{statistic}: 90% of simulations"}
+    if is_joined:
+        axes.fill_between(x, curve["lower"], curve["upper"], lw=1, **band)
+    else:
+        width = min(120 / len(x), 14)
+        axes.vlines(x, curve["lower"], curve["upper"], linewidth=width, **band)
+        # Or a band of no height would not show.
+        axes.plot(x, curve["lower"], "_", color=colour, alpha=0.35, markersize=width)
+        observed["linestyle"] = ""
+    axes.plot(x, curve["observed"], label=f"{statistic}: observed", **observed)
 
 
 def share_scales(all_axes: Sequence[Axes]) -> None:
@@ -95,7 +101,9 @@ def share_scales(all_axes: Sequence[Axes]) -> None:
 
 
 def _name_axes(axes: Axes, panel: Mapping[str, Any], labels: Labels | None) -> None:
-    x, y = ((labels or {}).get(panel[key], panel[key]) for key in ("x_name", "y_name"))
+    labels = labels or {}
+    x = labels.get(panel["x_name"], panel["x_name"])
+    y = labels.get(panel["y_name"], panel["y_name"])
     axes.set_xlabel("row of the unit" if x == "row" else x, parse_math=False)
     axes.set_ylabel(y or "observed", parse_math=False)
     if all(isinstance(value, float) and value.is_integer() for value in panel["x"]):
@@ -106,13 +114,16 @@ def intervals(
     axes: Axes, rows: Any, look: Mapping[str, Any], level: str = "90", are_effects: bool = True
 ) -> None:
     """Rows of a population table, one under another, with their numbers beside their names."""
-    heights, ends = -np.arange(len(rows)), [f"lower_{level}", f"upper_{level}"]
+    heights = -np.arange(len(rows))
+    lower = f"lower_{level}"
+    upper = f"upper_{level}"
     axes.axvline(0, color=GREY, linewidth=0.8, label="no effect" if are_effects else "zero")
-    axes.hlines(heights, rows[ends[0]], rows[ends[1]], look["color"], label=f"{level}% interval")
+    axes.hlines(heights, rows[lower], rows[upper], look["color"], label=f"{level}% interval")
     axes.plot(rows["estimate"], heights, "o", **look)
     # Terms differ in their units, so one may be too small to see beside another.
     texts = [
-        f"{term}\n{with_interval(*v)}" for term, *v in rows[["term", "estimate", *ends]].to_numpy()
+        f"{term}\n{with_interval(*numbers)}"
+        for term, *numbers in rows[["term", "estimate", lower, upper]].to_numpy()
     ]
     axes.set_yticks(heights, texts, parse_math=False)
     axes.set_ylim(0.4 - len(rows), 0.6)
@@ -133,12 +144,24 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
 
 def log_scale(axes: Axes, which: str = "y") -> None:
     """A logarithmic axis with plain numbers."""
-    axis = axes.yaxis if which == "y" else axes.xaxis
-    (axes.set_yscale if which == "y" else axes.set_xscale)("log")
-    low, high = axis.get_view_interval()
-    steps = (
-        [1.0] if high > 60 * low else [1.0, 2.0, 5.0] if high > 10 * low else [1, 1.5, 2, 3, 5, 7]
-    )
-    axis.set_major_locator(LogLocator(subs=steps) if high > 3 * low else MaxNLocator(5))
+    axis: Axis
+    if which == "y":
+        axes.set_yscale("log")
+        axis = axes.yaxis
+    else:
+        axes.set_xscale("log")
+        axis = axes.xaxis
+    axis.set_major_locator(_log_ticks(*axis.get_view_interval()))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _log_ticks(low: float, high: float) -> Locator:
+    """The narrower the range, the more ticks in a decade."""
+    if not high > 3 * low:
+        return MaxNLocator(5)
+    if high > 60 * low:
+        return LogLocator(subs=[1.0])
+    if high > 10 * low:
+        return LogLocator(subs=[1.0, 2.0, 5.0])
+    return LogLocator(subs=[1, 1.5, 2, 3, 5, 7])

@@ -46,7 +46,8 @@ def write_arrays(path: str | os.PathLike[str], arrays: Any, headers: dict[str, A
 def read_arrays(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     with safetensors.safe_open(path, framework="numpy") as file:
         headers = {name: json.loads(text) for name, text in (file.metadata() or {}).items()}
-        return {name: file.get_tensor(name) for name in file.keys()}, headers  # noqa: SIM118
+        arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    return arrays, headers
 
 
 def sha256_of(path: str | os.PathLike[str]) -> str:

@@ -26,8 +26,9 @@ def collected(echo: bool = False) -> Iterator[list[str]]:
         yield kept
     finally:
         _collecting.reset(token)
-        for text in kept if echo else []:
-            note(text)
+        if echo:
+            for text in kept:
+                note(text)
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:
@@ -36,4 +37,7 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     'a, b and 2 more'
     """
     texts = [str(name) for name in names]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
+    shown = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{shown} and {len(texts) - most} more"
+    return shown

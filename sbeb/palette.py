@@ -5,13 +5,19 @@ from typing import Any
 from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
-ORANGE, BLUE, GREEN, VERMILION = "#E69F00", "#0072B2", "#009E73", "#D55E00"
-PINK, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
+ORANGE = "#E69F00"
+BLUE = "#0072B2"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#777777"
 
 
 def shared_legend(
     figure: Figure, columns: int = 4, narrow: int = 3, title: str | None = None
 ) -> None:
+    """One for all panels, below them, in `columns` columns, or `narrow` in a narrow figure."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()

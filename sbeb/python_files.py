@@ -46,7 +46,8 @@ def _let_import_from(folder: Path) -> None:
         return  # as the working directory may be
     added = [str(other) for other in _folders]
     _folders[:] = [folder, *others]
-    sys.path[:] = [*(entry for entry in sys.path if entry not in added), *map(str, _folders)]
+    installed = [entry for entry in sys.path if entry not in added]
+    sys.path[:] = [*installed, *map(str, _folders)]
 
 
 def place_of(error: BaseException, path: Path) -> str:

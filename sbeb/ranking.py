@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, SimulationWarning, warn
 
 COLUMNS = ["model", "terms", "difference", "se"]
@@ -25,13 +26,17 @@ def require_same_data(data: Mapping[Any, Mapping[str, str]]) -> None:
     """For each model, each unit's checksum."""
     (first, ours), *others = data.items()
     for name, theirs in others:
-        for unit in sorted(ours.keys() ^ theirs.keys())[:1]:
+        unshared = ours.keys() ^ theirs.keys()
+        if unshared:
+            unit = min(unshared)
             raise InputError(
                 f"{first!r} and {name!r} are fits of different units: only "
                 f"{first if unit in ours else name!r} has unit {unit} ({len(ours)} and "
                 f"{len(theirs)} units). Models can be compared only on the same data."
             )
-        for unit in [unit for unit in ours if ours[unit] != theirs[unit]][:1]:
+        differing = [unit for unit in ours if ours[unit] != theirs[unit]]
+        if differing:
+            unit = differing[0]
             raise InputError(
                 f"{first!r} and {name!r} are fits of different data: the observations of unit "
                 f"{unit} differ. Fit both to the same columns, on the same scale. To model a "
@@ -54,20 +59,32 @@ def ranked(models: Mapping[Any, Likelihood]) -> list[dict[str, Any]]:
     logs = logs[:, ~np.isnan(logs).any(0)]
     terms, errors = np.array([(m.terms, m.error) for m in models.values()]).T
     scores = logs.sum(1) - terms
-    best, names = scores.argmax(), list(models)
+    best = scores.argmax()
+    names = list(models)
     sampling = logs.shape[1] * (logs - logs[best]).var(1, ddof=1)
     variances = sampling + errors**2 + errors[best] ** 2
-    variances[best], squares = 0, (scores - scores[best]) ** 2 / 4
-    for j in np.flatnonzero(
-        (squares > np.maximum(sampling, 1)) & (squares < variances) & (variances > 2 * sampling)
-    )[:1]:
-        warn(
-            f"The se of {names[j]!r} is mostly Monte Carlo error, and hides a difference that may "
-            "be clear. Fit the models with more rounds or simulations.",
-            SimulationWarning,
-        )
+    variances[best] = 0
+    differences = scores - scores[best]
+    _warn_of_monte_carlo_error(names, differences, sampling, variances)
     rows = [
-        (names[j], int(terms[j]), float(scores[j] - scores[best]), float(np.sqrt(variances[j])))
+        (names[j], int(terms[j]), float(differences[j]), float(np.sqrt(variances[j])))
         for j in np.argsort(-scores, kind="stable")
     ]
     return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+
+def _warn_of_monte_carlo_error(
+    names: list[Any], differences: Array, sampling: Array, variances: Array
+) -> None:
+    """Where a difference is within 2 se only because of it. `sampling` is the variance without."""
+    squares = differences**2 / 4
+    would_be_clear = squares > np.maximum(sampling, 1)
+    is_unclear = squares < variances
+    is_mostly_monte_carlo = variances > 2 * sampling
+    hidden = np.flatnonzero(would_be_clear & is_unclear & is_mostly_monte_carlo)
+    if len(hidden):
+        warn(
+            f"The se of {names[hidden[0]]!r} is mostly Monte Carlo error, and hides a difference "
+            "that may be clear. Fit the models with more rounds or simulations.",
+            SimulationWarning,
+        )

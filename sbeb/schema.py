@@ -66,8 +66,9 @@ class Schema(BaseModel):
         message = f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."
         kind = cls.model_fields[key].annotation
         if get_origin(kind) is Literal:
-            for near in get_close_matches(str(fault["input"]).lower(), get_args(kind), n=1):
-                message += f" Did you mean '{near}'?"
+            near = get_close_matches(str(fault["input"]).lower(), get_args(kind), n=1)
+            if near:
+                message += f" Did you mean '{near[0]}'?"
         return message
 
 

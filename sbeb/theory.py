@@ -22,7 +22,9 @@ def oracle_update(prior: Array, channel: Array, population: Array) -> Array:
 
 def divergences(true_prior: Array, start: Array, channel: Array, rounds: int) -> Array:
     """KL(p*(z) | p_t(z)) and KL(p*(x) | p_t(x)) for t = 0..rounds, (rounds + 1, 2)."""
-    population, prior, path = true_prior @ channel, start, []
+    population = true_prior @ channel
+    prior = start
+    path = []
     for _ in range(rounds + 1):
         path.append((kl(true_prior, prior), kl(population, prior @ channel)))
         prior = oracle_update(prior, channel, population)
@@ -42,17 +44,19 @@ def erasure_experiment(
 ) -> list[dict[str, float]]:
     """Both divergences, and the bound (1 - lambda)^t KL(p*(z) | p_0(z)), by lambda and round."""
     weights = 0.5 ** np.arange(states)
-    true_prior, start = weights / weights.sum(), weights[::-1] / weights.sum()
-    return [
-        {
-            "lambda": kept,
-            "round": t,
-            "prior_kl": prior_kl,
-            "marginal_kl": marginal_kl,
-            "bound": (1 - kept) ** t * kl(true_prior, start),
-        }
-        for kept in strengths
-        for t, (prior_kl, marginal_kl) in enumerate(
-            divergences(true_prior, start, erasure_channel(states, kept), rounds)
-        )
-    ]
+    true_prior = weights / weights.sum()
+    start = weights[::-1] / weights.sum()
+    rows = []
+    for kept in strengths:
+        path = divergences(true_prior, start, erasure_channel(states, kept), rounds)
+        for t, (prior_kl, marginal_kl) in enumerate(path):
+            rows.append(
+                {
+                    "lambda": kept,
+                    "round": t,
+                    "prior_kl": prior_kl,
+                    "marginal_kl": marginal_kl,
+                    "bound": (1 - kept) ** t * kl(true_prior, start),
+                }
+            )
+    return rows
