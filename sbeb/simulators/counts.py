@@ -25,6 +25,8 @@ def negative_binomial(means: Array, sizes: Array, rng: Rng) -> Array:
 
 @compiled
 def _counts(means: Array, sizes: Array, seed: np.uint64) -> Array:
+    """Both samplers are in one function, so that they share an inlined `uniform`."""
+
     def uniform(place: int) -> float:
         """The stream's number at this place, strictly between 0 and 1."""
         z = seed + np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
