@@ -28,12 +28,14 @@ class Keyword:
         if not _is_plain(default):
             return None
         if _can_be_checked(parameter.annotation):
-            kind = parameter.annotation | None if default is None else parameter.annotation
-            return cls(default, kind)
+            if default is None:
+                return cls(default, parameter.annotation | None)
+            return cls(default, parameter.annotation)
         if default is None:
             return cls(default, Any)
-        # Few who write `scale=1` mean to forbid 0.5.
-        return cls(default, int | float if type(default) is int else type(default))
+        if type(default) is int:  # few who write `scale=1` mean to forbid 0.5
+            return cls(default, int | float)
+        return cls(default, type(default))
 
     def read(self, value: Any) -> Any:
         """A config's value, in which numbers are still text, as the keyword's type."""

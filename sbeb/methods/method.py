@@ -48,7 +48,8 @@ class Method:
 
     @property
     def description(self) -> str:
-        return " ".join((self.module.__doc__ or "").partition("\n\n")[0].split())
+        first_paragraph, _, _ = (self.module.__doc__ or "").partition("\n\n")
+        return " ".join(first_paragraph.split())
 
     @property
     def label(self) -> str | None:

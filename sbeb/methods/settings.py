@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.inference.settings import Settings
 
 
@@ -48,7 +49,11 @@ def one_round(settings: MethodSettings) -> dict[str, Any]:
 
 def one_matched_round(settings: MethodSettings) -> dict[str, Any]:
     """Algorithm 1 with the same network, and the simulations and steps of all rounds together."""
-    usual = settings.resolved(dimension=1).model_dump()
-    network = {key: usual[key] for key in ("width", "batch_size")}
-    totals = {key: usual[key] * (settings.rounds + 1) for key in ("simulations", "steps")}
-    return one_round(settings) | network | totals
+    usual = ResolvedLoopSettings.of(settings, dimension=1)
+    rounds = settings.rounds + 1
+    return one_round(settings) | {
+        "width": usual.width,
+        "batch_size": usual.batch_size,
+        "simulations": rounds * usual.simulations,
+        "steps": rounds * usual.steps,
+    }

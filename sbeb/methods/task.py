@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.errors import FitError, InputError, MethodError
 from sbeb.inference.data.frames import to_numpy
 from sbeb.inference.model import starting_prior
@@ -83,7 +84,7 @@ class Task:
     @property
     def simulations(self) -> int:
         """The study's B."""
-        return self._settings.simulations or 0
+        return ResolvedLoopSettings.of(self._settings, len(self.names)).simulations
 
     @property
     def budget(self) -> int:
@@ -279,13 +280,12 @@ class ReferenceTask(Task):
 
 def budget_of(settings: MethodSettings, dimension: int) -> int:
     """(T + 1) B."""
-    return (settings.rounds + 1) * (settings.resolved(dimension).simulations or 0)
+    return (settings.rounds + 1) * ResolvedLoopSettings.of(settings, dimension).simulations
 
 
 def bounds_of(problem: Problem) -> Bounds:
-    example = starting_prior.described(problem.prior, problem.parameters, np.random.default_rng(0))[
-        0
-    ]
+    rng = np.random.default_rng(0)
+    example, _ = starting_prior.described(problem.prior, problem.parameters, rng)
     return Bounds.named(problem.bounds, problem.parameters, example)
 
 

@@ -44,11 +44,11 @@ def run(task: ReferenceTask, rng: Rng, particles: PositiveInt = PARTICLES) -> It
         yield posteriors.draws(rng, steps=0)
         log_marginals.append(posteriors.log_marginals)
         evaluate = None if start is None else _evaluator(task, start, np.array(log_marginals))
-        posteriors = _next(task, posteriors, evaluate, count, rng)
+        posteriors = _next_round(task, posteriors, evaluate, count, rng)
     yield posteriors.draws(rng)
 
 
-def _next(
+def _next_round(
     task: ReferenceTask, last: Posteriors, evaluate: Evaluate | None, count: int, rng: Rng
 ) -> Posteriors:
     units = last.particles.units

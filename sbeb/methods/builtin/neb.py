@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from sbeb.arrays import Array, Rng
+from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.methods import resampling
 from sbeb.methods.estimates import Draws
 from sbeb.methods.settings import MethodSettings
@@ -71,11 +72,14 @@ def rounds_of_neb(
     rate: float,
     rng: Rng,
 ) -> Iterator["Reweighted"]:
-    """Each round after the first simulates from the generator. `steps` are its, in each round."""
+    """Each round after the first simulates from the generator.
+
+    `steps` has the generator's number of gradient steps in each round.
+    """
     from sbeb.methods.sources.generator import Generator
     from sbeb.methods.sources.surrogate import SurrogateTrainer
 
-    simulations = settings.resolved(len(task.names)).simulations or 0
+    simulations = ResolvedLoopSettings.of(settings, len(task.names)).simulations
     u = task.to_free(task.sample_prior(simulations, rng))
     u = u.mean(0) + reach * (u - u.mean(0))
     trainer = SurrogateTrainer(task, u, shape, settings, rng)
@@ -86,7 +90,8 @@ def rounds_of_neb(
         u = generator.sample(len(u), rng)
         is_last = round_ == len(steps) - 1
         pool = generator.sample(LARGEST_POOL if is_last else POOL_OF_A_ROUND, rng)
-        estimate = Reweighted(task, pool, surrogate, rng.spawn(1)[0])
+        (own_rng,) = rng.spawn(1)
+        estimate = Reweighted(task, pool, surrogate, own_rng)
         if is_last:
             estimate.posterior_mean()  # now, so that it counts in the method's seconds
         yield estimate

@@ -68,16 +68,8 @@ def run(
     from sbeb.methods.sources.generator import Generator
     from sbeb.methods.sources.surrogate import SurrogateTrainer
 
-    if task.budget < 2 * FEWEST_SIMULATIONS:
-        raise InputError(f"sourcerer needs {2 * FEWEST_SIMULATIONS} simulations or more in all.")
-    for_posterior = round(posterior_share * task.budget)
-    for_posterior = min(max(for_posterior, FEWEST_SIMULATIONS), task.budget - FEWEST_SIMULATIONS)
-    for_surrogate = task.budget - for_posterior
-
-    fixed_prior = task.to_free(task.sample_prior(DRAWS_FOR_THE_BOX, rng))
-    low, high = np.quantile(fixed_prior, [0.005, 0.995], axis=0)
-    centre = (low + high) / 2
-    half_width = box * (high - low) / 2
+    for_surrogate, for_posterior = _split_budget(task.budget, posterior_share)
+    centre, half_width = _box(task, box, rng)
     u = centre + half_width * rng.uniform(-1, 1, (for_surrogate, len(centre)))
     shape = SurrogateShape(normals, squash)
     trainer = SurrogateTrainer(task, u, shape, in_one_stage(settings, for_surrogate), rng)
@@ -87,11 +79,27 @@ def run(
     falling = np.linspace(1, entropy_weight, decay_steps)
     for start in range(0, decay_steps, STEPS_IN_A_CHECK):
         _descend(generator, surrogate, falling[start : start + STEPS_IN_A_CHECK], source_rate, rng)
-    _settle(generator, surrogate, entropy_weight, source_steps, source_rate, rng)
+    _descend_until_flat(generator, surrogate, entropy_weight, source_steps, source_rate, rng)
 
     u = generator.sample(for_posterior, rng)
     draws = _posterior_draws(task, u, in_one_stage(settings, for_posterior), rng)
     return WithOwnPrior(draws, lambda count: task.to_natural(generator.sample(count, rng)))
+
+
+def _split_budget(budget: int, posterior_share: float) -> tuple[int, int]:
+    """The simulations for the surrogate, and those for the posterior network."""
+    if budget < 2 * FEWEST_SIMULATIONS:
+        raise InputError(f"sourcerer needs {2 * FEWEST_SIMULATIONS} simulations or more in all.")
+    for_posterior = round(posterior_share * budget)
+    for_posterior = min(max(for_posterior, FEWEST_SIMULATIONS), budget - FEWEST_SIMULATIONS)
+    return budget - for_posterior, for_posterior
+
+
+def _box(task: Task, width: float, rng: Rng) -> tuple[Array, Array]:
+    """The centre and half-width, each (d,), of `width` times the fixed prior's central 99%."""
+    fixed_prior = task.to_free(task.sample_prior(DRAWS_FOR_THE_BOX, rng))
+    low, high = np.quantile(fixed_prior, [0.005, 0.995], axis=0)
+    return (low + high) / 2, width * (high - low) / 2
 
 
 def _posterior_draws(task: Task, u: Array, settings: MethodSettings, rng: Rng) -> Draws:
@@ -107,7 +115,7 @@ def _posterior_draws(task: Task, u: Array, settings: MethodSettings, rng: Rng) -
     return Draws(task.to_natural(draws), rng)
 
 
-def _settle(
+def _descend_until_flat(
     generator: "Generator", surrogate: "Surrogate", weight: float, steps: int, rate: float, rng: Rng
 ) -> None:
     """Each time that the loss stops falling, the learning rate falls; the last time, it ends."""
@@ -174,6 +182,7 @@ def entropy(v: "Tensor") -> "Tensor":
     from scipy.spatial import KDTree
 
     points = np.nan_to_num(v.detach().double().numpy() + 1) % 2
-    nearest = KDTree(points, boxsize=2).query(points, k=2)[1][:, 1]
+    _, neighbours = KDTree(points, boxsize=2).query(points, k=2)
+    nearest = neighbours[:, 1]  # the first is the point itself
     gaps = (v - v[nearest] + 1) % 2 - 1
     return v.shape[1] * (gaps.square().sum(1) + 1e-12).log().mean() / 2

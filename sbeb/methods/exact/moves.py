@@ -12,7 +12,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 
-FORGOTTEN = 0.4  # a rank correlation
+MIXED_CORRELATION = 0.4  # particles have mixed once their rank correlation with the start is lower
 MOST_STEPS = 40
 DEGREES_OF_FREEDOM = 8
 SHARE_OF_JUMPS = 0.1  # a whole difference of two particles can lead to another mode
@@ -71,7 +71,7 @@ def mix(particles: Particles, evaluate: Evaluate, power: Array, rng: Rng) -> Non
             step(some, evaluate, power[rows], propose, rng)
         particles.set_rows(rows, some)
         correlations = (first_ranks[rows] * _standard_ranks(some.log_likelihood)).mean(1)
-        rows = rows[correlations > FORGOTTEN]
+        rows = rows[correlations > MIXED_CORRELATION]
         if not len(rows):
             return
 
@@ -116,12 +116,12 @@ def independently(z: Array, others: Array, rng: Rng) -> tuple[Array, Array]:
     sd = np.maximum(others.std(1, keepdims=True), 1e-12 * np.abs(mean) + 1e-100)
     standard = (others - mean) / sd
     correlations = standard.mT @ standard / others.shape[1]
-    root = np.linalg.cholesky(correlations + 1e-9 * np.eye(d))
+    cholesky = np.linalg.cholesky(correlations + 1e-9 * np.eye(d))
     tails = rng.chisquare(DEGREES_OF_FREEDOM, (m, count, 1)) / DEGREES_OF_FREEDOM
     new_white = rng.standard_normal(z.shape) / np.sqrt(tails)
-    old_white = ((z - mean) / sd) @ np.linalg.inv(root).mT
+    old_white = ((z - mean) / sd) @ np.linalg.inv(cholesky).mT
     correction = _log_student(old_white) - _log_student(new_white)
-    return mean + sd * (new_white @ root.mT), correction
+    return mean + sd * (new_white @ cholesky.mT), correction
 
 
 def _log_student(white: Array) -> Array:

@@ -64,7 +64,7 @@ def exact_posteriors(
         if not len(rising):
             return Posteriors(current, log_marginals, evaluate)
         log_likelihood = current.log_likelihood[rising]
-        rise = _rise(log_likelihood, 1 - power[rising], KEPT_SHARE * count)
+        rise = _tempering_step(log_likelihood, 1 - power[rising], KEPT_SHARE * count)
         power[rising] = np.where(rise < 1 - power[rising], power[rising] + rise, 1)
         places, log_sums = resampling.resampled(rise[:, None] * log_likelihood, count, rng)
         log_marginals[rising] += log_sums - np.log(count)
@@ -119,13 +119,13 @@ def _tempered(table: Array, pool: Array, count: int, rng: Rng) -> tuple[Array, A
     """The first stage of the units that have these log likelihoods (m, M) at the `pool` (M, d)."""
     rest = max(len(pool) - POOL_TIMES_PARTICLES * count, 0)
     likeliest = np.array([np.partition(row, rest)[rest:] for row in table])
-    power = _rise(likeliest, np.ones(len(table)), count)
+    power = _tempering_step(likeliest, np.ones(len(table)), count)
     table *= power[:, None]
     places, log_sums = resampling.resampled(table, count, rng)
     return pool[places], power, log_sums - np.log(len(pool))
 
 
-def _rise(log_likelihood: Array, most: Array, wanted: float) -> Array:
+def _tempering_step(log_likelihood: Array, most: Array, wanted: float) -> Array:
     """(m,): the largest r <= `most` at which the weights w = likelihood^r, (m, S), still have the
     `wanted` effective sample size, (sum w)^2 / sum w^2. By bisection of log r.
     """

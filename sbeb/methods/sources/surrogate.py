@@ -1,7 +1,6 @@
 """A model of the simulator: p(x | u) as a mixture of normals, on the network of `sbeb.core`."""
 
 import copy
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,13 +9,13 @@ import torch
 from torch import Tensor
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.descent import Descent
+from sbeb.core.descent import Data, Descent
 from sbeb.core.families import Gaussians
 from sbeb.core.network import Network
 from sbeb.core.scaling import FeatureScaler
-from sbeb.core.settings import LoopSettings
+from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
 from sbeb.core.simulations import Simulations
-from sbeb.core.training import LARGEST_VALIDATION_SET
+from sbeb.core.training import held_out
 from sbeb.errors import FitError
 from sbeb.methods.resampling import NEGLIGIBLE
 from sbeb.methods.sources.products import NumpyLayers
@@ -85,8 +84,8 @@ class Surrogate:
         if len(family.rows):
             unit = torch.eye(family.dimension, dtype=mean.dtype).repeat(*mean.shape[:2], 1, 1)
             unit[..., family.rows, family.columns] = upper
-            root = unit / log_sd.exp()[..., None, :]
-            precision = root.mT @ root
+            cholesky = unit / log_sd.exp()[..., None, :]
+            precision = cholesky.mT @ cholesky
             linear = (precision * mean[..., None, :]).sum(-1)
             quadratic = precision.flatten(2)
         else:
@@ -112,6 +111,19 @@ def _relative(log_values: Array, axis: int) -> tuple[Array, Array]:
     return np.exp(values, out=values), top
 
 
+def _surrogate_network(
+    dimension: int, features: int, shape: SurrogateShape, settings: ResolvedLoopSettings
+) -> Network:
+    """From d parameters to a distribution over k features.
+
+    Its mixture may have diagonal components, which no setting gives, so it replaces the family.
+    """
+    network = Network(dimension, features, settings.model_copy(update={"posterior": "diagonal"}))
+    is_correlated = features <= MOST_CORRELATED
+    network.family = Gaussians(settings.width, features, shape.normals, is_correlated)
+    return network
+
+
 class SurrogateTrainer:
     """Holds the surrogate from round to round. `start` (B, d) is free draws of the fixed prior."""
 
@@ -124,11 +136,10 @@ class SurrogateTrainer:
         self.start_mean = start.mean(0)
         self.start_sd = start.std(0)
         self.rounds: list[Simulations] = []
-        settings = settings.resolved(start.shape[1]).model_copy(update={"posterior": "diagonal"})
-        k = task.observed.shape[1]
-        self.network = Network(start.shape[1], k, settings)
-        self.network.family = Gaussians(settings.width or 0, k, shape.normals, k <= MOST_CORRELATED)
-        self.descent = Descent(self.network, settings, rng)
+        dimension = start.shape[1]
+        resolved = ResolvedLoopSettings.of(settings, dimension)
+        self.network = _surrogate_network(dimension, task.observed.shape[1], shape, resolved)
+        self.descent = Descent(self.network, resolved, rng)
 
     def train(self, u: Array) -> Surrogate:
         """Simulate at u (B, d), and train on that and on the later half of the rounds before."""
@@ -158,15 +169,14 @@ class SurrogateTrainer:
     def _minimise(self, scale: Callable[[Array], Array], round_: int) -> float:
         """Returns the validation loss."""
         used = self.rounds[(round_ + 1) // 2 :]
-        held = [min(math.ceil(len(pairs.u) / 10), LARGEST_VALIDATION_SET) for pairs in used]
-        is_held = np.concatenate([np.arange(len(p.u)) < h for p, h in zip(used, held, strict=True)])
+        is_held = held_out(used)
         x = scale(np.concatenate([pairs.features for pairs in used])).astype(float)
         u = np.concatenate([pairs.u for pairs in used])
         scaled = ((u - self.start_mean) / self.start_sd).astype(np.float32)
         self.network.standardise(x, scaled, keep_function=round_ > 0)
         outputs = self.network.standard_parameters(x).numpy()
         inputs = self.network.standard_features(scaled).numpy()
-        training = outputs[~is_held], inputs[~is_held]
-        validation = outputs[is_held], inputs[is_held]
+        training = Data(outputs[~is_held], inputs[~is_held])
+        validation = Data(outputs[is_held], inputs[is_held])
         with np.errstate(all="ignore"):  # a loss that overflows is never the best
             return self.descent.run(training, validation, round_, anew=round_ == 0).validation_loss
