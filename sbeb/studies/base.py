@@ -194,7 +194,10 @@ class Study(Schema):
     def data_label(self) -> str:
         """What the results call its data."""
         source = self.source()
-        return source.file.partition(".")[0] if source else self.data_file() or "simulated"
+        if source:
+            stem, _, _ = source.file.partition(".")
+            return stem
+        return self.data_file() or "simulated"
 
     def check_data(self) -> None:
         """Raise InputError, before any job starts, if the data cannot serve these options.

@@ -67,9 +67,9 @@ class Cells(PeerStudy):
 
     def scores(self, estimates: Terms, errors: Terms) -> dict[str, float]:
         """The largest error in a varying parameter's mean or SD, over its true SD."""
-        gaps = [
-            abs(estimates[name, term] - truth) / PUBLISHED[name, "sd"][0]
-            for (name, term), (truth, _) in PUBLISHED.items()
-            if name not in self.shared
-        ]
+        gaps = []
+        for (name, term), (truth, _) in PUBLISHED.items():
+            if name not in self.shared:
+                true_sd, _ = PUBLISHED[name, "sd"]
+                gaps.append(abs(estimates[name, term] - truth) / true_sd)
         return {"population_error": max(gaps)}

@@ -27,7 +27,8 @@ def natural(z: Array) -> Array:
 
 def by_hand(x: Array, rows: Rows) -> Array:
     """The log count, least time and five quantiles; accuracy and log mean time by strength."""
-    time, correct = x[..., 0], x[..., 1]
+    time = x[..., 0]
+    correct = x[..., 1]
     places = (np.outer(rows.lengths, [0, 0.1, 0.3, 0.5, 0.7, 0.9])).astype(int)
     features = [np.log(rows.lengths), np.log(np.take_along_axis(np.sort(time), places, 1))]
     for strength in STRENGTHS:

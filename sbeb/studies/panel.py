@@ -35,23 +35,29 @@ class PanelStudy(Study):
         return self.data == SIMULATED
 
     def source(self) -> Source | None:
-        return self.default_source if self.data in (None, self.default_source.tidy_file) else None
+        if self.data in (None, self.default_source.tidy_file):
+            return self.default_source
+        return None
 
     def data_file(self) -> str | None:
-        return None if self.is_simulated() else self.data or self.default_source.tidy_file
+        if self.is_simulated():
+            return None
+        return self.data or self.default_source.tidy_file
 
     def _read(self, path: str) -> Any:
         raise NotImplementedError
 
     def read(self, path: str) -> Any:
-        return _read_ahead.get(self._reading(path)) or self._read(path)
+        return _read_ahead.get(self._cache_key(path)) or self._read(path)
 
     def read_ahead(self) -> None:
         """Read the data once, for all the jobs that are forked from this process."""
-        if (path := self.data_file()) and len(_read_ahead) < MOST_READ_AHEAD:
-            _read_ahead[self._reading(path)] = self.read(path)
+        path = self.data_file()
+        if path and len(_read_ahead) < MOST_READ_AHEAD:
+            _read_ahead[self._cache_key(path)] = self.read(path)
 
-    def _reading(self, path: str) -> tuple[str, str]:
+    def _cache_key(self, path: str) -> tuple[str, str]:
         """Each R of a learning curve is a study of its own, but they read the file alike."""
         options = self.model_dump_json(exclude={"training_lengths"})
-        return f"{type(self)}{options}", sha256_of(path) if Path(path).is_file() else ""
+        checksum = sha256_of(path) if Path(path).is_file() else ""
+        return f"{type(self)}{options}", checksum

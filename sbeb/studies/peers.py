@@ -78,10 +78,8 @@ class PeerStudy(Study):
 
 def by_term(rows: Sequence[Mapping[str, Any]]) -> tuple[Terms, Terms]:
     """The estimates and the standard errors of a population table."""
-    estimates, errors = (
-        {(row["parameter"], row["term"]): row[column] for row in rows}
-        for column in ("estimate", "se")
-    )
+    estimates = {(row["parameter"], row["term"]): row["estimate"] for row in rows}
+    errors = {(row["parameter"], row["term"]): row["se"] for row in rows}
     return estimates, errors
 
 
@@ -93,4 +91,7 @@ def gaps_to(
     """
     gaps = [abs(estimates.get(v.key, 0) - v.estimate) / v.se for v in peer]
     se_gap = np.max([abs(errors.get(v.key, np.nan) / v.se - 1) for v in compared])
-    return {"gap_in_se": max(gaps)} | ({"se_gap": se_gap} if np.isfinite(se_gap) else {})
+    scores = {"gap_in_se": max(gaps)}
+    if np.isfinite(se_gap):
+        scores["se_gap"] = se_gap
+    return scores

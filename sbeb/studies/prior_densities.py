@@ -54,9 +54,12 @@ def _of_log_normal(prior: LogNormal) -> LogDensity | None:
 
 
 def _of_independent(parts: list[Any]) -> LogDensity | None:
-    densities = [density for part in parts if (density := log_density_of(part)) is not None]
-    if len(densities) < len(parts):
-        return None
+    densities = []
+    for part in parts:
+        density = log_density_of(part)
+        if density is None:
+            return None
+        densities.append(density)
     return lambda z: np.sum([density(z[:, [j]]) for j, density in enumerate(densities)], axis=0)
 
 

@@ -1,5 +1,7 @@
 """How far a method's prior is from the true one."""
 
+import math
+
 import numpy as np
 
 from sbeb.arrays import Array, Rng
@@ -44,6 +46,6 @@ class PriorDistance:
 
 def _directions(dimension: int, rng: Rng) -> Array:
     """(W, d): the axes of random rotations, over which a shift's mean square is exact."""
-    rotations = -(-FEWEST_SLICES // dimension)
-    axes = np.linalg.qr(rng.standard_normal((rotations, dimension, dimension)))[0]
+    rotations = math.ceil(FEWEST_SLICES / dimension)
+    axes = np.linalg.qr(rng.standard_normal((rotations, dimension, dimension))).Q
     return axes.reshape(-1, dimension).astype(np.float32)

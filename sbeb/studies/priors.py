@@ -162,6 +162,8 @@ def _takes_generator_by_position(prior: Any) -> bool:
         parameters = list(inspect.signature(prior).parameters.values())
     except (TypeError, ValueError):  # compiled functions may have no signature
         return False
-    if len(parameters) < 2 or parameters[1].kind is not inspect.Parameter.POSITIONAL_OR_KEYWORD:
+    if len(parameters) < 2:
         return False
-    return parameters[1].default is inspect.Parameter.empty or parameters[1].default is None
+    second = parameters[1]
+    has_no_default = second.default is inspect.Parameter.empty or second.default is None
+    return second.kind is inspect.Parameter.POSITIONAL_OR_KEYWORD and has_no_default

@@ -14,11 +14,13 @@ PEER = "Reference"
 def read_reference(path: Path, parameters: list[str]) -> list[PeerValue]:
     """A row whose se is empty is drawn, but has no gap."""
     table = read_table(path, ["parameter", "term", "estimate", "se"])
-    estimates, errors = table.numbers(["estimate"])[:, 0], table.numbers(["se"], gaps=True)[:, 0]
+    estimates = table.numbers(["estimate"])[:, 0]
+    errors = table.numbers(["se"], gaps=True)[:, 0]
     table.require(np.isnan(errors) | (errors > 0), "se", "it must be above 0, or empty")
     values: dict[tuple[str, str], PeerValue] = {}
     for row, (estimate, se) in enumerate(zip(estimates.tolist(), errors.tolist(), strict=True)):
-        name, term = (table.text(column, row).strip() for column in ("parameter", "term"))
+        name = table.text("parameter", row).strip()
+        term = table.text("term", row).strip()
         if name not in parameters:
             raise table.fault(row, f"there is no parameter '{name}'.{suggestion(name, parameters)}")
         if (name, term) in values:

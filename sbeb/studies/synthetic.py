@@ -81,8 +81,10 @@ class SyntheticStudy(Study):
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             if final:
                 return recovery(estimate, truth)
-            mean = estimate.posterior_mean() if self.bounds is None else None
-            mean = estimate.sample_posterior(200).mean(0) if mean is None else mean
+            if self.bounds is None:
+                mean = estimate.posterior_mean()
+            else:  # a mean then takes draws, and fewer will do before the last round
+                mean = estimate.sample_posterior(200).mean(0)
             return {"mse": mean_squared_error(mean, truth)}
 
         def log_likelihood(z: Array, units: Array) -> Array:

@@ -14,26 +14,32 @@ USUAL_SPREADS = (0.05, 5.0)
 
 
 def note_attributes(survey: Survey, negative: Array, path: str) -> None:
-    names = np.array(survey.attributes, object)
-    prices = [name for name in names[~negative] if LIKE_A_PRICE.search(name)]
-    held = (
-        f"held negative: {listed(names[negative])}"
-        if negative.any()
-        else "no coefficient is held negative"
-    )
-    hint = ""
-    if prices:
-        hint = (
-            f" '{prices[0]}' looks like a price, and is not. To hold it: negative: ['{prices[0]}']."
-        )
-    note(f"{path}: {held}.{hint}")
+    _note_signs(survey, negative, path)
+    _note_scales(survey, path)
 
+
+def _note_signs(survey: Survey, negative: Array, path: str) -> None:
+    names = np.array(survey.attributes, object)
+    if negative.any():
+        text = f"{path}: held negative: {listed(names[negative])}."
+    else:
+        text = f"{path}: no coefficient is held negative."
+    prices = [name for name in names[~negative] if LIKE_A_PRICE.search(name)]
+    if prices:
+        price = prices[0]
+        text += f" '{price}' looks like a price, and is not. To hold it: negative: ['{price}']."
+    note(text)
+
+
+def _note_scales(survey: Survey, path: str) -> None:
+    names = survey.attributes
+    smallest, largest = USUAL_SPREADS
     weights = (survey.offered / np.maximum(survey.offered.sum(2, keepdims=True), 1))[..., None]
     centred = survey.menus - (weights * survey.menus).sum(2, keepdims=True)
     variances = (weights * centred**2).sum(2).reshape(-1, len(names))
     for name, variance in zip(names, variances.T, strict=True):
         spread = np.sqrt(variance[variance > 0].mean()) if variance.any() else 1.0
-        if not USUAL_SPREADS[0] <= spread <= USUAL_SPREADS[1]:
+        if not smallest <= spread <= largest:
             factor = 10.0 ** np.round(np.log10(spread))
             remedy = f"Divide it by {factor:g}" if factor > 1 else f"Multiply it by {1 / factor:g}"
             note(

@@ -41,7 +41,8 @@ def penalised_fits(menus: Array, offered: Array, choices: Array, negative: Array
         if (step * gradient).sum(1).max() < GRADIENT_TOLERANCE**2:
             return z
         for _ in range(40):
-            worse = ~(evaluate(z - step)[0] <= objective + 1e-12)
+            proposed, _ = evaluate(z - step)
+            worse = ~(proposed <= objective + 1e-12)
             if not worse.any():
                 break
             step[worse] /= 2

@@ -16,7 +16,9 @@ def survey(respondents: int, tasks: int, rng: Rng) -> Survey:
     menus[:, :, :BRANDS, :BRANDS] = np.eye(BRANDS)
     menus[:, :, :BRANDS, BRANDS:-1] = rng.integers(2, size=(*size, len(ATTRIBUTES) - BRANDS - 1))
     menus[:, :, :BRANDS, -1] = rng.choice(np.arange(0.79, 3, 0.5), size)
-    z = rng.normal([1] * BRANDS + [1, 1, 1, 0.5, 0.5, 0.7], [1] * 9 + [0.6], menus.shape[::3])
+    means = [1] * BRANDS + [1, 1, 1, 0.5, 0.5, 0.7]
+    sds = [1] * 9 + [0.6]
+    z = rng.normal(means, sds, (respondents, len(ATTRIBUTES)))
     z[:, :BRANDS] += rng.normal(0, 2.5, (respondents, 1))  # the wish for any camera at all
     offered = np.ones(menus.shape[:3], bool)
     beta = logit.coefficients(z, np.array(ATTRIBUTES) == "price")

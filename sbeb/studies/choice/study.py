@@ -22,7 +22,9 @@ from sbeb.studies.panel import PanelStudy
 from sbeb.studies.priors import Normal
 
 CAMERA_TASKS = 16
-SMALLEST_CHANCE = 1e-280
+SMALLEST_PROBABILITY = 1e-280  # a mean of smaller ones may have lost digits to underflow
+DRAWS_IN_A_BATCH = 200  # a score takes its draws in batches, to bound its memory
+FINAL_BATCHES = 10  # earlier rounds take one
 CELLS_AT_ONCE = 60_000  # so that they stay in the processor's cache
 
 
@@ -94,13 +96,13 @@ class Choice(PanelStudy):
     def _read(self, path: str) -> Survey:
         roles = Roles(self.attributes, self.covariates)
         survey = read_survey(Path(path), self.code_page, self.columns, roles)
-        for name in (self.covariates or []) and survey.covariates.keys() - usable_covariates(
-            survey.covariates
-        ):
-            raise InputError(
-                f"covariates: '{name}' is constant, follows from the others, or has too many "
-                "levels for this many respondents. Leave it out."
-            )
+        if self.covariates:
+            unusable = survey.covariates.keys() - usable_covariates(survey.covariates)
+            if unusable:
+                raise InputError(
+                    f"covariates: '{min(unusable)}' is constant, follows from the others, or has "
+                    "too many levels for this many respondents. Leave it out."
+                )
         return survey
 
     def split(self, survey: Survey, length: int) -> tuple[Array, Array]:
@@ -113,8 +115,11 @@ class Choice(PanelStudy):
         survey = self.survey(rng)
         negative = self._negative_mask(survey.attributes)
         kept, last = self.split(survey, length)
-        held_out = [a[kept[:, None], last] for a in (survey.menus, survey.offered, survey.choices)]
-        menus, offered = survey.menus[kept, :length], survey.offered[kept, :length]
+        held_menus = survey.menus[kept[:, None], last]
+        held_offered = survey.offered[kept[:, None], last]
+        held_choices = survey.choices[kept[:, None], last]
+        menus = survey.menus[kept, :length]
+        offered = survey.offered[kept, :length]
         choices = survey.choices[kept, :length]
 
         def natural(z: Array) -> Array:
@@ -130,17 +135,21 @@ class Choice(PanelStudy):
             return logit.log_likelihood_table(natural(z), menus, offered, choices)
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
-            # In batches of draws, so that memory does not grow with their number.
-            draws, batches = (1, 1) if isinstance(estimate, PointEstimate) else (200, 1 + 9 * final)
+            if isinstance(estimate, PointEstimate):
+                batches = [1]
+            elif final:
+                batches = [DRAWS_IN_A_BATCH] * FINAL_BATCHES
+            else:
+                batches = [DRAWS_IN_A_BATCH]
             predictions = [
-                predict(natural(estimate.sample_posterior(draws)), held_out[0], held_out[1])
-                for _ in range(batches)
+                predict(natural(estimate.sample_posterior(draws)), held_menus, held_offered)
+                for draws in batches
             ]
-            return predictive_scores(
-                np.logaddexp.reduce(predictions) - np.log(batches), held_out[2]
-            )
+            log_means = np.logaddexp.reduce(predictions) - np.log(len(batches))
+            return predictive_scores(log_means, held_choices)
 
         sd = np.where(negative, 1.0, 2.0)
+        covariates = usable_covariates({k: c[kept] for k, c in survey.covariates.items()})
         return Problem(
             simulate,
             Normal(self.prior_shift * sd, self.prior_scale * sd),
@@ -153,8 +162,7 @@ class Choice(PanelStudy):
             units=[survey.respondents[i] for i in kept],
             units_left_out=len(survey.respondents) - len(kept),
             natural=natural,
-            covariates=usable_covariates({k: c[kept] for k, c in survey.covariates.items()})
-            or None,
+            covariates=covariates or None,
             known={"menus": menus, "offered": offered, "choices": choices, "negative": negative},
             log_likelihood=log_likelihood,
             log_likelihood_table=log_likelihood_table,
@@ -192,17 +200,23 @@ def predict(beta: Array, menus: Array, offered: Array) -> Array:
     parts = []
     for start in range(0, len(menus), rows):
         part = slice(start, start + rows)
-        given = beta[:, part].swapaxes(0, 1), menus[part], offered[part]
-        odds = logit.relative_utilities(*given)
-        exp_in_place(odds)
-        mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / len(beta)
-        if (mean[offered[part]] > SMALLEST_CHANCE).all():
-            parts.append(np.log(mean, out=np.full_like(mean, -np.inf), where=offered[part]))
-        else:  # on the log scale, which is slower but cannot underflow
-            parts.append(
-                np.logaddexp.reduce(logit.log_probabilities(*given), -1) - np.log(len(beta))
-            )
+        parts.append(
+            _log_mean_probabilities(beta[:, part].swapaxes(0, 1), menus[part], offered[part])
+        )
     return np.concatenate(parts)
+
+
+def _log_mean_probabilities(beta: Array, menus: Array, offered: Array) -> Array:
+    """beta (n, S, d) -> (n, T, J)."""
+    draws = beta.shape[1]
+    odds = logit.relative_utilities(beta, menus, offered)
+    exp_in_place(odds)
+    mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / draws
+    if (mean[offered] > SMALLEST_PROBABILITY).all():
+        return np.asarray(np.log(mean, out=np.full_like(mean, -np.inf), where=offered))
+    # On the log scale, which is slower but cannot underflow.
+    log_probabilities = logit.log_probabilities(beta, menus, offered)
+    return np.asarray(np.logaddexp.reduce(log_probabilities, -1) - np.log(draws))
 
 
 def predictive_scores(log_predictions: Array, choices: Array) -> dict[str, float]:

@@ -32,8 +32,10 @@ def match_summaries(
     """
     n = len(targets)
     candidates = simulations_of(n, budget) // (n * ITERATIONS)
-    cities, d = np.arange(n).repeat(candidates), len(prior.mean)
-    mean, sd = np.tile(prior.mean, (n, 1, 1)), np.asarray(prior.sd)
+    cities = np.arange(n).repeat(candidates)
+    d = len(prior.mean)
+    mean = np.tile(prior.mean, (n, 1, 1))
+    sd = np.asarray(prior.sd)
     for _ in range(ITERATIONS):
         eta = rng.normal(mean, sd, (n, candidates, d))
         summaries = simulate(eta.reshape(-1, d), cities, rng).reshape(n, candidates, -1)

@@ -1,5 +1,6 @@
 """The measles study's units, prior and score."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
@@ -63,10 +64,12 @@ class Measles(PanelStudy):
     def check_data(self) -> None:
         path = self.data_file()
         if path is None or (self.source() and not Path(path).exists()):
-            cases = population = np.zeros((2, UK_BIWEEKS))
+            cases = np.zeros((2, UK_BIWEEKS))
+            population = np.zeros((2, UK_BIWEEKS))
         else:
             data = self._read(path)
-            cases, population = data.cases, data.population
+            cases = data.cases
+            population = data.population
         for length in self.training_lengths:
             self._long_enough(cases, population, length)
 
@@ -84,12 +87,14 @@ class Measles(PanelStudy):
         assert length is not None
         data = self.epidemics(rng)
         kept = self._long_enough(data.cases, data.population, length)
-        cases, population, births = data.cases[kept], data.population[kept], data.births[kept]
+        cases = data.cases[kept]
+        population = data.population[kept]
+        births = data.births[kept]
         cities = np.arange(len(kept))
-        training = (self.holdout[0] - length, self.holdout[0])
-        held_out = (self.holdout[0], self.holdout[1] + 1)
-        past, future = slice(*training), slice(*held_out)
-        window = Window(training[0], population[:, past], births[:, past])
+        first, last = self.holdout
+        past = slice(first - length, first)
+        future = slice(first, last + 1)
+        window = Window(past.start, population[:, past], births[:, past])
         missing = np.isnan(cases)
 
         def level(reports: Array, span: slice) -> Array:
@@ -99,12 +104,13 @@ class Measles(PanelStudy):
 
         target = level(cases[:, future], future)
 
-        def run(eta: Array, which: Array, span: tuple[int, int], rng: Rng) -> Array:
+        def run(eta: Array, which: Array, span: slice, rng: Rng) -> Array:
             natural = tsir.natural_parameters(eta)
-            return tsir.reports(natural, which, population, births, span, self.infected_share, rng)
+            ends = (span.start, span.stop)
+            return tsir.reports(natural, which, population, births, ends, self.infected_share, rng)
 
         def simulate(eta: Array, which: Array, rng: Rng) -> Array:
-            return np.where(missing[which, past], np.nan, run(eta, which, training, rng))
+            return np.where(missing[which, past], np.nan, run(eta, which, past, rng))
 
         def error(predicted: Array) -> dict[str, float]:
             """mean_i |m_hat_i - m_i|, where m_i is the hold-out's mean log incidence."""
@@ -112,18 +118,15 @@ class Measles(PanelStudy):
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
             draws = estimate.sample_posterior(300 if final else 20)
+            batches = min(math.ceil(draws[..., 0].size / RUNS_AT_ONCE), len(draws))
             means = []
-            for some in np.array_split(
-                draws, min(-(-draws[..., 0].size // RUNS_AT_ONCE), len(draws))
-            ):
-                runs = run(np.concatenate(some), np.tile(cities, len(some)), held_out, rng)
+            for some in np.array_split(draws, batches):
+                runs = run(np.concatenate(some), np.tile(cities, len(some)), future, rng)
                 means.append(level(runs.reshape(len(some), len(cities), -1), future))
             return error(np.concatenate(means).mean(0))
 
         prior = Normal(PRIOR_MEAN + self.prior_shift, self.prior_scale)
         observed = cases[:, past]
-        size = np.log(window.population.mean(1))
-        sized = self.by_size and len(kept) >= FEWEST_CITIES_FOR_AN_EFFECT and np.ptp(size) > 1e-6
         return Problem(
             simulate,
             prior,
@@ -136,11 +139,18 @@ class Measles(PanelStudy):
             units=[data.cities[i] for i in kept],
             units_left_out=len(data.cities) - len(kept),
             natural=tsir.natural_parameters,
-            covariates={"log_population": size - size.mean()} if sized else None,
+            covariates=self._covariates(window.population),
             shared=self.shared,
             known={"cases": observed, "population": window.population, "births": window.births},
             score_forecast=error,
         )
+
+    def _covariates(self, population: Array) -> dict[str, Array] | None:
+        """`population` is (n, R)."""
+        size = np.log(population.mean(1))
+        if self.by_size and len(size) >= FEWEST_CITIES_FOR_AN_EFFECT and np.ptp(size) > 1e-6:
+            return {"log_population": size - size.mean()}
+        return None
 
     def _long_enough(self, cases: Array, population: Array, length: int) -> Array:
         """The cities that span both windows, with half of the reports in each at least."""

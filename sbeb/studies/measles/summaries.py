@@ -15,7 +15,8 @@ def log_incidence(cases: Array, population: Array) -> Array:
 
 def bridged(cases: Array) -> Array:
     """(B, R), with each missing report interpolated on the log scale."""
-    cases, steps = cases.copy(), np.arange(cases.shape[1])
+    cases = cases.copy()
+    steps = np.arange(cases.shape[1])
     for b in np.flatnonzero(np.isnan(cases).any(1)):
         gaps = np.isnan(cases[b])
         cases[b, gaps] = np.expm1(np.interp(steps[gaps], steps[~gaps], np.log1p(cases[b, ~gaps])))
@@ -33,7 +34,8 @@ class Window:
     def paper_summaries(self, cases: Array, cities: Array) -> Array:
         """The kinds that the paper lists; docs/choices.md gives the details."""
         cases = bridged(cases)
-        population, log_cases = self.population[cities], np.log1p(cases)
+        population = self.population[cities]
+        log_cases = np.log1p(cases)
         incidence = log_incidence(cases, population)
         centred = log_cases - log_cases.mean(1, keepdims=True)
         squares = _lagged_products(centred, 0)
