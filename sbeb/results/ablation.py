@@ -31,5 +31,7 @@ def ablation(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
                 row = dict(zip(COLUMNS, names + numbers, strict=True))
                 row |= {swept[key]: value for key, value in point.items()}
                 rows.append(row | {"simulated": about.get("simulated")})
-    flag = ["simulated"] if "simulated" in runs else []
-    return pd.DataFrame(rows, columns=[*COLUMNS, *swept.values(), *flag])
+    columns = [*COLUMNS, *swept.values()]
+    if "simulated" in runs:
+        columns.append("simulated")
+    return pd.DataFrame(rows, columns=columns)

@@ -5,11 +5,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field, fields, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from sbeb.arrays import Array
 from sbeb.pipeline.record import UNIT_STATISTICS, Record
 from sbeb.pipeline.swept_columns import ENTRY_FIELDS, column_for, marked
 from sbeb.results.sweeps import as_text, values_of
@@ -29,6 +30,11 @@ RUN_KEYS = ["study", "method", "R", "seed"]
 CHECK_COLUMNS = ["verdict", "problem", "part"]
 FAILED = {"failed": 1.0}
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+class Spending(NamedTuple):
+    entry: dict[str, Any]  # a run, as the manifest lists it
+    simulations: int
 
 
 @dataclass(frozen=True)
@@ -62,22 +68,26 @@ class Manifest:
     def in_order(self, methods: Iterable[str]) -> list[str]:
         """Each once: the package's, and then the config's variants."""
         given = dict.fromkeys(methods)
-        return list(dict.fromkeys([*(name for name in self.methods if name in given), *given]))
+        known = [name for name in self.methods if name in given]
+        others = [name for name in given if name not in self.methods]
+        return known + others
 
     @cached_property
-    def spent(self) -> dict[tuple[str, str], list[tuple[dict[str, Any], int]]]:
+    def spent(self) -> dict[tuple[str, str], list[Spending]]:
         """Each run that is done, with its simulations, by study and method."""
-        found: dict[tuple[str, str], list[tuple[dict[str, Any], int]]] = {}
+        found: dict[tuple[str, str], list[Spending]] = {}
         for entry in self.entries:
-            record = self._header(entry["path"]) if Path(entry["path"]).exists() else None
-            if record is not None and record.metrics != FAILED:
+            if not Path(entry["path"]).exists():
+                continue
+            record = self._header(entry["path"])
+            if record.metrics != FAILED:
                 own = found.setdefault((entry["study"], entry["method"]), [])
-                own.append((entry, record.simulations))
+                own.append(Spending(entry, record.simulations))
         return found
 
     @cached_property
     def budgets(self) -> dict[tuple[str, str], list[int]]:
-        return {key: [count for _, count in runs] for key, runs in self.spent.items()}
+        return {key: [run.simulations for run in runs] for key, runs in self.spent.items()}
 
     def budget(self, rows: pd.DataFrame) -> str:
         """The simulations in a run, for these rows of one study and method: a number or a range.
@@ -87,10 +97,13 @@ class Manifest:
         own = self.spent.get((rows["study"].iloc[0], rows["method"].iloc[0]), [])
         for key in self.swept:
             values = set(values_of(rows, key).dropna().map(as_text))
-            column = column_for(key, ENTRY_FIELDS)
-            own = [run for run in own if not values or as_text(run[0][column]) in values]
+            if values:
+                column = column_for(key, ENTRY_FIELDS)
+                own = [run for run in own if as_text(run.entry[column]) in values]
         lengths = set(rows["R"].dropna())
-        counts = [count for entry, count in own if not lengths or entry["R"] in lengths]
+        if lengths:
+            own = [run for run in own if run.entry["R"] in lengths]
+        counts = [run.simulations for run in own]
         return as_range(counts) if any(counts) else ""
 
     def scales(self, study: str) -> dict[str, str]:
@@ -113,8 +126,10 @@ class Manifest:
                 continue
             keys = {key: entry[key] for key in RUN_KEYS}
             keys |= {marked(key): entry.get(column_for(key, ENTRY_FIELDS)) for key in self.swept}
-            path = entry["path"]
-            yield keys, Record.read(path, *arrays) if arrays else self._header(path)
+            if arrays:
+                yield keys, Record.read(entry["path"], *arrays)
+            else:
+                yield keys, self._header(entry["path"])
 
     @cached_property
     def _header(self) -> Callable[[str], Record]:
@@ -157,14 +172,13 @@ def summary(by_run: pd.DataFrame) -> pd.DataFrame:
 
 
 def rounds(manifest: Manifest) -> pd.DataFrame:
-    rows = [
-        {ROUND_COLUMNS[name]: value for name, value in row.items() if name in ROUND_COLUMNS}
-        | keys
-        | {"metric": manifest.studies[keys["study"]]["metric"]}
-        | {"prior_distance": row.get("prior_distance", np.nan)}
-        for keys, record in manifest.records()
-        for row in record.rounds
-    ]
+    rows = []
+    for keys, record in manifest.records():
+        metric = manifest.studies[keys["study"]]["metric"]
+        for row in record.rounds:
+            own = {column: row[name] for name, column in ROUND_COLUMNS.items() if name in row}
+            distance = row.get("prior_distance", np.nan)
+            rows.append(own | keys | {"metric": metric, "prior_distance": distance})
     return manifest.frame(rows, [*ROUND_COLUMNS.values(), "metric", "prior_distance"])
 
 
@@ -199,7 +213,9 @@ def checks(manifest: Manifest) -> pd.DataFrame:
     """A row for each problem that `check()` found and each warning, or else one for its OK."""
     rows = []
     for keys, record in manifest.records():
-        found = [("OK", "", "")] if record.problems == [] else []
+        found = []
+        if record.problems == []:  # it is None if the run was not checked
+            found.append(("OK", "", ""))
         for problem in record.problems or []:
             part = "model" if problem in record.model_problems else "computation"
             found.append(("FAILED", problem, part))
@@ -214,16 +230,19 @@ def priors(manifest: Manifest) -> pd.DataFrame:
     for keys, record in manifest.records("start", "prior"):
         for array, prior in (("start", "starting"), ("prior", "learned")):
             if record.learns_prior and array in record.arrays:
-                draws = record.arrays[array]
-                statistics = {"mean": draws.mean(0), "sd": draws.std(0)}
-                statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}
-                rows += [
-                    keys
-                    | {"prior": prior, "parameter": name, "scale": "natural"}
-                    | {k: v[j] for k, v in statistics.items()}
-                    for j, name in enumerate(record.parameters)
-                ]
+                for row in _statistics(record.arrays[array], record.parameters):
+                    rows.append(keys | {"prior": prior, "scale": "natural"} | row)
     return manifest.frame(rows, ["prior", "parameter", "mean", "sd", *QUANTILES, "scale"])
+
+
+def _statistics(draws: Array, parameters: list[str]) -> list[dict[str, Any]]:
+    """A row for each parameter of the draws (S, d)."""
+    statistics = {"mean": draws.mean(0), "sd": draws.std(0)}
+    statistics |= {name: np.quantile(draws, q, axis=0) for name, q in QUANTILES.items()}
+    return [
+        {"parameter": parameter} | {name: values[j] for name, values in statistics.items()}
+        for j, parameter in enumerate(parameters)
+    ]
 
 
 def population(manifest: Manifest) -> pd.DataFrame:
@@ -243,7 +262,8 @@ def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
     yield manifest.frame([], columns)
     for keys, record in manifest.records("units", studies=[study]):
         if record.units:
-            n, d = len(record.units), len(record.parameters)
+            n = len(record.units)
+            d = len(record.parameters)
             table = manifest.frame([keys], columns).iloc[np.zeros(n * d, int)]
             statistics = record.arrays["units"].reshape(len(UNIT_STATISTICS), -1)
             yield table.assign(

@@ -21,7 +21,10 @@ from sbeb.results.sweeps import Point, sweep_points
 REAL_DATA_METHODS = ["fixed_prior", "sbeb", "per_unit"]
 MEASLES_LENGTHS = [26, 52, 78, 104, 130, 156, 200]
 CONFIDENCE = 0.95
-NO, UNDECIDED, YES = -1, 0, 1
+# The answer of a comparison is the sign of its difference.
+NO = -1
+UNDECIDED = 0
+YES = 1
 VERDICTS = {YES: "held", NO: "did not hold", UNDECIDED: "too close to call", None: "not tested"}
 
 Scores = dict[str, Array]  # by method: (cases, seeds), a case being a study or an R
@@ -168,8 +171,10 @@ class Evidence:
 
     @property
     def figures(self) -> str:
+        if not self.scores:
+            return ""
         texts = []
-        for i, case in enumerate(self.claim.cases if self.scores else []):
+        for i, case in enumerate(self.claim.cases):
             means = [f"{method} {own[i].mean():.4g}" for method, own in self.scores.items()]
             texts.append(f"{case.replace(' = ', '=')}: {', '.join(means)}")
         return "; ".join(texts)
@@ -193,7 +198,7 @@ def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     for found in evidence(runs, manifest):
         claim = found.claim
         answer = found.answer
-        held = answer == YES if answer else None
+        held = None if answer in (None, UNDECIDED) else answer == YES
         about = [claim.name, claim.statement, claim.rule, found.figures]
         point = [found.point.get(key) for key in manifest.swept]
         rows.append([*about, held, VERDICTS[answer], found.data, *point, found.seeds])
@@ -202,7 +207,8 @@ def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
 
 def _scores(claim: Claim, results: pd.DataFrame) -> Scores:
-    column, cases = ("R", claim.lengths) if claim.lengths else ("study", claim.studies)
+    column = "R" if claim.lengths else "study"
+    cases = claim.lengths or claim.studies
     scores = results.pivot(index="seed", columns=["method", column], values="value")
     needed = pd.MultiIndex.from_product([list(claim.methods), list(cases)])
     values = scores.reindex(columns=needed).dropna().to_numpy(float).T

@@ -2,7 +2,7 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,34 +16,56 @@ from sbeb.ranking import COLUMNS, Likelihood, ranked
 from sbeb.results.aggregate import Manifest
 
 
+class _Run(NamedTuple):
+    keys: dict[str, Any]
+    record: Record
+
+
 def comparison(manifest: Manifest) -> pd.DataFrame:
     """A model is a study, at one point of any sweep."""
-    by_file: dict[Any, dict[str, tuple[dict[str, Any], Record]]] = {}
+    rows = []
+    for runs in _runs_of_one_file(manifest):
+        for models in _models_of_the_same_data(manifest, runs):
+            ranking = ranked(models)
+            best = ranking[0]["model"]
+            for row in ranking:
+                run = runs[row["model"]]
+                data = run.record.options["data"]
+                about = {"best": best, "data": data, "scale": "log likelihood less terms"}
+                rows.append(run.keys | row | about)
+    return manifest.frame(rows, [*COLUMNS, "best", "data", "scale"])
+
+
+def _runs_of_one_file(manifest: Manifest) -> list[dict[str, _Run]]:
+    """Groups of two or more that share a data file, method and seed, by their models' names."""
+    groups: dict[Any, dict[str, _Run]] = {}
     tables = [name for name, about in manifest.studies.items() if about["is_table"]]
     for keys, record in manifest.records("fit", studies=tables):
         if "fit" in record.arrays and len(record.rounds) > 1 and record.options.get("data"):
             point = {key: keys[marked(key)] for key in manifest.swept}
-            swept = (f"{k} = {as_label(v)}" for k, v in point.items() if v is not None)
-            group = Path(record.options["data"]).resolve(), keys["method"], keys["seed"]
-            by_file.setdefault(group, {})[", ".join([keys["study"], *swept])] = keys, record
-    rows = []
-    for runs in (runs for runs in by_file.values() if len(runs) > 1):
-        by_data: dict[Any, dict[str, Likelihood]] = {}
-        for model, (keys, record) in runs.items():
-            try:
-                own = _likelihood(manifest, keys["study"], record)
-            except FitError as error:
-                print(f"{model} is left out: {error}")
-                continue
-            observations = frozenset(zip(own.units, own.checksums, strict=True))
-            by_data.setdefault(observations, {})[model] = own
-        for models in (models for models in by_data.values() if len(models) > 1):
-            best = ranked(models)
-            for row in best:
-                keys, record = runs[row["model"]]
-                rows.append(keys | row | {"best": best[0]["model"], "data": record.options["data"]})
-    scaled = [row | {"scale": "log likelihood less terms"} for row in rows]
-    return manifest.frame(scaled, [*COLUMNS, "best", "data", "scale"])
+            swept = [f"{k} = {as_label(v)}" for k, v in point.items() if v is not None]
+            model = ", ".join([keys["study"], *swept])
+            file = Path(record.options["data"]).resolve()
+            group = groups.setdefault((file, keys["method"], keys["seed"]), {})
+            group[model] = _Run(keys, record)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _models_of_the_same_data(
+    manifest: Manifest, runs: dict[str, _Run]
+) -> list[dict[str, Likelihood]]:
+    """Groups of two or more. Models of one file may still be of different columns or units."""
+    groups: dict[Any, dict[str, Likelihood]] = {}
+    for model, run in runs.items():
+        try:
+            likelihood = _likelihood(manifest, run.keys["study"], run.record)
+        except FitError as error:
+            print(f"{model} is left out: {error}")
+            continue
+        observations = frozenset(zip(likelihood.units, likelihood.checksums, strict=True))
+        group = groups.setdefault(observations, {})
+        group[model] = likelihood
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def _likelihood(manifest: Manifest, study: str, record: Record) -> Likelihood:
@@ -54,5 +76,6 @@ def _likelihood(manifest: Manifest, study: str, record: Record) -> Likelihood:
     kind = study_class(study, manifest.studies[study]["file"])
     problem = kind.checked(record.options).problem(None, np.random.default_rng(0))
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "fit")).write_bytes(record.arrays["fit"].tobytes())
+        path = Path(folder, "fit")
+        path.write_bytes(record.arrays["fit"].tobytes())
         return load(path, problem.simulator, problem.summary).likelihood

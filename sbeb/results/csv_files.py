@@ -1,5 +1,6 @@
 """Reads and writes result tables, so that names stay text and numbers repeat byte for byte."""
 
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,18 +15,26 @@ NEGATIVE_NUMBER = re.compile(r"-[0-9.]+(e[+-]?[0-9]+)?")
 
 def write_csv(tables: pd.DataFrame | Iterable[pd.DataFrame], path: str | Path) -> None:
     """Write one table, or several with the same columns one under the other."""
+    if isinstance(tables, pd.DataFrame):
+        tables = [tables]
     with atomic_file(path) as file:
-        for number, table in enumerate([tables] if isinstance(tables, pd.DataFrame) else tables):
-            safe = table.copy()
-            for name in table.select_dtypes(exclude=["number", "bool"]):
-                cells = table[name].tolist()
-                safe[name] = pd.Series(map(_inert, cells), table.index, dtype=object)
-            for name in table.select_dtypes("float64"):  # far faster than pandas' float_format
-                texts = [f"{x:.8g}" if x == x else None for x in table[name].to_numpy().tolist()]
-                safe[name] = pd.Series(texts, table.index, dtype=object)
-            safe.to_csv(
+        for number, table in enumerate(tables):
+            _as_written(table).to_csv(
                 file, header=number == 0, index=False, float_format="%.8g", lineterminator="\n"
             )
+
+
+def _as_written(table: pd.DataFrame) -> pd.DataFrame:
+    """With its floats as text, and with no text that a spreadsheet would take for a formula."""
+    written = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        cells = table[name].tolist()
+        written[name] = pd.Series(map(_inert, cells), table.index, dtype=object)
+    for name in table.select_dtypes("float64"):  # far faster than pandas' float_format
+        numbers = table[name].to_numpy().tolist()
+        texts = [None if math.isnan(x) else f"{x:.8g}" for x in numbers]
+        written[name] = pd.Series(texts, table.index, dtype=object)
+    return written
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 Widths are estimated from Computer Modern's, in ems of the document's text.
 """
 
+import math
 import unicodedata
 from dataclasses import dataclass
 
@@ -20,7 +21,9 @@ GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 WIDTHS = dict.fromkeys(" .,:;'!|[]fijl", 0.31) | dict.fromkeys("()-rstI", 0.39)
 WIDTHS |= dict.fromkeys("mw±%&=+<>#@", 0.8) | dict.fromkeys("MW", 1.0)
 WIDTHS |= dict.fromkeys("0123456789", 0.5)
-CAPITAL, LETTER, BOLD = 0.75, 0.54, 1.15
+CAPITAL = 0.75  # the width of any other capital
+LETTER = 0.54  # and of any other character
+BOLD = 1.15  # times as wide as plain text
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def _escaped_character(character: str) -> str:
 def _split(keys: list[Column], columns: list[Column], layout: Layout) -> list[list[Column]]:
     """Into the fewest blocks that fit, of about one size."""
     for count in range(1, len(columns)):
-        size = -(-len(columns) // count)
+        size = math.ceil(len(columns) / count)
         blocks = [columns[start : start + size] for start in range(0, len(columns), size)]
         if all(_fits([*keys, *block], layout) for block in blocks):
             return blocks
@@ -119,7 +122,9 @@ def _heading(column: Column, layout: Layout) -> str:
 
 def _cell(cell: Cell, layout: Layout) -> str:
     text = rf"\textbf{{{escaped(cell.text)}}}" if cell.is_best else escaped(cell.text)
-    return rf"{text} $\pm$ {cell.error}" if cell.error and not layout.stacks_errors else text
+    if cell.error and not layout.stacks_errors:
+        return rf"{text} $\pm$ {cell.error}"
+    return text
 
 
 def _fits(columns: list[Column], layout: Layout) -> bool:
@@ -134,10 +139,18 @@ def _column_width(column: Column, layout: Layout) -> float:
         mean = _width(cell.text) * (BOLD if cell.is_best else 1)
         if layout.stacks_errors:
             widths += [mean, 0.9 * _width(f"±{cell.error}")]
+        elif cell.error:
+            widths.append(mean + _width(f" ± {cell.error}"))
         else:
-            widths.append(mean + (_width(f" ± {cell.error}") if cell.error else 0))
+            widths.append(mean)
     return max(widths, default=0)
 
 
 def _width(text: str) -> float:
-    return sum(WIDTHS.get(c, CAPITAL if c.isupper() else LETTER) for c in text)
+    return sum(map(_character_width, text))
+
+
+def _character_width(character: str) -> float:
+    if character in WIDTHS:
+        return WIDTHS[character]
+    return CAPITAL if character.isupper() else LETTER

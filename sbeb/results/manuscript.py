@@ -93,7 +93,8 @@ def curve_table(manifest: Manifest, study: str) -> ScoreTable:
     means = summary["mean"].abs()
     are_alike = len(means) > 0 and 1e-4 < means.max() < 100 * means.min() < 1e6
     # Scores such as 1.21 lie close together, so one that starts with a 1 gets a fourth digit.
-    return score_table("R", rows, manifest, _places(means.min() / 2) if are_alike else None)
+    places = _places(means.min() / 2) if are_alike else None
+    return score_table("R", rows, manifest, places)
 
 
 def main_summary(manifest: Manifest, studies: Sequence[str]) -> pd.DataFrame:
@@ -115,7 +116,8 @@ def _cells(summary: pd.DataFrame, manifest: Manifest, places: int | None) -> dic
     for result in results:
         method = result["method"]
         is_best = not manifest.is_reference(method) and result["mean"] == min(rivals)
-        cells[method] = Cell(*with_error(result["mean"], result["se"], places), is_best)
+        text, error = with_error(result["mean"], result["se"], places)
+        cells[method] = Cell(text, error, is_best)
     return cells
 
 
@@ -126,13 +128,23 @@ def with_error(mean: float, se: float, places: int | None = None) -> tuple[str, 
     (('0.311', '0.051'), ('2.50e7', '1.2e7'), ('12.0', ''))
     """
     if mean == 0 or places is not None or 1e-4 <= abs(mean) < 1e6:
-        places = _places(mean) if places is None else places
-        return f"{mean:.{places}f}", "" if math.isnan(se) else f"{se:.{places}f}"
-    return _scientific(mean, 2), "" if math.isnan(se) else _scientific(se, 1)
+        if places is None:
+            places = _places(mean)
+        text = f"{mean:.{places}f}"
+        error = f"{se:.{places}f}"
+    else:
+        text = _scientific(mean, 2)
+        error = _scientific(se, 1)
+    if math.isnan(se):
+        return text, ""
+    return text, error
 
 
 def _places(value: float) -> int:
-    return max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
+    """The decimals that give it three significant digits."""
+    if value == 0:
+        return 0
+    return max(0, 2 - math.floor(math.log10(abs(value))))
 
 
 def _scientific(value: float, places: int) -> str:
@@ -147,7 +159,9 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
     metrics = dict.fromkeys(manifest.studies[study]["metric"] for study in studies)
     seeds = aggregate.as_range([count for row in rows for count in row.summary["n"]])
     spread = "one seed" if seeds == "1" else f"mean ± standard error over {seeds} seeds"
-    sentences = ["Simulated data."] if manifest.simulated(*studies) else []
+    sentences = []
+    if manifest.simulated(*studies):
+        sentences.append("Simulated data.")
     sentences.append(f"{', '.join(METRICS.get(metric, metric) for metric in metrics)}: {spread}.")
     if any(map(manifest.is_reference, methods)):
         sentences.append(
@@ -156,11 +170,17 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
         )
     else:
         sentences.append("Bold is the lowest in a row.")
-    budgets = []
-    for method in methods:
-        counts = [n for study in studies for n in manifest.budgets.get((study, method), [])]
-        if any(counts):
-            budgets.append(f"{manifest.label(method)} {aggregate.as_range(counts)}")
+    budgets = _budgets(studies, methods, manifest)
     if budgets:
         sentences.append(f"Simulations in a run: {'; '.join(budgets)}.")
     return " ".join(sentences)
+
+
+def _budgets(studies: list[str], methods: list[str], manifest: Manifest) -> list[str]:
+    """Each method that simulates, with its number of simulations in a run."""
+    texts = []
+    for method in methods:
+        counts = [n for study in studies for n in manifest.budgets.get((study, method), [])]
+        if any(counts):
+            texts.append(f"{manifest.label(method)} {aggregate.as_range(counts)}")
+    return texts

@@ -22,7 +22,10 @@ def score_markdown(table: ScoreTable) -> str:
     rows = [[_escaped(column.heading) for column in table.columns]]
     rows.append(["---"] * len(table.keys) + ["---:"] * (len(table.columns) - len(table.keys)))
     rows += [[written(cell) for cell in cells] for cells in _rows_of(table)]
-    return _markdown(rows) + (f"\n{_escaped(table.note)}\n" if table.note else "")
+    text = _markdown(rows)
+    if table.note:
+        text += f"\n{_escaped(table.note)}\n"
+    return text
 
 
 def markdown(table: pd.DataFrame) -> str:

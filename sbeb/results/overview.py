@@ -10,15 +10,25 @@ from sbeb.results.aggregate import CHECK_COLUMNS, Manifest
 from sbeb.results.sweeps import at_first_values, held_fixed, sweep_points
 
 WIDTH = 100
-MOST_SCORES, MOST_TERMS, MOST_PROBLEMS = 40, 16, 6
-MOST_POINTS, CELLS_IN_A_LINE = 12, 4
+CELLS_IN_A_LINE = 4
+# Beyond these, the overview points to the CSV files.
+MOST_SCORES = 40  # lines
+MOST_POINTS = 12  # of one study's sweep
+MOST_TERMS = 16  # of a population table
+MOST_PROBLEMS = 6
 
 
 def overview(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> str:
     parts = [_scores(manifest, tables["runs"])]
     own = [name for name, about in manifest.studies.items() if about["is_table"]]
     parts += [_population(manifest, tables["population"], name) for name in own[:2]]
-    parts.append("\n".join(_verdicts(tables["checks"], tables["runs"], tables["claims"])))
+    verdicts = [
+        *_claims(tables["claims"]),
+        *_checks(tables["checks"]),
+        *_problems(tables["checks"]),
+        *_lost_runs(tables["runs"]),
+    ]
+    parts.append("\n".join(verdicts))
     parts.append(f"Results: results/{manifest.name}/\nFigures: figures/{manifest.name}/")
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -37,12 +47,15 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
             if len(rows):
                 title = ", ".join([str(study), *held_fixed(rows, manifest.swept)])
                 lines += _lines_of(title, rows, manifest)
-        if hidden := len(points[MOST_POINTS:]):
-            lines.append(f"  ... and {hidden} more of {study}: see summary.csv")
+        if len(points) > MOST_POINTS:
+            lines.append(f"  ... and {len(points) - MOST_POINTS} more of {study}: see summary.csv")
+    if not lines:
+        return ""
+    if len(lines) > MOST_SCORES:
+        lines = [*lines[:MOST_SCORES], "  ... see summary.csv"]
     averaged = "seeds and all R" if scores["R"].notna().any() else "seeds"
     heading = f"Scores, lower is better: means over {averaged}. In brackets: simulations in a run."
-    more = ["  ... see summary.csv"] if lines[MOST_SCORES:] else []
-    return "\n".join([heading, *lines[:MOST_SCORES], *more]) if lines else ""
+    return "\n".join([heading, *lines])
 
 
 def _lines_of(title: str, rows: pd.DataFrame, manifest: Manifest) -> list[str]:
@@ -68,37 +81,61 @@ def _population(manifest: Manifest, population: pd.DataFrame, study: str) -> str
     where = [method, f"seed {rows['seed'].iloc[0]}", *held_fixed(rows, manifest.swept)]
     shown = rows.loc[:, "parameter":"upper_90"]
     text = shown[:MOST_TERMS].to_string(index=False, float_format="{:.4g}".format)
-    more = "\n... see population.csv" if len(shown) > MOST_TERMS else ""
+    if len(shown) > MOST_TERMS:
+        text += "\n... see population.csv"
     heading = f"Population of {study} ({', '.join(where)})"
-    if linked := [scale for name, scale in manifest.scales(study).items() if scale != name]:
+    linked = [scale for name, scale in manifest.scales(study).items() if scale != name]
+    if linked:
         heading += f", on the scale of {', '.join(linked)}"
-    return f"{heading}\n{text}{more}"
+    return f"{heading}\n{text}"
 
 
-def _verdicts(checks: pd.DataFrame, runs: pd.DataFrame, claims: pd.DataFrame) -> list[str]:
-    lines, keys = [], list(checks.columns.drop(CHECK_COLUMNS))
-    if (counts := claims["verdict"][claims["verdict"] != "not tested"].value_counts()).any():
-        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-        lines.append(f"The paper's claims: {tally} (claims.csv).")
+def _claims(claims: pd.DataFrame) -> list[str]:
+    counts = claims["verdict"][claims["verdict"] != "not tested"].value_counts()
+    if not counts.any():
+        return []
+    tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+    return [f"The paper's claims: {tally} (claims.csv)."]
+
+
+def _checks(checks: pd.DataFrame) -> list[str]:
+    """How many runs passed `check()`."""
+    keys = _run_keys(checks)
     checked = checks[checks["verdict"] != "warning"].drop_duplicates(keys)
-    if len(checked):
-        failed = (checked["verdict"] == "FAILED").sum()
-        lines.append(f"check(): {len(checked) - failed} OK, {failed} FAILED (checks.csv).")
+    if not len(checked):
+        return []
+    failed = (checked["verdict"] == "FAILED").sum()
+    line = f"check(): {len(checked) - failed} OK, {failed} FAILED (checks.csv)."
+    if failed:
         parts = checks.drop_duplicates([*keys, "part"])["part"]
-        if failed:
-            lines[-1] += (
-                f" The computation failed in {(parts == 'computation').sum()}, and the model "
-                f"misfits in {(parts == 'model').sum()}."
-            )
-    groups = checks[checks["verdict"] != "OK"].sort_values("verdict", kind="stable")
-    found = list(groups.groupby(["verdict", "study", "method"], sort=False))
-    for (verdict, study, method), rows in found[:MOST_PROBLEMS]:
-        count = len(rows.drop_duplicates(keys))
-        first = textwrap.shorten(rows["problem"].iloc[0], 3 * WIDTH, placeholder=" ... checks.csv")
-        lines.append(
-            f"  {verdict}: {study}, {method}, {count} run{'s, first' * (count > 1)}: {first}"
+        line += (
+            f" The computation failed in {(parts == 'computation').sum()}, and the model "
+            f"misfits in {(parts == 'model').sum()}."
         )
-    lines += [f"  and {len(found) - MOST_PROBLEMS} more"] if found[MOST_PROBLEMS:] else []
+    return [line]
+
+
+def _problems(checks: pd.DataFrame) -> list[str]:
+    """The first failed check, and the first warning, of each study and method."""
+    problems = checks[checks["verdict"] != "OK"].sort_values("verdict", kind="stable")
+    groups = list(problems.groupby(["verdict", "study", "method"], sort=False))
+    lines = []
+    for (verdict, study, method), rows in groups[:MOST_PROBLEMS]:
+        count = len(rows.drop_duplicates(_run_keys(checks)))
+        runs = f"{count} runs, first" if count > 1 else f"{count} run"
+        first = textwrap.shorten(rows["problem"].iloc[0], 3 * WIDTH, placeholder=" ... checks.csv")
+        lines.append(f"  {verdict}: {study}, {method}, {runs}: {first}")
+    if len(groups) > MOST_PROBLEMS:
+        lines.append(f"  and {len(groups) - MOST_PROBLEMS} more")
+    return lines
+
+
+def _run_keys(checks: pd.DataFrame) -> list[str]:
+    return list(checks.columns.drop(CHECK_COLUMNS))
+
+
+def _lost_runs(runs: pd.DataFrame) -> list[str]:
+    lines = []
     for metric, label in [("wandered", "The prior wandered off"), ("failed", "The fit diverged")]:
         bad = runs[(runs["metric"] == metric) & (runs["value"] == 1)]
         if len(bad):

@@ -42,8 +42,11 @@ def _combinations(
     key, *rest = given
     values = values_of(table, key)
     for place, value in enumerate(values.dropna().unique()):
-        for point, moved, rows in _combinations(table[values.isna() | (values == value)], rest):
-            yield {key: value, **point}, [key, *moved] if place else moved, rows
+        at_value = table[values.isna() | (values == value)]
+        for point, moved, rows in _combinations(at_value, rest):
+            if place > 0:
+                moved = [key, *moved]
+            yield {key: value, **point}, moved, rows
 
 
 def at_first_values(table: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:

@@ -65,8 +65,9 @@ def for_reading(manifest: Manifest) -> ScoreTable:
 
 
 def _published(row: Row, manifest: Manifest) -> dict[str, float]:
-    values = TABLE1.get(row.study, ()) if _as_paper(manifest, row.study, row.point) else ()
-    return dict(zip(TABLE1_METHODS, values, strict=False))
+    if row.study in TABLE1 and _as_paper(manifest, row.study, row.point):
+        return dict(zip(TABLE1_METHODS, TABLE1[row.study], strict=True))
+    return {}
 
 
 def _as_paper(manifest: Manifest, study: str, point: Point) -> bool:

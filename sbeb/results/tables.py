@@ -22,14 +22,31 @@ from sbeb.results.table1 import for_reading, table1
 
 def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
     """It writes those that `paths` asks for."""
+    tables = _tables(manifest, paths)
+    for name in tables.keys() & paths.keys():
+        write_csv(tables[name], paths[name])
+    for study, path in zip(manifest.studies, paths["units"], strict=True):
+        write_csv(aggregate.units(manifest, study), path)
+    texts = _texts(manifest, tables)
+    for name in texts.keys() & paths.keys():
+        write_atomically(paths[name], texts[name])
+
+
+def _tables(manifest: Manifest, paths: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """Those that every run makes, and any others that `paths` asks for."""
     runs = aggregate.runs(manifest)
-    made = (aggregate.rounds, aggregate.priors, aggregate.timings, aggregate.population)
-    tables = {
-        table.__name__: table(manifest) for table in (*made, aggregate.checks, aggregate.budgets)
-    }
-    tables |= {"runs": runs, "summary": aggregate.summary(runs)}
     papers_runs = aggregate.runs(manifest.as_paper())
-    tables["claims"] = claims(papers_runs, manifest)
+    tables = {
+        "runs": runs,
+        "summary": aggregate.summary(runs),
+        "rounds": aggregate.rounds(manifest),
+        "priors": aggregate.priors(manifest),
+        "timings": aggregate.timings(manifest),
+        "population": aggregate.population(manifest),
+        "checks": aggregate.checks(manifest),
+        "budgets": aggregate.budgets(manifest),
+        "claims": claims(papers_runs, manifest),
+    }
     if "claim_effects" in paths:
         tables["claim_effects"] = claim_effects(papers_runs, manifest)
     if "sensitivity" in paths:
@@ -39,11 +56,11 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
         tables["costs"] = costs(manifest)
     if "ablation" in paths:
         tables["ablation"] = ablation(runs, manifest)
-    for name in tables.keys() & paths.keys():
-        write_csv(tables[name], paths[name])
-    for study, path in zip(manifest.studies, paths["units"], strict=True):
-        write_csv(aggregate.units(manifest, study), path)
+    return tables
 
+
+def _texts(manifest: Manifest, tables: dict[str, pd.DataFrame]) -> dict[str, str]:
+    """The overview, and the pages of the report."""
     tested = tables["claims"].query("verdict != 'not tested'").drop(columns=["claim", "held"])
     summary = aggregate.with_budgets(tables["summary"], manifest)
     texts = {
@@ -57,18 +74,18 @@ def write_tables(manifest: Manifest, paths: Mapping[str, Any]) -> None:
             "The paper's claims", tested, "Only runs with the paper's settings test a claim."
         ),
     }
-    if "sensitivity" in paths:
+    if "sensitivity" in tables:
         verdicts = tables["sensitivity"].drop(columns="claim")
         texts["sensitivity_page"] = markup.html_page("The claims, with stand-ins", verdicts)
-    for name in texts.keys() & paths.keys():
-        write_atomically(paths[name], texts[name])
+    return texts
 
 
 def _first_seed(population: pd.DataFrame) -> pd.DataFrame:
     """Without the correlations and ablations, which would make the page long."""
     first = population["seed"] == population.groupby("study")["seed"].transform("min")
-    terms, methods = (population[name].astype(str).str for name in ("term", "method"))
-    return population[first & ~terms.startswith("corr:") & ~methods.startswith(ABLATED)]
+    is_correlation = population["term"].astype(str).str.startswith("corr:")
+    is_ablated = population["method"].astype(str).str.startswith(ABLATED)
+    return population[first & ~is_correlation & ~is_ablated]
 
 
 def write_table1(manifest: Manifest, paths: Mapping[str, str]) -> None:

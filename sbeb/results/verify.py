@@ -40,13 +40,11 @@ def verify(config_files: list[str], cores: str) -> Verdict:
     """In the workflow's folder. It changes nothing there, but may download the data."""
     if not Path("Snakefile").is_file():
         raise InputError("there is no Snakefile here. Run it in the workflow's folder.")
-    config: dict[str, Any] = {}
-    for file in ["config/config.yaml", *config_files]:
-        config = merge(config, read_config(file))
-    results = Path("results", str(config.get("name", "paper")))
+    results = _results_folder(config_files)
     on_disk = _files_in(results)
     committed = _committed(results)
-    if not {"runs.csv", "summary.csv", "provenance.json"} <= (committed or on_disk).keys():
+    old = committed or on_disk
+    if not {"runs.csv", "summary.csv", "provenance.json"} <= old.keys():
         raise InputError(f"{results}/ has no results to compare with. Run the workflow first.")
     root = Path(tempfile.mkdtemp(prefix="sbeb-verify-"))
     folder = _mirrored(root)
@@ -55,7 +53,7 @@ def verify(config_files: list[str], cores: str) -> Verdict:
     (manifest,) = (folder / results / ".manifests").glob("*.json")
     metrics = {name: about["metric"] for name, about in Manifest.read(manifest).studies.items()}
     source = f"the committed results in {results}/" if committed else f"the results in {results}/"
-    verdict = compared(committed or on_disk, new, metrics, source)
+    verdict = compared(old, new, metrics, source)
     edited = [name for name in _compared_names(committed) if on_disk.get(name) != committed[name]]
     if verdict.is_equal and edited:
         said = f"But these are no longer as they were committed: {listed(edited)}."
@@ -72,14 +70,15 @@ def compared(old: Files, new: Files, metrics: dict[str, str], source: str) -> Ve
     """
     names = _compared_names(old)
     unequal = [name for name in names if old[name] != new.get(name)]
-    before, now = (json.loads(files["provenance.json"]) for files in (old, new))
+    before = json.loads(old["provenance.json"])
+    now = json.loads(new["provenance.json"])
     machines = f"They were made on {_machine(before)}, and this is {_machine(now)}."
     if not unequal:
         line = f"Equal: all {len(names)} files are the same bytes as {source}."
         return Verdict(True, [line, machines], is_equal=True)
     lines = [f"Not equal to {source}. These differ: {listed(unequal, MOST_LISTED)}.", machines]
-    excuses = _of_the_machine(before, now)
-    changes = _of_the_project(before, now, old.get("config.yaml") == new.get("config.yaml"))
+    excuses = _machine_differences(before, now)
+    changes = _project_changes(before, now, old.get("config.yaml") == new.get("config.yaml"))
     if excuses:
         lines.append("The same digits are not promised here, because:")
         lines += [f"  - {reason}" for reason in excuses]
@@ -93,6 +92,13 @@ def compared(old: Files, new: Files, metrics: dict[str, str], source: str) -> Ve
     return Verdict(bool(excuses) and not changes and are_within, lines + about_means)
 
 
+def _results_folder(config_files: list[str]) -> Path:
+    config: dict[str, Any] = {}
+    for file in ["config/config.yaml", *config_files]:
+        config = merge(config, read_config(file))
+    return Path("results", str(config.get("name", "paper")))
+
+
 def _mirrored(root: Path) -> Path:
     """A folder under `root` that has the project's files by links, but none of its results.
 
@@ -103,8 +109,9 @@ def _mirrored(root: Path) -> Path:
     for real in chain:
         mirror = root / real.relative_to(project.anchor)
         mirror.mkdir(exist_ok=True)
-        entries = real.iterdir() if os.access(real, os.R_OK) else []
-        for entry in entries:
+        if not os.access(real, os.R_OK):
+            continue
+        for entry in real.iterdir():
             if entry not in chain and not (real == project and entry.name in NOT_LINKED):
                 (mirror / entry.name).symlink_to(entry)
     return mirror
@@ -146,7 +153,7 @@ def _machine(provenance: dict[str, Any]) -> str:
     return str(provenance.get("processor", "a processor that was not recorded"))
 
 
-def _of_the_machine(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+def _machine_differences(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """The reasons for which other digits are to be expected."""
     reasons = []
     for key in ("architecture", "system"):
@@ -162,7 +169,7 @@ def _of_the_machine(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     return reasons + instructions.differences(now["versions"], before["versions"])
 
 
-def _of_the_project(before: dict[str, Any], now: dict[str, Any], same_config: bool) -> list[str]:
+def _project_changes(before: dict[str, Any], now: dict[str, Any], same_config: bool) -> list[str]:
     changes = []
     if not same_config and before.get("portable", True) == now["portable"]:
         changes.append("the config")
@@ -182,7 +189,8 @@ def _of_the_project(before: dict[str, Any], now: dict[str, Any], same_config: bo
 
 def _means(old: bytes, new: bytes, metrics: dict[str, str]) -> tuple[bool, list[str]]:
     """Whether each new mean is inside the old one's 95% t interval over its seeds."""
-    before, now = (_summary(content, metrics) for content in (old, new))
+    before = _summary(old, metrics)
+    now = _summary(new, metrics)
     if not before.index.equals(now.index):
         return False, ["The two do not have the same runs, so their means are not compared."]
     gap = (now["mean"] - before["mean"]).abs()
