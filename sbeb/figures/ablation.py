@@ -13,9 +13,8 @@ from sbeb.results.sweeps import at_first_values, held_fixed
 def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
     """One panel per study, with swept keys at their first values."""
     studies = list(table.groupby("study", sort=False))
-    for axes, (study, rows) in zip(
-        style.panels(figure, len(studies), 3, 2.3), studies, strict=True
-    ):
+    all_axes = style.panels(figure, len(studies), columns=3, height=2.3)
+    for axes, (study, rows) in zip(all_axes, studies, strict=True):
         rows = at_first_values(rows, manifest.swept)
         positions = -np.arange(len(rows))
         axes.axvline(1, color=palette.GREY, linewidth=0.8)

@@ -23,9 +23,11 @@ def reports(figure: Figure, manifest: Manifest, name: str) -> None:
     shown = by_size[np.unique(np.linspace(0, len(by_size) - 1, SHOWN).round().astype(int))]
     for axes, city in zip(style.panels(figure, len(shown), height=1.8), shown, strict=True):
         axes.plot(data.years[city], data.cases[city], color="#333333", linewidth=0.8)
-        name = data.cities[city].title() if data.cities[city].isupper() else data.cities[city]
+        label = data.cities[city]
+        if label.isupper():
+            label = label.title()
         size = float(f"{np.nanmean(data.population[city]):.2g}")
-        axes.set(title=f"{name[:30]} (pop. {size:,.0f})", ylim=(0, None))
+        axes.set(title=f"{label[:30]} (pop. {size:,.0f})", ylim=(0, None))
         axes.locator_params("x", nbins=5, integer=True, steps=[1, 2, 5, 10])
     figure.supxlabel("Year", size="medium")
     figure.supylabel("Reported cases per biweek", size="medium")

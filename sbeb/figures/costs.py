@@ -10,7 +10,7 @@ from sbeb.results.aggregate import Manifest
 from sbeb.results.sweeps import at_first_values
 
 COLUMNS = {"simulations": "simulations_run", "seconds": "seconds"}
-APART = 1.07
+APART = 1.07  # the factor between points of equal cost, which would hide each other
 
 
 def against_cost(
@@ -26,19 +26,7 @@ def against_cost(
     for axes, study in zip(panels.grid(figure, len(studies), 4), studies, strict=False):
         rows = at_first_values(panels.at_largest_length(costs, study), manifest.swept)
         trails = at_first_values(panels.at_largest_length(rounds, study), manifest.swept)
-        for row in rows.assign(place=_apart(rows[cost])).to_dict("records"):
-            look = looks.line_style(manifest, row["method"], markersize=6)
-            if row["used_likelihood"]:
-                look["label"] = f"{manifest.label(row['method'])} (reference: used the likelihood)"
-                look["markerfacecolor"] = "white"
-            if row[cost] > 0:
-                _draw_trail(axes, trails[trails["method"] == row["method"]], cost, look["color"])
-                look["linestyle"] = ""
-                point = row["place"], row["mean"]
-                axes.errorbar(*point, row["se"], color=look["color"], linewidth=1)
-                axes.plot(*point, zorder=3, **look)
-            else:
-                panels.level_line(axes, row["mean"], look)
+        _draw_methods(axes, rows, trails, cost, manifest)
         if (rows[cost] > 0).any():
             _log_scale(axes)
         title = panels.title(study, rows, manifest.swept, manifest)
@@ -47,7 +35,26 @@ def against_cost(
         values = pd.Series([*rows["mean"], *medians])
         panels.label_scores(axes, manifest.studies[study]["metric"], values, short=True)
     heading = "Means over seeds, with one standard error. Thin lines: medians by round."
-    panels.legend(figure, heading + "\nEqual budgets are set a little apart." * (name != "seconds"))
+    if name != "seconds":
+        heading += "\nEqual budgets are set a little apart."
+    panels.legend(figure, heading)
+
+
+def _draw_methods(
+    axes: Axes, rows: pd.DataFrame, trails: pd.DataFrame, cost: str, manifest: Manifest
+) -> None:
+    for row in rows.assign(place=_apart(rows[cost])).to_dict("records"):
+        look = looks.line_style(manifest, row["method"], markersize=6)
+        if row["used_likelihood"]:
+            look["label"] = f"{manifest.label(row['method'])} (reference: used the likelihood)"
+            look["markerfacecolor"] = "white"
+        if row[cost] > 0:
+            _draw_trail(axes, trails[trails["method"] == row["method"]], cost, look["color"])
+            look["linestyle"] = ""
+            axes.errorbar(row["place"], row["mean"], row["se"], color=look["color"], linewidth=1)
+            axes.plot(row["place"], row["mean"], zorder=3, **look)
+        else:
+            panels.level_line(axes, row["mean"], look)
 
 
 def _apart(spent: pd.Series) -> pd.Series:

@@ -1,5 +1,7 @@
 """Scores against training length, round, and a swept setting."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -37,14 +39,14 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
     in_legend = len(budgets) == scores["method"].nunique()
     for axes, (point, rows) in zip(panels.grid(figure, len(points)), points, strict=False):
         for method, line in rows.sort_values("R", kind="stable").groupby("method", sort=False):
-            plain = looks.line_style(manifest, str(method))
-            look = looks.budgeted(manifest, line) if in_legend else plain
+            if in_legend:
+                look = looks.budgeted(manifest, line)
+            else:
+                look = looks.line_style(manifest, str(method))
             style.curve(axes, line["R"], line["mean"], line["se"], look)
         lengths = sorted(set(rows["R"]))
-        known = [length for length in lengths if length in BAYESM_CAMERA]
         if about["comparable_with_bayesm"] and "sbeb_plus" in set(rows["method"]):
-            reference = [BAYESM_CAMERA[length] for length in known]
-            axes.plot(known, reference, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
+            _draw_bayesm(axes, lengths)
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
         axes.set(
@@ -54,6 +56,12 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             panels.list_budgets(axes, manifest, rows)
         panels.label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
     panels.legend(figure, MEAN_AND_ERROR if scores["n"].max() > 1 else ONE_SEED)
+
+
+def _draw_bayesm(axes: Axes, lengths: list[int]) -> None:
+    known = [length for length in lengths if length in BAYESM_CAMERA]
+    scores = [BAYESM_CAMERA[length] for length in known]
+    axes.plot(known, scores, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
 
 
 def by_round(
@@ -78,12 +86,7 @@ def by_round(
         rows = at_first_values(panels.at_largest_length(scored, study), manifest.swept)
         moving = rows[rows.groupby("method")["round"].transform("max") > 0]
         for method, runs in moving.groupby("method", sort=False):
-            line = runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
-            look = looks.line_style(manifest, str(method), markersize=2.5)
-            axes.plot(line.index, line[0.5], **look)
-            axes.fill_between(
-                line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0
-            )
+            _draw_quartiles(axes, runs, looks.line_style(manifest, str(method), markersize=2.5))
         finals = at_first_values(panels.at_largest_length(scores, study), manifest.swept)
         level = finals[~finals["method"].isin(moving["method"])]
         for row in level.to_dict("records"):
@@ -98,6 +101,13 @@ def by_round(
     if metric == "prior_distance":
         heading += "\nA method that learns no prior is judged by the average of its posteriors."
     panels.legend(figure, heading)
+
+
+def _draw_quartiles(axes: Axes, runs: pd.DataFrame, look: dict[str, Any]) -> None:
+    """The median score in each round, in a band between the quartiles."""
+    line = runs.groupby("round")["score"].quantile(np.array([0.25, 0.5, 0.75])).unstack()
+    axes.plot(line.index, line[0.5], **look)
+    axes.fill_between(line.index, line[0.25], line[0.75], color=look["color"], alpha=0.2, lw=0)
 
 
 def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) -> None:

@@ -36,8 +36,13 @@ GOLDEN_SECTION = 0.381966  # steps round the hues that never come back to one
 
 def line_style(manifest: Manifest, method: str, **changes: Any) -> dict[str, Any]:
     """Keywords for `Axes.plot`. A variant's look follows from its place under `variants`."""
-    colour, marker, line = FIXED.get(method) or _look_number(_place(manifest, method))
-    label = manifest.label(method) + (" (reference)" if manifest.is_reference(method) else "")
+    if method in FIXED:
+        colour, marker, line = FIXED[method]
+    else:
+        colour, marker, line = _look_number(_place(manifest, method))
+    label = manifest.label(method)
+    if manifest.is_reference(method):
+        label += " (reference)"
     return {"label": label, "color": colour, "marker": marker, "linestyle": line} | changes
 
 

@@ -1,5 +1,6 @@
 """What the figures of scores share: their rows, panels, titles, axes and legend."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -75,12 +76,15 @@ def legend(figure: Figure, heading: str) -> None:
 
     The figure grows by what the legend and the panels' texts would take from the panels.
     """
-    labels = {label for axes in figure.axes for label in axes.get_legend_handles_labels()[1]}
+    labels: set[str] = set()
+    for axes in figure.axes:
+        _, own = axes.get_legend_handles_labels()
+        labels.update(own)
     if not labels:
         return
     column_inches = 0.6 + 0.065 * max(map(len, labels))
     columns = int(np.clip(figure.get_figwidth() // column_inches, 1, 4))
-    legend_lines = max(0, -(-len(labels) // columns) - 2)
+    legend_lines = max(0, math.ceil(len(labels) / columns) - 2)
     text_lines = max(
         axes.get_title().count("\n") + sum(text.get_text().count("\n") for text in axes.texts)
         for axes in figure.axes

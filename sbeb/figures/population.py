@@ -1,5 +1,7 @@
 """Our population table beside the peers'."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -37,25 +39,16 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
     if not terms:
         _alone(figure, rows, scales, manifest)
         return
-    names, methods = list(peers["peer"].unique()), list(rows["method"].unique())
+    names = list(peers["peer"].unique())
+    methods = list(rows["method"].unique())
     all_axes = style.panels(
         figure, len(terms), 3 if len(terms) <= 6 else 4, 0.3 + 0.4 * len(names + methods)
     )
     for axes, ((parameter, term), values) in zip(all_axes, terms, strict=True):
-        for peer, estimate, se in values[["peer", "estimate", "se"]].itertuples(index=False):
-            y = names.index(peer)
-            colour, marker = PEER_LOOKS[y % len(PEER_LOOKS)]
-            if y == 0:
-                axes.axvline(estimate, color="#dddddd", zorder=0, linewidth=0.8)
-            axes.hlines(-y, estimate - NORMAL_90 * se, estimate + NORMAL_90 * se, color=colour)
-            axes.plot(estimate, -y, marker, color=colour, markersize=6, label=peer)
+        _draw_peers(axes, values, names)
         ours = rows[(rows["parameter"] == parameter) & (rows["term"] == term)]
         for method, seeds in ours.groupby("method", sort=False):
-            look = looks.budgeted(manifest, seeds, linestyle="", markersize=2.5)
-            offsets = np.linspace(-0.45, 0.45, len(seeds) + 2)[1:-1]
-            heights = -(len(names) + methods.index(method) + offsets)
-            axes.hlines(heights, seeds["lower_90"], seeds["upper_90"], look["color"], linewidth=0.8)
-            axes.plot(seeds["estimate"], heights, **look)
+            _draw_seeds(axes, seeds, len(names) + methods.index(method), manifest)
         axes.set(
             xlabel=_name_of(str(term), scales.get(str(parameter), str(parameter)), scales),
             yticks=[],
@@ -68,12 +61,35 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
     palette.shared_legend(figure, title="Estimates with 90% intervals, a line for each seed")
 
 
+def _draw_peers(axes: Axes, values: pd.DataFrame, names: list[str]) -> None:
+    """A line for each peer, from the top down in the order of `names`."""
+    for peer, estimate, se in values[["peer", "estimate", "se"]].itertuples(index=False):
+        y = names.index(peer)
+        colour, marker = PEER_LOOKS[y % len(PEER_LOOKS)]
+        if y == 0:
+            axes.axvline(estimate, color="#dddddd", zorder=0, linewidth=0.8)
+        axes.hlines(-y, estimate - NORMAL_90 * se, estimate + NORMAL_90 * se, color=colour)
+        axes.plot(estimate, -y, marker, color=colour, markersize=6, label=peer)
+
+
+def _draw_seeds(axes: Axes, seeds: pd.DataFrame, place: int, manifest: Manifest) -> None:
+    """One method's intervals, spread around the line that is `place` from the top."""
+    look = looks.budgeted(manifest, seeds, linestyle="", markersize=2.5)
+    offsets = np.linspace(-0.45, 0.45, len(seeds) + 2)[1:-1]
+    heights = -(place + offsets)
+    axes.hlines(heights, seeds["lower_90"], seeds["upper_90"], look["color"], linewidth=0.8)
+    axes.plot(seeds["estimate"], heights, **look)
+
+
 def _name_of(term: str, scale: str, scales: dict[str, str]) -> str:
+    if term == "mean":
+        return f"mean of {scale}"
+    if term == "sd":
+        return f"SD of {scale}"
     if term.startswith("corr:"):
-        return f"correlation of {scale}\nand {scales.get(term[5:], term[5:])}"
-    return {"mean": f"mean of {scale}", "sd": f"SD of {scale}"}.get(
-        term, f"effect of {term}\non {scale}"
-    )
+        other = term.removeprefix("corr:")
+        return f"correlation of {scale}\nand {scales.get(other, other)}"
+    return f"effect of {term}\non {scale}"
 
 
 def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest: Manifest) -> None:
@@ -87,25 +103,27 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest:
     effects = [(name, terms[~terms["term"].isin(["mean", "sd"])]) for name, terms in own]
     effects = [(name, terms) for name, terms in effects if len(terms)]
     tallest = max((len(terms) for _, terms in effects), default=0)
-    figure.set_size_inches(
-        8, 0.9 + 2.2 * -(-len(own) // 4) + (0.7 + 0.45 * tallest) * -(-len(effects) // 2)
-    )
-    heights = [2.2 * -(-len(own) // 4), (0.7 + 0.45 * tallest) * -(-len(effects) // 2)]
-    grid = figure.add_gridspec(1 + bool(effects), height_ratios=heights[: 1 + bool(effects)])
-    above = grid[0].subgridspec(-(-len(own) // 4), min(len(own), 4))
+    rows_above = math.ceil(len(own) / 4)
+    rows_below = math.ceil(len(effects) / 2)
+    height_above = 2.2 * rows_above
+    height_below = (0.7 + 0.45 * tallest) * rows_below
+    figure.set_size_inches(8, 0.9 + height_above + height_below)
+    heights = [height_above, height_below] if effects else [height_above]
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    above = grid[0].subgridspec(rows_above, min(len(own), 4))
     for place, (name, terms) in enumerate(own):
         axes = figure.add_subplot(above[place])
         _distribution(axes, terms.set_index("term"))
-        axes.set_xlabel(
-            scales[str(name)]
-            + ",\nat covariates of 0 or first levels" * (str(name) in dict(effects))
-        )
-    below = grid[1].subgridspec(-(-len(effects) // 2), min(len(effects), 2)) if effects else None
-    for place, (name, terms) in enumerate(effects):
-        assert below is not None
-        axes = figure.add_subplot(below[place])
-        intervals(axes, terms, {"color": palette.BLUE, "label": "estimate"})
-        axes.set_xlabel(f"effect on {scales[str(name)]}")
+        label = scales[str(name)]
+        if str(name) in dict(effects):
+            label += ",\nat covariates of 0 or first levels"
+        axes.set_xlabel(label)
+    if effects:
+        below = grid[1].subgridspec(rows_below, min(len(effects), 2))
+        for place, (name, terms) in enumerate(effects):
+            axes = figure.add_subplot(below[place])
+            intervals(axes, terms, {"color": palette.BLUE, "label": "estimate"})
+            axes.set_xlabel(f"effect on {scales[str(name)]}")
     figure.suptitle(
         f"{rows['study'].iloc[0]}: {method}, seed {rows['seed'].iloc[0]}", size="medium"
     )
@@ -118,7 +136,8 @@ def _distribution(axes: Axes, terms: pd.DataFrame) -> None:
     mean, lower, upper = values["mean"]
     title = f"mean {with_interval(mean, lower, upper)}\n"
     if "sd" in values:
-        sd, z = values["sd"].iloc[0], np.linspace(-3.5, 3.5, 141)
+        sd = values["sd"].iloc[0]
+        z = np.linspace(-3.5, 3.5, 141)
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sd
         label = "a normal with the units' mean and SD"
         axes.fill_between(mean + sd * z, density, color=palette.BLUE, alpha=0.25, lw=0, label=label)

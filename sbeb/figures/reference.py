@@ -24,9 +24,9 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
     studies = list(rows["study"].unique())
     figure.set_size_inches(9, max(1.4 + 0.36 * len(studies), 3))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    kinds = np.where(rows["term"].str.startswith("corr:"), 2, rows["term"] == "sd")
+    kinds = rows["term"].map(_kind_of)
     for k, (label, (colour, marker)) in enumerate(KINDS.items()):
-        own = rows[kinds == k]
+        own = rows[kinds == label]
         heights = own["study"].map(studies.index).to_numpy(float) + 0.24 * (k - 1)
         look = {"color": colour, "markersize": 3, "alpha": 0.6, "markeredgewidth": 0}
         left.plot(own["gap"], heights, marker, label=label, **look)
@@ -54,3 +54,9 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
         )
     style.say_held_fixed(figure, held_fixed(rows, manifest.swept))
     palette.shared_legend(figure)
+
+
+def _kind_of(term: str) -> str:
+    if term.startswith("corr:"):
+        return "Correlations"
+    return "SDs" if term == "sd" else "Means and effects"

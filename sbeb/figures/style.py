@@ -1,5 +1,6 @@
 """One look for every figure. `looks.py` has each method's."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -66,7 +67,7 @@ def say_held_fixed(figure: Figure, held: list[str]) -> None:
 
 def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:
     columns = min(columns, max(count, 1))
-    rows = -(-max(count, 1) // columns)
+    rows = math.ceil(max(count, 1) / columns)
     figure.set_size_inches(max(2.7 * columns, 5.2), max(height * rows + 0.6, 3.6))
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 

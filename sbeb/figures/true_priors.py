@@ -82,8 +82,10 @@ def _draw_parameter(axes: Axes, records: list[Record], j: int, colour: str) -> N
     is_logged = bool(is_positive and np.max(ends) > WIDE * np.min(ends))
 
     def curve(draws: Array) -> tuple[Array, Array]:
-        points, density = _density(np.log(draws) if is_logged else draws)
-        return np.exp(points) if is_logged else points, density
+        if not is_logged:
+            return _density(draws)
+        points, density = _density(np.log(draws))
+        return np.exp(points), density
 
     outline: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 1, "label": "True prior"}
     axes.fill_between(*curve(truth), **outline)
@@ -97,7 +99,9 @@ def _draw_parameter(axes: Axes, records: list[Record], j: int, colour: str) -> N
         style.log_scale(axes, "x")
         axes.xaxis.set_major_locator(LogLocator(numticks=4))
     else:
-        margin = 0.05 * (high - low) or 1
+        margin = 0.05 * (high - low)
+        if margin == 0:
+            margin = 1
         axes.set_xlim(low - margin, high + margin)
         axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set(ylim=(0, 1.05), yticks=[])

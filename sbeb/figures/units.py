@@ -1,6 +1,5 @@
 """A table's data beside its fit: some units in their bands, and the visual predictive check."""
 
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,29 +13,40 @@ from sbeb.results.sweeps import described
 
 
 def units_in_bands(figure: Figure, manifest: Manifest, study: str) -> None:
-    _of_first_run(figure, manifest, study, "bands", predictive_band, (4, 2.0))
+    keys, panels = _first_run(manifest, study, "bands")
+    all_axes = style.panels(figure, len(panels), columns=4, height=2.0)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        predictive_band(axes, panel)
+    _name_the_run(figure, manifest, keys)
+    if panels:
+        palette.shared_legend(figure, columns=3, narrow=1)
 
 
 def predictive_check(figure: Figure, manifest: Manifest, study: str) -> None:
-    _of_first_run(figure, manifest, study, "vpc", percentile_bands, (3, 2.8))
+    keys, panels = _first_run(manifest, study, "vpc")
+    all_axes = style.panels(figure, len(panels), columns=3, height=2.8)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        percentile_bands(axes, panel)
+    _name_the_run(figure, manifest, keys)
+    if panels:
+        palette.shared_legend(figure, columns=2, narrow=1)
     share_scales(figure.axes)
 
 
-def _of_first_run(
-    figure: Figure,
-    manifest: Manifest,
-    study: str,
-    field: str,
-    draw: Callable[..., Any],
-    grid: tuple[int, float],
-) -> None:
-    """Of `sbeb_plus`, or else of the first method. `grid` is its columns and a row's height."""
+def _first_run(manifest: Manifest, study: str, field: str) -> tuple[dict[str, Any], list[Any]]:
+    """A run's keys, and the panels in that `field` of its record.
+
+    It is the first of `sbeb_plus` that has any, or else the first of any method.
+    """
     runs = [(keys, getattr(record, field)) for keys, record in manifest.records(studies=[study])]
-    keys, panels = min(runs, key=lambda run: (not run[1], run[0]["method"] != "sbeb_plus"))
-    for axes, panel in zip(style.panels(figure, len(panels), *grid), panels, strict=True):
-        draw(axes, panel)
+    candidates = [(keys, panels) for keys, panels in runs if panels] or runs
+    for keys, panels in candidates:
+        if keys["method"] == "sbeb_plus":
+            return keys, panels
+    return candidates[0]
+
+
+def _name_the_run(figure: Figure, manifest: Manifest, keys: dict[str, Any]) -> None:
     point = {key: keys[marked(key)] for key in manifest.swept if keys[marked(key)] is not None}
-    names = [f"{study}: {keys['method']}", f"seed {keys['seed']}", *described(point)]
+    names = [f"{keys['study']}: {keys['method']}", f"seed {keys['seed']}", *described(point)]
     figure.suptitle(style.title(*names, width=80), size="medium")
-    if panels:
-        palette.shared_legend(figure, *((3, 1) if field == "bands" else (2, 1)))
