@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,12 @@ CHAINS = (500, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12_000, 20_000)
 TOLERANCE = 0.005
 
 
-def bayesm(survey: Survey, length: int, seed: int, chain: int) -> tuple[float, float]:
+class Result(NamedTuple):
+    neg_lpd: float
+    seconds: float
+
+
+def bayesm(survey: Survey, length: int, seed: int, chain: int) -> Result:
     """Its neg_lpd on the hold-out, and the sampler's own seconds."""
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "draws")
@@ -32,41 +37,43 @@ def bayesm(survey: Survey, length: int, seed: int, chain: int) -> tuple[float, f
         if not shutil.which("Rscript") or subprocess.call(["Rscript", *map(str, arguments)]):
             raise InputError("This benchmark needs R with bayesm (Debian: r-cran-bayesm).")
         values = np.fromfile(output)
+    seconds = float(values[0])
     draws = values[1:].reshape(-1, len(survey.attributes), len(survey.respondents)).swapaxes(1, 2)
     last = slice(-Choice().holdout_tasks, None)
     predictions = predict(draws, survey.menus[:, last], survey.offered[:, last])
-    return predictive_scores(predictions, survey.choices[:, last])["neg_lpd"], float(values[0])
+    return Result(predictive_scores(predictions, survey.choices[:, last])["neg_lpd"], seconds)
 
 
-def ours(length: int, seed: int) -> tuple[float, float]:
-    study, rng = Choice(), np.random.default_rng(seed)
+def ours(length: int, seed: int) -> Result:
+    study = Choice()
+    rng = np.random.default_rng(seed)
     problem = study.problem(length, rng)
     fit, seconds = timed_fit(problem, seed, **{**study.settings, **study.plus_settings})
-    return problem.score(fit, rng, True)["neg_lpd"], seconds
+    return Result(problem.score(fit, rng, True)["neg_lpd"], seconds)
 
 
 def run() -> list[dict[str, Any]]:
-    survey, rows = Choice().survey(np.random.default_rng(0)), []
+    survey = Choice().survey(np.random.default_rng(0))
+    rows = []
     for length in LENGTHS:
-        results = np.array([ours(length, seed) for seed in SEEDS])
+        our_results = [ours(length, seed) for seed in SEEDS]
+        target = np.mean([result.neg_lpd for result in our_results]) + TOLERANCE
         for chain in CHAINS:
-            theirs = np.array([bayesm(survey, length, seed, chain) for seed in SEEDS])
-            print(length, chain, theirs.mean(0), flush=True)
-            if theirs[:, 0].mean() <= results[:, 0].mean() + TOLERANCE:
+            their_results = [bayesm(survey, length, seed, chain) for seed in SEEDS]
+            print(length, chain, np.mean(their_results, axis=0), flush=True)
+            if np.mean([result.neg_lpd for result in their_results]) <= target:
                 break
         rows += [
             {
                 "R": length,
                 "seed": seed,
-                "sbeb_plus_neg_lpd": our_score,
-                "bayesm_neg_lpd": score,
-                "sbeb_plus_seconds": our_seconds,
-                "bayesm_seconds": seconds,
-                "speedup": seconds / our_seconds,
+                "sbeb_plus_neg_lpd": our.neg_lpd,
+                "bayesm_neg_lpd": their.neg_lpd,
+                "sbeb_plus_seconds": our.seconds,
+                "bayesm_seconds": their.seconds,
+                "speedup": their.seconds / our.seconds,
                 "bayesm_draws": chain,
             }
-            for seed, (our_score, our_seconds), (score, seconds) in zip(
-                SEEDS, results, theirs, strict=True
-            )
+            for seed, our, their in zip(SEEDS, our_results, their_results, strict=True)
         ]
     return rows

@@ -11,7 +11,10 @@ from sbeb.benchmarks.timing import in_parallel
 from sbeb.inference.comparison import compare
 from sbeb.pipeline.execute import generator
 
-PAIRS, GAPS = 20, (5, 15)
+PAIRS = 20
+# Data are drawn until the two models' exact scores differ by an amount between these.
+SMALLEST_GAP = 5
+LARGEST_GAP = 15
 # The true shape, its rival, and the size of the trend.
 RIVALS = [
     ("line", "flat", 0.3),
@@ -22,17 +25,18 @@ RIVALS = [
 
 
 def pair(number: int) -> dict[str, Any]:
-    kind, (true, rival, b) = KINDS[number % 3], RIVALS[number % 4]
-    function, models = (
-        "fit" if number % 5 == 0 else "fit_table",
-        (Model(kind, true), Model(kind, rival)),
-    )
+    kind = KINDS[number % 3]
+    true, rival, b = RIVALS[number % 4]
+    function = "fit" if number % 5 == 0 else "fit_table"
+    true_model = Model(kind, true)
+    rival_model = Model(kind, rival)
     for attempt in itertools.count():
-        y = models[0].study(b, generator("comparison", number, attempt))
-        exact = models[0].exact_score(y) - models[1].exact_score(y)
-        if GAPS[0] <= abs(exact) <= GAPS[1]:
+        y = true_model.study(b, generator("comparison", number, attempt))
+        exact = true_model.exact_score(y) - rival_model.exact_score(y)
+        if SMALLEST_GAP <= abs(exact) <= LARGEST_GAP:
             break
-    table = compare({m.shape: m.fitted(y, function, number) for m in models}).set_index("model")
+    fits = {model.shape: model.fitted(y, function, number) for model in (true_model, rival_model)}
+    table = compare(fits).set_index("model")
     ours = table["difference"][true] - table["difference"][rival]
     names = {"data": kind, "true": true, "rival": rival, "function": function}
     return names | {"exact": exact, "ours": ours, "se": table["se"].max()}

@@ -71,9 +71,11 @@ def _fitted(function: str, model: str, y: Array, group: Array, seed: int) -> Fit
 
 def _drawn(model: str, units: int, seed: int) -> tuple[Array, Array, Array]:
     """A study's parameters (n,), data (n, 4) and groups (n,)."""
-    rng, group = generator("coverage", units, seed), np.arange(units) % 2
+    rng = generator("coverage", units, seed)
+    group = np.arange(units) % 2
     z = rng.normal(TRUTH["mean"] + TRUTH["effect"] * group, TRUTH["sd"])
-    return z, 1.0 * SIMULATORS[model](z[:, None], np.full((units, 1), TRUTH["shared"]), rng), group
+    y = SIMULATORS[model](z[:, None], np.full((units, 1), TRUTH["shared"]), rng)
+    return z, y.astype(float), group
 
 
 def _exact(model: str, y: Array, group: Array) -> tuple[Array, float]:
@@ -91,7 +93,8 @@ def _exact(model: str, y: Array, group: Array) -> tuple[Array, float]:
 def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
     z, y, group = _drawn(model, units, seed)
     result = _fitted(function, model, y, group, seed)
-    table, truth = result.population_table(), list(TRUTH.values())
+    table = result.population_table()
+    truth = list(TRUTH.values())
     held = (table["lower_90"] <= truth) & (table["upper_90"] >= truth)
     low, high = np.quantile(result.sample_posterior(1000)[..., 0], [0.05, 0.95], axis=0)
     exact_widths, exact_held = _exact(model, y, group)
@@ -111,10 +114,10 @@ def run() -> list[dict[str, Any]]:
     rows = []
     for function, model, units, count in CASES:
         studies = in_parallel(study, [(function, model, units, seed) for seed in range(count)])
-        found = {
-            key: (np.median if key.endswith("width") else np.mean)([one[key] for one in studies])
-            for key in studies[0]
-        }
+        found = {}
+        for key in studies[0]:
+            values = [one[key] for one in studies]
+            found[key] = np.median(values) if key.endswith("width") else np.mean(values)
         rows.append(
             {"units": units, "studies": count, **found, "function": function, "model": model}
         )

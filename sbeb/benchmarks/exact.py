@@ -31,7 +31,8 @@ def maximum_likelihood(
     `group` (n,) is a covariate of the first of those. The points follow each unit's posterior.
     The maximum itself is in `attrs["log_likelihood"]`.
     """
-    names, v = list(start), len(varying)
+    names = list(start)
+    v = len(varying)
     places = [names.index(name) for name in varying]
     covariate = torch.zeros(units, 1) if group is None else torch.tensor(1.0 * group)[:, None]
     axis, weights = np.polynomial.hermite_e.hermegauss(POINTS)
@@ -49,16 +50,24 @@ def maximum_likelihood(
         white = (z - means[:, None]) / log_sds.exp()
         return log_likelihood(*values) - (white**2).sum(2) / 2 - log_sds.sum()
 
-    theta = torch.tensor([*start.values(), *[-0.5] * v, *[0.0] * (group is not None)]).double()
+    labels = [(name, "mean") for name in names] + [(name, "sd") for name in varying]
+    initial = [*start.values()] + [-0.5] * v
+    if group is not None:
+        labels.append((varying[0], "group"))
+        initial.append(0.0)
+    theta = torch.tensor(initial).double()
+    # Each unit's posterior mean, and the Cholesky factor of its covariance.
     centres = theta[places].expand(units, v)
-    roots = 0.5 * torch.eye(v).double().expand(units, v, v)
+    factors = 0.5 * torch.eye(v).double().expand(units, v, v)
     for _ in range(REFITS):
         for _ in range(12):
-            z, used = centres[:, None] + points @ roots.mT, roots
+            z = centres[:, None] + points @ factors.mT
+            factors_of_z = factors
             mass = (log_joint(theta, z) + log_weights).softmax(1)[..., None]
             centres = (mass * z).sum(1)
             gaps = z - centres[:, None]
-            roots = torch.linalg.cholesky(0.9 * (mass * gaps).mT @ gaps + 0.1 * roots @ roots.mT)
+            covariances = 0.9 * (mass * gaps).mT @ gaps + 0.1 * factors @ factors.mT
+            factors = torch.linalg.cholesky(covariances)
 
         def loss(theta: Tensor, z: Tensor = z) -> Tensor:
             return -(log_joint(theta, z) + log_weights).logsumexp(1).sum()
@@ -68,24 +77,22 @@ def maximum_likelihood(
         ) -> tuple[float, Array]:
             at = torch.tensor(values, requires_grad=True)
             value = loss(at)
-            return value.item(), torch.autograd.grad(value, at)[0].numpy()
+            (gradient,) = torch.autograd.grad(value, at)
+            return value.item(), gradient.numpy()
 
         near = np.c_[theta.numpy() - 0.5, theta.numpy() + 0.5]
         theta = torch.tensor(
             optimize.minimize(with_gradient, theta.numpy(), jac=True, bounds=near).x
         )
     hessian = torch.autograd.functional.hessian(loss, theta)
-    estimates, errors = (
-        theta.numpy().copy(),
-        np.sqrt(np.abs(np.diag(np.linalg.pinv(hessian.numpy())))),
-    )
+    estimates = theta.numpy().copy()
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(hessian.numpy()))))
     sds = slice(len(names), len(names) + v)
     estimates[sds] = np.exp(estimates[sds])
     errors[sds] *= estimates[sds]
-    labels = [(name, "mean") for name in names] + [(name, "sd") for name in varying]
-    labels += [(varying[0], "group")] * (group is not None)
     table = pd.DataFrame(labels, columns=["parameter", "term"])
     table = table.assign(estimate=estimates, se=errors)
-    log_volumes = torch.einsum("nii->ni", used).log().sum() - units * v * np.log(2 * np.pi) / 2
+    log_determinants = torch.einsum("nii->ni", factors_of_z).log().sum()
+    log_volumes = log_determinants - units * v * np.log(2 * np.pi) / 2
     table.attrs["log_likelihood"] = float(log_volumes - loss(theta))
     return table

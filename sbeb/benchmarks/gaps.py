@@ -11,17 +11,21 @@ from sbeb.pipeline.execute import generator
 from sbeb.simulators.static import LOADINGS
 
 PROBLEMS = {"one mean, 8 cells": np.ones((1, 8)), "3 parameters, 10 cells": LOADINGS.T}
-UNITS, MISSING = 1000, 0.3
+UNITS = 1000
+MISSING = 0.3  # the share of the cells
 
 
 def case(name: str, seed: int) -> dict[str, Any]:
     """z ~ N(1, I) and x = z A + N(0, I)."""
-    loadings, rng = PROBLEMS[name], generator(name, seed)
+    loadings = PROBLEMS[name]
+    rng = generator(name, seed)
     z = rng.normal(1, 1, (UNITS, len(loadings)))
     x = rng.normal(z @ loadings)
     seen = rng.random(x.shape) > MISSING
     kept = seen.sum(1) > 0
-    z, x, seen = z[kept], x[kept], seen[kept]
+    z = z[kept]
+    x = x[kept]
+    seen = seen[kept]
     start = stats.norm(np.zeros(len(loadings)), 3)
     observed = np.where(seen, x, np.nan)
     result = fit(

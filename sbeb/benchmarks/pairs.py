@@ -42,7 +42,12 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        return ["level", *["b"] * (self.shape != "flat"), *["log_noise"] * (self.kind == "normal")]
+        names = ["level"]
+        if self.shape != "flat":
+            names.append("b")
+        if self.kind == "normal":
+            names.append("log_noise")
+        return names
 
     def simulate(self, z: Array, rng: Rng) -> Array:
         own = dict(zip(self.names, np.hsplit(z, z.shape[1]), strict=True))
@@ -50,7 +55,7 @@ class Model:
         if self.kind == "normal":
             return np.asarray(rng.normal(eta, np.exp(own["log_noise"])))
         if self.kind == "binary":
-            return np.asarray(1.0 * (rng.random(eta.shape) < special.expit(eta)))
+            return np.asarray(rng.random(eta.shape) < special.expit(eta), float)
         return np.asarray(rng.poisson(np.exp(eta.clip(max=30))), float)
 
     def study(self, b: float, rng: Rng) -> Array:
@@ -73,10 +78,12 @@ class Model:
         def log_likelihood(*values: Tensor) -> Tensor:
             own = {name: value[..., None] for name, value in zip(self.names, values, strict=True)}
             eta = own["level"] + own.get("b", 0) * torch.tensor(SHAPES[self.shape](self.x))
-            given: distributions.Distribution = distributions.Bernoulli(logits=eta)
+            given: distributions.Distribution
             if self.kind == "normal":
                 given = distributions.Normal(eta, own["log_noise"].exp())
-            if self.kind == "counts":
+            elif self.kind == "binary":
+                given = distributions.Bernoulli(logits=eta)
+            else:
                 given = distributions.Poisson(eta.exp())
             return given.log_prob(torch.tensor(y)[:, None]).sum(2)
 

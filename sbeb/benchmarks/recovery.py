@@ -23,17 +23,19 @@ SEEDS = range(5)
 
 
 def case(name: str, seed: int) -> dict[str, Any]:
-    problem, rng = PROBLEMS[name], generator(name, seed)
+    problem = PROBLEMS[name]
+    rng = generator(name, seed)
     z = problem.truth(UNITS, rng)
     x = problem.simulate(z, rng)
     result = fit(
         problem.simulate, problem.start, x, None, problem.bounds, seed=seed, progress=False
     )
-    errors = [np.mean((m - z) ** 2) for m in (result.posterior_mean()[:, 0], problem.bayes_rule(x))]
+    error = np.mean((result.posterior_mean()[:, 0] - z) ** 2)
+    bayes_error = np.mean((problem.bayes_rule(x) - z) ** 2)
     return {
         "problem": name,
         "seed": seed,
-        "error_over_bayes": errors[0] / errors[1],
+        "error_over_bayes": error / bayes_error,
         "mixture": float(result.population == "mixture"),
         "check_ok": float(result.check().ok),
     }

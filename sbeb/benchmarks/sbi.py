@@ -67,6 +67,20 @@ def sbi_loop(problem: Problem, rounds: int, simulations: int, warm: bool, rng: R
     return estimate
 
 
+def _timed_sbi(
+    study: type[Study], problem: Problem, warm: bool, rng: Rng
+) -> tuple[SbiEstimate, float]:
+    # sbi prints as it trains, and leaves logs in the working folder.
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        contextlib.chdir(scratch),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        started = time.perf_counter()
+        estimate = sbi_loop(problem, **study.settings, warm=warm, rng=rng)
+        return estimate, time.perf_counter() - started
+
+
 def run() -> list[dict[str, Any]]:
     if importlib.util.find_spec("sbi") is None:
         raise InputError('This benchmark needs sbi: pip install ".[sbi]" in the checkout.')
@@ -75,20 +89,13 @@ def run() -> list[dict[str, Any]]:
     rows = []
     for name, study in STUDIES.items():
         for seed in SEEDS:
-            problem, rng = study().problem(None, generator(name, seed)), np.random.default_rng(seed)
+            problem = study().problem(None, generator(name, seed))
+            rng = np.random.default_rng(seed)
             ours, our_seconds = timed_fit(problem, seed, **study.settings)
             our_error = problem.score(ours, rng, True)["mse"]
             for peer, warm in PEERS.items():
                 torch.manual_seed(seed)
-                # sbi prints as it trains, and leaves logs in the working folder.
-                with (
-                    tempfile.TemporaryDirectory() as scratch,
-                    contextlib.chdir(scratch),
-                    contextlib.redirect_stdout(io.StringIO()),
-                ):
-                    started = time.perf_counter()
-                    theirs = sbi_loop(problem, **study.settings, warm=warm, rng=rng)
-                    seconds = time.perf_counter() - started
+                theirs, seconds = _timed_sbi(study, problem, warm, rng)
                 rows.append(
                     {
                         "study": name,

@@ -25,7 +25,8 @@ def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
 def case(units: int, encoder: str) -> dict[str, Any]:
     """y = a + b x + N(0, 2^2), with a, b and x standard normal."""
     rng = generator("tables", units)
-    z, who = rng.standard_normal((units, 2)), np.arange(units).repeat(rng.integers(5, 201, units))
+    z = rng.standard_normal((units, 2))
+    who = np.arange(units).repeat(rng.integers(5, 201, units))
     x = rng.standard_normal(len(who))
     y = rng.normal(z[who, 0] + z[who, 1] * x, NOISE)
     table = pd.DataFrame({"unit": who, "x": x, "y": y})
@@ -34,7 +35,8 @@ def case(units: int, encoder: str) -> dict[str, Any]:
     fit_table(simulate, start, table[:1000], rounds=0, steps=1, **columns)  # the imports
     started = time.perf_counter()
     result = fit_table(simulate, start, table, encoder=encoder, **columns)
-    estimates, seconds = result.posterior_mean(), time.perf_counter() - started
+    estimates = result.posterior_mean()
+    seconds = time.perf_counter() - started
 
     sums = np.array([np.bincount(who, v) for v in (x**0, x, x, x * x, y, x * y)]).T / NOISE**2
     exact = np.linalg.solve(sums[:, :4].reshape(-1, 2, 2) + np.eye(2), sums[:, 4:, None])[..., 0]
@@ -46,9 +48,11 @@ def case(units: int, encoder: str) -> dict[str, Any]:
 def run() -> list[dict[str, Any]]:
     rows = []
     for encoder in ("rows", "pooled"):
+        cases = []
         for units in (1000, 10_000):
             # A process each, so that the peak of memory is its own.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                rows.append(pool.submit(case, units, encoder).result())
-            rows[-1]["ratio"] = rows[-1]["seconds"] / rows[-1 - (units > 1000)]["seconds"]
+                cases.append(pool.submit(case, units, encoder).result())
+        smallest = cases[0]
+        rows += [row | {"ratio": row["seconds"] / smallest["seconds"]} for row in cases]
     return rows

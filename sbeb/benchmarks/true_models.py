@@ -13,8 +13,10 @@ STUDIES = 7  # of each kind
 def study(kind: str, seed: int) -> dict[str, Any]:
     model = Model(kind, "line")
     y = model.study(0.5, generator("true_models", kind, seed))
-    first, second = (model.fitted(y, "fit_table", 2 * seed + j) for j in range(2))
-    residuals, check = first.residuals()["residual"], first.check()
+    first = model.fitted(y, "fit_table", 2 * seed)
+    second = model.fitted(y, "fit_table", 2 * seed + 1)
+    residuals = first.residuals()["residual"]
+    check = first.check()
     worse = compare({"first": first, "second": second}).iloc[1]
     return {
         "data": kind,

@@ -22,15 +22,18 @@ def run() -> list[dict[str, Any]]:
             pass
         return rng.normal(z, 0.5)
 
-    observed, start = np.random.default_rng(0).normal(1, 1, 300), stats.norm(0, 3)
+    observed = np.random.default_rng(0).normal(1, 1, 300)
+    start = stats.norm(0, 3)
     fit(batched(simulate), start, observed, rounds=1, simulations=20, progress=False)  # the imports
     rows: list[dict[str, Any]] = []
     for workers in (1, 2):
         started = time.perf_counter()
         result = fit(batched(simulate), start, observed, workers=workers, progress=False, **BUDGET)
-        seconds, means = time.perf_counter() - started, result.posterior_mean()
+        seconds = time.perf_counter() - started
+        means = result.posterior_mean()
         if workers == 1:
-            alone, expected = seconds, means
+            alone = seconds
+            expected = means
         row = {"workers": workers, "seconds": seconds, "speedup": alone / seconds}
         rows.append(row | {"same_fit": np.array_equal(means, expected)})
     return rows
