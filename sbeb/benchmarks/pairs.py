@@ -85,7 +85,8 @@ class Model:
                 given = distributions.Bernoulli(logits=eta)
             else:
                 given = distributions.Poisson(eta.exp())
-            return given.log_prob(torch.tensor(y)[:, None]).sum(2)
+            terms: Tensor = given.log_prob(torch.tensor(y)[:, None])
+            return terms.sum(2)
 
         found = maximum_likelihood(log_likelihood, dict.fromkeys(self.names, 0), ["level"], len(y))
         return float(found.attrs["log_likelihood"] - len(found))
