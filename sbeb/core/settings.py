@@ -1,6 +1,6 @@
 """The settings of the loop, the network and its training."""
 
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 from pydantic import Field
 
@@ -69,4 +69,4 @@ class ResolvedLoopSettings(LoopSettings):
     @classmethod
     def of(cls, settings: LoopSettings, dimension: int) -> Self:
         values = dict(settings.resolved(dimension))
-        return cls.model_construct(**{key: values[key] for key in cls.model_fields})
+        return cast(Self, cls.model_construct(**{key: values[key] for key in cls.model_fields}))
