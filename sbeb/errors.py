@@ -5,21 +5,38 @@ import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from operator import attrgetter
+from typing import Any
 
 NEAR = 0.7
 MOST_LISTED = 20
 
 
 class InputError(ValueError):
-    """An argument, a config or a data file is wrong. The message names the cause."""
+    """An argument, a config or a data file is wrong. The message names the cause.
+
+    `argument` names the one at fault, such as "prior", for callers that act on which it is.
+    """
+
+    def __init__(self, *message: object, argument: str | None = None) -> None:
+        super().__init__(*message)
+        self.argument = argument
 
 
 class FitError(RuntimeError):
     """A fit could not be completed, so no result is returned."""
 
 
+class SimulatorError(FitError):
+    """The simulator hung, died or called exit."""
+
+
 class MethodError(RuntimeError):
     """A method of the workflow raised, passed its budget or returned what cannot be scored."""
+
+
+class DependencyError(RuntimeError):
+    """The installed version of a library lacks an internal name that this package relies on."""
 
 
 class InputWarning(UserWarning):
@@ -40,19 +57,36 @@ class PopulationWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "sbeb":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
+def internal_of(library: str, owner: object, name: str) -> Any:
+    """An attribute that `library` does not promise to keep. `name` may have dots."""
+    try:
+        return attrgetter(name)(owner)
+    except AttributeError as error:
+        from importlib import metadata  # slow to import
+
+        owner_name = getattr(owner, "__name__", type(owner).__name__)
+        raise DependencyError(
+            f"{library} {metadata.version(library)} has no {owner_name}.{name}, which sbeb relies "
+            f"on. Update sbeb, or install the version of {library} in its requirements.lock."
+        ) from error
+
+
 def nearest(name: object, valid: Iterable[str]) -> str | None:
-    """The valid name that `name` is a slip for, if any is near.
+    """The valid name that `name` is a misspelling of, if any is near.
 
     >>> nearest("Rouns", ["rounds", "seed"]), nearest("n_jobs", ["rounds", "seed"])
     ('rounds', None)
     """
-    text, lowered = str(name).casefold(), {option.casefold(): option for option in valid}
+    text = str(name).casefold()
+    lowered = {option.casefold(): option for option in valid}
     close = get_close_matches(text, lowered, n=1, cutoff=NEAR)
     close += [option for option in lowered if option in re.split(r"[_ ]", text)]
     close += [option for option in lowered if len(text) > 2 and option.startswith(text)]

@@ -1,6 +1,7 @@
 """Keeps a fit reproducible without disturbing the caller's global state."""
 
 import functools
+import importlib
 import inspect
 import random
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sbeb.arrays import Rng
+from sbeb.errors import internal_of
 
 _thread_pools = functools.cache(ThreadpoolController)  # it is slow to look for them
 
@@ -19,22 +21,36 @@ _thread_pools = functools.cache(ThreadpoolController)  # it is slow to look for 
 @contextmanager
 def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
     """Seed the global generators of Python, NumPy, numba and torch; limit threads; then restore."""
-    seeds = rng.integers(2**32, size=3).tolist()
+    python_seed, numpy_seed, torch_seed = rng.integers(2**32, size=3).tolist()
     with ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        random.seed(seeds[0])
-        np.random.seed(seeds[1])  # noqa: NPY002
+        random.seed(python_seed)
+        np.random.seed(numpy_seed)  # noqa: NPY002
         if torch := sys.modules.get("torch"):  # a worker may have no need of it
             undo.callback(torch.set_rng_state, torch.get_rng_state())
-            torch.default_generator.manual_seed(seeds[2])
-        # Compiled code has its own copies of both. The public way to seed them would compile too.
-        if compiled := sys.modules.get("numba._helperlib"):
-            for j, get in enumerate([compiled.rnd_get_py_state_ptr, compiled.rnd_get_np_state_ptr]):
-                undo.callback(compiled.rnd_set_state, get(), compiled.rnd_get_state(get()))
-                compiled.rnd_seed(get(), seeds[j] ^ 1)
+            torch.default_generator.manual_seed(torch_seed)
+        if sys.modules.get("numba"):
+            # With the same seeds, compiled code would repeat the draws of the other two.
+            _seed_numba("rnd_get_py_state_ptr", python_seed ^ 1, undo)
+            _seed_numba("rnd_get_np_state_ptr", numpy_seed ^ 1, undo)
         with limited_threads(threads):
             yield
+
+
+def _seed_numba(pointer_function: str, seed: int, undo: ExitStack) -> None:
+    """Compiled code has its own copies of Python's and NumPy's generators. The public way to seed
+    them needs a compiled function, which is slow to make and cannot restore them.
+    """
+    numba = importlib.import_module("numba")  # it waits, if another thread is importing it
+
+    def helper(name: str) -> Any:
+        return internal_of("numba", numba, f"_helperlib.{name}")
+
+    generator = helper(pointer_function)()
+    state = helper("rnd_get_state")(generator)
+    undo.callback(helper("rnd_set_state"), generator, state)
+    helper("rnd_seed")(generator, seed)
 
 
 @contextmanager

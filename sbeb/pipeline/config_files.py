@@ -11,6 +11,7 @@ import yaml
 from sbeb.data.text import read_text
 from sbeb.errors import InputError
 from sbeb.notes import collected
+from sbeb.pipeline import snakemake_internals
 
 LARGEST_CONFIG = 1_000_000
 MOST_VALUES = 100_000
@@ -89,8 +90,6 @@ def serve_snakemake() -> None:
     It reads that file, as strict UTF-8, before it looks at the Snakefile. The default profile is
     the only part of a workflow that runs earlier, so the profile calls this.
     """
-    from snakemake import cli
-    from snakemake.settings import types
 
     def load(path: str | Path) -> dict[str, Any]:
         try:
@@ -108,7 +107,7 @@ def serve_snakemake() -> None:
             config = merge(config, nested({key: _as_typed(value)}))
         return config
 
-    types.load_configfile, cli.parse_config = load, parse
+    snakemake_internals.replace_config_readers(load, parse)
 
 
 def _as_typed(value: str) -> Any:

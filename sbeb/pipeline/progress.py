@@ -4,23 +4,14 @@ It is a Snakemake logger, which the default profile names. Snakemake's own log f
 """
 
 import logging
-import re
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 
-ROUTINE_EVENTS = {
-    *("job_info", "job_started", "job_finished", "group_info"),
-    *("resources_info", "run_info", "workflow_started"),
-}
-ROUTINE = re.compile(
-    r"Using |host: |Building DAG|Provided |Rules claiming|Select jobs|Execute \d+ job|Conda env"
-    r"|Elapsed time|Assuming unrestricted|Job \d+ has been submitted|Job failed, going on|$"
-    r"|(RuleException|CalledProcessError)|Removing output files of failed|Job rate limit reached"
-)
+from sbeb.pipeline import snakemake_internals
+
 LOG_LINES = 20
 FAILURES_IN_FULL = 3
 SECONDS_BETWEEN_LINES = 300
@@ -28,59 +19,73 @@ SECONDS_BETWEEN_LINES = 300
 
 class LogHandler(LogHandlerBase):  # type: ignore[misc]
     writes_to_stream = True
-    writes_to_file = has_filter = has_formatter = needs_rulegraph = False
+    writes_to_file = False
+    has_filter = False
+    has_formatter = False
+    needs_rulegraph = False
 
     def __post_init__(self) -> None:
         settings = self.common_settings
         self.in_full = settings.dryrun or settings.verbose or settings.printshellcmds
         self.stream = sys.stdout if settings.stdout else sys.stderr
-        self.started = self.last_line = 0.0
-        self.tenths = 0
-        self.failed: set[Any] = set()
+        self.started = 0.0
+        self.last_line_time = 0.0
+        self.tenths_done = 0
+        self.failed: set[int] = set()
         self.has_open_line = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        event = getattr(record, "event", None)
-        if event == "job_started":
-            self.started = self.started or time.monotonic()
+        event = snakemake_internals.event_of(record)
+        if event == "job_started" and not self.started:
+            self.started = time.monotonic()
         if self.in_full:
             self._say(self.format(record))
         elif event == "progress":
-            self._progress(vars(record)["done"], vars(record)["total"])
+            done, total = snakemake_internals.progress_of(record)
+            self._progress(done, total)
         elif event == "job_error":
-            self._failure(vars(record))
-        elif event not in ROUTINE_EVENTS and not ROUTINE.match(record.getMessage().strip()):
+            self._failure(snakemake_internals.failed_job(record))
+        elif not snakemake_internals.is_routine(record):
             self._say(self.format(record))
 
     def _progress(self, done: int, total: int) -> None:
         """One line that is rewritten on a terminal; in a file, a line for each tenth."""
         now = time.monotonic()
-        spent, over = now - (self.started or now), done + len(self.failed)
+        spent = now - (self.started or now)
+        ended = done + len(self.failed)
         line = f"{done} of {total} steps ({done / max(total, 1):.0%}) done in {clock(spent)}"
-        line += f", {len(self.failed)} FAILED" if self.failed else ""
-        if 0 < over < total:
-            line += f", about {clock(spent * (total - over) / over)} left"
+        if self.failed:
+            line += f", {len(self.failed)} FAILED"
+        if 0 < ended < total:
+            line += f", about {clock(spent * (total - ended) / ended)} left"
         tenths = 10 * done // max(total, 1)
         if self.stream.isatty():
             print(f"\r{line}\x1b[K", end="", file=self.stream, flush=True)
             self.has_open_line = True
-        elif tenths > self.tenths or now - self.last_line > SECONDS_BETWEEN_LINES:
-            self.tenths, self.last_line = tenths, now
+        elif tenths > self.tenths_done or now - self.last_line_time > SECONDS_BETWEEN_LINES:
+            self.tenths_done = tenths
+            self.last_line_time = now
             self._say(line)
 
-    def _failure(self, job: dict[str, Any]) -> None:
-        if job["jobid"] in self.failed:  # Snakemake repeats them at the end
+    def _failure(self, job: snakemake_internals.FailedJob) -> None:
+        if job.number in self.failed:  # Snakemake repeats them at the end
             return
-        self.failed.add(job["jobid"])
-        lines = [line for log in job["log"] for line in _lines_of(Path(log))]
-        shown = lines[-LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else -1 :]
-        heading = f"FAILED: Error in rule {job['rule_name']}. Its log: {', '.join(job['log'])}"
-        self._say("\n    ".join([heading, *filter(None, [job.get("rule_msg")]), *shown]))
+        self.failed.add(job.number)
+        lines = [f"FAILED: Error in rule {job.rule}. Its log: {', '.join(job.logs)}"]
+        if job.message:
+            lines.append(job.message)
+        logged = [line for log in job.logs for line in _lines_of(Path(log))]
+        shown = LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else 1
+        lines += logged[-shown:]
+        self._say("\n    ".join(lines))
 
     def _say(self, text: str | None) -> None:
-        if text and text != "None":
-            print("\n" * self.has_open_line + text, file=self.stream, flush=True)
-            self.has_open_line = False
+        if not text or text == "None":
+            return
+        if self.has_open_line:
+            text = "\n" + text
+        print(text, file=self.stream, flush=True)
+        self.has_open_line = False
 
 
 def _lines_of(log: Path) -> list[str]:

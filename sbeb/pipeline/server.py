@@ -18,14 +18,14 @@ import threading
 import traceback
 from pathlib import Path
 
-from sbeb.pipeline import instructions
+from sbeb.pipeline import instructions, snakemake_internals
 from sbeb.pipeline.warm import ADDRESS_VARIABLE, ONE_THREAD
 
 # glibc would give each large array back to the system, and clear its pages again for the next.
 KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
 KEEP_MEMORY["GLIBC_TUNABLES"] = "glibc.malloc.hugetlb=1"
 FOR_SCRIPTS = (
-    "snakemake.script",
+    snakemake_internals.SCRIPT_MODULE,
     "sbeb.results.tables",
     "sbeb.figures.style",
     "matplotlib.backends.backend_agg",

@@ -5,6 +5,7 @@ import contextlib
 import csv
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any, ClassVar
@@ -27,6 +28,7 @@ from sbeb.pipeline.run import GROUP, STORE
 
 FROZEN_CONFIGS = Path(STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
+OVERVIEW_FILE = "overview.txt"
 MOST_PRINTED_NOTES = 20
 # A cluster's node reads the workflow again, and must name the runs as the first machine did.
 PLANNED_VARIABLE = "SBEB_PLANNED_INSTRUCTIONS"
@@ -53,13 +55,21 @@ class Session:
             sys.exit("The workflow needs Linux or macOS. On Windows, run it in WSL.")
         self.workflow = workflow
         self.is_module = snakemake_internals.is_module(workflow)
+        self.is_main_process = snakemake_internals.is_main_process(workflow)
         self.has_started = False
+        self._server: subprocess.Popen[bytes] | None = None  # it ends if it is let go of
         if self.is_module and snakemake_internals.has_prefix(workflow):
             sys.exit(NO_PREFIX)
         base_file = snakemake_internals.own_file(workflow, "config/config.yaml")
         with notes.collected() as self.notes:
             try:
-                self._plan(base_file, nested(given))
+                base, given = self._configs(base_file, nested(given))
+                self.replacement = overrides.replacement(base, given)
+                if self.replacement:
+                    notes.note(self.replacement)
+                self.config = overrides.over(base, given)
+                self.plan = self._plan()
+                overrides.note_unused(self.plan, given)
             except InputError as error:
                 self._print_notes()
                 sys.exit(f"Config error: {error}")
@@ -71,7 +81,7 @@ class Session:
         snakemake_internals.size_groups_alike(workflow, GROUP, groups)
         if self.is_module:
             snakemake_internals.call_on_start(workflow, self.start)
-        if workflow.is_main_process:
+        if self.is_main_process:
             manifest.refresh(self.manifest, Path(self.outputs.results))
             self._print_notes()
             # Snakemake has no hook for a run with nothing to do.
@@ -87,28 +97,28 @@ class Session:
             cls._of_modules[key] = cls(workflow, given, rules)
         return cls._of_modules[key]
 
-    def _plan(self, base_file: Path, given: dict[str, Any]) -> None:
-        # A module has only the config that it is passed. The command line is its user's.
-        files = [] if self.is_module else self.workflow.overwrite_configfiles
-        frozen = any(Path(file).parent.name == FROZEN_CONFIGS.name for file in files)
-        base = {} if frozen else read_config(base_file)
-        if not self.is_module:
-            given = self._with_command_line(given, files)
-        self.replacement = overrides.replacement(base, given)
-        if self.replacement:
-            notes.note(self.replacement)
-        self.config = overrides.over(base, given)
-        if self.workflow.is_main_process:
-            self.plan = Plan.of(self.config)
-        else:
-            planned = json.loads(os.environ.get(PLANNED_VARIABLE, "null"))
-            self.plan = Plan.of(self.config, read_data=False, portable_instructions=planned)
-        overrides.note_unused(self.plan, given)
+    def _configs(
+        self, base_file: Path, given: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The paper's config, and the user's to lay over it."""
+        if self.is_module:  # it has only the config that it is passed, not its user's command line
+            return read_config(base_file), given
+        files = snakemake_internals.config_files(self.workflow)
+        is_frozen = any(Path(file).parent.name == FROZEN_CONFIGS.name for file in files)
+        base = {} if is_frozen else read_config(base_file)
+        return base, self._with_command_line(given, files)
+
+    def _plan(self) -> Plan:
+        if self.is_main_process:
+            return Plan.of(self.config)
+        planned = json.loads(os.environ.get(PLANNED_VARIABLE, "null"))
+        return Plan.of(self.config, read_data=False, portable_instructions=planned)
 
     def _with_command_line(self, given: dict[str, Any], files: list[str]) -> dict[str, Any]:
         # Snakemake's own merging would let an empty section undo an earlier file's.
-        for layer in [*map(read_config, files), nested(self.workflow.config_settings.config)]:
-            given = merge(given, layer)
+        for file in files:
+            given = merge(given, read_config(file))
+        given = merge(given, nested(snakemake_internals.config_entries(self.workflow)))
         for flags in (["--config", "-C"], ["--configfile", "--configfiles"]):
             if sum(word.partition("=")[0] in flags for word in sys.argv) > 1:
                 notes.note(
@@ -125,15 +135,14 @@ class Session:
 
     def start(self) -> None:
         """Called when there are jobs to run and the folder is locked."""
-        jobs = self.workflow.dag.needrun_jobs()
-        wanted = {str(file) for job in jobs for file in job.output}
+        wanted = snakemake_internals.files_to_make(self.workflow)
         # Downloads, benchmarks and a user's own rules leave this config's results as they are.
         if not self.has_started and wanted & {*self.outputs.everything, *self.outputs.run_files()}:
             self.has_started = True
             self._replace_results()
-            if self.workflow.local_exec:
+            if snakemake_internals.runs_locally(self.workflow):
                 self._server = server.start()
-                snakemake_internals.lift_default_rate_limit(self.workflow.scheduler)
+                snakemake_internals.lift_default_rate_limit(self.workflow)
         os.environ[PLANNED_VARIABLE] = json.dumps(instructions.in_force(True, os.environ))
         if not self.is_module:
             self._freeze_config()
@@ -142,8 +151,7 @@ class Session:
         """Cluster jobs read the workflow again, perhaps after the user has edited the config."""
         frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
         write_atomically(frozen, json.dumps(self.config, default=str))
-        self.workflow.config_settings.configfiles = [frozen.resolve()]
-        self.workflow.config_settings.config_args = []
+        snakemake_internals.pass_config_to_jobs(self.workflow, frozen.resolve())
 
     def _replace_results(self) -> None:
         results = Path(self.outputs.results)
@@ -160,28 +168,36 @@ class Session:
 
     def _close(self) -> None:
         """End a whole run with its main table, its failed checks and its paths."""
-        workflow, results = self.workflow, Path(self.outputs.results)
-        executes = workflow.execution_settings is not None and workflow.dag is not None
-        if not executes or workflow.dryrun:
+        if not self._is_whole_run():
             return
-        if self.is_module and not (self.has_started and (results / "overview.txt").is_file()):
+        lines = self._closing_lines()
+        if not lines:
             return
-        if not self.is_module and set(workflow.dag_settings.targets) - {"all"}:
-            return
-        overview, missing = results / "overview.txt", self.outputs.missing_runs()
-        lines = []
+        if self.replacement:
+            lines.append(f"Note: {self.replacement}")
+        print("", *lines, sep="\n", file=sys.stderr)
+
+    def _is_whole_run(self) -> bool:
+        if not snakemake_internals.is_real_run(self.workflow):
+            return False
+        if self.is_module:
+            return self.has_started and Path(self.outputs.results, OVERVIEW_FILE).is_file()
+        return snakemake_internals.targets(self.workflow) <= {"all"}
+
+    def _closing_lines(self) -> list[str]:
+        results = Path(self.outputs.results)
+        overview = results / OVERVIEW_FILE
         if overview.is_file() and manifest.is_current(self.manifest, results):
-            lines = ["", overview.read_text(encoding="utf-8").rstrip()]
-            lines[1:1] = _ranking(results / "comparison.csv") if self.outputs.has_comparison else []
-        elif self.has_started and missing:
-            lines = [
-                f"\n{missing} of {len(self.plan.runs)} runs are not done, so the tables that need "
+            ranking = _ranking(results / "comparison.csv") if self.outputs.has_comparison else []
+            return [*ranking, overview.read_text(encoding="utf-8").rstrip()]
+        missing = self.outputs.missing_runs()
+        if self.has_started and missing:
+            return [
+                f"{missing} of {len(self.plan.runs)} runs are not done, so the tables that need "
                 f"them are not in {results}/. Their logs are in logs/_runs/. The same command goes "
                 "on from here."
             ]
-        if lines and self.replacement:
-            lines.append(f"Note: {self.replacement}")
-        print(*lines, sep="\n", end="\n" * bool(lines), file=sys.stderr)
+        return []
 
     def benchmark_stamp(self, name: str) -> str:
         """A file that is rewritten when the code that a benchmark times has changed."""
@@ -194,13 +210,15 @@ class Session:
 
 def _ranking(path: Path) -> list[str]:
     """Its lines for the first seed and method, without waiting for pandas."""
-    rows = list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.is_file() else []
-    first = [r for r in rows if (r["seed"], r["method"]) == (rows[0]["seed"], rows[0]["method"])]
-    lines = [
-        f"  {r['model']}: {float(r['difference']):.1f} (se {float(r['se']):.1f})" for r in first
-    ]
-    return [
-        "Models, best first, by log likelihood minus the number of terms (comparison.csv):",
-        *lines,
-        "",
-    ] * bool(lines)
+    if not path.is_file():
+        return []
+    rows = list(csv.DictReader(path.read_text("utf-8").splitlines()))
+    if not rows:
+        return []
+    first = rows[0]
+    lines = ["Models, best first, by log likelihood minus the number of terms (comparison.csv):"]
+    for row in rows:
+        if row["seed"] == first["seed"] and row["method"] == first["method"]:
+            difference = float(row["difference"])
+            lines.append(f"  {row['model']}: {difference:.1f} (se {float(row['se']):.1f})")
+    return [*lines, ""]
