@@ -188,7 +188,9 @@ class Session:
         results = Path(self.outputs.results)
         overview = results / OVERVIEW_FILE
         if overview.is_file() and manifest.is_current(self.manifest, results):
-            ranking = _ranking(results / "comparison.csv") if self.outputs.has_comparison else []
+            ranking = []
+            if self.outputs.has_comparison:
+                ranking = _ranking(results / "comparison.csv")
             return [*ranking, overview.read_text(encoding="utf-8").rstrip()]
         missing = self.outputs.missing_runs()
         if self.has_started and missing:

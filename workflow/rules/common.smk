@@ -8,13 +8,25 @@ from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
 SESSION = Session.of(workflow, config, rules=6)
-PLAN, OUTPUTS, MANIFEST = SESSION.plan, SESSION.outputs, SESSION.manifest_path
-RESULTS, FIGURES = OUTPUTS.results, OUTPUTS.figures
+PLAN = SESSION.plan
+OUTPUTS = SESSION.outputs
+MANIFEST = SESSION.manifest_path
+RESULTS = OUTPUTS.results
+FIGURES = OUTPUTS.figures
 LOGS = f"logs/{PLAN.config.top.name}"
 PYTHON = sys.executable
 ENVIRONMENT = "../../environment.yml"
 PLANNED = {"manifest": MANIFEST}
 TIDY_SOURCES = {source.tidy_file: source for source in SOURCES.values()}
+OPTIONAL_TABLES = [
+    "ablation",
+    "claims",
+    "claim_effects",
+    "sensitivity",
+    "sensitivity_effects",
+    "costs",
+]
+OPTIONAL_PAGES = {"claims": "Claims", "sensitivity": "Claims, with stand-ins"}
 
 if SESSION.is_module:
     # Its user asks for single files, and without the provenance they would never count as current.
@@ -49,7 +61,9 @@ def data_of_study(wildcards):
 def threads_of_run(wildcards):
     settings = PLAN.runs[wildcards.run].settings
     workers = settings.get("workers") or 1
-    return settings.get("threads", 1) * (workflow.cores if workers < 0 else workers)
+    if workers < 0:
+        workers = workflow.cores
+    return settings.get("threads", 1) * workers
 
 
 def inputs_of_benchmark(wildcards):
@@ -71,16 +85,12 @@ def page(name, label, caption=None):
 
 
 def optional_tables():
-    tables = {"ablation": f"{RESULTS}/ablation.csv"} if OUTPUTS.has_ablation else {}
-    if OUTPUTS.has_papers_files:
-        tables["claims"] = f"{RESULTS}/claims.csv"
-        tables["claims_page"] = page("claims", "Claims")
-    if OUTPUTS.has_claims:
-        tables["claim_effects"] = f"{RESULTS}/claim_effects.csv"
-    if PLAN.config.top.stand_ins:
-        tables["sensitivity"] = f"{RESULTS}/sensitivity.csv"
-        tables["sensitivity_effects"] = f"{RESULTS}/sensitivity_effects.csv"
-        tables["sensitivity_page"] = page("sensitivity", "Claims, with stand-ins")
-    if PLAN.config.top.show_costs:
-        tables["costs"] = f"{RESULTS}/costs.csv"
+    """The outputs of `aggregate` that only some configs have."""
+    tables = {}
+    for name in OPTIONAL_TABLES:
+        if OUTPUTS.makes(f"{name}.csv"):
+            tables[name] = f"{RESULTS}/{name}.csv"
+    for name, label in OPTIONAL_PAGES.items():
+        if OUTPUTS.makes(f"report/{name}.html"):
+            tables[f"{name}_page"] = page(name, label)
     return tables
