@@ -38,7 +38,7 @@ def test_older_rules_are_asked_only_for_what_they_make():
 
 
 def test_a_swept_key_is_not_taken_for_a_later_product():
-    plan = Plan.of(BASE | {"settings": {"population": ["normal", "mixture"]}})
+    plan = Plan.of(BASE | {"settings": {"population": ["gaussian", "mixture"]}})
     assert "sweep_population.png" in names(Outputs(plan, rules=1))
 
 

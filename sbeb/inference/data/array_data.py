@@ -10,7 +10,7 @@ from sbeb.errors import InputError
 from sbeb.inference.data.frames import as_pandas, flat, unit_rows
 from sbeb.inference.data.interface import Data
 from sbeb.inference.data.labels import by_column, by_index, column_names, index_of
-from sbeb.inference.data.reading.likely_mistakes import warn_of_codes
+from sbeb.inference.data.missing_codes import warn_of_codes
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.inference.model.call import Inputs
+from sbeb.inference.data.rows import Rows
+
+Inputs = Array | Rows | None  # of a batch of units, as the simulator gets them
 
 
 class Data(ABC):

@@ -13,6 +13,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, InputError
 from sbeb.inference.data.frames import ArrayType
+from sbeb.inference.data.interface import Inputs as Inputs
 from sbeb.inference.data.rows import Rows
 from sbeb.inference.model.batching import Batched, has_failed, in_order
 from sbeb.inference.model.bounds import Bounds
@@ -30,8 +31,6 @@ BOUNDS_HINT = (
 )
 PADDING_HINT = "Inputs are padded with NaN, which some samplers refuse: see numpy.nan_to_num."
 SLIPS = (NameError, AttributeError, ImportError, TypeError)  # no value of z is to blame for these
-
-Inputs = Array | Rows | None
 
 
 @dataclass(frozen=True)

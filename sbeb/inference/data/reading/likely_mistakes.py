@@ -11,10 +11,10 @@ from sbeb.data.numbers import is_missing
 from sbeb.data.passed_over import TOTALS
 from sbeb.errors import InputWarning, OutlierWarning, warn
 from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.missing_codes import CODE, code_among, warn_of_codes
 from sbeb.inference.data.reading.columns import Columns
 
 WILD_GAP, FEWEST_TO_STAND_APART_FROM = 10, 20
-CODE = re.compile(r"-9|-?(9{2,}|8{2,}|7{2,})(\.9+)?|-?9{2,}[78]")
 COPIED_SHARE = 0.25
 FEWEST_ROWS_A_BLOCK = 2
 
@@ -45,29 +45,6 @@ def warn_of_slips(found: Columns, layout: Layout, codes: Array, labels: list[Any
         _warn_of_reused_names(found, layout, codes, labels)
 
 
-def warn_of_codes(name: str, column: Array, place: Callable[[Any], str]) -> bool:
-    """Of a value such as -99 or 999 at either end of the column, and whether there is one."""
-    if (code := _code_among(np.unique(column[~np.isnan(column)]))) is not None:
-        warn(
-            f"{place(np.argmax(column == code))}: '{name}' is {code:g}, which lies apart from its "
-            f"other values and looks like a code for missing (cells: {(column == code).sum()}). It "
-            "is used as a number. If it is such a code, empty those cells.",
-            OutlierWarning,
-        )
-    return code is not None
-
-
-def _code_among(values: Array) -> float | None:
-    """Of sorted distinct values. It is the only negative one, or farther out than the rest span."""
-    if len(values) < 3:
-        return None
-    for value, rest in ((values[0], values[1:]), (values[-1], values[:-1])):
-        gap = np.abs(rest - value).min()
-        if CODE.fullmatch(f"{value:.10g}") and (value < 0 <= rest[0] or gap > np.ptp(rest)):
-            return float(value)
-    return None
-
-
 def _warn_of_wild_cells(name: str, column: Array, place: Callable[[Any], str]) -> None:
     """A slip lies far out, beyond a wide gap. A heavy tail has no such gap."""
     given = np.flatnonzero(~np.isnan(column))
@@ -88,7 +65,7 @@ def _warn_of_wild_cells(name: str, column: Array, place: Callable[[Any], str]) -
 def _warn_of_names(name: str, codes: Array, labels: Any, role: str, found: Columns) -> None:
     texts = [str(label).strip() for label in labels]
     numbers = np.unique([float(t) for t in texts if re.fullmatch(r"-?\d+(\.\d+)?", t)])
-    code = _code_among(numbers) if len(numbers) == len(texts) else None
+    code = code_among(numbers) if len(numbers) == len(texts) else None
     for j, text in enumerate(texts):
         is_code = (
             float(text) == code if code is not None else text[:1] == "-" and CODE.fullmatch(text)
