@@ -14,8 +14,8 @@ from sbeb.arrays import Array
 from sbeb.data import workbook
 from sbeb.data.passed_over import Records, data_rows
 from sbeb.data.remedies import remedy
-from sbeb.data.table import Column, Table, normalise
 from sbeb.data.text import check_size, read_text
+from sbeb.data.text_table import Column, Table, normalise
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.notes import listed, note
 

@@ -13,7 +13,7 @@ from sbeb.data.numbers import LIKE_A_NUMBER, TRUTHS, is_missing
 from sbeb.data.passed_over import is_comment
 from sbeb.data.reader import read_table
 from sbeb.data.remedies import ELAPSED_TIME, TIME_OR_DATE, remedy
-from sbeb.data.table import Table, normalise
+from sbeb.data.text_table import Table, normalise
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.data.frames import as_pandas
 from sbeb.inference.data.labels import as_label
