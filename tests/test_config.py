@@ -67,6 +67,27 @@ def test_a_bad_config_gets_one_line_with_the_path(plan, text, message):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.parametrize(
+    ("line", "path"),
+    [
+        ("prior = {'level': lambda count: ['a'] * count}", "own.file"),
+        ("prior = 'normal'", "own.file"),
+        ("bounds = {'level': (1, 0)}", "own.file"),
+        ("bounds = {'other': (0, 1)}", "own.file"),
+        ("def simulate(level, other, rows): pass", "own.file"),
+        ("", "own.shared"),
+    ],
+)
+def test_a_fault_in_a_studys_file_is_laid_there(plan, tmp_path, line, path):
+    file = tmp_path / "model.py"
+    model = "from scipy.stats import norm\nprior = {'level': norm()}\n"
+    file.write_text(f"{model}def simulate(level, rows): pass\n{line}")
+    (tmp_path / "data.csv").write_text("id,y\n1,0.5\n2,1.5\n")
+    section = f"{{file: '{file}', data: data.csv, unit: id, observed: y, shared: other}}"
+    with pytest.raises(InputError, match=f"^{path}: "):
+        plan(f"studies: [own]\nown: {section}")
+
+
 def test_text_means_what_the_user_meant(plan):
     runs = plan(
         "studies: [oscillator]\nmethods: [sbeb_plus]\nseeds: ['010']\n"

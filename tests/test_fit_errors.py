@@ -60,6 +60,27 @@ def test_a_simulators_own_error_is_kept_and_bounds_are_suggested():
     assert "bounds=" in caught.value.__notes__[0]
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{"prior": "normal"}, {"prior": {"a": []}}, {"bounds": (1, 0)}, {"simulator": lambda: 0}],
+)
+def test_an_error_carries_the_argument_at_fault(changes):
+    with pytest.raises(sbeb.InputError) as caught:
+        sbeb.fit(**{"simulator": noisy, "prior": START, "observed": X} | FAST | changes)
+    assert [caught.value.argument] == list(changes)
+
+
+def test_a_column_of_text_is_pointed_out_however_the_error_is_worded():
+    def simulate(level, rows):
+        raise ValueError("no such dose")
+
+    table = pd.DataFrame({"id": np.arange(50) // 2, "y": X[:, 0], "arm": ["a", "b"] * 25})
+    columns = {"unit": "id", "observed": "y", "inputs": "arm"}
+    with pytest.raises(ValueError, match="no such dose") as caught:
+        sbeb.fit_table(simulate, {"level": stats.norm()}, table, **columns, **FAST)
+    assert "rows.codes('arm') numbers it" in caught.value.__notes__[0]
+
+
 def test_invalid_simulations_are_counted_dropped_and_reported():
     runs = []
 

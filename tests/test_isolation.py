@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import sbeb
+from sbeb.errors import SimulatorError
 
 X = np.random.default_rng(0).normal(size=(30, 2))
 TINY = {"rounds": 0, "simulations": 40, "steps": 5, "expect_noise": False, "pieces": 4}
@@ -51,8 +52,20 @@ def test_only_the_runs_that_end_badly_are_dropped(simulator, settings):
     [("hang", "ran past timeout=1 seconds"), ("crash", r"ended its process with EXIT\(3\)")],
 )
 def test_otherwise_the_error_says_which_and_where(kind, words):
-    with pytest.raises(sbeb.FitError, match=f"{words} at level=1.95"):
+    with pytest.raises(SimulatorError, match=f"{words} at level=1.95"):
         sbeb.fit(ending(kind), PRIOR, X, timeout=1, **TINY)
+
+
+def test_a_simulator_of_one_unit_is_told_at_which_draw_it_failed():
+    with pytest.raises(SimulatorError, match=r"exit\(None\) at level=1.95"):
+        sbeb.fit(sbeb.batched(ending("exit")), PRIOR, X, **TINY)
+
+    def simulate(level, rng):
+        return rng.normal(level, 1.9 - level, 2)
+
+    with pytest.raises(ValueError, match="scale < 0") as caught:
+        sbeb.fit(sbeb.batched(simulate), PRIOR, X, **TINY)
+    assert "It failed at level=1.95" in caught.value.__notes__[0]
 
 
 @pytest.mark.parametrize("settings", [{"workers": 2}, {"timeout": 60}])

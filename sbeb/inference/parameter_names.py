@@ -9,7 +9,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 
-ELEMENT = re.compile(r"(.+)\[\d+\]")
+ELEMENT = re.compile(r"(?P<vector>.+)\[\d+\]")
 
 
 def elements(prior: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -19,11 +19,13 @@ def elements(prior: Mapping[Any, Any]) -> dict[Any, Any]:
         if not isinstance(part, list | tuple):
             pairs.append((name, part))
         elif not part:
-            raise InputError(f"The prior of '{name}' is an empty list.")
+            raise InputError(f"The prior of '{name}' is an empty list.", argument="prior")
         else:
             pairs += [(f"{name}[{j}]", element) for j, element in enumerate(part)]
     if len(dict(pairs)) < len(pairs):
-        raise InputError(f"The prior names an element of a vector twice, among {list(prior)}.")
+        raise InputError(
+            f"The prior names an element of a vector twice, among {list(prior)}.", argument="prior"
+        )
     return dict(pairs)
 
 
@@ -35,8 +37,9 @@ def vectors_of(names: list[str]) -> dict[str, int | list[int]]:
     """
     found: dict[str, Any] = {}
     for j, name in enumerate(names):
-        if (match := ELEMENT.fullmatch(name)) and match[1] not in names:
-            found.setdefault(match[1], []).append(j)
+        element = ELEMENT.fullmatch(name)
+        if element and element["vector"] not in names:
+            found.setdefault(element["vector"], []).append(j)
         else:
             found[name] = j
     return found
@@ -62,10 +65,13 @@ def position(key: Any, names: list[str], argument: str) -> int:
         if -len(names) <= key < len(names):
             return int(key) % len(names)
         raise InputError(
-            f"{argument}: there is no parameter {key}; they are 0 to {len(names) - 1}."
+            f"{argument}: there is no parameter {key}; they are 0 to {len(names) - 1}.",
+            argument=argument,
         )
     if not isinstance(key, str) or key not in names:
-        raise InputError(f"{argument}: unknown parameter {key!r}. The parameters are {names}.")
+        raise InputError(
+            f"{argument}: unknown parameter {key!r}. The parameters are {names}.", argument=argument
+        )
     return names.index(key)
 
 

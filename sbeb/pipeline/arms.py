@@ -15,6 +15,8 @@ from sbeb.studies.base import Study
 
 SomeSchema = TypeVar("SomeSchema", bound=Schema)
 Point = Mapping[str, Any]
+# The arguments of a fit that a study's file supplies.
+IN_THE_STUDYS_FILE = ("simulator", "prior", "bounds")
 
 
 @dataclass(frozen=True)
@@ -95,18 +97,23 @@ class Arm:
         return {key: keywords[key] if key in self._keyword_axes else values[key] for key in point}
 
     def located(self, error: InputError) -> InputError:
-        """Turn a message that starts with a key into one that starts with the key's path."""
+        """The error, led by the path in the config of what is at fault.
+
+        A study, which may be a user's, names one of its options by starting with `option: `.
+        """
         key, _, reason = str(error).partition(": ")
+        argument = error.argument or key
+        options = self.study.kind.model_fields
         if key in self.values:
-            return InputError(f"{self.values[key][0]}: {reason}")
-        if key in self.study.kind.model_fields or key == "file":
+            path, _ = self.values[key]
+            return InputError(f"{path}: {reason}")
+        if key in options or key == "file":
             return InputError(f"{self.study.name}.{error}")
-        if key in ("bounds", "prior") or key.startswith(
-            ("The prior", "The bounds", "The simulator")
-        ):
+        if argument in IN_THE_STUDYS_FILE:
             return InputError(f"{self.study.name}.file: {error}")
-        has_data = "data" in self.study.kind.model_fields
-        return InputError(f"{self.study.name}{'.data' if has_data else ''}: {error}")
+        if "data" in options:
+            return InputError(f"{self.study.name}.data: {error}")
+        return InputError(f"{self.study.name}: {error}")
 
     def first_study(self) -> Study:
         return self.build(self.study.kind, {}, sweep.first(self.axes))

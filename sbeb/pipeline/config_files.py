@@ -45,8 +45,10 @@ def read_config(path: str | Path) -> dict[str, Any]:
     try:
         content = json.loads(text) if Path(path).suffix == ".json" else yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        mark = error.problem_mark
+        line = mark.line + 1 if mark else 1
+        is_at_a_tab = mark is not None and text.startswith("\t", mark.index)
+        hint = " Indent with spaces, not tabs." if is_at_a_tab else ""
         raise InputError(f"{path}, line {line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None

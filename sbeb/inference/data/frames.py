@@ -9,6 +9,9 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 
+FILL_THE_GAPS = "Drop those units, or fill the gaps"
+SUMMARY_REMEDY = "It gets missing data as NaN, and must pass over them, as numpy.nanmean does"
+
 
 def is_tensor(values: Any) -> bool:
     """Without importing torch, which a worker with a NumPy simulator need not wait for."""
@@ -42,11 +45,16 @@ def as_pandas(values: Any) -> Any:
     return series(found) if isinstance(found, narwhals.Series) else values
 
 
-def to_numpy(values: Any, name: str) -> Array:
-    """A numeric array. Integers stay integers, since inputs may be used as indices."""
+def to_numpy(values: Any, name: str, argument: str | None = None) -> Array:
+    """A numeric array. Integers stay integers, since inputs may be used as indices.
+
+    An error calls the values `name`, and carries `argument`.
+    """
     if is_tensor(values):
         values = values.detach().cpu()
-        return np.asarray((values.float() if "bfloat" in str(values.dtype) else values).numpy())
+        if values.dtype == sys.modules["torch"].bfloat16:  # NumPy has no such type
+            values = values.float()
+        return np.asarray(values.numpy())
     values = as_pandas(values)
     try:
         array = np.asarray(values)
@@ -60,21 +68,26 @@ def to_numpy(values: Any, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a rectangular array of real numbers ({error}). Move names to the "
-            "index, code categories as numbers, and give units of unequal length to sbeb.fit_table."
+            "index, code categories as numbers, and give units of unequal length to "
+            "sbeb.fit_table.",
+            argument=argument,
         ) from None
 
 
-def unit_rows(values: Any, name: str, gaps: bool = False) -> Array:
-    """A copy of `values`, checked to have one row per unit: finite, but for NaN if `gaps`."""
+def unit_rows(values: Any, name: str, gaps: bool = False, remedy: str = FILL_THE_GAPS) -> Array:
+    """A copy of `values`, checked to have one row per unit: finite, but for NaN if `gaps`.
+
+    `remedy` says what to do about values that are not finite, where no `gaps` are allowed.
+    """
     array = np.array(to_numpy(values, name))
     if array.ndim == 0 or array.size == 0:
         raise InputError(f"{name} must have one row per unit, but its shape is {array.shape}.")
 
-    def refuse(bad: Any, fault: str, remedy: str) -> None:
+    def refuse(bad: Any, fault: str, advice: str) -> None:
         if bad.any():
             raise InputError(
                 f"{name} has {fault} in {bad.sum()} of {len(array)} rows (first: row "
-                f"{bad.argmax()}). {remedy}."
+                f"{bad.argmax()}). {advice}."
             )
 
     cells = flat(array)
@@ -82,9 +95,6 @@ def unit_rows(values: Any, name: str, gaps: bool = False) -> Array:
         refuse(np.isinf(cells).any(1), "infinite values", "Write NaN for what is missing")
         refuse(np.isnan(cells).all(1), "nothing but NaN", "Drop the units with no observation")
     else:
-        remedy = "Drop those units, or fill the gaps"
-        if "summary" in name:
-            remedy = "It gets missing data as NaN, and must pass over them, as numpy.nanmean does"
         refuse(~np.isfinite(cells).all(1), "NaN or infinite values", remedy)
     return array
 

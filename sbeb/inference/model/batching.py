@@ -30,21 +30,33 @@ def batched(simulator: Callable[..., Any]) -> Callable[..., Any]:
 
 class Batched:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.takes_rng = function, takes_rng(function)
+        self.function = function
+        self.takes_rng = takes_rng(function)
 
     def __call__(self, z: Any, *inputs: Any, rng: Rng | None = None) -> Array:
         return self.labelled(None, z, *inputs, rng=rng or np.random.default_rng())
 
-    def labelled(self, columns: list[str] | None, z: Any, *inputs: Any, rng: Rng) -> Array:
-        """Outputs that have labels are put in the order of `columns`."""
+    def labelled(
+        self,
+        columns: list[str] | None,
+        z: Any,
+        *inputs: Any,
+        rng: Rng,
+        on_failure: Callable[[int], None] | None = None,
+    ) -> Array:
+        """Outputs that have labels are put in the order of `columns`.
+
+        If a run raises, `on_failure` is given its row of z, and the error passes on as it is.
+        """
         keyword = {"rng": rng} if self.takes_rng else {}
         rows = inputs[0] if inputs and isinstance(inputs[0], Rows) else None
         outputs = {}
         for b in range(len(z)):
             try:
                 output = self.function(z[b], *(given[b] for given in inputs), **keyword)
-            except (Exception, SystemExit) as error:
-                vars(error)["failed_run"] = b  # for the message
+            except (Exception, SystemExit):
+                if on_failure is not None:
+                    on_failure(b)
                 raise
             if not has_failed(output):
                 # A copy, since a simulator may fill and return the same array every time.
@@ -73,7 +85,8 @@ def in_order(output: Any, columns: list[str] | None, one_unit: bool = False) -> 
         return in_order(output.to_frame().T, columns).ravel()
     if isinstance(output, Mapping) and columns is not None:
         named = {str(key): value for key, value in output.items()}
-        if missing := [name for name in columns if name not in named]:
+        missing = [name for name in columns if name not in named]
+        if missing:
             raise InputError(f"{OUTPUT} has the keys {list(named)}, and lacks '{missing[0]}'.")
         return np.stack([to_numpy(named[name], OUTPUT) for name in columns], axis=-1)
     return to_numpy(by_column(output, columns, OUTPUT, "observed has"), OUTPUT)

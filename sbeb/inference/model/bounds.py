@@ -12,6 +12,8 @@ from sbeb.inference.data.frames import ArrayType, as_pandas
 from sbeb.inference.data.labels import is_pandas, is_unlabelled
 from sbeb.inference.parameter_names import positions
 
+LARGEST_EXPONENT = 300  # so that exp does not overflow
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -24,18 +26,21 @@ class Bounds:
     def parse(cls, bounds: Any, dimension: int) -> Self:
         try:
             low, high = (None, None) if bounds is None else bounds
-            sides = _side(low, -np.inf, dimension), _side(high, np.inf, dimension)
+            low = _side(low, -np.inf, dimension)
+            high = _side(high, np.inf, dimension)
         except (TypeError, ValueError):
             raise InputError(
                 f"bounds must be (low, high), each a number or one number for each of the "
-                f"{dimension} parameters, not {bounds!r}."
+                f"{dimension} parameters, not {bounds!r}.",
+                argument="bounds",
             ) from None
-        if not (sides[0] < sides[1]).all():
+        if not (low < high).all():
             raise InputError(
                 f"bounds must be (low, high) with low < high for every parameter; "
-                f"got low={sides[0]}, high={sides[1]}."
+                f"got low={low}, high={high}.",
+                argument="bounds",
             )
-        return cls(*sides)
+        return cls(low, high)
 
     @classmethod
     def named(cls, bounds: Any, names: list[str], draws: Array) -> Self:
@@ -43,35 +48,38 @@ class Bounds:
 
         With two parameters, some `draws` (B, 2) of the prior help to tell which is meant.
         """
-        if is_pandas(bounds := as_pandas(bounds)):
-            bounds = _pairs_by_name(bounds, names)
-        elif isinstance(bounds, tuple | list):
-            bounds = (list if isinstance(bounds, list) else tuple)(
-                _side_by_name(side, names) for side in bounds
-            )
-        if not isinstance(bounds, Mapping):
-            if not _could_be_pairs(bounds, len(names)):
-                return cls.parse(bounds, len(names))
-            if len(names) == 2:
-                return cls._pairs_or_sides(bounds, names, draws)
-            bounds = dict(zip(names, bounds, strict=True))
-        low, high = np.full(len(names), -np.inf), np.full(len(names), np.inf)
-        for key, pair in bounds.items():
-            j = positions(key, names, "bounds")
+        bounds = _without_pandas(as_pandas(bounds), names)
+        if isinstance(bounds, Mapping):
+            return cls._of_pairs(bounds, names)
+        if not _could_be_pairs(bounds, len(names)):
+            return cls.parse(bounds, len(names))
+        if len(names) == 2:
+            return cls._pairs_or_sides(bounds, names, draws)
+        return cls._of_pairs(dict(zip(names, bounds, strict=True)), names)
+
+    @classmethod
+    def _of_pairs(cls, pairs: Mapping[Any, Any], names: list[str]) -> Self:
+        """A parameter that has no (low, high) among them is unbounded."""
+        low = np.full(len(names), -np.inf)
+        high = np.full(len(names), np.inf)
+        for key, pair in pairs.items():
+            places = positions(key, names, "bounds")
             try:
                 own = cls.parse(pair, 1)
             except InputError:
                 raise InputError(
-                    f"The bounds of '{names[j[0]]}' must be (low, high) with low < high, "
-                    f"not {pair!r}."
+                    f"The bounds of '{names[places[0]]}' must be (low, high) with low < high, "
+                    f"not {pair!r}.",
+                    argument="bounds",
                 ) from None
-            low[j], high[j] = own.low[0], own.high[0]
+            low[places] = own.low[0]
+            high[places] = own.high[0]
         return cls(low, high)
 
     @classmethod
     def _pairs_or_sides(cls, bounds: Any, names: list[str], draws: Array) -> Self:
         try:
-            pairs = cls.named(dict(zip(names, bounds, strict=True)), names, draws)
+            pairs = cls._of_pairs(dict(zip(names, bounds, strict=True)), names)
         except InputError:
             return cls.parse(bounds, 2)
         try:
@@ -126,22 +134,39 @@ class Bounds:
         z = np.empty(u.shape)
         for j, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
             column = u[..., j]
+            if np.isfinite(low) or np.isfinite(high):
+                column = column.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT)
             if np.isfinite(low) and np.isfinite(high):
-                column = low + (high - low) / (1 + np.exp(-column.clip(-300, 300)))
+                column = low + (high - low) / (1 + np.exp(-column))
             elif np.isfinite(low):
-                column = low + np.exp(column.clip(-300, 300))
+                column = low + np.exp(column)
             elif np.isfinite(high):
-                column = high - np.exp(-column.clip(-300, 300))
+                column = high - np.exp(-column)
             z[..., j] = column.clip(np.nextafter(low, high), np.nextafter(high, low))
         return z
 
     def for_user(self, z: Array, kind: ArrayType) -> Any:
         """z as the kind of array that the user works with, and still strictly inside."""
-        if (dtype := kind.tensor_dtype) is None:
+        dtype = kind.tensor_dtype
+        if dtype is None:
             return z
         with np.errstate(over="ignore"):  # rounding must not reach a bound
-            low, high = self.low.astype(dtype), self.high.astype(dtype)
+            low = self.low.astype(dtype)
+            high = self.high.astype(dtype)
             return kind.of(z.astype(dtype).clip(np.nextafter(low, high), np.nextafter(high, low)))
+
+
+def _without_pandas(bounds: Any, names: list[str]) -> Any:
+    """With labels matched to `names`. A list stays a list and a tuple a tuple, since that is a
+    sign of which form is meant.
+    """
+    if is_pandas(bounds):
+        return _pairs_by_name(bounds, names)
+    if isinstance(bounds, list):
+        return [_side_by_name(side, names) for side in bounds]
+    if isinstance(bounds, tuple):
+        return tuple(_side_by_name(side, names) for side in bounds)
+    return bounds
 
 
 def _could_be_pairs(bounds: Any, dimension: int) -> bool:
@@ -155,7 +180,8 @@ def _pairs_by_name(table: Any, names: list[str]) -> Any:
     """A Series of pairs, or a DataFrame with a row or a column for each parameter."""
     if table.ndim == 1:
         return table.tolist() if is_unlabelled(table.index) else table.to_dict()
-    table = table.T if set(table.columns) <= set(names) else table
+    if set(table.columns) <= set(names):
+        table = table.T
     if set(table.columns) == {"low", "high"}:
         table = table[["low", "high"]]
     keys = names if is_unlabelled(table.index) else table.index
@@ -170,14 +196,16 @@ def _side_by_name(side: Any, names: list[str]) -> Any:
 
 
 def _link(low: float, high: float) -> str:
-    above = "{}" if low == 0 else f"{{}} {'-' if low > 0 else '+'} {abs(low):g}"
+    sign = "-" if low > 0 else "+"
+    above = "{}" if low == 0 else f"{{}} {sign} {abs(low):g}"
     if np.isinf(high):
         return "{}" if np.isinf(low) else f"log({above})"
     if np.isinf(low):
         return f"-log({high:g} - {{}})"
     if (low, high) == (0, 1):
         return "logit({})"
-    return f"logit({above if low == 0 else f'({above})'} / {high - low:g})"
+    numerator = above if low == 0 else f"({above})"
+    return f"logit({numerator} / {high - low:g})"
 
 
 def _side(side: Any, missing: float, dimension: int) -> Array:
@@ -188,4 +216,6 @@ def _side(side: Any, missing: float, dimension: int) -> Array:
 def _log_gap(gap: Array) -> Array:
     if np.isinf(gap).all():
         return np.zeros_like(gap)
-    return np.asarray(np.log(np.maximum(gap, gap[gap > 0].min() if (gap > 0).any() else 1.0)))
+    positive = gap[gap > 0]
+    smallest = positive.min() if len(positive) else 1.0
+    return np.asarray(np.log(np.maximum(gap, smallest)))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.errors import FitError, InputError
+from sbeb.errors import InputError, SimulatorError
 from sbeb.inference.data.frames import ArrayType
 from sbeb.inference.data.interface import Inputs as Inputs
 from sbeb.inference.data.rows import Rows
@@ -30,7 +30,10 @@ BOUNDS_HINT = (
     "parameter values are not allowed."
 )
 PADDING_HINT = "Inputs are padded with NaN, which some samplers refuse: see numpy.nan_to_num."
-SLIPS = (NameError, AttributeError, ImportError, TypeError)  # no value of z is to blame for these
+# No value of z is to blame for these.
+CODING_ERRORS = (NameError, AttributeError, ImportError, TypeError)
+# A trial batch has this many more rows than z has columns, so that the two cannot be confused.
+TRIAL_EXTRA_ROWS = 11
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,10 @@ class Call:
     def at(self, z: Array) -> str:
         return ", ".join(f"{name}={value:.6g}" for name, value in zip(self.names, z, strict=True))
 
+    def span(self, z: Array) -> str:
+        """Of a batch's parameters (B, d), for a message."""
+        return f"from {self.at(z.min(0))} to {self.at(z.max(0))}"
+
     def __call__(self, batch: Batch, rng: Rng) -> tuple[Array, str]:
         """The data (B, *shape), NaN where a run failed; and the first traceback that was caught.
 
@@ -70,71 +77,82 @@ class Call:
         if self.drops_errors and count > 1 and isinstance(self.function, Batched):
             return joined([self(batch[b : b + 1], rng) for b in range(count)])
         arguments = self._arguments(batch)
+        failed_runs: list[int] = []  # only a `Batched` simulator can say which run raised
         try:
-            output = self._run(arguments, rng)
+            output = self._run(arguments, rng, on_failure=failed_runs.append)
             if self.drops_errors and has_failed(output) and count > 1:
                 raise ArithmeticError(f"The simulator returned {output} for a whole batch.")
         except InputError:
             raise
         except (Exception, SystemExit) as error:
             if not self.drops_errors:
+                where = self._where(batch, failed_runs)
                 if isinstance(error, SystemExit):
-                    raise FitError(
-                        f"The simulator tried to end its process with exit({error.code!r})"
-                        f"{self._where(error, batch)}. {DROP_HINT}"
+                    raise SimulatorError(
+                        f"The simulator tried to end its process with exit({error.code!r}) "
+                        f"{where}. {DROP_HINT}"
                     ) from error
-                self._explain(error, batch, arguments, rng)
+                self._require_batched(error, batch, arguments, rng)
+                self._add_advice(error, batch, where)
                 raise
             failure = traceback.format_exc()
             if count == 1:
                 return np.full((1, *batch.shape), np.nan), f"At {self.at(batch.z[0])}:\n{failure}"
         else:
             return self._checked(output, batch), ""
-        x, first = joined([self(batch[: count // 2], rng), self(batch[count // 2 :], rng)])
-        return x, first or failure
+        half = count // 2
+        x, first_failure = joined([self(batch[:half], rng), self(batch[half:], rng)])
+        return x, first_failure or failure
 
     def _arguments(self, batch: Batch) -> list[Any]:
         # Copies, because a simulator may write to its arguments.
         z = self.bounds.for_user(batch.z.copy(), self.array_type)
         return [z] if batch.inputs is None else [z, self.array_type.of(copy(batch.inputs))]
 
-    def _run(self, arguments: list[Any], rng: Rng) -> Any:
+    def _run(
+        self, arguments: list[Any], rng: Rng, on_failure: Callable[[int], None] | None = None
+    ) -> Any:
+        function = self.function
         with modules["torch"].no_grad() if "torch" in modules else nullcontext():
-            if isinstance(self.function, Batched):
-                return self.function.labelled(self.columns, *arguments, rng=rng)
-            return self.function(*arguments, **rng_keyword(self.function, rng))
+            if isinstance(function, Batched):
+                return function.labelled(self.columns, *arguments, rng=rng, on_failure=on_failure)
+            return function(*arguments, **rng_keyword(function, rng))
 
-    def _explain(self, error: Exception, batch: Batch, arguments: list[Any], rng: Rng) -> None:
+    def _require_batched(
+        self, error: Exception, batch: Batch, arguments: list[Any], rng: Rng
+    ) -> None:
         if not isinstance(self.function, Batched) and self._takes_one_vector(arguments, rng):
             raise InputError(
                 f"The simulator is not batched: it failed on {self._parameters(batch)} ({error}) "
                 f"and ran on a single vector. {BATCHING_HINT}"
             ) from error
-        given = "" if batch.inputs is None else f" and inputs of shape {batch.inputs.shape}"
+
+    def _add_advice(self, error: Exception, batch: Batch, where: str) -> None:
+        """As notes, so that the user still gets an error of the simulator's own type."""
+        inputs = batch.inputs
+        given = "" if inputs is None else f" and inputs of shape {inputs.shape}"
         advice = [
             f"sbeb called the simulator on {self._parameters(batch)}{given}.",
-            f"It failed{self._where(error, batch)}.",
+            f"It failed {where}.",
         ]
-        is_of_text = isinstance(error, TypeError | IndexError) or "str" in str(error)
-        if (
-            is_of_text
-            and isinstance(rows := batch.inputs, Rows)
-            and (texts := [*filter(rows.is_text, rows.columns)])
-        ):
-            advice.append(f"rows[{texts[0]!r}] is text, and rows.codes({texts[0]!r}) numbers it.")
-        if isinstance(batch.inputs, Rows) and not isinstance(self.function, Batched):
-            advice.append(PADDING_HINT)
-        if not isinstance(error, SLIPS) and "broadcast" not in str(error):
+        if isinstance(inputs, Rows):
+            text = next(filter(inputs.is_text, inputs.columns), None)
+            if text is not None:
+                advice.append(f"rows[{text!r}] is text, and rows.codes({text!r}) numbers it.")
+            if not isinstance(self.function, Batched):
+                advice.append(PADDING_HINT)
+        if not isinstance(error, CODING_ERRORS):
             advice += [BOUNDS_HINT, DROP_HINT]
         error.add_note(" ".join(advice))
         if self.array_type.tensor_dtype is not None:
             error.add_note("observed is a tensor, so the simulator was given tensors.")
 
-    def _where(self, error: BaseException, batch: Batch) -> str:
-        run = getattr(error, "failed_run", 0 if len(batch.z) == 1 else None)
-        if run is not None:
-            return f" at {self.at(batch.z[run])}"
-        return f" in a batch from {self.at(batch.z.min(0))} to {self.at(batch.z.max(0))}"
+    def _where(self, batch: Batch, failed_runs: list[int]) -> str:
+        if failed_runs:
+            return f"at {self.at(batch.z[failed_runs[0]])}"
+        if len(batch.z) == 1:
+            return f"at {self.at(batch.z[0])}"
+        return f"in a batch {self.span(batch.z)}"
 
     def _parameters(self, batch: Batch) -> str:
         if isinstance(self.function, ByName):
@@ -145,6 +163,10 @@ class Call:
 
     def _takes_one_vector(self, arguments: list[Any], rng: Rng) -> bool:
         """Whether the simulator fails on a batch of copies of a row that it can run alone."""
+        z = arguments[0]
+        inputs = arguments[-1]
+        if isinstance(inputs, Rows):  # its padding could be what a batch fails on
+            arguments = [z, replace(inputs, values=inputs.values[:, : inputs.lengths[0]])]
 
         def runs(rows: Any) -> bool:
             try:
@@ -153,9 +175,8 @@ class Call:
                 return False
             return True
 
-        if isinstance(own := arguments[-1], Rows):  # its padding could be what a batch fails on
-            arguments = [arguments[0], replace(own, values=own.values[:, : own.lengths[0]])]
-        return runs(0) and not runs([0] * (arguments[0].shape[1] + 11))
+        copies = [0] * (z.shape[1] + TRIAL_EXTRA_ROWS)
+        return runs(0) and not runs(copies)
 
     def _checked(self, output: Any, batch: Batch) -> Array:
         expected = (len(batch.z), *batch.shape)
@@ -169,6 +190,12 @@ class Call:
         x = in_order(output, self.columns).copy()  # the simulator may use its array again
         if x.shape == expected[:1] and np.isnan(x).all():
             return np.full(expected, np.nan)
+        self._require_shape(x, batch)
+        return x.reshape(expected)
+
+    def _require_shape(self, x: Array, batch: Batch) -> None:
+        """Axes of length 1 may be left out or added."""
+        expected = (len(batch.z), *batch.shape)
         fits = [size for size in x.shape if size != 1] == [size for size in expected if size != 1]
         if isinstance(batch.inputs, Rows) and not fits:
             raise InputError(
@@ -188,9 +215,9 @@ class Call:
                 f"has shape {batch.shape}. They must match, with units along the first axis "
                 "of observed: transpose it, or apply the same summary to both."
             )
-        return x.reshape(expected)
 
 
 def joined(results: list[tuple[Array, str]]) -> tuple[Array, str]:
+    """The data of all, and the first failure."""
     failure = next((failure for _, failure in results if failure), "")
     return np.concatenate([x for x, _ in results]), failure

@@ -4,6 +4,8 @@ A fixed seed inside it, a generator that each worker has a copy of, and one draw
 all show in the same way: runs with equal parameters give equal data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sbeb.arrays import Array, Rng
@@ -21,32 +23,47 @@ REMEDY = (
 )
 
 
+class _Repeats(NamedTuple):
+    in_a_call: bool  # equal parameters gave equal data within each call
+    between_calls: bool  # two calls gave equal data
+    data_vary: bool  # unequal parameters gave unequal data
+
+
 def repeated_noise(model: Model, u: Array, rng: Rng) -> str:
     """What is wrong, from runs at some of the free draws u (B, d); empty if nothing is."""
     for count in (FIRST_DRAWS, CONFIRMING_DRAWS):
-        in_a_call, between_calls, varies = _repeats(model, u[:count], rng)
-        if not (in_a_call or between_calls):
+        repeats = _repeats(model, u[:count], rng)
+        if not (repeats.in_a_call or repeats.between_calls):
             return ""
-    if not varies:
+    if not repeats.data_vary:
         return ""
-    when = "in every run" if in_a_call else "in every call"
-    if not between_calls:
+    if not repeats.between_calls:
         when = "for all rows of a batch"
+    elif repeats.in_a_call:
+        when = "in every run"
+    else:
+        when = "in every call"
     return f"The simulator repeats its noise {when}: equal parameters gave equal data. {REMEDY}"
 
 
-def _repeats(model: Model, u: Array, rng: Rng) -> tuple[bool, bool, bool]:
-    """Two calls, with each draw twice in each. The third answer: do the draws' data differ?"""
+def _repeats(model: Model, u: Array, rng: Rng) -> _Repeats:
+    """From two calls, with each draw twice in each."""
     units = rng.choice(len(model.design), len(u)).repeat(2)
     z = model.bounds.to_natural(u).repeat(2, axis=0)
-    in_a_call = between_calls = True
-    varies = False
-    calls = [list(model.runs(z, units, rng)) for _ in range(2)]
-    for (part, first), (_, second) in zip(*calls, strict=True):
-        (a, valid), (b, also_valid) = (model.with_gaps(x, units[part]) for x in (first, second))
-        a, b = (np.nan_to_num(flat(x)[valid & also_valid]) for x in (a, b))
-        twins = np.flatnonzero(np.diff(part[valid & also_valid] // 2) == 0)
-        in_a_call &= all(np.array_equal(x[twins], x[twins + 1]) for x in (a, b))
-        between_calls &= np.array_equal(a, b)
-        varies |= len(np.unique(a[twins], axis=0)) > 1
-    return in_a_call, between_calls, varies
+    first_call = list(model.runs(z, units, rng))
+    second_call = list(model.runs(z, units, rng))
+    in_a_call = True
+    between_calls = True
+    data_vary = False
+    for (part, first), (_, second) in zip(first_call, second_call, strict=True):
+        first, first_valid = model.with_gaps(first, units[part])
+        second, second_valid = model.with_gaps(second, units[part])
+        valid = first_valid & second_valid
+        first = np.nan_to_num(flat(first)[valid])
+        second = np.nan_to_num(flat(second)[valid])
+        draws = part[valid] // 2
+        pairs = np.flatnonzero(np.diff(draws) == 0)  # the first of each two runs of one draw
+        in_a_call &= all(np.array_equal(x[pairs], x[pairs + 1]) for x in (first, second))
+        between_calls &= np.array_equal(first, second)
+        data_vary |= len(np.unique(first[pairs], axis=0)) > 1
+    return _Repeats(in_a_call, between_calls, data_vary)

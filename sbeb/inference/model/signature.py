@@ -28,8 +28,11 @@ class ByName:
 
     def __call__(self, z: Any, *inputs: Any, rng: Rng) -> Any:
         """Of z (B, d), a parameter is (B, 1) and a vector (B, k); of z (d,), a number and (k,)."""
-        known = {self.data_argument: inputs[0]} if self.data_argument else {}
-        known |= {"rng": rng} if self.wants_rng else {}
+        known = {}
+        if self.data_argument:
+            known[self.data_argument] = inputs[0]
+        if self.wants_rng:
+            known["rng"] = rng
         values = {
             name: z[..., [j]] if z.ndim == 2 and isinstance(j, int) else z[..., j]
             for name, j in self.places.items()
@@ -55,7 +58,9 @@ def _element(value: Any) -> Any:
 def taking_z(simulator: Any, names: list[str], second: str | None) -> Callable[..., Any]:
     """The simulator as a function of z. `second` is what it gets after z, if anything."""
     if not callable(simulator):
-        raise InputError(f"simulator must be a function, not {type(simulator).__name__}.")
+        raise InputError(
+            f"simulator must be a function, not {type(simulator).__name__}.", argument="simulator"
+        )
     function = simulator.function if isinstance(simulator, Batched) else simulator
     try:
         outer = inspect.signature(function, follow_wrapped=False)
@@ -77,9 +82,11 @@ def taking_z(simulator: Any, names: list[str], second: str | None) -> Callable[.
         named = ByName(function, places, data, takes_rng(function), may_index)
         return Batched(named) if isinstance(simulator, Batched) else named
     if _is_meant_by_name(required, list(places), bool(fault), second) and (unknown or lacking):
-        raise InputError(_fault_by_name(list(arguments), unknown, lacking, list(places), second))
+        message = _fault_by_name(list(arguments), unknown, lacking, list(places), second)
+        raise InputError(message, argument="simulator")
     if fault:
-        raise InputError(f"{fault} Or give it an argument for each of {', '.join(places)}.")
+        message = f"{fault} Or give it an argument for each of {', '.join(places)}."
+        raise InputError(message, argument="simulator")
     return simulator  # type: ignore[no-any-return]
 
 
@@ -87,8 +94,9 @@ def _fault_with_z(
     function: Callable[..., Any], signature: inspect.Signature, second: str | None
 ) -> str:
     names = ["z", second] if second else ["z"]
+    keywords = {"rng": None} if takes_rng(function) else {}
     try:
-        signature.bind(*names, **({"rng": None} if takes_rng(function) else {}))
+        signature.bind(*names, **keywords)
     except TypeError as error:
         return (
             f"The simulator takes ({', '.join(signature.parameters)}), but is called as simulator("
@@ -114,14 +122,17 @@ def _fault_by_name(
     parameters: list[str],
     second: str | None,
 ) -> str:
-    known = ", ".join([*parameters, *[second or ""] * bool(second), "rng"])
     if unknown:
-        hint = suggestion(unknown[0], lacking) if nearest(unknown[0], lacking) else ""
-        return (
-            f"The simulator's argument '{unknown[0]}' is neither a parameter nor known.{hint} It "
-            f"can be given {known}. Add '{unknown[0]}' to the prior, or give it a default"
-            + (f". A column of the table is rows['{unknown[0]}']." if second == "rows" else ".")
+        name = unknown[0]
+        known = [*parameters, second, "rng"] if second else [*parameters, "rng"]
+        hint = suggestion(name, lacking) if nearest(name, lacking) else ""
+        message = (
+            f"The simulator's argument '{name}' is neither a parameter nor known.{hint} It can be "
+            f"given {', '.join(known)}. Add '{name}' to the prior, or give it a default."
         )
+        if second == "rows":
+            message += f" A column of the table is rows['{name}']."
+        return message
     cause = "gives a default to" if lacking[0] in arguments else "has no argument for"
     return (
         f"The simulator {cause} the prior's parameter '{lacking[0]}'. To take them by name, it "

@@ -16,7 +16,8 @@ from sbeb.inference.randomness import rng_keyword
 MOST_REJECTION_BATCHES = 200
 EXAMPLE_DRAWS = 23  # an unlikely number of parameters, so that a transposed shape shows
 # A prior is discrete if its draws take this few values, or this few whole numbers.
-FEW_VALUES, FEW_WHOLE_NUMBERS = 20, 100
+FEW_VALUES = 20
+FEW_WHOLE_NUMBERS = 100
 
 
 def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
@@ -33,7 +34,8 @@ def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
     raise InputError(
         "prior must be a torch distribution, a frozen SciPy distribution, a function from a "
         "count to (count, d) draws, or a dict or list of one of those for each parameter, not "
-        f"{type(prior).__name__}."
+        f"{type(prior).__name__}.",
+        argument="prior",
     )
 
 
@@ -47,22 +49,27 @@ def described(prior: Any, names: Any, rng: Rng) -> tuple[Array, list[str]]:
 
 
 def _independent(parts: Any, count: int, rng: Rng) -> Array:
-    named = (
-        elements(parts) if isinstance(parts, Mapping) else {f"z{j}": p for j, p in enumerate(parts)}
-    )
+    if isinstance(parts, Mapping):
+        named = elements(parts)
+    else:
+        named = {f"z{j}": part for j, part in enumerate(parts)}
     if not named:
-        raise InputError("prior is empty. Give a distribution for each parameter.")
+        raise InputError(
+            "prior is empty. Give a distribution for each parameter.", argument="prior"
+        )
     columns = []
     for name, part in named.items():
         try:
-            columns.append(draws(part, count, rng))
+            column = draws(part, count, rng)
         except InputError as error:
-            raise InputError(f"The prior of '{name}': {error}") from None
-        if columns[-1].shape[1] != 1:
+            raise InputError(f"The prior of '{name}': {error}", argument="prior") from None
+        if column.shape[1] != 1:
             raise InputError(
-                f"The prior of '{name}' has {columns[-1].shape[1]} dimensions. In a dict or list, "
-                "each distribution must have one. For a vector, give a list of them under its name."
+                f"The prior of '{name}' has {column.shape[1]} dimensions. In a dict or list, each "
+                "distribution must have one. For a vector, give a list of them under its name.",
+                argument="prior",
             )
+        columns.append(column)
     return np.hstack(columns)
 
 
@@ -73,20 +80,25 @@ def draws(prior: Any, count: int, rng: Rng, names: list[str] | None = None) -> A
 
 
 def _checked(raw: Any, count: int) -> Array:
-    z = to_numpy(raw, "The prior's output").astype(float)
+    z = to_numpy(raw, "The prior's output", argument="prior").astype(float)
     if z.ndim not in (1, 2) or len(z) != count or z.size == 0:
         raise InputError(
             f"Asked for {count} draws, the prior returned shape {z.shape}. "
-            f"It must return ({count}, d), one row of parameters per draw."
+            f"It must return ({count}, d), one row of parameters per draw.",
+            argument="prior",
         )
     if not np.isfinite(z).all():
-        raise InputError("The prior returned NaN or infinite draws. Check its arguments.")
+        raise InputError(
+            "The prior returned NaN or infinite draws. Check its arguments.", argument="prior"
+        )
     return z.reshape(count, -1)
 
 
 def starting_draws(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
     """(count, d) draws inside `bounds`, checked to be fit for a network to learn from."""
-    return _varied(draws_inside(prior, bounds, names, count, rng), names)
+    z = draws_inside(prior, bounds, names, count, rng)
+    _require_continuous(z, names)
+    return z
 
 
 def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng) -> Array:
@@ -99,17 +111,19 @@ def draws_inside(prior: Any, bounds: Bounds, names: list[str], count: int, rng: 
             return np.concatenate(kept)[:count]
     raise InputError(
         f"Only {sum(map(len, kept))} of {MOST_REJECTION_BATCHES * count} draws from the prior "
-        "are inside bounds. Start from a prior that lies inside them."
+        "are inside bounds. Start from a prior that lies inside them.",
+        argument="prior",
     )
 
 
-def _varied(z: Array, names: list[str]) -> Array:
+def _require_continuous(z: Array, names: list[str]) -> None:
     constant = np.flatnonzero(np.ptp(z, axis=0) == 0)
     if len(constant):
         raise InputError(
             f"Under the prior, parameter {constant[0]} does not vary, so nothing can be learned of "
             f"it. Widen the prior of '{names[constant[0]]}', or make that value a constant inside "
-            "the simulator."
+            "the simulator.",
+            argument="prior",
         )
     for name, column in zip(names, z.T, strict=True):
         values = np.unique(column)
@@ -118,6 +132,6 @@ def _varied(z: Array, names: list[str]) -> Array:
             raise InputError(
                 f"The prior of '{name}' is discrete, with {len(values)} values, and sbeb learns "
                 "continuous parameters only. Give it a continuous prior, and round it or cut it at "
-                "a threshold inside the simulator: for 0 or 1, a normal prior and `z > 0`."
+                "a threshold inside the simulator: for 0 or 1, a normal prior and `z > 0`.",
+                argument="prior",
             )
-    return z
