@@ -49,8 +49,9 @@ class Arm:
         for key in self._value_axes.keys() & self._keyword_axes.keys():
             if self.values[key] != self.keywords[key]:
                 raise InputError(
-                    f"{self.keywords[key][0]}: {self.values[key][0]} is swept too, and the results "
-                    "have one column of that name. Rename the keyword, or sweep one of the two."
+                    f"{self.keywords[key].path}: {self.values[key].path} is swept too, and the "
+                    "results have one column of that name. Rename the keyword, or sweep one of the "
+                    "two."
                 )
         return self._value_axes | self._keyword_axes
 
@@ -69,14 +70,13 @@ class Arm:
     def build(
         self, kind: type[SomeSchema], defaults: Mapping[str, Any], point: Point
     ) -> SomeSchema:
-        given = {key: value for key, (_, value) in self.values.items()}
+        given = {key: setting.value for key, setting in self.values.items()}
         given |= {key: point[key] for key in self._value_axes}
         if kind is not self.study.kind:  # a key that both have is the study's
             given = {k: v for k, v in given.items() if k not in self.study.kind.model_fields}
+        own = {key: value for key, value in given.items() if key in kind.model_fields}
         try:
-            return kind.checked(
-                {**defaults, **{k: v for k, v in given.items() if k in kind.model_fields}}
-            )
+            return kind.checked({**defaults, **own})
         except InputError as error:
             raise self.located(error) from None
 
@@ -105,8 +105,7 @@ class Arm:
         argument = error.argument or key
         options = self.study.kind.model_fields
         if key in self.values:
-            path, _ = self.values[key]
-            return InputError(f"{path}: {reason}")
+            return InputError(f"{self.values[key].path}: {reason}")
         if key in options or key == "file":
             return InputError(f"{self.study.name}.{error}")
         if argument in IN_THE_STUDYS_FILE:
@@ -130,9 +129,10 @@ def arms_of(config: Config, study: StudyConfig) -> Iterator[Arm]:
     require_known(study.runs.ablation, CHANGES, f"{study.name}.ablation", "change")
     if "sbeb_plus" not in names:
         return  # an ablation has nothing to compare with
+    whole = config.variants["sbeb_plus"]
+    path = f"{study.name}.ablation"
     for change in study.runs.ablation:
-        undo = {key: (f"{study.name}.ablation", value) for key, value in CHANGES[change].items()}
-        whole = config.variants["sbeb_plus"]
+        undo = {key: sweep.Given(path, value) for key, value in CHANGES[change].items()}
         yield Arm(
             ABLATED + change, whole, study, study.values | undo, {}, study.runs.ablation_lengths
         )

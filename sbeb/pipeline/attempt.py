@@ -114,7 +114,8 @@ class Attempt:
 
     def _last_of(self, values: Iterator[Any]) -> Estimate | Scored:
         result = None
-        simulations = dropped = 0
+        simulations = 0
+        dropped = 0
         values = _with_returned_value(values)
         finished = object()
         while True:
@@ -197,5 +198,6 @@ def _hint(error: BaseException) -> str:
     if isinstance(error, AttributeError) and error.name in NEEDED_FOR:
         return f'. To get it, declare needs = "{NEEDED_FOR[error.name]}" in the file.'
     if isinstance(error, AttributeError) and isinstance(error.obj, Task):
-        return "." + suggestion(error.name, [name for name in dir(error.obj) if name[0] != "_"])
+        public = [name for name in dir(error.obj) if not name.startswith("_")]
+        return "." + suggestion(error.name, public)
     return ""

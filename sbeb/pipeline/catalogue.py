@@ -61,8 +61,9 @@ def _from_file(path: Path) -> type[Study]:
     complete = [study for study in defined if not inspect.isabstract(study)]
     if len(complete) != 1:
         lacking = sorted({method for study in defined for method in study.__abstractmethods__})
+        hint = f" It lacks: {', '.join(lacking)}." if lacking else ""
         raise InputError(
             f"{path} must define exactly one complete subclass of sbeb.studies.Study, not "
-            f"{len(complete)}." + (f" It lacks: {', '.join(lacking)}." if lacking else "")
+            f"{len(complete)}.{hint}"
         )
     return complete[0]

@@ -11,6 +11,7 @@ from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import METHODS, MethodSettings
 from sbeb.methods.method import PAPERS_METHODS
 from sbeb.pipeline.catalogue import BUILT_IN, study_class
+from sbeb.pipeline.sweep import Given
 from sbeb.pipeline.variants import Variant, all_variants
 from sbeb.schema import Schema
 from sbeb.studies.base import Study
@@ -104,9 +105,9 @@ class StudyConfig:
     name: str
     kind: type[Study]
     runs: StudyRuns
-    values: dict[str, tuple[str, Any]]
-    """Its options and method settings: key -> (path in the config, value or list of values)."""
-    keywords: dict[str, tuple[str, Any]]
+    values: dict[str, Given]
+    """Its options and method settings, by key."""
+    keywords: dict[str, Given]
     """The same, of the keys that only some methods' `run` has."""
 
 
@@ -131,7 +132,7 @@ class Config:
         require_known(top.studies, [*BUILT_IN, *own], "studies", "study")
         _check_names_of_variants(top)
         variants = all_variants(top.variants)
-        require_known(top.methods, variants, "methods", "method")
+        require_methods(top.methods, variants, "methods")
         _check_stand_ins(top, variants)
         keywords = [key for variant in variants.values() for key in variant.method.keywords]
         studies = {
@@ -152,12 +153,18 @@ def _is_section(key: Any, value: Any) -> bool:
 
 def require_known(names: Iterable[str], valid: Iterable[str], path: str, what: str) -> None:
     for name in names:
-        if name in valid:
-            continue
-        advice = suggestion(name, valid)
-        if what == "method" and name.endswith(".py"):
-            advice = f" Name it under `variants`, as in `mine: {{file: {name}}}`, and list `mine`."
-        raise InputError(f"{path}: unknown {what} '{name}'.{advice}")
+        if name not in valid:
+            raise InputError(f"{path}: unknown {what} '{name}'.{suggestion(name, valid)}")
+
+
+def require_methods(names: Iterable[str], valid: Iterable[str], path: str) -> None:
+    for name in names:
+        if name not in valid and name.endswith(".py"):
+            raise InputError(
+                f"{path}: unknown method '{name}'. Name it under `variants`, as in "
+                f"`mine: {{file: {name}}}`, and list `mine`."
+            )
+        require_known([name], valid, path, "method")
 
 
 def require_keys(keys: Iterable[str], valid: list[str], where: str) -> None:
@@ -192,22 +199,37 @@ def _check_stand_ins(top: TopLevel, variants: Iterable[str]) -> None:
         if title in ("claim", "statement", AS_IT_IS):
             raise InputError(f"{path}: sensitivity.csv has a column of that name. Rename it.")
         require_known(stand_ins, PAPERS_METHODS, path, "method of the paper")
-        require_known(stand_ins.values(), variants, path, "method")
+        require_methods(stand_ins.values(), variants, path)
 
 
 def _study(name: str, section: Any, top: TopLevel, keywords: list[str]) -> StudyConfig:
-    section = {} if section is None else section
+    if section is None:
+        section = {}
     if not isinstance(section, Mapping):
         raise InputError(f"{name}: should be a map of settings, not {repr(section)[:60]}.")
     if not NAME.fullmatch(name):
         raise InputError(f"{name}: a study's name {NAME_RULE}.")
     own = {key: value for key, value in section.items() if key in StudyRuns.model_fields}
     runs = StudyRuns.checked(own, f"{name}.")
-    require_known(runs.methods or [], [*METHODS, *top.variants], f"{name}.methods", "method")
-    require_known(runs.seeds_of, [*METHODS, *top.variants], f"{name}.seeds_of", "method")
-    require_known(runs.check or [], [*METHODS, *top.variants], f"{name}.check", "method")
+    methods = [*METHODS, *top.variants]
+    require_methods(runs.methods or [], methods, f"{name}.methods")
+    require_methods(runs.seeds_of, methods, f"{name}.seeds_of")
+    require_methods(runs.check or [], methods, f"{name}.check")
+    kind = _study_class(name, runs.file)
+    keys = [*kind.model_fields, *MethodSettings.model_fields]
+    require_keys(section, [*keys, *keywords, *StudyRuns.model_fields], f"{name}.")
+    given = {key: Given(f"settings.{key}", value) for key, value in top.settings.items()}
+    for key, value in section.items():
+        if key not in own:
+            given[key] = Given(f"{name}.{key}", value)
+    values = {key: value for key, value in given.items() if key in keys}
+    others = {key: value for key, value in given.items() if key in keywords and key not in keys}
+    return StudyConfig(name, kind, runs, values, others)
+
+
+def _study_class(name: str, file: str | None) -> type[Study]:
     try:
-        kind = study_class(name, runs.file)
+        kind = study_class(name, file)
     except InputError as error:
         raise InputError(f"{name}.file: {error}") from None
     reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields]
@@ -216,10 +238,4 @@ def _study(name: str, section: Any, top: TopLevel, keywords: list[str]) -> Study
             raise InputError(
                 f"{name}.file: rename the option or keyword '{key}'; the workflow uses that name."
             )
-    keys = [*kind.model_fields, *MethodSettings.model_fields]
-    require_keys(section, [*keys, *keywords, *StudyRuns.model_fields], f"{name}.")
-    given = {key: (f"settings.{key}", value) for key, value in top.settings.items()}
-    given |= {key: (f"{name}.{key}", value) for key, value in section.items() if key not in own}
-    values = {key: value for key, value in given.items() if key in keys}
-    others = {key: value for key, value in given.items() if key in keywords and key not in keys}
-    return StudyConfig(name, kind, runs, values, others)
+    return kind

@@ -68,10 +68,11 @@ def nested(config: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in config.items():
         # A study of one's own may have a dot in its name.
         is_own_study = isinstance(value, Mapping) and "file" in value
-        first, *rest = [key] if is_own_study or not isinstance(key, str) else key.split(".")
-        for name in reversed(rest):
+        is_path = isinstance(key, str) and not is_own_study
+        names = key.split(".") if is_path else [key]
+        for name in reversed(names):
             value = {name: value}
-        merged = merge(merged, {first: value})
+        merged = merge(merged, value)
     return merged
 
 
@@ -122,10 +123,14 @@ def _as_typed(value: str) -> Any:
 
 def _limit_size(content: Any, path: str | Path) -> None:
     """Aliases can make a small file expand without end."""
-    pending, count = [content], 0
+    pending = [content]
+    count = 0
     while pending:
-        item, count = pending.pop(), count + 1
-        if isinstance(item, dict | list):
-            pending.extend(item.values() if isinstance(item, dict) else item)
+        item = pending.pop()
+        count += 1
+        if isinstance(item, dict):
+            pending.extend(item.values())
+        elif isinstance(item, list):
+            pending.extend(item)
         if count + len(pending) > MOST_VALUES:
             raise InputError(f"{path}: it holds more than {MOST_VALUES:,} values.")

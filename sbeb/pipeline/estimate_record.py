@@ -91,7 +91,8 @@ def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
     natural: Callable[[Array], Array] = problem.natural or np.asarray
     record.parameters = record.parameters or problem.parameters
     record.units = record.units or unit_names(problem)
-    n, d = len(record.units), len(problem.parameters)
+    n = len(record.units)
+    d = len(problem.parameters)
     if isinstance(estimate, PointEstimate):
         statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]
     else:

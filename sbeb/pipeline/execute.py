@@ -99,12 +99,17 @@ def _execute(run: Run) -> Record:
         with attempt.blame():
             raise FitError(f"The score has no finite '{study.metric}': {record.metrics}.")
     if record.rounds:
-        last = record.rounds[-1]
-        last["score"] = record.metrics[study.metric]
-        last["prior_distance"] = record.metrics.get("prior_distance", math.nan)
-        last["seconds"] = attempt.seconds
+        _score_last_round(record, study.metric, attempt.seconds)
     record.costs["total_seconds"] = time.perf_counter() - started
     return record
+
+
+def _score_last_round(record: Record, metric: str, seconds: float) -> None:
+    """It is the run's result, so it takes the run's own scores."""
+    last = record.rounds[-1]
+    last["score"] = record.metrics[metric]
+    last["prior_distance"] = record.metrics.get("prior_distance", math.nan)
+    last["seconds"] = seconds
 
 
 def _problem(study: Study, run: Run) -> Problem:
@@ -117,11 +122,13 @@ def _problem(study: Study, run: Run) -> Problem:
         return problem
     start = problem.prior
     prior = moved(start, start, problem.parameters, problem.bounds, 1, run.prior_scale)
-    return replace(problem, prior=prior, support=problem.support and box_of(prior))
+    support = box_of(prior) if problem.support else problem.support
+    return replace(problem, prior=prior, support=support)
 
 
 def _score_and_keep(estimate: Estimate, attempt: Attempt, record: Record) -> None:
-    run, problem = attempt.run, attempt.problem
+    run = attempt.run
+    problem = attempt.problem
     if attempt.fit is not None:
         from sbeb.pipeline.fit_record import keep_fit  # slow to import
 

@@ -17,7 +17,7 @@ from sbeb.methods import MethodSettings
 from sbeb.methods.keywords import as_typed
 from sbeb.pipeline import fingerprint, machine, sweep
 from sbeb.pipeline.outputs import Outputs
-from sbeb.pipeline.plan import Plan
+from sbeb.pipeline.plan import Entry, Plan
 from sbeb.pipeline.swept_columns import ENTRY_FIELDS, column_for
 from sbeb.pipeline.variants import StartingPrior, Variant
 from sbeb.schema import Schema
@@ -27,28 +27,6 @@ REPORTING_LIBRARIES = ("pandas", "matplotlib", "snakemake")
 
 def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     plan = outputs.plan
-    studies = {
-        name: {
-            "title": study.title or name,
-            "metric": study.metric,
-            "simulated": study.is_simulated(),
-            "data": study.data_label(),
-            "length_label": study.length_label,
-            "is_table": study.is_table,
-            "in_table1": name in outputs.table1_studies,
-            "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
-            "peer_values": [asdict(value) for value in study.peers()],
-            "file": plan.config.studies[name].runs.file,
-            "options": study.model_dump(mode="json"),
-        }
-        for name, study in plan.studies.items()
-    }
-    entries = [
-        {"study": e.run.study, "method": e.method, "R": e.run.length, "seed": e.run.seed}
-        | {column_for(key, ENTRY_FIELDS): value for key, value in e.swept.items()}
-        | {"path": e.run.path, "as_paper": e.as_paper}
-        for e in plan.entries
-    ]
     reporting = [
         *fingerprint.PACKAGE.glob("results/*.py"),
         *fingerprint.PACKAGE.glob("figures/*.py"),
@@ -61,8 +39,8 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
         "stand_ins": plan.config.top.stand_ins,
         "variants": list(plan.config.top.variants),
         "methods": _methods(plan),
-        "studies": studies,
-        "entries": entries,
+        "studies": _studies(outputs),
+        "entries": [_entry(entry) for entry in plan.entries],
         "config": _resolved_config(plan),
         "provenance": {
             "sbeb": sbeb.__version__,
@@ -81,6 +59,40 @@ def describe(outputs: Outputs, workflow_folder: Path) -> dict[str, Any]:
     }
     manifest["provenance"]["plan_sha256"] = digest(manifest)
     return manifest
+
+
+def _studies(outputs: Outputs) -> dict[str, dict[str, Any]]:
+    plan = outputs.plan
+    return {
+        name: {
+            "title": study.title or name,
+            "metric": study.metric,
+            "simulated": study.is_simulated(),
+            "data": study.data_label(),
+            "length_label": study.length_label,
+            "is_table": study.is_table,
+            "in_table1": name in outputs.table1_studies,
+            "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
+            "peer_values": [asdict(value) for value in study.peers()],
+            "file": plan.config.studies[name].runs.file,
+            "options": study.model_dump(mode="json"),
+        }
+        for name, study in plan.studies.items()
+    }
+
+
+def _entry(entry: Entry) -> dict[str, Any]:
+    """It has ENTRY_FIELDS, and a field for each swept key."""
+    run = entry.run
+    return {
+        "study": run.study,
+        "method": entry.method,
+        "R": run.length,
+        "seed": run.seed,
+        **{column_for(key, ENTRY_FIELDS): value for key, value in entry.swept.items()},
+        "path": run.path,
+        "as_paper": entry.as_paper,
+    }
 
 
 def _methods(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -157,12 +169,10 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
     for name in config["studies"]:
         section = plan.config.studies[name]
         options = plan.studies[name].model_dump(mode="json") if name in plan.studies else {}
-        given = {
-            key: _typed(
-                section.kind if key in section.kind.model_fields else MethodSettings, key, value
-            )
-            for key, (_, value) in section.values.items()
-        }
+        given = {}
+        for key, (_, value) in section.values.items():
+            schema = section.kind if key in section.kind.model_fields else MethodSettings
+            given[key] = _typed(schema, key, value)
         given |= {key: value for key, (_, value) in section.keywords.items()}
         config[name] = section.runs.model_dump(exclude_defaults=True) | options | given
     return config

@@ -71,30 +71,16 @@ class Plan:
         _check_unused(config)
         variants = {arm.variant.name: arm.variant for arm in arms}
         require_distinct_labels(list(variants.values()), config.top.variants)
-        entries = {}
-        checked: set[tuple[str, str]] = set()
-        for arm in arms:
-            for point in sweep.points(arm.axes, config.top.sweep):
-                study = arm.build(arm.study.kind, {}, point)
-                reading = (arm.study.name, study.model_dump_json(exclude=NOT_ABOUT_DATA))
-                try:
-                    data = _data_checksum(study)
-                    if read_data and reading not in checked:
-                        checked.add(reading)
-                        study.check_data()
-                except InputError as error:
-                    raise arm.located(error) from None
-                for entry in _entries(config, arm, study, point, data, instructions):
-                    entries[entry.method, repr(entry.swept), entry.run.key] = entry
+        entries = _all_entries(config, arms, read_data, instructions)
         if not entries:
             raise InputError("methods: none of them applies to any of the studies. Try sbeb_plus.")
-        _require_stand_ins_run(config, {entry.method for entry in entries.values()})
+        _require_stand_ins_run(config, {entry.method for entry in entries})
         sections = {arm.study.name: arm.study for arm in arms}
         plain = config.variants["sbeb"]  # since a variant's `prior_scale` is not the study's
         studies = {name: Arm.of(plain, study).first_study() for name, study in sections.items()}
         given = [value for arm in arms for value in (*arm.values.values(), *arm.keywords.values())]
-        used = frozenset(path for path, _ in given)
-        return cls(config, list(entries.values()), studies, used, instructions)
+        used = frozenset(value.path for value in given)
+        return cls(config, entries, studies, used, instructions)
 
     @functools.cached_property
     def runs(self) -> dict[str, Run]:
@@ -145,6 +131,28 @@ def _check_unused(config: Config) -> None:
                     arm.build(kind, {}, point)
 
 
+def _all_entries(
+    config: Config, arms: list[Arm], read_data: bool, instructions: dict[str, str]
+) -> list[Entry]:
+    """Each once. The data are checked once for each way in which a study reads them."""
+    entries = {}
+    checked: set[tuple[str, str]] = set()
+    for arm in arms:
+        for point in sweep.points(arm.axes, config.top.sweep):
+            study = arm.build(arm.study.kind, {}, point)
+            reading = (arm.study.name, study.model_dump_json(exclude=NOT_ABOUT_DATA))
+            try:
+                data = _data_checksum(study)
+                if read_data and reading not in checked:
+                    checked.add(reading)
+                    study.check_data()
+            except InputError as error:
+                raise arm.located(error) from None
+            for entry in _entries(config, arm, study, point, data, instructions):
+                entries[entry.method, repr(entry.swept), entry.run.key] = entry
+    return list(entries.values())
+
+
 def _entries(
     config: Config,
     arm: Arm,
@@ -168,7 +176,9 @@ def _entries(
         check = arm.name in section.check
     as_paper = _as_paper(arm, study, effective)
     for length in arm.lengths(study):
-        own = options | ({"training_lengths": [length]} if "training_lengths" in options else {})
+        own = dict(options)
+        if "training_lengths" in options:
+            own["training_lengths"] = [length]
         for seed in _seeds(config, arm):
             run = Run(
                 study=arm.study.name,
@@ -214,7 +224,8 @@ def _as_paper(arm: Arm, study: Study, effective: dict[str, Any]) -> bool:
 
 
 def _data_checksum(study: Study) -> str | None:
-    file, source = study.data_file(), study.source()
+    file = study.data_file()
+    source = study.source()
     if file is None:
         return None
     if source is not None and not Path(file).exists():

@@ -22,8 +22,11 @@ from sbeb.pipeline import instructions, snakemake_internals
 from sbeb.pipeline.warm import ADDRESS_VARIABLE, ONE_THREAD
 
 # glibc would give each large array back to the system, and clear its pages again for the next.
-KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
-KEEP_MEMORY["GLIBC_TUNABLES"] = "glibc.malloc.hugetlb=1"
+KEEP_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**30),
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+}
 FOR_SCRIPTS = (
     snakemake_internals.SCRIPT_MODULE,
     "sbeb.results.tables",
@@ -70,15 +73,23 @@ def _warm_up(run: str | None) -> None:
             importlib.import_module("sbeb.pipeline.compute").warm_up(run)
 
 
+def _wait_for_a_job(listener: socket.socket) -> bool:
+    """False once the workflow has ended, which closes this process's standard input."""
+    ready, _, _ = select.select([listener, sys.stdin], [], [])
+    return sys.stdin not in ready
+
+
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    folder, server = Path(listener.getsockname()).parent, os.getpid()
+    folder = Path(listener.getsockname()).parent
+    server = os.getpid()
     gc.disable()  # what it loads stays, so looking for garbage would only slow the loading
     try:
-        while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-            with listener.accept()[0] as connection, contextlib.ExitStack() as received:
+        while _wait_for_a_job(listener):
+            connection, _ = listener.accept()
+            with connection, contextlib.ExitStack() as received:
                 try:
-                    streams = socket.recv_fds(connection, 1, 2)[1]
+                    _, streams, _, _ = socket.recv_fds(connection, 1, 2)
                     for descriptor in streams:
                         received.callback(os.close, descriptor)
                     directory, argv, run = json.loads(connection.makefile().readline())
@@ -117,20 +128,28 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
 
     threading.Thread(target=end_with_the_job, daemon=True).start()
     os.environ.pop(ADDRESS_VARIABLE, None)  # so that the program goes on past `hand_over`
-    sys.argv, status = argv, 0
-    try:
-        runpy.run_path(argv[0], run_name="__main__")
-    except SystemExit as end:
-        status = end.code if isinstance(end.code, int) else int(end.code is not None)
-        if isinstance(end.code, str):
-            print(end.code, file=sys.stderr)
-    except BaseException:
-        traceback.print_exc()
-        status = 1
+    status = _run_program(argv)
     sys.stdout.flush()
     sys.stderr.flush()
     done.set()
     connection.sendall(bytes([status]))
+
+
+def _run_program(argv: list[str]) -> int:
+    """Its exit status, with errors shown as Python would show them."""
+    sys.argv = argv
+    try:
+        runpy.run_path(argv[0], run_name="__main__")
+    except SystemExit as end:
+        if isinstance(end.code, int):
+            return end.code
+        if isinstance(end.code, str):
+            print(end.code, file=sys.stderr)
+        return 0 if end.code is None else 1
+    except BaseException:
+        traceback.print_exc()
+        return 1
+    return 0
 
 
 if __name__ == "__main__":

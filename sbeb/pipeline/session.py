@@ -129,7 +129,8 @@ class Session:
 
     def _print_notes(self) -> None:
         shown = self.notes[:MOST_PRINTED_NOTES]
-        if hidden := len(self.notes) - len(shown):
+        hidden = len(self.notes) - len(shown)
+        if hidden:
             shown.append(f"{hidden} more are in {NOTES_FILE}, with the results.")
         print("".join(f"Note: {text}\n" for text in shown), end="", file=sys.stderr)
 

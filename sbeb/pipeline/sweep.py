@@ -3,15 +3,22 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from pydantic import ValidationError
 
 from sbeb.errors import InputError
 from sbeb.schema import Schema
 
-# key -> (path in the config, value or list of values)
-Values = Mapping[str, tuple[str, Any]]
+
+class Given(NamedTuple):
+    """What a config gives a key."""
+
+    path: str  # where, such as settings.rounds
+    value: Any  # or a list of values, for a sweep
+
+
+Values = Mapping[str, Given]
 Axes = dict[str, list[Any]]
 Kind = Literal["grid", "one_at_a_time"]
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from sbeb.errors import InputError, suggestion
 from sbeb.methods import METHODS, Method, MethodSettings, method_of
 from sbeb.methods.method import VARIANT_KEYS
-from sbeb.pipeline.sweep import Values
+from sbeb.pipeline.sweep import Given, Values
 from sbeb.schema import Schema
 
 LONGEST_LABEL = 80
@@ -49,7 +49,7 @@ class Variant:
                 raise InputError(f"{path}.{key}: unknown key.{suggestion(key, valid)}")
         if "prior_scale" in given and method.is_built_in and "true_prior" in method.needs:
             raise InputError(f"{path}.prior_scale: {method.name} does not use the starting prior.")
-        located = {key: (f"{path}.{key}", value) for key, value in given.items()}
+        located = {key: Given(f"{path}.{key}", value) for key, value in given.items()}
         values = {k: v for k, v in located.items() if k in settings or k == "prior_scale"}
         keywords = {k: v for k, v in located.items() if k in method.keywords}
         own_label = None if method.is_built_in else method.label
@@ -71,10 +71,10 @@ def all_variants(given: Mapping[str, Mapping[str, Any]]) -> dict[str, Variant]:
 def require_distinct_labels(variants: list[Variant], given: Mapping[str, Any]) -> None:
     """Of the methods that are run together."""
     for variant in variants:
-        twins = [v.name for v in variants if v.label == variant.label and v is not variant]
-        if twins and "label" in given.get(variant.name, {}):
+        alike = [v.name for v in variants if v.label == variant.label and v is not variant]
+        if alike and "label" in given.get(variant.name, {}):
             raise InputError(
-                f"variants.{variant.name}.label: '{variant.label}' is the label of {twins[0]} too, "
+                f"variants.{variant.name}.label: '{variant.label}' is the label of {alike[0]} too, "
                 "so the figures could not tell them apart."
             )
 

@@ -23,15 +23,21 @@ def hand_over(run: str | None = None) -> None:
     Call it before any slow import, since a script then gets the settings of `instructions` too.
     `run` describes the run, if the program is a `fit` job.
     """
-    if (status := _delegate(run)) is not None:
+    status = _delegate(run)
+    if status is not None:
         sys.exit(status)
     if run is None and instructions.PORTABLE_VARIABLE in os.environ:
         os.environ.update(instructions.of_workflow())
 
 
 def _delegate(run: str | None) -> int | None:
-    address, prefix, settings = json.loads(os.environ.get(ADDRESS_VARIABLE, '["", "", {}]'))
-    if prefix != sys.prefix or (run is not None and json.loads(run)["instructions"] != settings):
+    """The program's exit status, or None if no server can run it."""
+    if ADDRESS_VARIABLE not in os.environ:
+        return None
+    address, prefix, settings = json.loads(os.environ[ADDRESS_VARIABLE])
+    if prefix != sys.prefix:  # another environment, as under --use-conda
+        return None
+    if run is not None and json.loads(run)["instructions"] != settings:
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
@@ -50,4 +56,5 @@ def _delegate(run: str | None) -> int | None:
             "memory. To drop the runs that do this, set timeout and on_error: drop.",
             file=sys.stderr,
         )
-    return status[0] if status else 1
+        return 1
+    return status[0]

@@ -1,5 +1,16 @@
-BENCHMARKS = ["sbi", "bayesm", "scaling", "defaults", "recovery", "coverage"]
-BENCHMARKS += ["gaps", "tables", "workers", "comparison", "true_models"]
+BENCHMARKS = [
+    "sbi",
+    "bayesm",
+    "scaling",
+    "defaults",
+    "recovery",
+    "coverage",
+    "gaps",
+    "tables",
+    "workers",
+    "comparison",
+    "true_models",
+]
 
 
 rule benchmarks:

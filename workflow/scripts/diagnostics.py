@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake.log[0]):
-    manifest, study = Manifest.read(snakemake.input.manifest), snakemake.wildcards.study
+    manifest = Manifest.read(snakemake.input.manifest)
+    study = snakemake.wildcards.study
     write_csv(diagnostics.residuals(manifest, study), snakemake.output.residuals)
     write_csv(diagnostics.vpc(manifest, study), snakemake.output.vpc)
     with saved_figure(snakemake.output[:2], manifest.simulated(study)) as figure:

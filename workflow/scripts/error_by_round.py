@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 with logged(snakemake.log[0]):
     manifest = Manifest.read(snakemake.input.manifest)
-    rounds, summary = read_csv(snakemake.input.rounds), read_csv(snakemake.input.summary)
+    rounds = read_csv(snakemake.input.rounds)
+    summary = read_csv(snakemake.input.summary)
     with saved_figure(snakemake.output, manifest.simulated()) as figure:
         by_round(figure, rounds, summary, manifest)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake.log[0]):
-    manifest, study = Manifest.read(snakemake.input.manifest), snakemake.wildcards.study
+    manifest = Manifest.read(snakemake.input.manifest)
+    study = snakemake.wildcards.study
     with saved_figure(snakemake.output, manifest.simulated(study)) as figure:
         learned_prior(figure, read_csv(snakemake.input.priors), manifest, study)
