@@ -12,6 +12,7 @@ DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[T ][\d:.]+Z?)?")
 PERIODS_A_YEAR = {"biweek": 26, "bi-week": 26, "fortnight": 26, "week": 52}
 LAST_YEAR = 5000  # beyond it, a number is a spreadsheet's count of days
 DAYS_A_YEAR = 365.2425
+# The places of the year, the month and the day among a date's three numbers.
 ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
 
 
@@ -20,12 +21,19 @@ def decimal_years(table: Table, name: str) -> Array:
     column = table.columns[name]
     if 2 * sum(bool(DATE.fullmatch(text)) for text in column.texts) > len(column.texts):
         return _from_dates(table, name)
-    years = table.numbers([name])[:, 0] if table.is_numeric(name) else _refuse(table, name)
+    if not table.is_numeric(name):
+        raise table.fault(
+            0,
+            f"{column.title} is {table.text(name, 0)!r}, but must be a decimal year or a date. "
+            "Write dates as 1950-01-06.",
+        )
+    years = table.numbers([name])[:, 0]
     table.require(years < LAST_YEAR, name, "must be a year or a date. Write dates as 1950-01-06")
     period = next((period for period in PERIODS_A_YEAR if period in table.columns), None)
     if period is None or (years != years.round()).any():
         return years
-    number, count = table.numbers([period])[:, 0], PERIODS_A_YEAR[period]
+    number = table.numbers([period])[:, 0]
+    count = PERIODS_A_YEAR[period]
     table.require(number == number.round(), period, "must be a whole number. Correct it")
     table.note(f"time is read from {column.title} and {table.columns[period].title}.")
     if number.max() > count + 1:  # it runs on through the years
@@ -36,14 +44,6 @@ def decimal_years(table: Table, name: str) -> Array:
     lengths = np.array([max(number[years == year].max() - first + 1, count) for year in whole])
     extra = np.cumsum(lengths - count) - (lengths - count)
     return np.asarray(years + (number - first + extra[np.searchsorted(whole, years)]) / count)
-
-
-def _refuse(table: Table, name: str) -> Array:
-    raise table.fault(
-        0,
-        f"{table.columns[name].title} is {table.text(name, 0)!r}, but must be a decimal year or a "
-        "date. Write dates as 1950-01-06.",
-    )
 
 
 def _from_dates(table: Table, name: str) -> Array:
@@ -65,9 +65,12 @@ def _from_dates(table: Table, name: str) -> Array:
 def _day(text: str, places: tuple[int, int, int]) -> float:
     """Its number from 1 January of the year 1, or NaN."""
     found = DATE.fullmatch(text)
-    if found is None or len(found[places[0] + 1]) != 4:
+    if found is None:
+        return np.nan
+    year, month, day = (found.groups()[place] for place in places)
+    if len(year) != 4:
         return np.nan
     try:
-        return datetime.date(*(int(found[place + 1]) for place in places)).toordinal()
+        return datetime.date(int(year), int(month), int(day)).toordinal()
     except ValueError:
         return np.nan

@@ -26,13 +26,17 @@ def download(
 ) -> None:
     """Try the mirror folder, then each address. `target` only ever holds verified bytes."""
     mirror = os.environ.get(MIRROR_VARIABLE)
-    places: list[Path | str] = [Path(mirror).expanduser() / source.file] if mirror else []
+    places: list[Path | str] = []
+    if mirror:
+        places.append(Path(mirror).expanduser() / source.file)
+    places += source.urls() if urls is None else urls
     failures = []
-    for place in [*places, *(source.urls() if urls is None else urls)]:
+    for place in places:
         try:
-            content = (
-                place.read_bytes() if isinstance(place, Path) else _get(place, source, timeout)
-            )
+            if isinstance(place, Path):
+                content = place.read_bytes()
+            else:
+                content = _get(place, source, timeout)
         except (requests.ConnectionError, requests.Timeout) as error:
             failures.append(f"{place}: no answer ({type(error).__name__})")
         except (OSError, EOFError, zlib.error, tarfile.TarError, urllib3.exceptions.HTTPError) as e:
@@ -61,11 +65,16 @@ def _get(url: str, source: Source, timeout: float) -> bytes:
             body += chunk
             if len(body) > LARGEST_DOWNLOAD or time.monotonic() > deadline:
                 raise OSError("the transfer is too large or too slow")
-    if not url.endswith(".tar.gz"):
-        return bytes(body)
-    wanted = f"{source.package}/data/{source.file}"
-    with tarfile.open(fileobj=io.BytesIO(body)) as archive:
+    if url.endswith(".tar.gz"):
+        return _extracted(body, f"{source.package}/data/{source.file}")
+    return bytes(body)
+
+
+def _extracted(tarball: bytearray, wanted: str) -> bytes:
+    with tarfile.open(fileobj=io.BytesIO(tarball)) as archive:
         for member in archive:
-            if member.name == wanted and member.isfile() and (file := archive.extractfile(member)):
-                return file.read(LARGEST_DOWNLOAD)
+            if member.name == wanted and member.isfile():
+                file = archive.extractfile(member)
+                if file is not None:
+                    return file.read(LARGEST_DOWNLOAD)
     raise OSError(f"the archive has no {wanted}")

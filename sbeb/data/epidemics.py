@@ -51,7 +51,8 @@ def read_epidemics(
     table.require(~(births < 0), "births", "cannot be negative. Leave it empty if it is unknown")
     cities, city = _cities(table, year)
     order = table.order_by([city, year], "city and year")
-    city, year = city[order], year[order]
+    city = city[order]
+    year = year[order]
 
     step, per_biweek = _spacing(table, order, city, year)
     starts = np.flatnonzero(np.r_[True, np.diff(city) != 0])
@@ -64,12 +65,18 @@ def read_epidemics(
         )
     grid = np.full((4, len(cities), biweeks * per_biweek), np.nan)
     grid[:, city, place.astype(int)] = [year, *_filled(table, numbers[order], order, starts).T]
-    years, cases, population, births = grid.reshape(4, len(cities), biweeks, per_biweek)
-    whole = np.isfinite(years).all(2)
-    grid = np.where(whole, [years[..., 0], cases.sum(2), population.mean(2), births.sum(2)], np.nan)
-    found = Epidemics(cities, *grid[..., : np.flatnonzero(whole.any(0)).max(initial=0) + 1])
+    found = _by_biweek(cities, grid.reshape(4, len(cities), biweeks, per_biweek))
     _note_scale(table, found)
     return found
+
+
+def _by_biweek(cities: list[str], grid: Array) -> Epidemics:
+    """From (4, n, T, rows in a biweek). A biweek that lacks one of its rows is left out."""
+    years, cases, population, births = grid
+    whole = np.isfinite(years).all(2)
+    joined = [years[..., 0], cases.sum(2), population.mean(2), births.sum(2)]
+    length = np.flatnonzero(whole.any(0)).max(initial=0) + 1
+    return Epidemics(cities, *np.where(whole, joined, np.nan)[..., :length])
 
 
 def _time_column(table: Table) -> str:
@@ -91,7 +98,8 @@ def _spacing(table: Table, order: Array, city: Array, year: Array) -> tuple[floa
 
     Some calendars have 26 biweeks a year and some 26.09, so the step is measured.
     """
-    same_city, gaps = np.diff(city) == 0, np.diff(year)
+    same_city = np.diff(city) == 0
+    gaps = np.diff(year)
     if not same_city.any():
         return 1 / 26, 1
     middle = np.quantile(gaps[same_city], 0.5, method="lower")
@@ -104,18 +112,21 @@ def _spacing(table: Table, order: Array, city: Array, year: Array) -> tuple[floa
             f"the rows are {52.18 * step:.2g} weeks ({365.25 * step:.0f} days, {step:.4f} of a "
             "year) apart, and the model steps by two weeks. Give weekly or biweekly reports.",
         )
-    for wrong in np.flatnonzero(same_city & (np.abs(gaps / step - 1) > 0.55))[:1]:
-        before, after = order[wrong], order[wrong + 1]
-        period, time = "biweek" if per_biweek == 1 else "week", _time_column(table)
+    is_uneven = same_city & (np.abs(gaps / step - 1) > 0.55)
+    if is_uneven.any():
+        first = is_uneven.argmax()
+        period = "biweek" if per_biweek == 1 else "week"
+        if gaps[first] > step:
+            cause = f"a missing {period}. Add its row, with 0 cases, or with none if it is unknown."
+        else:
+            cause = f"less than a {period} apart. Correct the time, or add the two rows up."
+        before = order[first]
+        after = order[first + 1]
+        time = _time_column(table)
         raise table.fault(
             after,
             f"{table.text('city', after)} goes from {table.text(time, before)} (row "
-            f"{table.rows[before]}) to {table.text(time, after)}: "
-            + (
-                f"a missing {period}. Add its row, with 0 cases, or with none if it is unknown."
-                if gaps[wrong] > step
-                else f"less than a {period} apart. Correct the time, or add the two rows up."
-            ),
+            f"{table.rows[before]}) to {table.text(time, after)}: {cause}",
         )
     if per_biweek == 2:
         table.note(
@@ -134,26 +145,34 @@ def _filled(table: Table, numbers: Array, order: Array, starts: Array) -> Array:
             f"{table.rows[order[gaps[:, 0]].min()]}). Simulations get the same gaps."
         )
     for j, name in [(1, "pop"), (2, "births")]:
-        if gaps[:, j].any():
-            table.note(f"{gaps[:, j].sum()} gaps in {name} are filled from the city's other rows.")
-            for start, own in zip(starts, np.split(numbers[:, j], starts[1:]), strict=True):
-                known = np.flatnonzero(~np.isnan(own))
-                if not len(known):
-                    cause = (
-                        f"{table.text('city', order[start])} has no {name}. Give it on some row."
-                    )
-                    raise table.fault(order[start], cause)
-                own[:] = np.interp(np.arange(len(own)), known, own[known])
+        if not gaps[:, j].any():
+            continue
+        table.note(f"{gaps[:, j].sum()} gaps in {name} are filled from the city's other rows.")
+        for start, own in zip(starts, np.split(numbers[:, j], starts[1:]), strict=True):
+            known = np.flatnonzero(~np.isnan(own))
+            if not len(known):
+                city = table.text("city", order[start])
+                raise table.fault(order[start], f"{city} has no {name}. Give it on some row.")
+            own[:] = np.interp(np.arange(len(own)), known, own[known])  # a view of `numbers`
     return numbers
 
 
 def _note_scale(table: Table, found: Epidemics) -> None:
     rates = (found.births / found.population)[np.isfinite(found.births)]
-    rate = np.median(rates) if len(rates) else USUAL_BIRTH_RATES[0]
-    if not USUAL_BIRTH_RATES[0] <= rate <= USUAL_BIRTH_RATES[1]:
-        cause = "Is pop in thousands" if rate > 0.1 else "Are births yearly"
-        table.note(
-            f"births come to {26_000 * rate:.3g} a year for each 1,000 of pop, a scale that the "
-            f"prior cannot serve. {cause if rate > USUAL_BIRTH_RATES[1] else 'Are births a rate'}? "
-            "Give pop in persons, and births as the number in each row's period."
-        )
+    if not len(rates):
+        return
+    rate = np.median(rates)
+    lowest, highest = USUAL_BIRTH_RATES
+    if lowest <= rate <= highest:
+        return
+    if rate > 0.1:
+        question = "Is pop in thousands?"
+    elif rate > highest:
+        question = "Are births yearly?"
+    else:
+        question = "Are births a rate?"
+    table.note(
+        f"births come to {26_000 * rate:.3g} a year for each 1,000 of pop, a scale that the "
+        f"prior cannot serve. {question} Give pop in persons, and births as the number in each "
+        "row's period."
+    )

@@ -51,30 +51,41 @@ def _without_comments(path: Path, records: Records, titles: list[str]) -> Record
 
 
 def _without_units(path: Path, records: Records) -> Records:
-    """A first row with words in every column of numbers, and no name that recurs below."""
     ahead = list(itertools.islice(records, LOOKED_AHEAD))
     if len(ahead) > 2:
-        words = others = 0
-        for j, cell in enumerate(map(str.strip, ahead[0][1])):
-            below = [cells[j].strip() for _, cells in ahead[1:] if j < len(cells)]
-            given = [text for text in below if not is_missing(text)]
-            if is_missing(cell):
-                continue
-            if LIKE_A_NUMBER.fullmatch(cell) or BEYOND_A_LIMIT.fullmatch(cell) or cell in below:
-                break
-            is_numeric = 2 * sum(bool(LIKE_A_NUMBER.fullmatch(t)) for t in given) > len(given)
-            words, others = words + is_numeric, others + (not is_numeric)
-        else:
-            if words > others or (words and is_missing(ahead[0][1][0].strip())):
-                note(f"{path}: row {ahead.pop(0)[0]} is taken to give units, and passed over.")
+        first, *below = (cells for _, cells in ahead)
+        if _gives_units(first, below):
+            row, _ = ahead.pop(0)
+            note(f"{path}: row {row} is taken to give units, and passed over.")
     yield from itertools.chain(ahead, records)
+
+
+def _gives_units(first: list[str], rows_below: list[list[str]]) -> bool:
+    """Whether it has words over the columns of numbers, and no name that recurs below."""
+    over_numbers = 0
+    over_text = 0
+    for j, cell in enumerate(map(str.strip, first)):
+        if is_missing(cell):
+            continue
+        below = [cells[j].strip() for cells in rows_below if j < len(cells)]
+        if LIKE_A_NUMBER.fullmatch(cell) or BEYOND_A_LIMIT.fullmatch(cell) or cell in below:
+            return False
+        given = [text for text in below if not is_missing(text)]
+        numbers = sum(bool(LIKE_A_NUMBER.fullmatch(text)) for text in given)
+        if 2 * numbers > len(given):
+            over_numbers += 1
+        else:
+            over_text += 1
+    return over_numbers > over_text or (over_numbers > 0 and is_missing(first[0].strip()))
 
 
 def _without_totals(path: Path, records: Records) -> Records:
     """Last rows that are each called by another word for a summary."""
     held: list[tuple[int, list[str]]] = []
     for record in records:
-        if (name := _name(record[1])) in TOTALS or name in BESIDE_TOTALS:
+        _, cells = record
+        name = _name(cells)
+        if name in TOTALS or name in BESIDE_TOTALS:
             held.append(record)
         else:
             yield from held

@@ -35,9 +35,9 @@ def prepare(source: Source, raw: Path, target: Path) -> None:
 def _frame(source: Source, raw: Path) -> pd.DataFrame:
     if source.file.endswith(".xlsx"):
         return pd.read_excel(raw, header=None, engine="calamine")
-    return (
-        pd.read_csv(raw) if source.file.endswith(".csv") else pd.DataFrame(_contents(source, raw))
-    )
+    if source.file.endswith(".csv"):
+        return pd.read_csv(raw)
+    return pd.DataFrame(_contents(source, raw))
 
 
 def _contents(source: Source, raw: Path) -> Any:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,42 +28,69 @@ ROW_NAME_HEADER = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|index|row\.?names?")
 ROWS_AT_ONCE = 50_000
 
 
+class _Header(NamedTuple):
+    row: int
+    delimiter: str  # empty for a workbook
+    titles: list[str]
+    records: Records  # the rows below it
+
+
+class _Candidate(NamedTuple):
+    """A row that was tried as the header."""
+
+    row: int
+    missing: list[str]  # the required columns that it lacks
+    titles: list[str]
+
+
 @dataclass
 class _Search:
     """For a header that has one of the accepted names of each required column."""
 
     accepted: Mapping[str, Sequence[str]]
-    closest: tuple[int, list[str], list[str]] | None = None  # row, what it lacks, its titles
+    closest: _Candidate | None = None
 
     def match(self, titles: list[str]) -> dict[str, str]:
         """The normalised title that serves for each required name, where one does."""
-        names, found = [normalise(title) for title in titles], dict[str, str]()
+        names = [normalise(title) for title in titles]
+        found: dict[str, str] = {}
         for role, options in self.accepted.items():
             free = [o for o in map(normalise, options) if o in names and o not in found.values()]
-            found |= {role: free[0]} if free else {}
-        for role in [role for role in self.accepted if role not in found]:
-            wanted = set(map(_loosely, self.accepted[role]))
+            if free:
+                found[role] = free[0]
+        for role, options in self.accepted.items():
+            if role in found:
+                continue
+            wanted = set(map(_loosely, options))
             near = [n for n in names if _loosely(n) in wanted and n not in found.values()]
-            found |= {role: near[0]} if len(near) == 1 else {}
+            if len(near) == 1:
+                found[role] = near[0]
         return found
 
     def is_header(self, row: int, titles: list[str]) -> bool:
-        missing = [role for role in self.accepted if role not in self.match(titles)]
-        rank = (len(missing), -len(titles) if len(missing) == len(self.accepted) else 0)
-        if self.closest is None or rank < (len(self.closest[1]), -len(self.closest[2])):
-            self.closest = row, missing, titles
+        found = self.match(titles)
+        missing = [role for role in self.accepted if role not in found]
+        if self._is_closer(missing, titles):
+            self.closest = _Candidate(row, missing, titles)
         return not missing
 
+    def _is_closer(self, missing: list[str], titles: list[str]) -> bool:
+        """It lacks fewer columns. Of rows that lack them all, the widest is most like a header."""
+        if self.closest is None or len(missing) < len(self.closest.missing):
+            return True
+        both_lack_all = len(missing) == len(self.closest.missing) == len(self.accepted)
+        return both_lack_all and len(titles) > len(self.closest.titles)
+
     def failure(self, path: Path, remedy: str) -> InputError:
-        row, missing, titles = self.closest or (1, list(self.accepted), [])
-        wanted = [self.accepted[role][0] for role in missing]
-        present = [title.strip()[:30] for title in titles if title.strip()]
+        closest = self.closest or _Candidate(1, list(self.accepted), [])
+        wanted = [self.accepted[role][0] for role in closest.missing]
+        needed = [options[0] for options in self.accepted.values()]
+        present = [title.strip()[:30] for title in closest.titles if title.strip()]
         near = nearest(wanted[0], present)
+        hint = f" Did you mean '{near}'?" if near else ""
         return InputError(
-            f"{path}, row {row}: the header has no column named {', '.join(wanted)}. "
-            + (f"Did you mean '{near}'? " if near else "")
-            + f"It has {listed(present, 20) or 'nothing'}, and "
-            f"needs {', '.join(options[0] for options in self.accepted.values())}. {remedy}"
+            f"{path}, row {closest.row}: the header has no column named {', '.join(wanted)}.{hint} "
+            f"It has {listed(present, 20) or 'nothing'}, and needs {', '.join(needed)}. {remedy}"
         )
 
 
@@ -72,9 +100,8 @@ def _loosely(title: str) -> str:
     >>> _loosely("Wound Area (cm2)") == _loosely("wound_area")
     True
     """
-    return re.sub(
-        r"^#|[\s_.]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=.) [(\[].*[)\]]$", "", normalise(title))
-    )
+    without_unit = re.sub(r"(?<=.) [(\[].*[)\]]$", "", normalise(title))
+    return re.sub(r"^#|[\s_.]|(?<=\w)-(?=\w)", "", without_unit)
 
 
 def read_table(
@@ -94,27 +121,26 @@ def read_table(
     accepted = required if isinstance(required, Mapping) else {normalise(n): [n] for n in required}
     search = _Search(accepted)
     check_size(path, LARGEST_FILE)
-    found = (
-        _in_workbook(path, search, measured)
-        if workbook.is_workbook(path)
-        else _in_text(path, search, code_page)
-    )
-    if found is None:
+    if workbook.is_workbook(path):
+        header = _in_workbook(path, search, measured)
+    else:
+        header = _in_text(path, search, code_page)
+    if header is None:
         raise search.failure(path, remedy)
-    header_line, delimiter, titles, records = found
-    if header_line > 1:
-        note(f"{path}: the header is in row {header_line}, and what is above it is passed over.")
-    records = data_rows(path, records, titles)
-    titles = [" ".join(title.split()) for title in titles]
+    if header.row > 1:
+        note(f"{path}: the header is in row {header.row}, and what is above it is passed over.")
+    records = data_rows(path, header.records, header.titles)
+    titles = [" ".join(title.split()) for title in header.titles]
     first = next(records, None)
     if first is None:
         raise InputError(f"{path}: there are no rows under the header. Is it the right file?")
     # R's write.table gives the row names no header cell.
-    if len(first[1]) == len(titles) + 1 and first[1][-1].strip() and first[1][0].isdigit():
+    _, cells = first
+    if len(cells) == len(titles) + 1 and cells[-1].strip() and cells[0].isdigit():
         titles = ["", *titles]
-    rows, columns = _collect(path, itertools.chain([first], records), titles, delimiter)
-    named = _named(path, header_line, columns, search.match(titles), measured is not None)
-    return Table(path, named, rows, delimiter)
+    rows, columns = _collect(path, itertools.chain([first], records), titles, header.delimiter)
+    named = _named(path, header.row, columns, search.match(titles), measured is not None)
+    return Table(path, named, rows, header.delimiter)
 
 
 def read_mapped(
@@ -124,12 +150,13 @@ def read_mapped(
     code_page: str | None,
 ) -> Table:
     """For a study, whose `columns` key may give the file's name for any of the `accepted`."""
-    for key in (columns or {}).keys() - accepted.keys():
-        flipped = " Write the study's name first." if (columns or {})[key] in accepted else ""
-        raise InputError(
-            f"columns: the study has no '{key}'.{flipped or suggestion(key, accepted)}"
-        )
-    names = {**accepted, **{key: [name] for key, name in (columns or {}).items()}}
+    names = dict(accepted)
+    for key, name in (columns or {}).items():
+        if key not in accepted:
+            is_flipped = name in accepted
+            hint = " Write the study's name first." if is_flipped else suggestion(key, accepted)
+            raise InputError(f"columns: the study has no '{key}'.{hint}")
+        names[key] = [name]
     example = f"columns: {{{next(iter(accepted))}: its name in the file}}"
     return read_table(path, names, code_page, f"Rename them, or map them in the config: {example}.")
 
@@ -146,8 +173,10 @@ def _named(
         if name not in roles and _is_row_names(column, position, len(column.codes)):
             note(f"{path}: column {position + 1} is taken for row names, and left out.")
             continue
-        # A column whose name another was given the place of is kept under a name of its own.
-        name = roles.get(name, f"{name} (own)" if name in matched else name)
+        if name in roles:
+            name = roles[name]
+        elif name in matched:  # another column serves under this name
+            name = f"{name} (own)"
         if not name or name in named:
             if is_lenient and name not in matched:
                 continue
@@ -157,59 +186,54 @@ def _named(
                 "own, or delete it."
             )
         named[name] = column
-    if renamed := [
-        f"{named[role].title} as {role}" for name, role in roles.items() if name != role
-    ]:
+    renamed = [f"{named[role].title} as {role}" for name, role in roles.items() if name != role]
+    if renamed:
         note(f"{path}: it reads {', '.join(renamed)}.")
     return named
 
 
-def _in_workbook(
-    path: Path, search: _Search, measured: Sequence[str] | None
-) -> tuple[int, str, list[str], Records] | None:
+def _in_workbook(path: Path, search: _Search, measured: Sequence[str] | None) -> _Header | None:
     for sheet in workbook.sheets(path):
         for number, cells in enumerate(sheet.rows[:LINES_ABOVE_HEADER], 1):
-            if search.is_header(number, cells):
-                if sheet.is_hidden:
-                    note(f"{path}: the hidden sheet '{sheet.name}' is read, as no other will do.")
-                elif sheet.has_siblings:
-                    note(
-                        f"{path}: the sheet '{sheet.name}' is read, the first with the needed "
-                        "columns."
-                    )
-                if measured is not None:
-                    once = [search.match(cells)[normalise(name)] for name in measured]
-                    if sheet.fill_merged(number, [normalise(c) not in once for c in cells]):
-                        note(f"{path}: a merged cell counts in each of its rows.")
-                return number, "", cells, enumerate(sheet.rows[number:], number + 1)
+            if not search.is_header(number, cells):
+                continue
+            _note_sheet(path, sheet)
+            if measured is not None:
+                once = [search.match(cells)[normalise(name)] for name in measured]
+                if sheet.fill_merged(number, [normalise(c) not in once for c in cells]):
+                    note(f"{path}: a merged cell counts in each of its rows.")
+            return _Header(number, "", cells, enumerate(sheet.rows[number:], number + 1))
     return None
 
 
-def _in_text(
-    path: Path, search: _Search, code_page: str | None
-) -> tuple[int, str, list[str], Records] | None:
+def _note_sheet(path: Path, sheet: workbook.Sheet) -> None:
+    if sheet.is_hidden:
+        note(f"{path}: the hidden sheet '{sheet.name}' is read, as no other will do.")
+    elif sheet.has_siblings:
+        note(f"{path}: the sheet '{sheet.name}' is read, the first with the needed columns.")
+
+
+def _in_text(path: Path, search: _Search, code_page: str | None) -> _Header | None:
     text = read_text(path, LARGEST_FILE, code_page)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     del text
     top = list(itertools.islice(lines, LINES_ABOVE_HEADER + 1))
     for number, line in enumerate(top[:LINES_ABOVE_HEADER], 1):
         for delimiter in DELIMITERS:
-            if search.is_header(number, cells := _cells(line, delimiter)):
+            cells = _cells(line, delimiter)
+            if search.is_header(number, cells):
                 rest = itertools.chain(top[number:], lines)
-                return number, delimiter, cells, _records(path, rest, delimiter, number)
+                return _Header(number, delimiter, cells, _records(path, rest, delimiter, number))
     # A title may well list the columns' names. So spaces come last, and the next line must match.
     spaced = [_cells(_spaced(line), " ") for line in top]
     for number, cells in enumerate(spaced[:LINES_ABOVE_HEADER], 1):
-        cells = cells[1:] if cells[:1] == ["#"] else cells
+        if cells and cells[0] == "#":
+            cells = cells[1:]
         below = next((c for c in spaced[number:] if c and not c[0].startswith("#")), [])
         if len(cells) > 1 and len(below) - len(cells) in (0, 1) and search.is_header(number, cells):
             note(f"{path}: spaces are taken to separate the columns.")
-            return (
-                number,
-                " ",
-                cells,
-                _records(path, map(_spaced, itertools.chain(top[number:], lines)), " ", number),
-            )
+            spaced_rest = map(_spaced, itertools.chain(top[number:], lines))
+            return _Header(number, " ", cells, _records(path, spaced_rest, " ", number))
     return None
 
 
@@ -245,22 +269,27 @@ def _collect(
             rows.append(row)
             if len(cells) != width:
                 if len(cells) < needed or "".join(cells[width:]).strip():
-                    advice = f"Look for a missing value, a stray {delimiter!r} or an open quote"
-                    if "<" in cells:  # as in "< 0.5", where spaces part the fields
-                        advice = remedy("<", may_be_empty=False)
-                    raise InputError(
-                        f"{path}, row {row}: {len(cells)} fields, but the header has {width}. "
-                        f"{advice}."
-                    )
+                    raise _wrong_width(path, row, cells, width, delimiter)
                 cells[:] = (cells + [""] * width)[:width]
         for j, texts in enumerate(zip(*(cells for _, cells in chunk), strict=True)):
             index = seen[j]
             index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
             codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
-    return np.array(rows), [
+    columns = [
         Column(title, [" ".join(text.split()) for text in index], np.concatenate(parts))
         for title, index, parts in zip(titles, seen, codes, strict=True)
     ]
+    return np.array(rows), columns
+
+
+def _wrong_width(path: Path, row: int, cells: list[str], width: int, delimiter: str) -> InputError:
+    if "<" in cells:  # as in "< 0.5", where spaces part the fields
+        advice = remedy("<", may_be_empty=False)
+    else:
+        advice = f"Look for a missing value, a stray {delimiter!r} or an open quote"
+    return InputError(
+        f"{path}, row {row}: {len(cells)} fields, but the header has {width}. {advice}."
+    )
 
 
 def _is_row_names(column: Column, position: int, rows: int) -> bool:

@@ -19,15 +19,18 @@ class Series:
 
 def read_series(path: Path, columns: tuple[str, str, str]) -> Series:
     """`columns` name the unit, the time and the value."""
+    unit_name, time_name, value_name = columns
     table = read_table(path, columns)
-    units, unit = table.labels(columns[0])
-    time, value = table.numbers(columns[1:]).T
-    order = table.order_by([unit, time], f"{columns[0]} and {columns[1]}")
+    units, unit = table.labels(unit_name)
+    time, value = table.numbers([time_name, value_name]).T
+    order = table.order_by([unit, time], f"{unit_name} and {time_name}")
     times = np.unique(time)
-    for short in np.flatnonzero(np.bincount(unit) < len(times))[:1]:
+    is_short = np.bincount(unit) < len(times)
+    if is_short.any():
+        short = is_short.argmax()
         lacking = np.setdiff1d(times, time[unit == short])[0]
         raise InputError(
-            f"{path}: {columns[0]} {units[short]} has no row at {columns[1]} {lacking:g}. Every "
+            f"{path}: {unit_name} {units[short]} has no row at {time_name} {lacking:g}. Every "
             "one must be measured at the same times."
         )
     return Series(units, times, value[order].reshape(len(units), len(times)))

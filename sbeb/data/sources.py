@@ -84,7 +84,8 @@ CELLS = Source(
     path="Experiments/synthetic_results_monolix/projects/froehlich/simple/synthetic_500/"
     "monolix_files/froehlich_simple/data.csv",
 )
-_NLME, _LME4 = ((s.package, s.version, s.commit) for s in (PHENOBARBITAL, SLEEP))
+_NLME = (PHENOBARBITAL.package, PHENOBARBITAL.version, PHENOBARBITAL.commit)
+_LME4 = (SLEEP.package, SLEEP.version, SLEEP.commit)
 _SEMPLE = ("henhagg/semple_mem", "", "6206749b9a4e9757fa56ecf16317f06cb6d128ce")
 GALLERY = (
     Source(

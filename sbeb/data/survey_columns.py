@@ -27,7 +27,8 @@ def sort_columns(
     table: Table, others: list[str], roles: Roles, respondent: Array, task: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Attributes (rows,) and covariates (n,) by name. `task` numbers all respondents' tasks."""
-    attributes, covariates = (_named(getattr(roles, key), key, others) for key in vars(roles))
+    attributes = _named(roles.attributes, "attributes", others)
+    covariates = _named(roles.covariates, "covariates", others)
     values = {name: _values(table, name) for name in others}
     free = [name for name in others if name not in [*(attributes or []), *(covariates or [])]]
     personal = [name for name in free if _is_constant(values[name], respondent, gaps=True)]
@@ -43,28 +44,38 @@ def sort_columns(
                 "covariates, which sbeb_plus uses. Set `covariates` or `attributes` to say "
                 "otherwise."
             )
-    if unused := [name for name in free if name not in attributes + covariates]:
-        table.note(
-            f"{_titles(table, unused)}: left out. An attribute must vary within a task. A "
-            "covariate must be known and constant for each respondent, have few levels, and not "
-            "follow from the others. Set `attributes` or `covariates` to say otherwise."
-            if roles.attributes is None
-            else f"{_titles(table, unused)}: in neither `attributes` nor `covariates`, so left out."
-        )
+    unused = [name for name in free if name not in attributes + covariates]
+    if unused:
+        _note_unused(table, unused, roles)
     if not attributes:
         raise InputError(
             f"{table.path}: there is no attribute column that varies within a task. Give each "
             "alternative a row of its own, with its attributes."
         )
-    for name in covariates:
-        values[name] = table.numbers_or_text(name)  # now with its notes and refusals
-        each = _each(values[name], respondent)[respondent]
-        table.require(~_gaps(each), name, "a covariate needs a value. Fill it in")
-        agrees = _gaps(values[name]) | (values[name] == each)
-        table.require(
-            agrees, name, "a covariate has one value for a respondent. Make it an attribute"
+    known = {name: _covariate(table, name, respondent) for name in covariates}
+    return _attributes(table, attributes), known
+
+
+def _note_unused(table: Table, names: list[str], roles: Roles) -> None:
+    titles = _titles(table, names)
+    if roles.attributes is None:
+        table.note(
+            f"{titles}: left out. An attribute must vary within a task. A covariate must be known "
+            "and constant for each respondent, have few levels, and not follow from the others. "
+            "Set `attributes` or `covariates` to say otherwise."
         )
-    return _attributes(table, attributes), {n: _each(values[n], respondent) for n in covariates}
+    else:
+        table.note(f"{titles}: in neither `attributes` nor `covariates`, so left out.")
+
+
+def _covariate(table: Table, name: str, respondent: Array) -> Array:
+    """(n,). The column is read again, this time with its notes and refusals."""
+    values = table.numbers_or_text(name)
+    each = _each(values, respondent)
+    table.require(~_gaps(each[respondent]), name, "a covariate needs a value. Fill it in")
+    agrees = _gaps(values) | (values == each[respondent])
+    table.require(agrees, name, "a covariate has one value for a respondent. Make it an attribute")
+    return each
 
 
 def usable_covariates(columns: Mapping[str, Array]) -> dict[str, Array]:
@@ -93,7 +104,8 @@ def usable_covariates(columns: Mapping[str, Array]) -> dict[str, Array]:
 def _attributes(table: Table, names: list[str]) -> dict[str, Array]:
     """A column of text gives a contrast with its first level for each other level."""
     numeric = [name for name in names if table.is_numeric(name)]
-    numbers, found = dict(zip(numeric, table.numbers(numeric).T, strict=True)), {}
+    numbers = dict(zip(numeric, table.numbers(numeric).T, strict=True))
+    found = {}
     for name in names:
         if name in numbers:
             found[name] = numbers[name]
@@ -110,19 +122,22 @@ def _attributes(table: Table, names: list[str]) -> dict[str, Array]:
             f"{title} is text, so {listed(levels[1:])} each get a coefficient, against "
             f"{levels[0] or 'an empty cell'}."
         )
-        found |= {f"{name}[{level}]": 1.0 * (codes == j) for j, level in enumerate(levels) if j}
+        for j, level in enumerate(levels[1:], 1):
+            found[f"{name}[{level}]"] = (codes == j).astype(float)
     return found
 
 
 def _named(names: Sequence[str] | None, key: str, others: list[str]) -> list[str] | None:
-    for name in names or []:
+    if names is None:
+        return None
+    for name in names:
         if normalise(name) not in others:
             raise InputError(f"{key}: the data have no column '{name}'.{suggestion(name, others)}")
-    return None if names is None else list(dict.fromkeys(map(normalise, names)))
+    return list(dict.fromkeys(map(normalise, names)))
 
 
 def _values(table: Table, name: str) -> Array:
-    """Numbers if they all are, or else texts. A slip in an attribute is refused later."""
+    """Numbers if they all are, or else texts. A mistyped attribute is refused later."""
     with collected():
         try:
             return table.numbers_or_text(name)
@@ -144,7 +159,8 @@ def _each(values: Array, group: Array) -> Array:
 
 def _is_constant(values: Array, group: Array, gaps: bool) -> bool:
     """With `gaps`, a value may stand in a group's first row alone."""
-    agrees, empty = values == _each(values, group)[group], _gaps(values)
+    agrees = values == _each(values, group)[group]
+    empty = _gaps(values)
     given = np.bincount(group, ~empty)
     whole = (given == 0) | (given == np.bincount(group))
     if gaps and len(np.unique(values[~empty])) > 1:

@@ -47,9 +47,11 @@ def read_survey(
         path, {key: names.split() for key, names in KEYS.items()}, columns, code_page
     )
     respondents, respondent = table.labels("respondent")
-    task, alternative = table.labels("task")[1], table.labels("alternative")[1]
+    _, task = table.labels("task")
+    _, alternative = table.labels("alternative")
     order = table.order_by([respondent, task, alternative], "respondent, task and alternative")
-    task = np.unique(respondent * (task.max() + 1) + task, return_inverse=True)[1]
+    # From here on, tasks are numbered across all respondents.
+    _, task = np.unique(respondent * (task.max() + 1) + task, return_inverse=True)
     chosen = _chosen(table, task)
     others = [name for name in table.columns if name not in KEYS]
     attributes, covariates = sort_columns(table, others, roles or Roles(), respondent, task)
@@ -57,7 +59,8 @@ def read_survey(
     order = order[_answered(table, task, chosen)[task[order]]]
     kept, respondent = np.unique(respondent[order], return_inverse=True)
     _, starts, task_of_row = np.unique(task[order], return_index=True, return_inverse=True)
-    respondents, chosen = [respondents[i] for i in kept], chosen[order]
+    respondents = [respondents[i] for i in kept]
+    chosen = chosen[order]
     tasks = np.bincount(respondent[starts])
     t = task_of_row - (np.cumsum(tasks) - tasks)[respondent]
     j = np.arange(len(order)) - starts[task_of_row]
@@ -68,12 +71,11 @@ def read_survey(
             f"{path}: respondents x tasks x alternatives x attributes is {shape}, which is past "
             f"the limit of {MOST_CELLS:,} cells. Use fewer respondents or attributes."
         )
-    menus, offered = np.zeros(shape), np.zeros(shape[:3], bool)
+    menus = np.zeros(shape)
+    menus[respondent, t, j] = np.column_stack(list(attributes.values()))[order]
+    offered = np.zeros(shape[:3], bool)
+    offered[respondent, t, j] = True
     choices = np.zeros(shape[:2], int)
-    menus[respondent, t, j], offered[respondent, t, j] = (
-        np.column_stack(list(attributes.values()))[order],
-        True,
-    )
     choices[respondent[chosen], t[chosen]] = j[chosen]
     known = {name: column[kept] for name, column in covariates.items()}
     return Survey(respondents, list(attributes), menus, offered, choices, tasks, known)
@@ -81,10 +83,12 @@ def read_survey(
 
 def _chosen(table: Table, task: Array) -> Array:
     """(rows,) booleans, from 0 and 1, from a mark, or from the chosen alternative's name."""
-    column, alternatives = table.columns["chosen"], table.columns["alternative"]
+    column = table.columns["chosen"]
+    alternatives = table.columns["alternative"]
     texts = np.array([text.casefold() for text in column.texts], object)
     names = np.array([text.casefold() for text in alternatives.texts], object)[alternatives.codes]
-    own, gaps = texts[column.codes] == names, column.gaps
+    own = texts[column.codes] == names
+    gaps = column.gaps
     tasks_agree = len(np.unique(task * len(texts) + column.codes)) == task.max() + 1
     if tasks_agree and own.any() and np.bincount(task).max() > 1:
         table.note(f"{column.title} is read as the name of each task's chosen alternative.")
@@ -115,7 +119,8 @@ def _answered(table: Table, task: Array, chosen: Array) -> Array:
             f"{which(marked[1])} has {len(marked)} chosen alternatives (rows {rows}). Keep one, or "
             "clear them all to leave the task out.",
         )
-    if skipped := np.count_nonzero(counts == 0):
+    skipped = np.count_nonzero(counts == 0)
+    if skipped:
         first = int(np.argmax(counts[task] == 0))
         remedy = (
             "If choosing none was allowed, give every task a row for it, with all attributes 0."

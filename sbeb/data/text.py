@@ -53,8 +53,10 @@ def read_text(path: Path, largest: int, code_page: str | None = None) -> str:
             f"{path}: this is an archive or a binary file. Unpack it, or save it as text."
         )
     encoding = _marked_encoding(content)
+    if encoding is None and _is_mostly_utf8(content):
+        encoding = "utf-8"
     if encoding is None:
-        encoding = "utf-8" if _is_mostly_utf8(content) else code_page or _guess(path, content)
+        encoding = code_page or _guess(path, content)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -99,7 +101,8 @@ def _marked_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     head = content[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8:  # ASCII in UTF-16: every other byte is zero
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -36,6 +36,10 @@ class Column:
         """(rows,): where it is empty, or has a mark such as NA."""
         return np.array([is_missing(text) for text in self.texts])[self.codes]
 
+    def parsed(self, mark: str) -> Array:
+        """(rows,) numbers with this decimal mark, and NaN for any other text."""
+        return np.array([parse_number(text, mark) for text in self.texts])[self.codes]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -99,7 +103,7 @@ class Table:
         return _ranked(texts, column.codes)
 
     def is_numeric(self, name: str) -> bool:
-        """Whether most of it is numbers, so that any other text in it is a slip."""
+        """Whether most of it is numbers, so that any other text in it is a mistake."""
         column = self.columns[name]
         given = np.array([not is_missing(text) for text in column.texts])
         numbers = np.array([bool(LIKE_A_NUMBER.fullmatch(text)) for text in column.texts])
@@ -118,26 +122,28 @@ class Table:
         """(rows, len(names)) finite numbers, or NaN for a gap if `gaps`."""
         parsed = [np.zeros((len(self.rows), 0))]
         for name in names:
-            column, mark = self.columns[name], self._mark_of(names)
-            readings = [
-                np.array([parse_number(text, guess) for text in column.texts])[column.codes]
-                for guess in mark or ".,"
-            ]
-            allowed = column.gaps & gaps
-            if not (good := np.isfinite(readings[0]) | allowed).all():
-                advice = remedy(
-                    self.text(name, int(good.argmin())), gaps, not self.is_numeric(name)
-                )
-                self.require(good, name, f"must be a number. {advice}")
+            values = self._numbers_in(name, self._mark_of(names), gaps)
+            parsed.append(values[:, None])
+        return np.hstack(parsed)
+
+    def _numbers_in(self, name: str, mark: str | None, gaps: bool) -> Array:
+        """(rows,). With no decimal `mark`, a point and a comma must give the same numbers."""
+        column = self.columns[name]
+        values = column.parsed(mark or ".")
+        allowed = column.gaps & gaps
+        good = np.isfinite(values) | allowed
+        if not good.all():
+            advice = remedy(self.text(name, int(good.argmin())), gaps, not self.is_numeric(name))
+            self.require(good, name, f"must be a number. {advice}")
+        if mark is None:
             self.require(
-                (readings[0] == readings[-1]) | allowed,
+                (values == column.parsed(",")) | allowed,
                 name,
                 "nothing in the file says whether that mark is decimal or groups thousands. "
                 "Save the file without thousands separators, with commas between the fields",
             )
-            self._note_reading(column, mark, gaps)
-            parsed.append(readings[0][:, None])
-        return np.hstack(parsed)
+        self._note_reading(column, mark, gaps)
+        return values
 
     def _mark_of(self, among: Sequence[str]) -> str | None:
         """The decimal mark is settled by the columns read together, or else by the whole file."""
@@ -156,7 +162,10 @@ class Table:
         grouping = "." if mark == "," else ","
         if any(grouping in text and not is_missing(text) for text in column.texts):
             self.note(f"in {column.title}, '{grouping}' is read as grouping thousands.")
-        if gaps and (marks := sorted({t for t in column.texts if t and is_missing(t)})):
+        if not gaps:
+            return
+        marks = sorted({text for text in column.texts if text and is_missing(text)})
+        if marks:
             self.note(f"in {column.title}, {listed(map(repr, marks))} is read as missing.")
 
     def order_by(self, keys: Sequence[Array], what: str) -> Array:
@@ -164,7 +173,8 @@ class Table:
         order = np.lexsort(tuple(keys[::-1]))
         same = np.flatnonzero(np.all([np.diff(key[order]) == 0 for key in keys], axis=0))
         if len(same):
-            first, second = order[same[0]], order[same[0] + 1]
+            first = order[same[0]]
+            second = order[same[0] + 1]
             raise self.fault(
                 second,
                 f"a duplicate of row {self.rows[first]}: the same {what}. Delete or mend one.",

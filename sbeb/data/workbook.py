@@ -37,7 +37,8 @@ class Sheet:
         for (top, j), (bottom, _) in self.merged:
             if first_row <= top < bottom and j < len(columns) and columns[j]:
                 for cells in self.rows[top + 1 : bottom + 1]:
-                    cells[j], found = self.rows[top][j], True
+                    cells[j] = self.rows[top][j]
+                    found = True
         return found
 
 
@@ -48,7 +49,9 @@ def sheets(path: Path) -> Iterator[Sheet]:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                _require(path, sum(p.file_size for p in archive.infolist()) <= LARGEST_UNPACKED)
+                unpacked = sum(part.file_size for part in archive.infolist())
+            if unpacked > LARGEST_UNPACKED:
+                raise _too_large(path)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         hidden = {
@@ -59,7 +62,8 @@ def sheets(path: Path) -> Iterator[Sheet]:
         for name in sorted(hidden, key=hidden.__getitem__):
             sheet = book.get_sheet_by_name(name)
             rows, columns = sheet.end or (0, 0)
-            _require(path, rows * columns <= MOST_CELLS)
+            if rows * columns > MOST_CELLS:
+                raise _too_large(path)
             texts = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
             _show_failed_formulas(path, name, texts)
             yield Sheet(name, texts, sheet.merged_cell_ranges or [], hidden[name], len(hidden) > 1)
@@ -74,19 +78,17 @@ def _show_failed_formulas(path: Path, name: str, texts: list[list[str]]) -> None
     """Calamine leaves these cells empty, as if nothing had been measured. openpyxl can tell, but is
     slow, so it reads only a workbook that has some.
     """
-    if not zipfile.is_zipfile(path):
+    if not _has_failed_formulas(path):
         return
-    with zipfile.ZipFile(path) as archive:
-        parts = [part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/.*xml", part)]
-        if not any(FAILED_FORMULA.search(archive.read(part)) for part in parts):
-            return
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions that it passes over
-        books = [openpyxl.load_workbook(file, read_only=True, data_only=d) for d in (True, False)]
-        for pair in zip(*(book[name].iter_rows() for book in books), strict=True):
-            for stored, written in zip(*pair, strict=True):
+        values = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        formulas = openpyxl.load_workbook(file, read_only=True, data_only=False)
+        rows = zip(values[name].iter_rows(), formulas[name].iter_rows(), strict=True)
+        for stored_row, written_row in rows:
+            for stored, written in zip(stored_row, written_row, strict=True):
                 # A formula that gives "" is stored as text with no value.
                 is_unknown = written.data_type == "f" and stored.data_type == "n"
                 if stored.data_type == "e" or (is_unknown and stored.value is None):
@@ -99,12 +101,19 @@ def _show_failed_formulas(path: Path, name: str, texts: list[list[str]]) -> None
         cells += [""] * (width - len(cells))
 
 
-def _require(path: Path, small_enough: bool) -> None:
-    if not small_enough:
-        raise InputError(
-            f"{path}: the workbook is past the limit of {MOST_CELLS:,} cells a sheet and "
-            f"{LARGEST_UNPACKED / 1e6:.0f} MB unpacked. Save the table alone, as CSV."
-        )
+def _has_failed_formulas(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        parts = [part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/.*xml", part)]
+        return any(FAILED_FORMULA.search(archive.read(part)) for part in parts)
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path}: the workbook is past the limit of {MOST_CELLS:,} cells a sheet and "
+        f"{LARGEST_UNPACKED / 1e6:.0f} MB unpacked. Save the table alone, as CSV."
+    )
 
 
 def _text(cell: object) -> str:
