@@ -25,7 +25,8 @@ class ArrayData(Data):
     @classmethod
     def of(cls, observed: Any, inputs: Any) -> Self:
         index = index_of(observed)
-        observed, inputs = as_pandas(observed), as_pandas(by_index(inputs, index, "inputs"))
+        observed = as_pandas(observed)
+        inputs = as_pandas(by_index(inputs, index, "inputs"))
         x = unit_rows(observed, "observed", gaps=True)
         known = None if inputs is None else unit_rows(inputs, "inputs")
         if known is not None and len(known) != len(x):
@@ -38,25 +39,21 @@ class ArrayData(Data):
         return cls(x, known, labels, column_names(observed), column_names(inputs))
 
     def new_units(self, observed: Any, inputs: Any, covariates: Any) -> tuple[Self, Any]:
-        if (inputs is None) != (self.inputs is None):
-            raise InputError(
-                "This fit was made with inputs, so new units need inputs too."
-                if inputs is None
-                else "This fit was made without inputs, so new units take none."
-            )
-        owner = "the fit was made with"
+        if inputs is None and self.inputs is not None:
+            raise InputError("This fit was made with inputs, so new units need inputs too.")
+        if inputs is not None and self.inputs is None:
+            raise InputError("This fit was made without inputs, so new units take none.")
+        # A wrong shape is refused first, since it would show as a puzzling fault in the labels.
         _shaped(unit_rows(observed, "observed", gaps=True), self.observed, "observed")
-        ordered = [
-            by_column(as_pandas(values), columns, name, owner)
-            for name, values, columns in [
-                ("observed", observed, self.columns),
-                ("inputs", inputs, self.input_columns),
-            ]
-        ]
-        if index_of(observed) is None or index_of(inputs) is None:
-            ordered[1] = None if inputs is None else unit_rows(ordered[1], "inputs")
-        new = self.of(*ordered)
-        x, known = _shaped(new.observed, self.observed, "observed"), new.inputs
+        owner = "the fit was made with"
+        new_observed = by_column(as_pandas(observed), self.columns, "observed", owner)
+        new_inputs = by_column(as_pandas(inputs), self.input_columns, "inputs", owner)
+        are_labelled = index_of(observed) is not None and index_of(inputs) is not None
+        if inputs is not None and not are_labelled:
+            new_inputs = unit_rows(new_inputs, "inputs")
+        new = self.of(new_observed, new_inputs)
+        x = _shaped(new.observed, self.observed, "observed")
+        known = new.inputs
         if known is not None and self.inputs is not None:
             known = _shaped(known, self.inputs, "inputs")
         data = replace(self, observed=x, inputs=known, labels=new.labels, is_whole=True)
@@ -73,7 +70,8 @@ class ArrayData(Data):
         if self.inputs is None:
             raise InputError("This fit was made without inputs, so its simulator takes none.")
         inputs = by_index(inputs, pd.Index(self.labels), "inputs")
-        return self.new_units(self.observed, inputs, None)[0], np.arange(len(self.labels))
+        data, _ = self.new_units(self.observed, inputs, None)
+        return data, np.arange(len(self.labels))
 
     def described_inputs(self) -> tuple[Array, list[str]]:
         if self.inputs is None:

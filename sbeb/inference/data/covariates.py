@@ -32,9 +32,8 @@ class Covariates:
     def of(cls, values: Any, units: int) -> tuple[Self, Array]:
         """With the fitted units' design matrix."""
         columns = {} if values is None else _columns(as_pandas(values), units)
-        found = cls(
-            {name: _levels(name, c) for name, c in columns.items()}, np.zeros(0), np.ones(0)
-        )
+        levels = {name: _levels(name, column) for name, column in columns.items()}
+        found = cls(levels, np.zeros(0), np.ones(0))
         if not columns:
             return found, np.zeros((units, 0))
         for name, column in columns.items():
@@ -45,7 +44,8 @@ class Covariates:
                 )
         found._require_fewer_terms_than(units)
         terms = found._terms_of(columns)
-        centre, scale = terms.mean(0), terms.std(0)
+        centre = terms.mean(0)
+        scale = terms.std(0)
         return replace(found, centre=centre, scale=scale), (terms - centre) / scale
 
     @property
@@ -58,13 +58,13 @@ class Covariates:
 
     def design(self, values: Any, units: int | None) -> Array:
         """(units, q), for the fitted units or for new ones: any number, if `units` is None."""
-        if (values is None) != (not self.levels):
+        if values is None and self.levels:
             raise InputError(
                 f"This fit was made with the covariates {list(self.levels)}, so new units need "
                 "covariates too."
-                if values is None
-                else "This fit was made without covariates, so new units take none."
             )
+        if values is not None and not self.levels:
+            raise InputError("This fit was made without covariates, so new units take none.")
         if values is None:
             return np.zeros((units or 0, 0))
         columns = _columns(as_pandas(values), units, list(self.levels))
@@ -80,10 +80,11 @@ class Covariates:
 
     def acting(self, effects: Any, names: list[str], shared: Array, design: Array) -> Array:
         """(q, d) booleans: which term acts on which parameter. Collinear terms are refused."""
-        acts = self._mask(effects, names, shared)
-        for chosen in np.unique(acts.T, axis=0) if len(acts) else []:
-            self._require_independent(design, chosen)
-        return acts
+        mask = self._mask(effects, names, shared)
+        if self.terms:
+            for chosen in np.unique(mask.T, axis=0):
+                self._require_independent(design, chosen)
+        return mask
 
     def _mask(self, effects: Any, names: list[str], shared: Array) -> Array:
         terms = self.terms
@@ -96,7 +97,7 @@ class Covariates:
                 "effects must map a parameter to its covariates, as in "
                 f"{{'{names[0]}': ['age']}}, not {effects!r}."
             )
-        acts = np.zeros((len(terms), len(names)), bool)
+        mask = np.zeros((len(terms), len(names)), bool)
         pairs = [(j, own) for key, own in effects.items() for j in positions(key, names, "effects")]
         for j, columns in pairs:
             for column in map(str, as_list(columns)):
@@ -109,16 +110,18 @@ class Covariates:
                     known = f"They are {list(self.levels)}." if terms else "Pass covariates=."
                     raise InputError(f"effects: '{column}' is not one of the covariates. {known}")
                 own = self.terms_in(column) if column in self.levels else [column]
-                acts[np.isin(terms, own), j] = True
+                mask[np.isin(terms, own), j] = True
         for column in self.levels:
-            if not acts[np.isin(terms, self.terms_in(column))].any():
+            if not mask[np.isin(terms, self.terms_in(column))].any():
                 warn(f"The covariate '{column}' does nothing, as effects omits it.", InputWarning)
-        return acts
+        return mask
 
     def _require_independent(self, design: Array, chosen: Array) -> None:
         names = np.array(self.terms, dtype=object)[chosen]
-        upper = np.linalg.qr(design[:, chosen] / np.sqrt(len(design)))[1]
-        for j in np.flatnonzero(np.abs(np.diag(upper)) < COLLINEAR)[:1]:
+        _, upper = np.linalg.qr(design[:, chosen] / np.sqrt(len(design)))
+        is_collinear = np.abs(np.diag(upper)) < COLLINEAR
+        if is_collinear.any():
+            j = is_collinear.argmax()
             involved = names[:j][np.abs(np.linalg.solve(upper[:j, :j], upper[:j, j])) > 1e-4]
             raise InputError(
                 f"The covariate '{names[j]}' is collinear with {', '.join(map(repr, involved))}, "
@@ -130,11 +133,10 @@ class Covariates:
         if len(terms) + 2 > units:
             widest = max(self.levels, key=lambda column: len(self.terms_in(column)))
             count = len(self.terms_in(widest))
+            hint = f" '{widest}' alone gives {count}: is it an identifier?" if count > 5 else ""
             raise InputError(
                 f"The covariates give {len(terms)} terms, but {units} units can serve at most "
-                f"{max(units - 2, 0)}, besides a mean and an SD. "
-                + (f"'{widest}' alone gives {count}: is it an identifier? " if count > 5 else "")
-                + "Give fewer."
+                f"{max(units - 2, 0)}, besides a mean and an SD.{hint} Give fewer."
             )
         for term in terms:
             if term in RESERVED_TERMS or term.startswith("corr:") or terms.count(term) > 1:
@@ -147,7 +149,9 @@ class Covariates:
                 parts.append(to_numpy(columns[name], f"The covariate '{name}'")[:, None])
                 continue
             labels = columns[name].astype(object).map(as_label).to_numpy()
-            for row in np.flatnonzero(~np.isin(labels, levels))[:1]:
+            is_new = ~np.isin(labels, levels)
+            if is_new.any():
+                row = is_new.argmax()
                 raise InputError(
                     f"The covariate '{name}' is '{labels[row]}' in row {row}, a level that the "
                     f"fit has not seen. Its levels are {levels}."
@@ -184,20 +188,25 @@ def _columns(values: Any, units: int | None, expected: list[str] | None = None) 
             raise InputError(f"covariates needs one column named '{name}', and has {names}.")
     columns = {name: table.iloc[:, names.index(name)].infer_objects() for name in expected or names}
     for name, column in columns.items():
-        gaps = (column.isna() | column.astype(object).isin([np.inf, -np.inf, ""])).to_numpy()
-        if gaps.any():
-            raise InputError(
-                f"The covariate '{name}' is missing or infinite for {gaps.sum()} of {len(gaps)} "
-                f"units (first: row {gaps.argmax()}). Fill the gaps, or drop those units."
-            )
-        if column.dtype.kind in "cmM":
-            raise InputError(f"The covariate '{name}' is {column.dtype}: give it as real numbers.")
+        _require_usable(name, column)
     return columns
+
+
+def _require_usable(name: str, column: Any) -> None:
+    gaps = (column.isna() | column.astype(object).isin([np.inf, -np.inf, ""])).to_numpy()
+    if gaps.any():
+        raise InputError(
+            f"The covariate '{name}' is missing or infinite for {gaps.sum()} of {len(gaps)} "
+            f"units (first: row {gaps.argmax()}). Fill the gaps, or drop those units."
+        )
+    if column.dtype.kind in "cmM":
+        raise InputError(f"The covariate '{name}' is {column.dtype}: give it as real numbers.")
 
 
 def _column(values: Any) -> Any:
     """A dict's entry may be a tensor, or one unit's single value."""
-    values = to_numpy(values, "covariates") if hasattr(values, "detach") else values
+    if hasattr(values, "detach"):
+        values = to_numpy(values, "covariates")
     return [values] if np.isscalar(values) else values
 
 
@@ -211,14 +220,16 @@ def _levels(name: str, column: Any) -> list[str] | None:
     words = [level for level in levels if not NUMBER.fullmatch(level)]
     is_mostly_numbers = 2 * column.map(as_label).isin(words).sum() < len(column)
     if is_mostly_numbers and (words or len(levels) > MOST_NUMBERED_LEVELS):
+        exception = f" (not {words[0]!r})" if words else ""
         raise InputError(
             f"The covariate '{name}' is text, but most of its {len(levels)} values are numbers"
-            f"{f' (not {words[0]!r})' if words else ''}. Convert it with pandas.to_numeric or, "
-            "if they are labels, with astype('category')."
+            f"{exception}. Convert it with pandas.to_numeric or, if they are labels, with "
+            "astype('category')."
         )
     spelled: dict[str, str] = {}
     for level in levels:
-        if (other := spelled.setdefault(level.strip().casefold(), level)) != level:
+        other = spelled.setdefault(level.strip().casefold(), level)
+        if other != level:
             warn(
                 f"The covariate '{name}' has both {other!r} and {level!r}, which are taken for two "
                 "levels. If they are one, spell it one way.",

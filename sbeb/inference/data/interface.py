@@ -25,7 +25,9 @@ class Data(ABC):
     @property
     def argument(self) -> str | None:
         """What the simulator gets after z, if anything."""
-        return "rows" if self.is_table else None if self.inputs is None else "inputs"
+        if self.is_table:
+            return "rows"
+        return None if self.inputs is None else "inputs"
 
     @property
     def unit_shape(self) -> tuple[int, ...]:
@@ -35,7 +37,7 @@ class Data(ABC):
     def name_of(self, unit: int) -> str:
         """For a message."""
         label = self.labels[unit]
-        return f"row {unit}" + ("" if label == unit else f", unit {label}")
+        return f"row {unit}" if label == unit else f"row {unit}, unit {label}"
 
     def parts(self, units: Array) -> list[Array]:
         """Places in `units`, in groups that the next two can each serve in one array."""

@@ -48,11 +48,10 @@ def by_index(values: Any, index: Any, name: str) -> Any:
             InputWarning,
         )
         return values
-    cause = (
-        f"has no row labelled {index.tolist()[found.argmin()]!r}"
-        if not found.all()
-        else f"has {len(own)} rows with {own.nunique()} labels for {len(index)} units"
-    )
+    if found.all():
+        cause = f"has {len(own)} rows with {own.nunique()} labels for {len(index)} units"
+    else:
+        cause = f"has no row labelled {index.tolist()[found.argmin()]!r}"
     raise InputError(
         f"{name} is matched to observed by its index, but {cause}. Give both the same index, or "
         "pass .to_numpy() to pair their rows in the order given."

@@ -46,20 +46,23 @@ class Layout:
 def layout_of(
     unit: Any, observed: Any, inputs: Any, covariates: Any, code_page: str | None = None
 ) -> Layout:
-    roles = {"observed": observed, "inputs": inputs, "covariates": covariates}
-    measured, given, known = (_names(value, role) for role, value in roles.items())
-    if len(_names(unit, "unit")) != 1 or not measured:
+    measured = _names(observed, "observed")
+    given = _names(inputs, "inputs")
+    known = _names(covariates, "covariates")
+    units = _names(unit, "unit")
+    if len(units) != 1 or not measured:
         raise InputError("unit must name one column of the table, and observed one or more.")
-    layout = Layout(_names(unit, "unit")[0], measured, given, known, not _is_name(observed))
-    for name in [layout.unit, *measured]:
-        if [layout.unit, *measured, *known, *(given if name in measured else [])].count(name) > 1:
+    named = [*units, *measured, *known]
+    for name in [*units, *measured]:
+        is_observed_input = name in measured and name in given
+        if named.count(name) > 1 or is_observed_input:
             raise InputError(
                 f"The column '{name}' is named twice among unit, observed, inputs and covariates. "
                 "Only an input may be a covariate too."
             )
     if len(measured) + len(given) > MOST_COLUMNS:
         raise InputError(f"observed and inputs name over {MOST_COLUMNS} columns, the limit.")
-    return replace(layout, code_page=code_page)
+    return Layout(units[0], measured, given, known, not _is_name(observed), code_page)
 
 
 def _is_name(value: Any) -> bool:
@@ -67,7 +70,9 @@ def _is_name(value: Any) -> bool:
 
 
 def _names(value: Any, role: str) -> list[str]:
-    names = [] if value is None else [value] if _is_name(value) else value
+    if value is None:
+        return []
+    names = [value] if _is_name(value) else value
     is_list = isinstance(names, Sequence) or type(names).__name__ == "Index"
     if not is_list or not all(map(_is_name, names)):
         raise InputError(

@@ -48,7 +48,7 @@ class Rows:
 
     def levels(self, name: str) -> list[Any]:
         """The column's values in the fitted table: in a categorical's own order, or else sorted."""
-        self._stored(name)
+        self._require_input(name)
         if name not in self.known_levels:
             raise InputError(
                 f"The input '{name}' has no levels: it is empty, or has over {MOST_LEVELS} values."
@@ -57,22 +57,28 @@ class Rows:
 
     def codes(self, name: str) -> Array:
         """Each row's place among `levels(name)`, from 0. Padding and empty cells are -1."""
-        stored, levels = self._stored(name), self.levels(name)
+        stored = self._stored(name)
+        levels = self.levels(name)
         gaps = np.isnan(stored)
         if self.is_text(name):
             return np.where(gaps, -1, stored).astype(int)
         places = np.searchsorted(levels, stored).clip(0, len(levels) - 1)
-        for value in stored[~gaps & (np.array(levels)[places] != stored)][:1]:
+        is_new = ~gaps & (np.array(levels)[places] != stored)
+        if is_new.any():
+            value = stored[is_new][0]
             raise InputError(f"The input '{name}' is {value:g}, a level that the fit never saw.")
         return np.where(gaps, -1, places)
 
     def is_text(self, name: str) -> bool:
-        return isinstance(self.known_levels.get(name, [0])[0], str)
+        return name in self.known_levels and isinstance(self.known_levels[name][0], str)
 
     def _stored(self, name: str) -> Array:
+        self._require_input(name)
+        return self.values[..., self.columns.index(name)]
+
+    def _require_input(self, name: str) -> None:
         if name not in self.columns:
             raise InputError(
                 f"The simulator asked for rows[{name!r}], but inputs is {self.columns}. Add the "
                 "column to inputs. A covariate reaches the simulator only if it is an input too."
             )
-        return self.values[..., self.columns.index(name)]

@@ -1,5 +1,6 @@
 """Units of unequal length, stored end to end and padded only a batch at a time."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -48,10 +49,19 @@ class TableData(Data):
 
     @classmethod
     def of(cls, units: Units, width: int | None = None) -> tuple[Self, Any]:
-        layout, labels, lengths, observed, inputs, covariates, names = units
+        lengths = units.lengths
         limit = max(ALWAYS_PADDED_TO, TIMES_THE_MEDIAN * np.median(lengths))
         width = width or int(lengths[lengths <= limit].max())
-        return cls(layout, labels, lengths, observed, inputs, width, (), names), covariates
+        data = cls(
+            layout=units.layout,
+            labels=units.labels,
+            lengths=lengths,
+            observed=units.observed,
+            inputs=units.inputs,
+            width=width,
+            row_names=units.row_names,
+        )
+        return data, units.covariates
 
     @cached_property
     def starts(self) -> Array:
@@ -74,7 +84,7 @@ class TableData(Data):
         return self.read(observed, self.layout, self.width)
 
     def under(self, inputs: Any) -> tuple[Self, Array]:
-        new = self.read(inputs, self.layout, needs_data=False)[0]
+        new, _ = self.read(inputs, self.layout, needs_data=False)
         places = places_of(new.labels, self.labels)
         return new.subset(np.argsort(places)), np.sort(places)
 
@@ -109,8 +119,8 @@ class TableData(Data):
         parts = []
         for width in np.unique(widths):
             places = np.flatnonzero(widths == width)
-            calls = min(-(-len(places) * width * cells // CELLS_IN_A_CALL), len(places))
-            parts += np.array_split(places, calls)
+            calls = math.ceil(len(places) * width * cells / CELLS_IN_A_CALL)
+            parts += np.array_split(places, min(calls, len(places)))
         return parts
 
     def observed_of(self, units: Array) -> Array:
@@ -118,7 +128,8 @@ class TableData(Data):
         return padded if self.layout.is_listed else padded[..., 0]
 
     def inputs_of(self, units: Array) -> Rows:
-        layout, values = self.layout, self.padded(self.inputs, units)
+        layout = self.layout
+        values = self.padded(self.inputs, units)
         return Rows(layout.inputs, values, self.lengths[units], layout.levels or {})
 
     def input_column(self, name: str) -> Array:
@@ -136,7 +147,8 @@ class TableData(Data):
 
     @property
     def unit_shape(self) -> tuple[int, ...]:
-        return (int(self.lengths.max()), *[len(self.columns)] * self.layout.is_listed)
+        longest = int(self.lengths.max())
+        return (longest, len(self.columns)) if self.layout.is_listed else (longest,)
 
     def as_predictions(self, x: Array, units: Array) -> Array:
         predictions = np.full((len(x), *self.unit_shape), np.nan)
@@ -163,4 +175,5 @@ class TableData(Data):
         values = np.column_stack([self.inputs[:, :0], *columns.values()])
         given = ~np.isnan(values)
         totals = np.add.reduceat(np.where(given, values, 0), self.starts)
-        return totals / np.maximum(np.add.reduceat(given.astype(int), self.starts), 1), [*columns]
+        counts = np.add.reduceat(given.astype(int), self.starts)
+        return totals / np.maximum(counts, 1), list(columns)

@@ -60,7 +60,8 @@ def columns_of(table: Any, layout: Layout) -> Columns:
 
     if isinstance(table, str | os.PathLike):
         return _from_file(Path(table), layout)
-    if isinstance(frame := as_pandas(table), pd.DataFrame):
+    frame = as_pandas(table)
+    if isinstance(frame, pd.DataFrame):
         return _from_frame(frame, layout)
     raise InputError(
         "The table must be a DataFrame of pandas, Polars or Arrow, or the path of a CSV or Excel "
@@ -77,9 +78,16 @@ def _require_size(rows: int, layout: Layout) -> None:
         )
 
 
-def _is_text(name: str, layout: Layout, looks_like_text: Callable[[], bool]) -> bool:
-    """New units' inputs are read as the fitted ones' were."""
-    return looks_like_text() if layout.levels is None else name in layout.texts
+def _is_text_in_file(name: str, layout: Layout, table: Table) -> bool:
+    if layout.levels is not None:  # new units' inputs are read as the fitted ones' were
+        return name in layout.texts
+    return not table.is_numeric(normalise(name))
+
+
+def _is_text_in_frame(name: str, layout: Layout, cells: Any) -> bool:
+    if layout.levels is not None:
+        return name in layout.texts
+    return _has_words(cells)
 
 
 def _coded(
@@ -102,7 +110,9 @@ def _coded(
     if layout.levels is None:
         note(f"the input {name} is text, with the levels {listed(map(repr, levels), 10)}.")
     codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(cells, dtype=object))
-    for row in np.flatnonzero((codes < 0) & (cells != ""))[:1]:
+    is_new = (codes < 0) & (cells != "")
+    if is_new.any():
+        row = is_new.argmax()
         raise InputError(
             f"{place(row)}: the input '{name}' is {cells[row]!r}, a level that the fit never saw. "
             f"Its levels are {listed(map(repr, levels), 20)}."
@@ -116,31 +126,54 @@ def _from_file(path: Path, layout: Layout) -> Columns:
     names = [layout.unit, *layout.observed, *layout.inputs, *layout.covariates]
     table = read_table(path, names, layout.code_page, measured=layout.observed)
     _require_size(len(table.rows), layout)
-    labels, codes = table.labels(normalise(layout.unit))
-    whole = all(text.isdecimal() and str(int(text)) == text and len(text) < 19 for text in labels)
-    values, texts = {}, {}
+    unit = _unit_labels(table, normalise(layout.unit))
+
+    def place(row: int) -> str:
+        return f"{path}, row {table.rows[row]}"
+
+    values = {}
+    texts = {}
     for name in layout.inputs:
-        if _is_text(name, layout, lambda: not table.is_numeric(normalise(name))):  # noqa: B023
+        if _is_text_in_file(name, layout, table):
             levels, places = table.levels(normalise(name))
-            cells, order = np.array(levels, object)[places], sorted(filter(None, levels))
-            values[name], texts[name] = _coded(
-                name, cells, order, layout, lambda row: f"{path}, row {table.rows[row]}"
-            )
-        elif words := {t for t in table.columns[normalise(name)].texts if t.casefold() in TRUTHS}:
-            read = (f"{word!r} as {TRUTHS[word.casefold()]:g}" for word in sorted(words))
-            table.note(f"in {name}, the simulator gets {listed(read)}.")
+            cells = np.array(levels, object)[places]
+            order = sorted(filter(None, levels))
+            values[name], texts[name] = _coded(name, cells, order, layout, place)
+        else:
+            _note_truths(table, name)
     numeric = [name for name in [*layout.observed, *layout.inputs] if name not in texts]
-    values |= zip(numeric, table.numbers([*map(normalise, numeric)], gaps=True).T, strict=True)
+    numbers = table.numbers([normalise(name) for name in numeric], gaps=True)
+    values.update(zip(numeric, numbers.T, strict=True))
+    covariates = {
+        name: pd.Series(table.numbers_or_text(normalise(name))) for name in layout.covariates
+    }
+    events = [name for name in EVENT_COLUMNS if name in table.columns]
     return Columns(
-        np.array([int(text) for text in labels] if whole else labels, object)[codes],
-        _stacked(values, layout.observed, len(codes)),
-        _stacked(values, layout.inputs, len(codes)),
-        {name: pd.Series(table.numbers_or_text(normalise(name))) for name in layout.covariates},
-        texts,
-        {table.columns[k].title: _flags(table, k) for k in EVENT_COLUMNS if k in table.columns},
-        table.rows,
-        str(path),
+        unit=unit,
+        observed=_stacked(values, layout.observed, len(unit)),
+        inputs=_stacked(values, layout.inputs, len(unit)),
+        covariates=covariates,
+        texts=texts,
+        events={table.columns[name].title: _flags(table, name) for name in events},
+        row_labels=table.rows,
+        source=str(path),
     )
+
+
+def _unit_labels(table: Table, name: str) -> Array:
+    """(rows,): whole numbers if all are written as such and fit in 64 bits, or else texts."""
+    labels, codes = table.labels(name)
+    if all(text.isdecimal() and str(int(text)) == text and len(text) < 19 for text in labels):
+        return np.array([int(text) for text in labels], object)[codes]
+    return np.array(labels, object)[codes]
+
+
+def _note_truths(table: Table, name: str) -> None:
+    """Of words such as yes and FALSE in a column of numbers."""
+    words = {text for text in table.columns[normalise(name)].texts if text.casefold() in TRUTHS}
+    if words:
+        read = (f"{word!r} as {TRUTHS[word.casefold()]:g}" for word in sorted(words))
+        table.note(f"in {name}, the simulator gets {listed(read)}.")
 
 
 def _flags(table: Table, name: str) -> Array:
@@ -160,7 +193,8 @@ def _from_frame(table: Any, layout: Layout) -> Columns:
 
     _require_size(len(table), layout)
     table = _without_comments(table)
-    index, titles = table.index, [str(title) for title in table.columns]
+    index = table.index
+    titles = [str(title) for title in table.columns]
 
     def place(row: int) -> str:
         return f"Row {index[row]} of the table"
@@ -174,28 +208,34 @@ def _from_frame(table: Any, layout: Layout) -> Columns:
             raise InputError(f"The table has no column named '{name}'.{suggestion(name, titles)}")
         return table.iloc[:, titles.index(name)].reset_index(drop=True)
 
-    unit, values, texts = column(layout.unit), {}, {}
-    for row in np.flatnonzero(unit.isna())[:1]:
+    unit = column(layout.unit)
+    is_unnamed = unit.isna().to_numpy()
+    if is_unnamed.any():
+        row = is_unnamed.argmax()
         raise InputError(f"{place(row)}: '{layout.unit}' is empty. Name a unit in every row.")
+    values = {}
+    texts = {}
     for name in [*layout.observed, *layout.inputs]:
         cells = column(name)
-        if name in layout.inputs and _is_text(name, layout, lambda: _has_words(cells)):  # noqa: B023
-            values[name], texts[name] = _coded(name, *_as_text(cells), layout, place)
+        if name in layout.inputs and _is_text_in_frame(name, layout, cells):
+            text, order = _as_text(cells)
+            values[name], texts[name] = _coded(name, text, order, layout, place)
         else:
             values[name] = _as_numbers(name, cells, place)
-    events = [t for t in titles if t.casefold() in EVENT_COLUMNS and titles.count(t) == 1]
+    events = {
+        title: pd.to_numeric(column(title), errors="coerce").to_numpy(float, na_value=np.nan)
+        for title in titles
+        if title.casefold() in EVENT_COLUMNS and titles.count(title) == 1
+    }
     return Columns(
-        unit.to_numpy(object),
-        _stacked(values, layout.observed, len(unit)),
-        _stacked(values, layout.inputs, len(unit)),
-        {name: column(name) for name in layout.covariates},
-        texts,
-        {
-            t: pd.to_numeric(column(t), errors="coerce").to_numpy(float, na_value=np.nan)
-            for t in events
-        },
-        index,
-        "",
+        unit=unit.to_numpy(object),
+        observed=_stacked(values, layout.observed, len(unit)),
+        inputs=_stacked(values, layout.inputs, len(unit)),
+        covariates={name: column(name) for name in layout.covariates},
+        texts=texts,
+        events=events,
+        row_labels=index,
+        source="",
     )
 
 
@@ -212,7 +252,7 @@ def _without_comments(table: Any) -> Any:
 
 
 def _has_words(cells: Any) -> bool:
-    """Whether most of it is not numbers. Otherwise, any words in it are slips."""
+    """Whether most of it is not numbers. Otherwise, any words in it are mistakes."""
     if cells.dtype.kind != "O":
         return False
     counts = {k: n for k, n in cells.value_counts().items() if not is_missing(str(k).strip())}
@@ -243,11 +283,14 @@ def _as_numbers(name: str, cells: Any, place: Callable[[Any], str]) -> Array:
     if cells.dtype.kind not in "biuf":
         texts = {c for c in cells if isinstance(c, str)}
         marks = sorted(text for text in texts if is_missing(text.strip(), words=False))
-        if shown := [repr(mark) for mark in marks if mark.strip()]:
+        shown = [repr(mark) for mark in marks if mark.strip()]
+        if shown:
             note(f"in {name}, {listed(shown)} is read as missing.")
         cells = cells.astype(object).mask(cells.isin(marks))
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-    for row in np.flatnonzero(~np.isfinite(values) & cells.notna().to_numpy())[:1]:
+    is_wrong = ~np.isfinite(values) & cells.notna().to_numpy()
+    if is_wrong.any():
+        row = is_wrong.argmax()
         advice = remedy(str(cells[row]).strip(), True, _has_words(cells))
         raise InputError(
             f"{place(row)}: '{name}' is {cells.tolist()[row]!r}, but must be a finite number. "

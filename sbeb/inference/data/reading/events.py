@@ -19,10 +19,12 @@ def without_placeholders(found: Columns, layout: Layout) -> Columns:
     import pandas as pd
 
     events = {k: np.nan_to_num(v) for k, v in found.events.items() if k not in layout.observed}
-    flagged, given = np.zeros(len(found.unit), bool), ~np.isnan(found.observed).all(1)
+    flagged = np.zeros(len(found.unit), bool)
+    given = ~np.isnan(found.observed).all(1)
     flags = {k: v for k, v in events.items() if np.isin(v, FLAG_VALUES.get(k.casefold(), ())).all()}
     for title, values in (flags or _doses_with_zeros(found, events)).items():
-        if (count := (given & ~flagged & (values != 0)).sum()) > 0:
+        count = (given & ~flagged & (values != 0)).sum()
+        if count:
             note(
                 f"rows where {title} is not 0 are no observations, so the value of "
                 f"{' and '.join(layout.observed)} is passed over in {count} of them. The simulator "

@@ -10,7 +10,7 @@ from sbeb.errors import InputError
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.reading.columns import Columns, columns_of
 from sbeb.inference.data.reading.events import without_placeholders
-from sbeb.inference.data.reading.likely_mistakes import warn_of_slips
+from sbeb.inference.data.reading.likely_mistakes import warn_of_likely_mistakes
 
 MOST_ROWS_A_UNIT = 1_000_000
 
@@ -41,23 +41,19 @@ def units_of(found: Columns, layout: Layout, wanted: Layout) -> Units:
     import pandas as pd
 
     codes, labels = pd.factorize(found.unit)
-    names, lengths = labels.tolist(), np.bincount(codes)
-    spelled: dict[str, Any] = {}
-    for name in names:
-        if (other := spelled.setdefault(str(name).strip(), name)) is not name:
-            raise InputError(
-                f"'{layout.unit}' has both {other!r} and {name!r}, which would be two units. Write "
-                "each unit's name in one way."
-            )
+    names = labels.tolist()
+    lengths = np.bincount(codes)
+    _require_one_spelling(names, layout.unit)
     if lengths.max() > MOST_ROWS_A_UNIT:
         raise InputError(
             f"{layout.unit} {names[lengths.argmax()]} has {lengths.max():,} rows, which is past "
             f"the limit of {MOST_ROWS_A_UNIT:,} for a unit."
         )
     order = np.argsort(codes, kind="stable")
-    observed = (
-        found.observed[order] if wanted.observed else np.zeros((len(codes), len(layout.observed)))
-    )
+    if wanted.observed:
+        observed = found.observed[order]
+    else:
+        observed = np.zeros((len(codes), len(layout.observed)))
     empty = np.add.reduceat((~np.isnan(observed)).sum(1), lengths.cumsum() - lengths) == 0
     if empty.any():
         raise InputError(
@@ -65,13 +61,29 @@ def units_of(found: Columns, layout: Layout, wanted: Layout) -> Units:
             f"{names[empty.argmax()]} has no observation of {' or '.join(layout.observed)} in any "
             f"row. Drop the units that have none ({empty.sum()} of {len(names)})."
         )
-    warn_of_slips(found, wanted, codes, names)
+    warn_of_likely_mistakes(found, wanted, codes, names)
     known = {name: _by_unit(name, found, codes, layout.unit, names) for name in wanted.covariates}
-    covariates, inputs = pd.DataFrame(known) if known else None, found.inputs[order]
-    layout = layout.with_levels(inputs, found.texts)
+    inputs = found.inputs[order]
     return Units(
-        layout, names, lengths, observed, inputs, covariates, np.asarray(found.row_labels)[order]
+        layout=layout.with_levels(inputs, found.texts),
+        labels=names,
+        lengths=lengths,
+        observed=observed,
+        inputs=inputs,
+        covariates=pd.DataFrame(known) if known else None,
+        row_names=np.asarray(found.row_labels)[order],
     )
+
+
+def _require_one_spelling(names: list[Any], unit: str) -> None:
+    spelled: dict[str, Any] = {}
+    for name in names:
+        other = spelled.setdefault(str(name).strip(), name)
+        if other is not name:
+            raise InputError(
+                f"'{unit}' has both {other!r} and {name!r}, which would be two units. Write each "
+                "unit's name in one way."
+            )
 
 
 def _by_unit(name: str, found: Columns, codes: Array, unit: str, labels: list[Any]) -> Any:
@@ -79,16 +91,19 @@ def _by_unit(name: str, found: Columns, codes: Array, unit: str, labels: list[An
     import pandas as pd
 
     column = pd.Series(found.covariates[name]).reset_index(drop=True)
-    values = pd.factorize(column.mask(column.astype(object).isin(["", np.inf, -np.inf])))[0]
+    values, _ = pd.factorize(column.mask(column.astype(object).isin(["", np.inf, -np.inf])))
     given = np.flatnonzero(values >= 0)
     first = np.full(len(labels), -1)
-    first[codes[given[::-1]]] = given[::-1]
-    for lacking in np.flatnonzero(first < 0)[:1]:
+    first[codes[given[::-1]]] = given[::-1]  # backwards, so that each unit's first row stays
+    if (first < 0).any():
+        lacking = np.argmax(first < 0)
         raise InputError(
             f"{found.place(np.argmax(codes == lacking))}: the covariate '{name}' is missing or "
             f"infinite in every row of {unit} {labels[lacking]}. Fill it in, or drop the unit."
         )
-    for row in given[values[given] != values[first[codes[given]]]][:1]:
+    differs = values[given] != values[first[codes[given]]]
+    if differs.any():
+        row = given[differs.argmax()]
         raise InputError(
             f"{found.place(row)}: the covariate '{name}' varies within {unit} "
             f"{labels[codes[row]]}: it is {column[first[codes[row]]]} and then {column[row]}. "

@@ -14,12 +14,15 @@ from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.missing_codes import CODE, code_among, warn_of_codes
 from sbeb.inference.data.reading.columns import Columns
 
-WILD_GAP, FEWEST_TO_STAND_APART_FROM = 10, 20
+WILD_GAP = 10
+FEWEST_TO_STAND_APART_FROM = 20
 COPIED_SHARE = 0.25
 FEWEST_ROWS_A_BLOCK = 2
 
 
-def warn_of_slips(found: Columns, layout: Layout, codes: Array, labels: list[Any]) -> None:
+def warn_of_likely_mistakes(
+    found: Columns, layout: Layout, codes: Array, labels: list[Any]
+) -> None:
     """`codes` (rows,) are places among the units' `labels`."""
     import pandas as pd
 
@@ -32,45 +35,54 @@ def warn_of_slips(found: Columns, layout: Layout, codes: Array, labels: list[Any
             known[name] = cells.to_numpy(float, na_value=np.nan)
         elif name not in known:
             places, levels = pd.factorize(cells)
-            _warn_of_names(name, places, levels, "a level", found)
+            _warn_of_names(name, places, levels, found)
     for name, column in known.items():
         if name not in found.texts:
             warn_of_codes(name, column, found.place)
         else:
             places = np.nan_to_num(column, nan=-1)
-            _warn_of_names(name, places, found.texts[name], "a level", found)
-    _warn_of_names(layout.unit, codes, labels, "one unit", found)
+            _warn_of_names(name, places, found.texts[name], found)
+    _warn_of_names(layout.unit, codes, labels, found, are_units=True)
     if layout.observed:
         _warn_of_copies(found, codes)
         _warn_of_reused_names(found, layout, codes, labels)
 
 
 def _warn_of_wild_cells(name: str, column: Array, place: Callable[[Any], str]) -> None:
-    """A slip lies far out, beyond a wide gap. A heavy tail has no such gap."""
+    """A mistyped value lies far out, beyond a wide gap. A heavy tail has no such gap."""
     given = np.flatnonzero(~np.isnan(column))
     if len(given) < FEWEST_TO_STAND_APART_FROM:
         return
     distances = np.abs(column[given] - np.median(column[given]))
     order = np.argsort(-distances, kind="stable")[: len(given) // 10 + 1]
-    ahead, behind = distances[order[:-1]], distances[order[1:]]
-    for last in np.flatnonzero((behind > 0) & (ahead > WILD_GAP * behind))[-1:]:
-        row = given[order[: last + 1].min()]
-        warn(
-            f"{place(row)}: '{name}' is {column[row]:g}, over {WILD_GAP} times as far out as "
-            f"all but {last + 1} of the cells. If that is a code for missing, or a slip, empty it.",
-            OutlierWarning,
-        )
+    farther = distances[order[:-1]]
+    nearer = distances[order[1:]]
+    wide_gaps = np.flatnonzero((nearer > 0) & (farther > WILD_GAP * nearer))
+    if not len(wide_gaps):
+        return
+    count = wide_gaps[-1] + 1  # of the cells beyond the innermost wide gap
+    row = given[order[:count].min()]
+    warn(
+        f"{place(row)}: '{name}' is {column[row]:g}, over {WILD_GAP} times as far out as "
+        f"all but {count} of the cells. If that is a code for missing, or a slip, empty it.",
+        OutlierWarning,
+    )
 
 
-def _warn_of_names(name: str, codes: Array, labels: Any, role: str, found: Columns) -> None:
+def _warn_of_names(
+    name: str, codes: Array, labels: Any, found: Columns, are_units: bool = False
+) -> None:
+    """Of a level or a unit that is named like a missing value, or a unit like a total."""
+    role = "one unit" if are_units else "a level"
     texts = [str(label).strip() for label in labels]
     numbers = np.unique([float(t) for t in texts if re.fullmatch(r"-?\d+(\.\d+)?", t)])
     code = code_among(numbers) if len(numbers) == len(texts) else None
     for j, text in enumerate(texts):
-        is_code = (
-            float(text) == code if code is not None else text[:1] == "-" and CODE.fullmatch(text)
-        )
-        is_total = role == "one unit" and text.casefold() in TOTALS
+        if code is None:
+            is_code = text.startswith("-") and CODE.fullmatch(text) is not None
+        else:
+            is_code = float(text) == code
+        is_total = are_units and text.casefold() in TOTALS
         if text and (is_code or is_total or is_missing(text, words=False)) and (codes == j).any():
             warn(
                 f"{found.place(np.argmax(codes == j))}: '{name}' is {text!r}, which looks like "
@@ -91,14 +103,16 @@ def _warn_of_copies(found: Columns, codes: Array) -> None:
     def groups(*parts: Array) -> tuple[Array, Array]:
         """Each row's group of equal rows, and that group's size."""
         hashes = pd.util.hash_pandas_object(pd.DataFrame(np.column_stack(parts)[rows]), index=False)
-        group = pd.factorize(hashes)[0]
+        group, _ = pd.factorize(hashes)
         return group, np.bincount(group)[group]
 
     group, copies = groups(codes, found.inputs, found.observed)
     if copies.max(initial=1) == 1:
         return
-    is_rare = (copies > 1) & (copies == groups(found.observed)[1])
-    replicated = (groups(codes, found.inputs)[1] > 1).sum()
+    _, with_same_values = groups(found.observed)
+    _, with_same_inputs = groups(codes, found.inputs)
+    is_rare = (copies > 1) & (copies == with_same_values)
+    replicated = (with_same_inputs > 1).sum()
     are_measured = 2 * len(np.unique(found.observed[rows], axis=0)) > group.max()
     are_all = np.gcd.reduce(copies) > 1
     if group.max() >= FEWEST_TO_STAND_APART_FROM and (
@@ -120,8 +134,10 @@ def _warn_of_reused_names(found: Columns, layout: Layout, codes: Array, labels: 
         return
     order = np.argsort(codes[starts], kind="stable")
     again = np.flatnonzero(np.diff(codes[starts][order]) == 0)
-    earlier, later = order[again], order[again + 1]
-    low, high = (f.reduceat(found.inputs, starts) for f in (np.fmin, np.fmax))
+    earlier = order[again]
+    later = order[again + 1]
+    low = np.fmin.reduceat(found.inputs, starts)
+    high = np.fmax.reduceat(found.inputs, starts)
     if ((low[later] > high[earlier]) | (high[later] < low[earlier])).all(0).any():
         return
     row = starts[later].min()
