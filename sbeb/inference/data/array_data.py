@@ -43,7 +43,7 @@ class ArrayData(Data):
             raise InputError("This fit was made with inputs, so new units need inputs too.")
         if inputs is not None and self.inputs is None:
             raise InputError("This fit was made without inputs, so new units take none.")
-        # A wrong shape is refused first, since it would show as a puzzling fault in the labels.
+        # A wrong shape is refused before any labels are matched.
         _shaped(unit_rows(observed, "observed", gaps=True), self.observed, "observed")
         owner = "the fit was made with"
         new_observed = by_column(as_pandas(observed), self.columns, "observed", owner)
