@@ -11,6 +11,7 @@ import yaml
 from sbeb.data.text import read_text
 from sbeb.errors import InputError
 from sbeb.notes import collected
+from sbeb.pipeline import snakemake_internals
 
 LARGEST_CONFIG = 1_000_000
 MOST_VALUES = 100_000
@@ -44,8 +45,10 @@ def read_config(path: str | Path) -> dict[str, Any]:
     try:
         content = json.loads(text) if Path(path).suffix == ".json" else yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        mark = error.problem_mark
+        line = mark.line + 1 if mark else 1
+        is_at_a_tab = mark is not None and text.startswith("\t", mark.index)
+        hint = " Indent with spaces, not tabs." if is_at_a_tab else ""
         raise InputError(f"{path}, line {line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
@@ -65,10 +68,11 @@ def nested(config: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in config.items():
         # A study of one's own may have a dot in its name.
         is_own_study = isinstance(value, Mapping) and "file" in value
-        first, *rest = [key] if is_own_study or not isinstance(key, str) else key.split(".")
-        for name in reversed(rest):
+        is_path = isinstance(key, str) and not is_own_study
+        names = key.split(".") if is_path else [key]
+        for name in reversed(names):
             value = {name: value}
-        merged = merge(merged, {first: value})
+        merged = merge(merged, value)
     return merged
 
 
@@ -89,8 +93,6 @@ def serve_snakemake() -> None:
     It reads that file, as strict UTF-8, before it looks at the Snakefile. The default profile is
     the only part of a workflow that runs earlier, so the profile calls this.
     """
-    from snakemake import cli
-    from snakemake.settings import types
 
     def load(path: str | Path) -> dict[str, Any]:
         try:
@@ -108,7 +110,7 @@ def serve_snakemake() -> None:
             config = merge(config, nested({key: _as_typed(value)}))
         return config
 
-    types.load_configfile, cli.parse_config = load, parse
+    snakemake_internals.replace_config_readers(load, parse)
 
 
 def _as_typed(value: str) -> Any:
@@ -121,10 +123,14 @@ def _as_typed(value: str) -> Any:
 
 def _limit_size(content: Any, path: str | Path) -> None:
     """Aliases can make a small file expand without end."""
-    pending, count = [content], 0
+    pending = [content]
+    count = 0
     while pending:
-        item, count = pending.pop(), count + 1
-        if isinstance(item, dict | list):
-            pending.extend(item.values() if isinstance(item, dict) else item)
+        item = pending.pop()
+        count += 1
+        if isinstance(item, dict):
+            pending.extend(item.values())
+        elif isinstance(item, list):
+            pending.extend(item)
         if count + len(pending) > MOST_VALUES:
             raise InputError(f"{path}: it holds more than {MOST_VALUES:,} values.")
