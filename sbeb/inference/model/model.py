@@ -9,13 +9,20 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.data.covariates import Covariates
-from sbeb.inference.data.frames import ArrayType, flat, is_tensor, to_numpy, unit_rows
-from sbeb.inference.data.interface import Data
+from sbeb.inference.data.frames import (
+    SUMMARY_REMEDY,
+    ArrayType,
+    flat,
+    is_tensor,
+    to_numpy,
+    unit_rows,
+)
+from sbeb.inference.data.interface import Data, Inputs
 from sbeb.inference.data.rows import Rows
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model import starting_prior
 from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.call import Batch, Inputs
+from sbeb.inference.model.call import Batch
 from sbeb.inference.model.simulator import Simulator
 from sbeb.inference.settings import ResolvedSettings, Settings
 
@@ -136,7 +143,8 @@ class Model:
         units = np.arange(len(self.design))
         parts = self.data.parts(units)
         found = [(part, self.features(self.data.observed_of(part), part)) for part in parts]
-        return unit_rows(_gathered(found, len(units)), "The summary of observed")
+        features = _gathered(found, len(units))
+        return unit_rows(features, "The summary of observed", remedy=SUMMARY_REMEDY)
 
     def features(self, x: Array, units: Array) -> Array:
         """(B, k): the summary or encoding of x and the inputs, or both; then the covariates."""

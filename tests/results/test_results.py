@@ -1,19 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from toy_results import NASTY, manifest
 
 from sbeb.figures import curves, style
 from sbeb.results import aggregate, latex, markup
 from sbeb.results.ablation import ablation
 from sbeb.results.csv_files import read_csv, write_csv
-
-NASTY = "=cmd|$\\frac{<b>&_%"
-
-
-def manifest(**metrics):
-    about = {"data": "simulated", "simulated": False, "title": NASTY}
-    studies = {name: about | {"metric": metric} for name, metric in metrics.items()}
-    return aggregate.Manifest("test", [], [], studies, [])
 
 
 def test_summary_has_the_standard_error_and_keeps_rows_with_no_length():

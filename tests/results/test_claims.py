@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from support import snakemake, write_config
-from test_results import manifest
+from toy_results import manifest
 
 from sbeb.errors import InputError
 from sbeb.figures import style

@@ -13,8 +13,7 @@ import numpy as np
 import pytest
 import torch
 from support import ROOT
-from test_fit import FAST, START, noisy, units
-from test_tables import quick
+from toy_problems import FAST, START, noisy, quick, units
 
 import sbeb
 

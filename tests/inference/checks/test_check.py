@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
-from test_fit import MODEST, START, noisy, units
-from test_population import BRISK, unit_noise
+from toy_problems import BRISK, MODEST, START, noisy, unit_noise, units
 
 import sbeb
 from sbeb.inference.analysis.convergence import wandered

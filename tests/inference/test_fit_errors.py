@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from test_fit import FAST, START, noisy, units
+from toy_problems import FAST, START, noisy, units
 
 import sbeb
 

@@ -7,26 +7,14 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from toy_problems import FAST, MODEST, START, noisy, units
 
 import sbeb
 from sbeb.methods import PAPER
 from sbeb.simulators.static import LOADINGS
 from sbeb.studies.linear_gaussian import LinearGaussian
 
-FAST = {"rounds": 2, "simulations": 200, "steps": 20, "progress": False}
-MODEST = {"rounds": 8, "simulations": 600, "steps": 60, "progress": False}
-START = stats.norm([1, 1], 1)
 PAPERS_LOOP = {key: value for key, value in PAPER.items() if key != "encoding"}
-
-
-def noisy(z, rng):
-    return rng.normal(z, 0.5)
-
-
-def units(n=300, d=2, seed=100):
-    rng = np.random.default_rng(seed)
-    z = rng.standard_normal((n, d))
-    return z, noisy(z, rng)
 
 
 def error_over_bayes(estimate, z, x):

@@ -1,6 +1,5 @@
 import json
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,13 +7,12 @@ import pytest
 import safetensors
 import safetensors.numpy
 import torch
-from test_fit import FAST, START, noisy, units
-from test_tables import line
+from support import STORED
+from toy_problems import FAST, START, line, noisy, units
 
 import sbeb
 
 X = units(50)[1]
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.mark.parametrize("family", ["diagonal", "full", "mixture", "flow"])

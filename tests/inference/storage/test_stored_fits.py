@@ -2,12 +2,12 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from small_models import CASES, TableCase
+from support import STORED
 
 import sbeb
 from sbeb.files import read_arrays, write_arrays
@@ -15,17 +15,17 @@ from sbeb.inference.likelihood.families.family import FAMILIES
 from sbeb.inference.likelihood.row_network import Architecture
 from sbeb.inference.npe.pooling import PoolingArchitecture
 
-STORED = Path(__file__).parent / "stored/v3"
-NAMES = sorted(path.stem for path in STORED.glob("*.json"))
+FOLDER = STORED / "v3"
+NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
 pytestmark = pytest.mark.filterwarnings("ignore::sbeb.InputWarning", "ignore::sbeb.OutlierWarning")
 
 
 def stored(name, **code):
-    return sbeb.load(STORED / f"{name}.safetensors", **code)
+    return sbeb.load(FOLDER / f"{name}.safetensors", **code)
 
 
 def require_stored_answers(fit, name):
-    expected = json.loads((STORED / f"{name}.json").read_text())
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
     assert (fit.encoder, fit.population) == (expected["encoder"], expected["population"])
     table = fit.population_table()
     for column in ("estimate", "se"):
@@ -97,7 +97,7 @@ def test_a_file_keeps_an_architecture_that_is_not_the_default(tmp_path, monkeypa
     [("rows.parts.0.output", "row model"), ("network.layers.0.bias", "posterior network")],
 )
 def test_weights_that_do_not_fit_are_named(array, part, tmp_path):
-    arrays, headers = read_arrays(STORED / "doses.safetensors")
+    arrays, headers = read_arrays(FOLDER / "doses.safetensors")
     arrays[array] = arrays[array][1:]
     write_arrays(tmp_path / "fit", arrays, headers)
     with pytest.raises(sbeb.InputError, match=f"do not fit its {part}: 1 arrays.*in the file and"):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
-from test_saving import STORED
-from test_tables import line, quick
+from support import STORED
 from torch import distributions
+from toy_problems import line, quick
 
 import sbeb
 from sbeb.benchmarks.exact import maximum_likelihood

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from test_fit import FAST, MODEST, START, noisy, units
+from toy_problems import FAST, MODEST, START, noisy, units
 
 import sbeb
 from sbeb.inference.model.bounds import Bounds

@@ -10,7 +10,8 @@ import pandas as pd
 import warm_snakemake
 import yaml
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
+STORED = ROOT / "tests/stored"
 BIN = Path(sys.executable).parent
 TINY = {"rounds": 1, "simulations": 60, "steps": 5, "units": 20}
 # With the keywords of the rivals and the exact methods.

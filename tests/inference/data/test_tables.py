@@ -8,41 +8,16 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings, strategies
 from scipy import stats
-from test_fit import FAST, MODEST
+from toy_problems import COLUMNS, FAST, MODEST, PRIOR, TABLE, line, quick, visits
 
 import sbeb
 from sbeb import plots
 from sbeb.inference.data.reading import columns as table_columns
 
-PRIOR = {"level": stats.norm(0, 3), "slope": stats.norm(0, 2)}
-COLUMNS = {"unit": "id", "observed": "y", "inputs": ["x"], "covariates": ["arm"]}
-
-
-def line(z, rows, rng):
-    return z[:, :1] + z[:, 1:] * rows["x"] + 0.5 * rng.standard_normal(rows.shape)
-
 
 def one_line(z, rows, rng):
     assert not np.isnan(rows["x"]).any()
     return z[0] + z[1] * rows["x"] + 0.5 * rng.standard_normal(rows.shape)
-
-
-def visits(n=30, seed=100, longest=9):
-    rng = np.random.default_rng(seed)
-    unit = np.arange(n).repeat(rng.integers(2, longest + 1, n))
-    z = rng.normal([2, 1], [1, 0.5], (n, 2)) + np.outer(np.arange(n) % 2, [1.5, 0])
-    x = rng.uniform(-2, 2, len(unit)).round(2)
-    y = rng.normal(z[unit, 0] + z[unit, 1] * x, 0.5).round(3)
-    y[1:][(np.diff(unit) == 0) & (rng.random(len(unit) - 1) < 0.15)] = np.nan
-    arm = np.array(["a", "b"])[unit % 2]
-    return pd.DataFrame({"id": [f"u{i}" for i in unit], "arm": arm, "x": x, "y": y}), z
-
-
-TABLE = visits()[0]
-
-
-def quick(table=TABLE, simulator=line, **changes):
-    return sbeb.fit_table(simulator, PRIOR, table, **COLUMNS | FAST | changes)
 
 
 @pytest.fixture(scope="module", params=["pooled", "rows"])

@@ -1,7 +1,7 @@
 """Shows that a change moved no digit of a fit, or of what is asked of one.
 
-    python tests/baselines.py record before.json     # before the change
-    python tests/baselines.py compare before.json    # after it
+    python tests/helpers/baselines.py record before.json     # before the change
+    python tests/helpers/baselines.py compare before.json    # after it
 
 The last digits differ between processors, so run both on one machine.
 """

@@ -4,17 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from test_fit import FAST, START, noisy, units
+from toy_problems import BRISK, FAST, START, noisy, unit_noise, units
 
 import sbeb
 from sbeb import plots
 from sbeb.benchmarks import known
-
-BRISK = {"rounds": 12, "simulations": 1500, "steps": 100, "posterior": "full", "progress": False}
-
-
-def unit_noise(z, rng):
-    return rng.normal(z, 1)
 
 
 def repeated(z, rng):
