@@ -22,7 +22,7 @@ def simulate(z: Array, rows: Rows, rng: Rng) -> Array:
     return np.asarray(z[:, :1] + z[:, 1:] * rows["x"] + NOISE * rng.standard_normal(rows.shape))
 
 
-def case(units: int, encoder: str) -> dict[str, Any]:
+def case(units: int, encoder: Any) -> dict[str, Any]:
     """y = a + b x + N(0, 2^2), with a, b and x standard normal."""
     rng = generator("tables", units)
     z = rng.standard_normal((units, 2))

@@ -43,7 +43,8 @@ class Fit:
     @property
     def settings(self) -> Settings:
         """The settings used, with the automatic ones filled in."""
-        used = dict(self.state.job.settings, encoder=self.encoder, population=self.population)
+        used: dict[str, Any] = dict(self.state.job.settings)
+        used.update(encoder=self.encoder, population=self.population)
         return Settings.model_construct(**used)
 
     @property

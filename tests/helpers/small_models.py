@@ -1,6 +1,6 @@
 """Small models that between them reach every cell family, and each path of both engines.
 
-The fits in `tests/stored/v3` are of these, and need their simulators. So never change one: add another.
+The fits in `tests/stored/v3` are of these. So never change one: add another.
 """
 
 from dataclasses import dataclass, field

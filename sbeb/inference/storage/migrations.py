@@ -84,7 +84,7 @@ def _family_of_version_3(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
         return fields | {"name": {"Categorical": "categorical", "Binomial": "binomial"}[kind]}
     normal = dict(fields, quadratic_sds=10.0, log_sd_range=[-9.0, 6.0], linear_range=8.0)
     normal["paired"] = normal.pop("from_twins")
-    if normal["components"] > 1:
+    if fields["components"] > 1:
         return normal | {"name": "mixture_of_normals", "reach": 1.2, "narrowing": 0.7}
     del normal["components"]
     return normal | {"name": "normal"}

@@ -299,15 +299,15 @@ def test_a_value_that_the_simulator_cannot_make_is_named(draw, value):
 
 def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tmp_path):
     """The fitted units have small doses only, and the new ones large."""
-    small, large = 0.4 * (inputs(30, 8) > 0), 3.0 * (inputs(30, 8) > 0)
-    fit = sbeb.fit_table(**study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, 4 * small)[0])
-    given, y = study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, 2 * large)
-    amounts = 2 * large @ np.triu(0.5 ** -np.subtract.outer(*[np.arange(8)] * 2))
+    small = 1.6 * (inputs(30, 8) > 0)
+    large = 6.0 * (inputs(30, 8) > 0)
+    fit = sbeb.fit_table(**study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, small)[0])
+    given, y = study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, large)
+    amounts = large @ np.triu(0.5 ** -np.subtract.outer(*[np.arange(8)] * 2))
     nearly_exact = np.log((amounts * y).sum(1) / (amounts**2).sum(1))
     fit.save(tmp_path / "fit")
     with pytest.warns(sbeb.InputWarning, match="more exact after sbeb.load"):
         untaught = sbeb.load(tmp_path / "fit").posterior_mean(given["table"])[:, 0]
     taught = fit.posterior_mean(given["table"])[:, 0]
     errors = [np.abs(means - nearly_exact).mean() for means in (taught, untaught)]
-    print(errors)
     assert errors[0] < errors[1] / 2

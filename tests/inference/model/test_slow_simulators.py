@@ -80,8 +80,10 @@ def test_a_dask_cluster_gives_it_too(tmp_path):
 
 
 KILLED = """
-import os, signal, test_slow
-test_slow.with_checkpoint({path!r}, lambda: os.kill(os.getpid(), signal.SIGKILL))
+import os, signal, sys
+sys.path.append({helpers!r})
+import test_slow_simulators
+test_slow_simulators.with_checkpoint({path!r}, lambda: os.kill(os.getpid(), signal.SIGKILL))
 """
 
 
@@ -100,7 +102,8 @@ def with_checkpoint(path, at_eighth_call=lambda: None):
 @pytest.mark.fixed_seeds  # the killed process must have the same data
 def test_after_kill_9_the_same_call_ends_with_the_same_fit(tmp_path):
     path = str(tmp_path / "fit.checkpoint")
-    done = subprocess.run([sys.executable, "-c", KILLED.format(path=path)], cwd=ROOT / "tests")
+    program = KILLED.format(path=path, helpers=str(ROOT / "tests/helpers"))
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT / "tests/inference/model")
     assert done.returncode == -signal.SIGKILL
     (resumed, calls), (whole, all_calls) = with_checkpoint(path), with_checkpoint(None)
     assert calls == [200] * 6  # two calls tested the noise, and five rounds were done
