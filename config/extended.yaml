@@ -48,6 +48,7 @@ predator_prey_far:
 choice:
   seeds: [0, 1, 2]
   seeds_of: &claimed {fixed_prior: *ten, sbeb: *ten, per_unit: *ten}
+  count_failures: true
   check: [sbeb_plus]
   ablation: [population, covariance, independent_inputs, encoding]
   ablation_lengths: [2, 8]
@@ -55,6 +56,7 @@ choice:
 measles:
   seeds: [0, 1, 2]
   seeds_of: *claimed
+  count_failures: true
   check: [sbeb_plus]
   ablation: [population, covariance, encoding]
   ablation_lengths: [104]

@@ -4,6 +4,10 @@ methods: [sbeb, sbeb_plus]
 seeds: [0, 1, 2, 3, 4]
 settings: {}
 variants: {}
+sweep: grid
+portable: true
+stand_ins: {}
+show_costs: false
 cells:
   check: [sbeb_plus]
 sleep:
