@@ -84,11 +84,13 @@ def run_page(page):
     return names
 
 
+@pytest.mark.slow
 def test_the_site_builds_with_no_broken_link(tmp_path):
     subprocess.run([BIN / "mkdocs", "build", "--site-dir", tmp_path], cwd=ROOT, check=True)
     assert "Joint draws of the population" in (tmp_path / "reference.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_recipes_recover_their_truths(monkeypatch):
     monkeypatch.setattr(
         sbeb, "fit_table", partial(sbeb.fit_table, rounds=8, simulations=800), False
@@ -126,6 +128,7 @@ def players(request):
     return table.assign(subject=np.repeat(range(44), 60))
 
 
+@pytest.mark.slow
 def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_path, monkeypatch):
     (tmp_path / "data").mkdir()
     players(request).to_csv(tmp_path / "data/gallery_bandit.csv", index=False)
@@ -139,6 +142,7 @@ def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_
     assert names["worth"].quantile(0.025) > 1
 
 
+@pytest.mark.slow
 def test_the_readmes_example_prints_its_table(real_data, monkeypatch):
     monkeypatch.chdir(real_data)
     table = run_page("README.md")["fit"].population_table()
@@ -152,6 +156,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_readmes_sweep_and_method_run(tmp_path):
     (tmp_path / "methods").mkdir()
     (tmp_path / "methods/nearest.py").write_text(blocks("README.md", "python")[0])
@@ -164,6 +169,7 @@ def test_the_readmes_sweep_and_method_run(tmp_path):
     assert errors[0] < errors[1] < errors[2]
 
 
+@pytest.mark.slow
 def test_the_next_papers_method_is_exact_in_the_linear_study(tmp_path, monkeypatch, capsys):
     page = "docs/tutorial_next_paper.md"
     method, comparison = blocks(page, "python")
@@ -181,6 +187,7 @@ def test_the_next_papers_method_is_exact_in_the_linear_study(tmp_path, monkeypat
     assert capsys.readouterr().out.startswith("linear_gaussian [")
 
 
+@pytest.mark.slow
 def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -193,6 +200,7 @@ def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
     assert names["forecast"].shape == (1000, 1, 2)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_page("docs/tutorial.md")

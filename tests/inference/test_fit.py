@@ -22,6 +22,7 @@ def error_over_bayes(estimate, z, x):
 
 
 # Over seeds, the posteriors' width has an SD of 1.5%, and of 6% with the paper's loop.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "slack"), [({}, 0.1), (PAPERS_LOOP, 0.25)], ids=["plus", "paper"]
 )
@@ -38,12 +39,14 @@ def test_from_a_wrong_prior_it_finds_the_conjugate_posterior(settings, slack):
     assert prior.std(0) == pytest.approx(np.sqrt(exact.var(0) + np.diag(covariance)), abs=0.1)
 
 
+@pytest.mark.slow
 def test_no_rounds_gives_the_posterior_of_the_starting_prior():
     x = np.linspace(0, 2, 20)
     fit = sbeb.fit(noisy, stats.norm(1, 0.5), x, rounds=0, simulations=4000, posterior="full")
     assert fit.posterior_mean()[:, 0] == pytest.approx((x + 1) / 2, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_round_of_the_papers_loop_is_one_exact_em_step():
     _, x = units(2000, 1)
     so_far = []
@@ -56,6 +59,7 @@ def test_a_round_of_the_papers_loop_is_one_exact_em_step():
     assert np.abs(fit.posterior_mean() - exact).mean() < 0.06  # 0.021, with SD 0.006
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["mixture", "flow"])
 def test_flexible_families_keep_both_signs(family):
     settings = {"rounds": 0, "simulations": 1500, "steps": 60, "posterior": family}
@@ -65,6 +69,7 @@ def test_flexible_families_keep_both_signs(family):
     assert np.mean(np.abs(draws) < 0.5) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e9)])
 def test_the_scale_of_the_data_does_not_matter(scale, offset):
     z, x = units()
@@ -75,6 +80,7 @@ def test_the_scale_of_the_data_does_not_matter(scale, offset):
 
 # With 20 rounds, the narrow start may still be growing when "auto" looks for clusters. In about
 # one fit of four it then takes a mixture, whose error is up to 1.4 times the Bayes rule's.
+@pytest.mark.slow
 @pytest.mark.parametrize(("mean", "sd", "rounds"), [(10, 1, 20), (0, 1000, 20), (1, 0.01, 32)])
 def test_a_far_wide_or_narrow_start_is_recovered_from(mean, sd, rounds):
     z, x = units()
@@ -97,6 +103,7 @@ def test_a_constant_column_and_one_far_outlier():
     assert fit.sample_prior(5000).std(0) == pytest.approx(np.sqrt(x.var(0) - 0.25), abs=0.15)
 
 
+@pytest.mark.slow
 def test_integer_counts_with_inputs_match_the_gamma_poisson_posterior():
     rng = np.random.default_rng(100)
     exposure = rng.integers(1, 9, 400)
@@ -125,6 +132,7 @@ def test_pairing_decides_whose_inputs_a_draw_meets(pairing, linked):
     assert (seen[-1] > 0.5) == linked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "prior",
     [
@@ -217,6 +225,7 @@ def test_draws_stay_inside_bounds_that_the_data_lie_beyond():
     assert ((draws > [0, -np.inf]) & (draws < [1, 2])).all()
 
 
+@pytest.mark.slow
 def test_an_embedding_sees_the_data_in_their_shape_and_is_not_modified():
     class Pooled(torch.nn.Module):
         def __init__(self):

@@ -64,6 +64,7 @@ def errors(draws, mean, sd):
     return [np.sqrt(np.mean(gap**2)) for gap in gaps]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("units", "noise", "rounds", "tolerance"),
     [(5, 0.3, 4, 0.05), (5, 3.0, 4, 0.05), (40, 1.0, 2, 0.08)],
@@ -77,6 +78,7 @@ def test_exact_sbeb_is_the_closed_form_in_the_linear_study(units, noise, rounds,
     assert max(errors(ours[-1], *exact[-2])) > tolerance  # so one round too few would show
 
 
+@pytest.mark.slow
 def test_exact_sbeb_is_the_update_on_a_grid_and_stays_in_the_fixed_priors_box():
     problem = problem_of("oscillator", units=60, prior_shift=0.5)
     low, high = problem.support
@@ -98,6 +100,7 @@ def test_exact_sbeb_is_the_update_on_a_grid_and_stays_in_the_fixed_priors_box():
     assert np.median(np.abs(np.log(draws.std(0) / sd))) < 0.08  # 0.039, with an SD of 0.007
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [1, 4])
 def test_the_fixed_priors_posterior_is_found_far_out_in_its_tail(shift):
     problem = problem_of("linear_gaussian", units=100, prior_shift=shift)
@@ -107,6 +110,7 @@ def test_the_fixed_priors_posterior_is_found_far_out_in_its_tail(shift):
     assert max(errors(draws, mean, np.sqrt(covariance.diagonal()))) < 0.1
 
 
+@pytest.mark.slow
 def test_the_oracle_weighs_the_modes_of_the_nonlinear_study():
     problem = problem_of("nonlinear_static", units=100, noise=0.3)
     pool = np.random.default_rng(3).standard_normal((300_000, 3))
@@ -117,6 +121,7 @@ def test_the_oracle_weighs_the_modes_of_the_nonlinear_study():
     assert errors(draws, mean, sd)[0] < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["predator_prey", "two_moons_widebox", "slcp_widebox"])
 def test_the_oracles_draws_rank_the_truth_evenly(study):
     """Simulation-based calibration, which holds only if the likelihood is the simulator's."""
@@ -196,6 +201,7 @@ def test_only_three_studies_lack_a_likelihood():
     assert lacking == {"evolutionary", "measles", "drift_diffusion"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["sleep", "cells", "phenobarbital"])
 def test_a_real_studys_likelihood_is_its_simulators(study, real_data, monkeypatch):
     """Each observed value is set beside a normal that is fitted to many simulations of it."""
@@ -227,6 +233,7 @@ PRIORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIORS)
 def test_a_priors_density_has_the_moments_of_its_draws(name):
     from sbeb.inference.model.starting_prior import draws

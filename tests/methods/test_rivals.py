@@ -88,6 +88,7 @@ def test_prior_distance_is_in_the_true_priors_sds(study):
     assert distance.of(PointEstimate(centre + 3 * (truth - centre))) == pytest.approx(2, 0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "keywords"),
     [
@@ -129,6 +130,7 @@ def test_each_built_in_method_has_a_look_of_its_own():
     assert len({look["marker"] for look in styles} - set(looks.MARKERS)) == len(METHODS)
 
 
+@pytest.mark.slow
 def test_the_workflow_gives_each_methods_costs_and_distances(tmp_path):
     methods = ["sbeb", "neb", "neb_rounds", "sourcerer", "exact_sbeb"]
     config = {"studies": ["oscillator"], "methods": methods, "seeds": [0], "show_costs": True}

@@ -69,6 +69,7 @@ def test_the_settings_in_force_are_part_of_a_runs_name(monkeypatch, unset):
     assert len(set.union(*names)) == 6
 
 
+@pytest.mark.slow
 @needs_avx2
 def test_a_job_of_the_warm_process_gets_the_settings(tmp_path, unset):
     (tmp_path / "witness.py").write_text(WITNESS)
@@ -93,6 +94,7 @@ def run_alone(folder, run, **environment):
     )
 
 
+@pytest.mark.slow
 @needs_avx2
 @pytest.mark.parametrize("portable", [True, False])
 def test_a_job_on_its_own_gets_them_unless_they_are_off(tmp_path, monkeypatch, unset, portable):
@@ -113,6 +115,7 @@ def test_an_unlike_node_refuses_the_run(tmp_path, unset):
     assert not (tmp_path / "run.npz").exists()
 
 
+@pytest.mark.slow
 def test_a_library_call_leaves_the_environment_alone(unset):
     code = """
 import os
@@ -173,6 +176,7 @@ def test_what_verify_says(new, passed, said):
     assert verdict.passed == passed
 
 
+@pytest.mark.slow
 def test_verify_computes_anew_and_compares_with_what_was_committed(tmp_path):
     project = tmp_path / "project"
     cli.init(project)

@@ -27,6 +27,8 @@ from support import (
 
 import sbeb
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
 
 

@@ -11,6 +11,8 @@ import pytest
 import warm_snakemake
 from support import BIN, ROOT, TINY, snakemake, stored_runs, write_config
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0], "settings": TINY}
 RELEASES = ["aca4cee", "6eb9a22", "c25e864"]
 

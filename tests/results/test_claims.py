@@ -91,6 +91,7 @@ BREAKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [claim.name for claim in CLAIMS])
 def test_each_claim_can_fail_alone_be_too_close_or_go_untested(name):
     ways, breaking, tie = BREAKS[name]
@@ -160,6 +161,7 @@ def test_an_effect_is_the_geometric_mean_ratio_with_its_t_interval():
     ]
 
 
+@pytest.mark.slow
 def test_the_effects_give_the_verdicts_of_the_rules():
     rng = np.random.default_rng(100)
     answers = {"no": -1, "undecided": 0, "yes": 1}
@@ -181,6 +183,7 @@ def test_the_effects_give_the_verdicts_of_the_rules():
     assert len(seen) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [1, 3])
 def test_the_figure_has_every_comparison(seeds, tmp_path):
     runs, about = runs_of(as_the_paper_says(), seeds)
@@ -241,6 +244,7 @@ def test_stand_ins_with_other_settings_than_the_papers_get_a_note(capsys):
     assert "no run has the paper's settings" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_workflow_judges_a_claim_with_a_stand_in(tmp_path):
     config = {"studies": ["linear_gaussian", "oscillator"], "seeds": [100, 101]}
     config |= {"methods": ["fixed_prior", "sbeb", "oracle"]}

@@ -15,6 +15,7 @@ GALLERY = yaml.safe_load((ROOT / "config/gallery.yaml").read_text())
 WOUNDS = yaml.safe_load((ROOT / "config/example_table.yaml").read_text())
 
 
+@pytest.mark.slow
 def test_every_model_simulates_its_own_table(real_data, monkeypatch):
     """At the exact estimates of the means, it makes data of the real data's size."""
     from sbeb.inference.data.layout import layout_of
@@ -51,6 +52,7 @@ def with_reference(folder, text):
     return WOUNDS | {"methods": ["sbeb_plus"], "wounds": WOUNDS["wounds"] | own}
 
 
+@pytest.mark.slow
 def test_the_workflow_sets_our_terms_beside_the_references(tmp_path):
     text = "parameter,term,estimate,se\nrate,mean,-3,0.5\nrate,sd,0.3,\nrate,slip,1,1\n"
     config = write_config(tmp_path, with_reference(tmp_path, text))

@@ -61,6 +61,7 @@ def test_prepared_files_have_the_checksums_that_name_the_runs(real_data):
         assert sha256_of(real_data / source.tidy_file) == source.tidy_sha256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "limit"), [(Sleep, 0.6), (Cells, 0.2), (Phenobarbital, 1)])
 def test_on_the_real_data_we_are_near_the_peer(real_data, monkeypatch, study, limit):
     monkeypatch.chdir(real_data)
@@ -71,6 +72,7 @@ def test_on_the_real_data_we_are_near_the_peer(real_data, monkeypatch, study, li
     assert (record.metrics["converged"], record.metrics["wandered"]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_the_workflow_writes_the_population_and_its_figure(real_data, tmp_path):
     config = {"studies": ["sleep"], "methods": ["fixed_prior", "sbeb_plus"], "seeds": [0]}
     snakemake(

@@ -32,6 +32,7 @@ def assert_same_fits_and_other_scores(before, after, metric):
         assert record.metrics[metric] != after[key].metrics[metric]
 
 
+@pytest.mark.slow
 def test_choices_after_the_training_tasks_change_no_fit(tmp_path):
     table = survey_table()
     other = table.assign(
@@ -41,6 +42,7 @@ def test_choices_after_the_training_tasks_change_no_fit(tmp_path):
     assert_same_fits_and_other_scores(before, after, "neg_lpd")
 
 
+@pytest.mark.slow
 def test_reports_outside_the_training_window_change_no_fit(tmp_path):
     table = measles_table()
     other = table.assign(cases=table["cases"].where((table.index % 60).isin(range(20, 40)), 999))
@@ -48,6 +50,7 @@ def test_reports_outside_the_training_window_change_no_fit(tmp_path):
     assert_same_fits_and_other_scores(before, after, "log_incidence_mae")
 
 
+@pytest.mark.slow
 def test_short_respondents_are_left_out_of_every_method_and_counted(tmp_path):
     table = survey_table([8, 5, 9, 6, 12, 4])
     for (_, length), record in records("choice", table, tmp_path, training_lengths=[2, 4]).items():
@@ -146,6 +149,7 @@ def test_no_shift_centres_the_fixed_prior_on_the_truth():
     assert [*prior.low, *prior.high] == pytest.approx([0.75, 0.1, 1.25, 0.25])
 
 
+@pytest.mark.slow
 def test_on_the_camera_data_learning_the_prior_helps(real_data, monkeypatch):
     monkeypatch.chdir(real_data)
     config = {"studies": ["choice"], "methods": ["fixed_prior", "sbeb_plus"], "seeds": [100]}

@@ -51,6 +51,7 @@ def exact_log_likelihoods(y):
     return stats.multivariate_normal(cov=variance + NOISE**2 * np.eye(6)).logpdf(gaps)
 
 
+@pytest.mark.slow
 def test_the_difference_is_the_exact_one(tmp_path):
     """The slope acts within units alone, where the likelihood is that of a regression."""
     y = data()["y"].to_numpy().reshape(60, 6)
@@ -70,6 +71,7 @@ def test_the_difference_is_the_exact_one(tmp_path):
     assert table["se"].tolist() == pytest.approx([0, np.sqrt(60) * gains.std()], rel=0.15)
 
 
+@pytest.mark.slow
 def test_arrays_of_counts_are_compared_too():
     models = Model("counts", "line"), Model("counts", "flat")
     y = models[0].study(0.4, np.random.default_rng(0))
@@ -175,6 +177,7 @@ def test_the_predictive_check_holds_the_right_model_and_not_the_wrong_one():
         plots.vpc(fitted(line), by="arms")
 
 
+@pytest.mark.slow
 def test_a_sound_fit_of_a_wrong_model_says_how_the_data_differ():
     check = fitted(flat).check(statistics=RISE)
     assert (check.computation_ok, check.model_ok, check.ok) == (True, False, False)

@@ -14,6 +14,7 @@ from sbeb.inference.checks import misfit
 from sbeb.inference.checks.trial import Trial
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rare_false_alarms")
 def test_a_good_fit_passes_and_an_overconfident_one_fails():
     fit = sbeb.fit(noisy, START, units()[1], **MODEST)
@@ -29,6 +30,7 @@ def test_a_good_fit_passes_and_an_overconfident_one_fails():
     assert "more simulations" in str(check)
 
 
+@pytest.mark.slow
 def test_data_that_the_simulator_cannot_make_fail():
     x = units()[1]
     check = sbeb.fit(lambda z, rng: noisy(z[:, [0, 0]], rng), stats.norm(), x * 3, **MODEST).check()
@@ -37,6 +39,7 @@ def test_data_that_the_simulator_cannot_make_fail():
     assert "sbeb.plots.predictive" in str(check)
 
 
+@pytest.mark.slow
 def test_a_prior_that_is_still_moving_fails():
     start = stats.norm([2, 2], 0.15)
     check = sbeb.fit(
@@ -45,6 +48,7 @@ def test_a_prior_that_is_still_moving_fails():
     assert "still moving. Use more rounds" in str(check)
 
 
+@pytest.mark.slow
 def test_a_small_unexplained_group_fails():
     def simulator(z, rng):
         return np.c_[noisy(z, rng), rng.normal(size=len(z))]
@@ -56,6 +60,7 @@ def test_a_small_unexplained_group_fails():
     assert "unlike any simulation, so" in str(check)
 
 
+@pytest.mark.slow
 def test_the_papers_small_steps_do_not_pass_for_convergence():
     rng = np.random.default_rng(100)
     x = unit_noise(rng.normal(0, 0.3, 2000), rng)
@@ -68,6 +73,7 @@ def test_the_papers_small_steps_do_not_pass_for_convergence():
     assert "NOT CONVERGED" in str(fit)
 
 
+@pytest.mark.slow
 def test_a_correlation_that_has_not_converged_is_named():
     rng = np.random.default_rng(100)
     z = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 3000)
@@ -78,6 +84,7 @@ def test_a_correlation_that_has_not_converged_is_named():
     assert "not converged in corr:z1 of 'z0'" in str(fit.check())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rare_false_alarms")
 def test_a_ridge_is_told_from_weak_data():
     rng = np.random.default_rng(100)
@@ -95,6 +102,7 @@ def test_a_ridge_is_told_from_weak_data():
     assert weak.check().ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [False, True])
 @pytest.mark.usefixtures("rare_false_alarms")
 def test_an_input_that_the_parameters_depend_on_is_named(given):
@@ -114,6 +122,7 @@ def test_an_input_that_the_parameters_depend_on_is_named(given):
     assert found == ([] if given else ["'z1' depends on the input 'arm'"])
 
 
+@pytest.mark.slow
 def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
     # From a narrower start, an SD may still be growing in the last rounds.
     fit = sbeb.fit(
@@ -126,6 +135,7 @@ def test_a_runaway_prior_is_told_from_a_start_that_was_too_narrow():
     assert wandered(runaway) == ["z1"]
 
 
+@pytest.mark.slow
 def test_a_summary_that_loses_a_parameter_is_blamed_and_not_the_data():
     def simulate(level, log_sd, rng):
         return rng.normal(level, np.exp(log_sd), (len(level), 12))
@@ -146,6 +156,7 @@ def test_a_summary_that_loses_a_parameter_is_blamed_and_not_the_data():
     assert check.untrusted[0] == ("log_sd", "mean")
 
 
+@pytest.mark.slow
 def test_features_that_mislead_under_a_wrong_model_are_found_out():
     """The noise is smooth. A summary of its steps sees far less of it than the likelihood does."""
 
@@ -185,6 +196,7 @@ def test_an_effect_without_a_bound_is_named():
     assert fit.check(200).untrusted[0] == ("rate", "arm[b]")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("rare_false_alarms")
 def test_four_units_are_enough_for_a_verdict():
     def simulate(z, rng):
@@ -197,6 +209,7 @@ def test_four_units_are_enough_for_a_verdict():
     assert "with the row before" in str(check) or "from row to row" in str(check)
 
 
+@pytest.mark.slow
 def test_many_shared_parameters_that_lean_on_one_item_are_identified():
     def simulate(ability, difficulty, rng):
         return rng.logistic(ability - np.pad(difficulty, [(0, 0), (1, 0)])) > 0
@@ -209,6 +222,7 @@ def test_many_shared_parameters_that_lean_on_one_item_are_identified():
     assert sbeb.fit(simulate, prior, x, shared="difficulty", **BRISK).check().identified
 
 
+@pytest.mark.slow
 def test_code_that_indexes_by_integer_data_gets_integers_in_a_check_too():
     payoffs = np.array([0.0, 1.0, 5.0])
 
@@ -224,6 +238,7 @@ def test_code_that_indexes_by_integer_data_gets_integers_in_a_check_too():
     assert check.model_problems[0].startswith(f"last payoff is {payoffs[x[:, -1]].mean():.3g} in")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_inputs", [False, True])
 @pytest.mark.usefixtures("rare_false_alarms")
 def test_the_papers_pairing_is_not_taken_for_a_misfit(has_inputs):

@@ -14,6 +14,8 @@ import sbeb
 from sbeb import plots
 from sbeb.inference.data.reading import columns as table_columns
 
+pytestmark = pytest.mark.slow
+
 
 def one_line(z, rows, rng):
     assert not np.isnan(rows["x"]).any()

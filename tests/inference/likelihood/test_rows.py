@@ -64,6 +64,7 @@ def overdispersed(z, rows, rng):
     return rng.poisson(np.exp(level + slope * rows["x"]) * spread)
 
 
+@pytest.mark.slow
 def test_overdispersed_counts():
     fit, gap, ratios = beside_exact(
         overdispersed,
@@ -77,6 +78,7 @@ def test_overdispersed_counts():
     assert ratios.between(0.8, 1.25).all()
 
 
+@pytest.mark.slow
 def test_counts_that_the_simulator_cannot_make_still_get_its_maximum_likelihood():
     def poisson(z, rows, rng):
         return rng.poisson(np.exp((z[:, :1] + z[:, 1:] * rows["x"]).clip(max=20)))
@@ -93,6 +95,7 @@ def test_counts_that_the_simulator_cannot_make_still_get_its_maximum_likelihood(
     assert ratios.max() > 1.25  # the sandwich allows for the excess noise in the slope's error
 
 
+@pytest.mark.slow
 def test_growth_curves_with_little_noise():
     def grow(z, rows, rng):
         top, log_rate, log_noise = z.T[:, :, None]
@@ -109,6 +112,7 @@ def test_growth_curves_with_little_noise():
     assert ratios.between(0.75, 1.3).all()
 
 
+@pytest.mark.slow
 def test_noise_that_carries_over():
     def series(z, rows, rng):
         y = rng.standard_normal(rows.shape)
@@ -133,6 +137,7 @@ def dosed(z, rows, rng):
     return rng.normal(np.exp(z) * amount, 0.3)
 
 
+@pytest.mark.slow
 def test_earlier_doses_count_in_fitted_units_and_in_new_ones(tmp_path):
     doses = 2.0 * (inputs(60, 8) > 0)
     given, y = study(dosed, {"log_gain": 0}, {"log_gain": 0.4}, doses)
@@ -154,6 +159,7 @@ def test_earlier_doses_count_in_fitted_units_and_in_new_ones(tmp_path):
         sbeb.load(tmp_path / "fit").posterior_mean(table[table["id"] == 30])
 
 
+@pytest.mark.slow
 def test_a_sign_that_the_data_cannot_tell_gives_two_modes():
     def squared(z, rows, rng):
         return rng.normal(z**2, 0.2, rows.shape)
@@ -177,6 +183,7 @@ def test_a_simulator_that_the_row_model_cannot_serve_falls_back():
     assert len(seen) == len(fit.history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "used"),
     [
@@ -193,6 +200,7 @@ def test_a_fit_says_what_it_used(changes, used):
     assert fit.settings.population == fit.population != "auto"
 
 
+@pytest.mark.slow
 def test_auto_takes_a_mixture_only_for_clusters():
     def noisy(z, rows, rng):
         return rng.normal(z, 1, rows.shape)
@@ -203,6 +211,7 @@ def test_auto_takes_a_mixture_only_for_clusters():
     assert sbeb.fit_table(**given).population == "mixture"
 
 
+@pytest.mark.slow
 def test_workers_and_a_checkpoint_change_nothing(tmp_path):
     def stop(fit):
         if len(fit.history) == 3:
@@ -232,6 +241,7 @@ def test_format_version_3_still_opens():
 
 
 # The rest hold for the posterior network too.
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["rows", "pooled"])
 def test_the_sd_of_weak_units_has_the_exact_error(encoder):
     def coin(z, rows, rng):
@@ -249,6 +259,7 @@ def test_the_sd_of_weak_units_has_the_exact_error(encoder):
     assert ratios.between(0.75, 1.3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoder", ["rows", "pooled"])
 def test_shared_parameters_are_drawn_with_each_other_and_with_a_units_own(encoder):
     """Two conditions against one baseline, with a noise of 1."""
@@ -266,6 +277,7 @@ def test_shared_parameters_are_drawn_with_each_other_and_with_a_units_own(encode
     assert np.corrcoef(draws[:, 0].T) == pytest.approx(exact, abs=0.33)
 
 
+@pytest.mark.slow
 def test_a_unit_of_one_row_is_no_outlier():
     """Its least value is far from the others', and its mean is not."""
     table = pd.DataFrame({"id": np.arange(15).repeat(4), "y": 1.0 + np.arange(60) // 10})
@@ -279,6 +291,7 @@ def test_a_unit_of_one_row_is_no_outlier():
     assert fit.outliers.tolist() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("draw", "value"),
     [(lambda z, rng: rng.poisson(np.exp(z.clip(max=9))), v) for v in (-1, 2.5)]
@@ -297,6 +310,7 @@ def test_a_value_that_the_simulator_cannot_make_is_named(draw, value):
         fit.posterior_mean(given["table"][8:12])
 
 
+@pytest.mark.slow
 def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tmp_path):
     """The fitted units have small doses only, and the new ones large."""
     small = 1.6 * (inputs(30, 8) > 0)

@@ -32,6 +32,7 @@ def ending(kind):
 PRIOR = {"level": lambda count: np.linspace(0.05, 2, count)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "settings"),
     [
@@ -47,6 +48,7 @@ def test_only_the_runs_that_end_badly_are_dropped(simulator, settings):
     assert "level=1.95" in str(caught[0].message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "words"),
     [("hang", "ran past timeout=1 seconds"), ("crash", r"ended its process with EXIT\(3\)")],
@@ -88,6 +90,7 @@ def test_a_reused_buffer_keeps_each_runs_values():
     assert simulate(np.array([[0.0], [5.0]])).tolist() == [[1], [6]]
 
 
+@pytest.mark.slow
 def test_compiled_codes_own_generator_follows_the_seed():
     simulate = numba.njit(lambda z: z + np.random.normal(0.0, 1.0, (len(z), 2)))  # noqa: NPY002
     a, b = (sbeb.fit(simulate, stats.norm(), X, **TINY).posterior_mean() for _ in range(2))

@@ -34,6 +34,7 @@ def with_process_id(folder):
     return simulator
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_fit(tmp_path):
     simulator = with_process_id(tmp_path)
     assert np.array_equal(draws(simulator, workers=1), draws(simulator, workers=2))
@@ -64,6 +65,7 @@ def test_a_module_that_workers_lack_is_named(monkeypatch):
         draws(lambda z, rng: rng.normal(z, module.noise), workers=2)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_it_too(tmp_path):
     from distributed import Client, LocalCluster  # slow to import
 
@@ -99,6 +101,7 @@ def with_checkpoint(path, at_eighth_call=lambda: None):
     return sbeb.fit(simulator, START, X, checkpoint=path, **FAST | {"rounds": 10}), calls
 
 
+@pytest.mark.slow
 @pytest.mark.fixed_seeds  # the killed process must have the same data
 def test_after_kill_9_the_same_call_ends_with_the_same_fit(tmp_path):
     path = str(tmp_path / "fit.checkpoint")
@@ -119,6 +122,7 @@ def stop(fit):
         raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 def test_a_table_and_an_embedding_resume_too(tmp_path):
     module = torch.nn.Sequential(torch.nn.Linear(2, 5), torch.nn.BatchNorm1d(5), torch.nn.Dropout())
 
@@ -134,6 +138,7 @@ def test_a_table_and_an_embedding_resume_too(tmp_path):
         assert np.array_equal(resumed.posterior_mean(), whole.posterior_mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
@@ -165,6 +170,7 @@ def solver_fails():
     raise RuntimeError("stiff")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [sbeb.batched, lambda function: function], ids=["rows", "batch"])
 @pytest.mark.parametrize("failure", [solver_fails, lambda: None, lambda: np.nan])
 def test_just_the_runs_that_fail_are_dropped_and_counted(wrap, failure):
@@ -202,6 +208,7 @@ def own_generator():
     return lambda z: rng.normal(z)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("simulator", "workers", "when"),
     [
@@ -217,6 +224,7 @@ def test_repeated_noise_is_caught(simulator, workers, when):
     assert any("repeats its noise" in problem for problem in fit.check(200).problems)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_coarse_data_raise_no_alarm(seed):
     def coin(z, rng):

@@ -10,6 +10,8 @@ import sbeb
 from sbeb import plots
 from sbeb.benchmarks import known
 
+pytestmark = pytest.mark.slow
+
 
 def repeated(z, rng):
     return rng.normal(z[:, :1], z[:, 1:], (len(z), 4))
