@@ -22,9 +22,10 @@ def predictive_band(axes: Axes, panel: Mapping[str, Any], labels: Labels | None 
     x, observed, lower, median, upper = (
         np.array(panel[key], float) for key in ("x", "observed", "lower", "median", "upper")
     )
-    outer = "90% of simulations from the unit's posterior"
+    outer = panel.get("band_name", "90% of simulations from the unit's posterior")
     middle = "their median"
-    if "curve" in panel or (len(x) >= FEW_POINTS and len(np.unique(x)) == len(x)):
+    is_long = len(x) >= FEW_POINTS and np.isfinite(median).sum() > 1
+    if "curve" in panel or (is_long and len(np.unique(x)) == len(x)):
         grid = x
         if "curve" in panel:
             grid, lower, median, upper = np.array(panel["curve"], float)

@@ -25,12 +25,13 @@ from sbeb.drawing import (
     share_scales,
 )
 from sbeb.errors import InputError
-from sbeb.inference.analysis.bands import bands
+from sbeb.inference.analysis.bands import DRAWS, bands, forecast_bands
 from sbeb.inference.analysis.population_table import interval_columns
 from sbeb.inference.analysis.vpc import predictive_check
 from sbeb.inference.checks.calibration import LEVELS
 from sbeb.inference.checks.misfit import one_of_each
 from sbeb.inference.checks.verdict import Check
+from sbeb.inference.likelihood.forecast import table_to_forecast
 from sbeb.inference.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, VERMILION, shared_legend
 
@@ -172,6 +173,26 @@ def units(
     every unit's rows, or else the row's number.
     """
     found = bands(fit.state, units, x, np.random.default_rng(seed))
+    figure, panels = _panels(len(found))
+    for axes, panel in zip(panels, found, strict=True):
+        predictive_band(axes, panel, labels)
+    return _with_legend(figure, 1)
+
+
+def forecast(
+    fit: "Fit",
+    table: Any,
+    units: Any = None,
+    x: str | None = None,
+    seed: int = 0,
+    labels: Labels | None = None,
+) -> Figure:
+    """The data of chosen `units` of a `table`, and then 90% of their `fit.forecast`.
+
+    The other arguments are those of `units`.
+    """
+    runs = np.asarray(fit.forecast(DRAWS, table, seed))
+    found = forecast_bands(table_to_forecast(fit.state, table), runs, units, x)
     figure, panels = _panels(len(found))
     for axes, panel in zip(panels, found, strict=True):
         predictive_band(axes, panel, labels)

@@ -19,7 +19,16 @@ class Likelihood:
     logs: list[float]  # NaN for a unit that the fit set aside
     terms: int
     error: float  # the Monte Carlo SD of their sum
-    has_densities: bool  # whether any column is continuous, and not a count or a choice
+    has_densities: bool  # whether any cell has a density, and not a probability
+    # For each unit, the sum over such cells of the log of the data's resolution. With it, all are
+    # probabilities, which do not depend on the data's units.
+    log_widths: list[float] | None = None
+
+    @property
+    def log_probabilities(self) -> Array:
+        """(n,), in the order of the units' names."""
+        logs = np.array(self.logs, float) + (self.log_widths or 0.0)
+        return np.asarray(logs[np.argsort(self.units)])
 
 
 def require_same_data(data: Mapping[Any, Mapping[str, str]]) -> None:
@@ -49,13 +58,15 @@ def ranked(models: Mapping[Any, Likelihood]) -> list[dict[str, Any]]:
     Carlo error: difference = sum d - (terms - the best's), and se^2 = n var d + e^2 + the best's.
     """
     require_same_data({k: dict(zip(m.units, m.checksums, strict=True)) for k, m in models.items()})
-    if len({model.has_densities for model in models.values()}) > 1:
+    if len({(m.has_densities, round(sum(m.log_widths or []), 3)) for m in models.values()}) > 1:
         warn(
-            "One of these simulators makes counts or choices, and another continuous values. A "
-            "probability and a density compare only roughly. Round the latter as the data are.",
+            "One of these simulators gives some values a probability, as of counts or at a limit, "
+            "where another makes continuous values. Those are taken to be rounded to the least gap "
+            "in the data, so the two compare only roughly. Round them in the simulator as the data "
+            "are.",
             InputWarning,
         )
-    logs = np.array([np.array(m.logs, float)[np.argsort(m.units)] for m in models.values()])
+    logs = np.array([model.log_probabilities for model in models.values()])
     logs = logs[:, ~np.isnan(logs).any(0)]
     terms, errors = np.array([(m.terms, m.error) for m in models.values()]).T
     scores = logs.sum(1) - terms

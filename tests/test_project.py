@@ -201,6 +201,19 @@ def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_page_on_forecasts_goes_on_from_the_last_reading(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        sbeb, "fit_table", partial(sbeb.fit_table, rounds=6, simulations=600), False
+    )
+    names = run_page("docs/forecasts.md")
+    lower, median, upper = names["next_week"]
+    last = names["past"].query("week == 20")["level"].to_numpy()
+    assert np.abs(median - last).mean() < 0.35
+    assert (upper - lower).mean() == pytest.approx(2.1, rel=0.15)  # the exact filter's
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_page("docs/tutorial.md")

@@ -7,7 +7,7 @@ Parameters u are on the free scale.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
@@ -24,6 +24,11 @@ UNITS_AT_ONCE = 1000
 # from what the network was trained on.
 FAR_MARGIN = 1.0
 FAR_SDS = 4.5
+
+
+class LikelihoodFault(NamedTuple):
+    message: str
+    parameters: list[int]  # those whose terms it bears on
 
 
 class UnitPosteriors(Protocol):
@@ -119,8 +124,14 @@ class Engine(ABC):
         """Of `count` units, how many it can find the posteriors of in the time of a check."""
         return count
 
-    def warn_of_impossible_values(self, model: Model) -> None:  # noqa: B027
-        """Of observations in `model` that the simulator cannot make, as far as it can tell."""
+    def test_likelihood(
+        self, population: Population, count: int, rng: Rng
+    ) -> list[LikelihoodFault]:
+        """On up to `count` fresh simulations, if it has one."""
+        return []
+
+    def warn_of_faults(self) -> None:  # noqa: B027
+        """Of what its training showed to be wrong, with the data or with itself."""
 
     @property
     def scaled(self) -> Array:

@@ -21,7 +21,8 @@ from sbeb.inference.analysis.residuals import residual_table
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.checks.verdict import Check, run_check
 from sbeb.inference.likelihood.evidence import likelihood_of
-from sbeb.inference.likelihood.refit import brief_refit
+from sbeb.inference.likelihood.forecast import forecast, table_to_forecast
+from sbeb.inference.likelihood.refit import brief_refit, with_row_model
 from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 from sbeb.inference.storage.saved_fit import write
@@ -170,6 +171,7 @@ class Fit:
 
         `inputs` alone puts the fitted units under other inputs. After `fit_table` it is a table of
         the unit and input columns, for any of the units; the result is NaN past a unit's last row.
+        Each run starts afresh. To go on from a unit's last observation, use `forecast`.
         """
         state = self.state
         state.engine.require_code("predict()", simulator=True)
@@ -179,6 +181,21 @@ class Fit:
         other = inputs if own is None else None
         x = prediction.predict(units, _count(count), other, self._rng(seed))
         return state.model.array_type.of(x)
+
+    def forecast(self, count: int, table: Any, seed: int | None = None) -> Any:
+        """(count, n, T) or (count, n, T, k): each unit's rows to come, given all before them.
+
+        `table` holds any units, fitted or new, with the observed cells of those rows left empty.
+        Observed cells keep their values. Earlier gaps, and rows past a unit's last, are NaN.
+        """
+        model = table_to_forecast(self.state, table)
+        prediction.require_room((_count(count), len(model.design), *model.data.unit_shape))
+        x = forecast(self._with_row_model, model, count, self._rng(seed))
+        return model.array_type.of(x)
+
+    @functools.cached_property
+    def _with_row_model(self) -> FitState:
+        return with_row_model(self.state, "forecast()")
 
     def to_arviz(self, draws: int = 500, predictive: bool | None = None, seed: int = 0) -> Any:
         """InferenceData, or under ArviZ 1 a DataTree, with `posterior`, `posterior_predictive` and

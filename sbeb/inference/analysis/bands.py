@@ -12,6 +12,7 @@ from sbeb.inference.analysis.prediction import predict
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.data.labels import places_of
 from sbeb.inference.data.table_data import TableData
+from sbeb.inference.model.model import Model
 from sbeb.inference.state import FitState
 
 SHOWN = 8
@@ -45,6 +46,36 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
     for place in places[:, None]:
         own = replace(model, data=model.data.subset(place), design=model.design[place])
         panels += _panels(Units(state, own, state.unit_posteriors.subset(place)), columns, x, rng)
+    return panels
+
+
+def forecast_bands(model: Model, runs: Array, labels: Any, x: str | None) -> list[dict[str, Any]]:
+    """Panels like those of `bands`, from the forecasts `runs` (draws, n, T, ...) of that table."""
+    table = model.table
+    x = across(table, x)
+    panels = []
+    for place in _chosen(labels, table.labels, len(table.columns)):
+        own = table.subset(np.array([place]))
+        count = len(own.observed)
+        steps = np.arange(1.0, count + 1) if x is None else own.input_column(x)
+        drawn = runs[:, place, :count].reshape(len(runs), count, -1)
+        for j, column in enumerate(table.columns):
+            band = np.where(np.isnan(own.observed[:, j]), _band(drawn[..., j]), np.nan)
+            lower, median, upper = band[:, -MOST_POINTS:].tolist()
+            panels.append(
+                {
+                    "unit": str(own.labels[0]),
+                    "y_name": column,
+                    "x_name": x or "row",
+                    "unit_name": table.layout.unit,
+                    "x": steps[-MOST_POINTS:].tolist(),
+                    "observed": own.observed[-MOST_POINTS:, j].tolist(),
+                    "lower": lower,
+                    "median": median,
+                    "upper": upper,
+                    "band_name": "90% of forecasts",
+                }
+            )
     return panels
 
 

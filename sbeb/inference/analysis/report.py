@@ -51,7 +51,7 @@ def warn_of(state: FitState) -> None:
             "if they are real.",
             OutlierWarning,
         )
-    state.engine.warn_of_impossible_values(state.model)
+    state.engine.warn_of_faults()
     for separation in separations(state):
         warn(separation.message, PopulationWarning)
     flat = _may_not_vary(state)

@@ -13,6 +13,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.analysis.separation import separations
+from sbeb.inference.checks.likelihood_test import faults_of_likelihood
 from sbeb.inference.checks.misfit import of_repeats
 from sbeb.inference.checks.settling import sharpest_estimate
 from sbeb.inference.checks.trial import Finding, Trial, check
@@ -56,7 +57,10 @@ def unidentified(trial: Trial, rng: Rng) -> list[Finding]:
     found = separations(trial.state)
     if found:
         return [Finding("computation", own.message, own.terms) for own in found]
-    return _ridge(trial, rng) if trial.state.population.is_learned else []
+    # A faulty likelihood says nothing of what the data identify.
+    if not trial.state.population.is_learned or trial.result(faults_of_likelihood):
+        return []
+    return _ridge(trial, rng)
 
 
 def _ridge(trial: Trial, rng: Rng) -> list[Finding]:

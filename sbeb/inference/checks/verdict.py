@@ -20,15 +20,17 @@ from sbeb.inference.checks.fresh_simulations import as_fitted, failing_runs, mos
 from sbeb.inference.checks.identification import unidentified
 from sbeb.inference.checks.misfit import Misfits, misfits
 from sbeb.inference.checks.resemblance import classification, strays
-from sbeb.inference.checks.settling import not_converged
+from sbeb.inference.checks.settling import MOST_NAMED, not_converged
 from sbeb.inference.checks.trial import CHECKS, Finding, Trial
 from sbeb.inference.state import FitState
+from sbeb.notes import listed
 
 for _module in pkgutil.iter_modules(checks.__path__):
     importlib.import_module(f"{checks.__name__}.{_module.name}")
 
 FEWEST_UNITS = 4
 FEWEST_SIMULATIONS = 100
+TIED_CORRELATION = 0.3
 HEADINGS = {
     (True, True): "OK: no test found a problem.",
     (True, False): "FAILED: the fit is sound, but the model does not make data like these.",
@@ -64,7 +66,9 @@ class Check:
     model_problems: list[str] = field(default_factory=list)
     """Those of `problems` that say how the data differ from what the model makes."""
     untrusted: list[tuple[str, str]] = field(default_factory=list)
-    """The (parameter, term) of each row of the population table that a problem names."""
+    """The (parameter, term) of each row of the population table that a problem names, and of each
+    whose error is correlated with one of those.
+    """
     misfits: Misfits = field(default_factory=lambda: Misfits([], math.inf), repr=False)
 
     @property
@@ -105,6 +109,7 @@ class Check:
             f"  identified: {'yes, as far as tested' if self.identified else 'no'}",
             f"  coverage of 90% intervals: {self.coverage:.1%}",
             *(f"  - {problem}" for problem in self.computation_problems),
+            *self._untrusted_line(),
             f"Model: {'OK' if self.model_ok else 'FAILED'}",
             f"  statistics compared: {len(self.misfits.found)}",
             f"  units unlike any simulation: {self.strays:.1%}",
@@ -113,6 +118,10 @@ class Check:
             lines.append(f"  data against simulations (C2ST; 0.5 is best): {self.c2st:.2f}")
         lines += [f"  - {problem}" for problem in self.model_problems]
         return "\n".join(lines)
+
+    def _untrusted_line(self) -> list[str]:
+        names = [f"{term} of '{parameter}'" for parameter, term in self.untrusted]
+        return [f"  not to be trusted: {listed(names, MOST_NAMED)}"] if names else []
 
 
 def run_check(
@@ -147,7 +156,7 @@ def run_check(
         converged=not trial.result(not_converged),
         identified=not trial.result(unidentified),
         misfits=trial.result(misfits),
-        **_listed(findings),
+        **_listed(state, findings),
     )
 
 
@@ -163,17 +172,31 @@ def _with_too_few_runs(trial: Trial) -> Check:
         calibration=np.full((len(LEVELS), len(state.shared)), np.nan),
         simulated=state.job.features[:0],
         converged=not unsettled(state),
-        **_listed([*trial.result(failing_runs), unseen]),
+        **_listed(state, [*trial.result(failing_runs), unseen]),
     )
 
 
-def _listed(findings: list[Finding]) -> dict[str, Any]:
+def _listed(state: FitState, findings: list[Finding]) -> dict[str, Any]:
     """The fields of a `Check` that they decide."""
     computation = [finding.message for finding in findings if finding.verdict == "computation"]
     model = [finding.message for finding in findings if finding.verdict == "model"]
-    terms = [term for finding in findings for term in finding.terms]
+    named = [term for finding in findings for term in finding.terms]
     return {
         "problems": computation + model,
         "model_problems": model,
-        "untrusted": list(dict.fromkeys(terms)),
+        "untrusted": list(dict.fromkeys(named + _tied_to(named, state))),
     }
+
+
+def _tied_to(named: list[tuple[str, str]], state: FitState) -> list[tuple[str, str]]:
+    """The terms that are off whenever one of those is, since their errors are correlated."""
+    if not named or not state.population.is_learned:
+        return []
+    terms = state.terms()
+    labels = [state.label(term) for term in terms]
+    gradients = np.array([term.gradient for term in terms])
+    covariance = gradients @ state.estimate.covariance @ gradients.T
+    errors = np.sqrt(np.diag(covariance).clip(0))
+    are_tied = np.abs(covariance) > TIED_CORRELATION * np.outer(errors, errors)
+    is_named = [label in named for label in labels]
+    return [labels[j] for j in np.flatnonzero(are_tied[is_named].any(0))]

@@ -42,10 +42,15 @@ class TableData(Data):
 
     @classmethod
     def read(
-        cls, table: Any, layout: Layout, width: int | None = None, needs_data: bool = True
+        cls,
+        table: Any,
+        layout: Layout,
+        width: int | None = None,
+        needs_data: bool = True,
+        may_be_empty: bool = False,
     ) -> tuple[Self, Any]:
         """The data, and a DataFrame of the units' covariates or None."""
-        return cls.of(read_units(table, layout, needs_data), width)
+        return cls.of(read_units(table, layout, needs_data, may_be_empty), width)
 
     @classmethod
     def of(cls, units: Units, width: int | None = None) -> tuple[Self, Any]:

@@ -14,9 +14,10 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, SimulationWarning, SimulatorError, warn
 from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
-from sbeb.inference.likelihood.learner import UnlearnableError
-from sbeb.inference.likelihood.loop import PilotIsBetterError, rounds_of_likelihood
+from sbeb.inference.likelihood.loop import rounds_of_likelihood
+from sbeb.inference.likelihood.shape import UnlearnableError
 from sbeb.inference.model import noise
+from sbeb.inference.model.impossible_values import nearest_possible, warn_of_impossible
 from sbeb.inference.npe.pilot import pilot_length, run_pilot, with_pooled_encoder
 from sbeb.inference.npe.rounds import rounds_of_npe
 from sbeb.inference.randomness import seeded_globals
@@ -24,9 +25,9 @@ from sbeb.inference.state import FitState
 
 FEWEST_TO_SPARE = 100  # simulations a round, for the test of the noise to come out of them
 FALLING_BACK = (
-    "The model of each row does not serve this simulator, as when it has no noise or a unit's "
-    "posterior has many modes, so the fit used encoder='pooled'. That is right where the simulator "
-    "is, but can be far from maximum likelihood on data that the simulator fits poorly."
+    "No model of each row can be learned for this simulator, which has no noise or mostly fails, "
+    "so the fit used encoder='pooled'. That is right where the simulator is, but can be far from "
+    "maximum likelihood on data that the simulator fits poorly."
 )
 
 
@@ -68,14 +69,34 @@ def _rounds_of_table(
     job: Job, journal: Journal, rng: Rng, on_pilot_round: Callable[[], object]
 ) -> Iterator[FitState]:
     """With no summary: on the row model if it serves, or else on pooled features."""
-    pilot = run_pilot(job, journal, rng, on_pilot_round) if job.settings.rounds else None
+    pilot = None
+    if job.settings.rounds:
+        pilot = run_pilot(_with_possible_values(job, journal), journal, rng, on_pilot_round)
     if pilot is not None and _wants_likelihood(job):
-        encoded = replace(pilot.job, settings=job.settings)
-        with contextlib.suppress(UnlearnableError, PilotIsBetterError):
+        model = replace(pilot.model, data=job.model.data)
+        encoded = replace(pilot.job, model=model, settings=job.settings)
+        with contextlib.suppress(UnlearnableError):
             yield from rounds_of_likelihood(encoded, pilot, journal, rng)
             return
     job, start = with_pooled_encoder(job, pilot, journal, rng)
     yield from rounds_of_npe(job, start, journal, rng, None if pilot is None else pilot.history)
+
+
+def _with_possible_values(job: Job, journal: Journal) -> Job:
+    """The pilot would chase a value that no run can make, as far as the simulator's overflow."""
+    model = job.model
+    table = model.table
+
+    def find_nearest() -> dict[str, Array]:
+        rng = np.random.default_rng([job.seed, 6])
+        return {"nearest": nearest_possible(table, model.simulate_rows, job.start, rng)}
+
+    nearest = journal.once(find_nearest)["nearest"]
+    is_impossible = np.abs(nearest - table.observed) > 0
+    if not is_impossible.any():
+        return job
+    warn_of_impossible(table, is_impossible)
+    return replace(job, model=replace(model, data=replace(table, observed=nearest)))
 
 
 def _wants_likelihood(job: Job) -> bool:

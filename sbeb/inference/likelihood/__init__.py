@@ -6,21 +6,23 @@ rows is one example for a posterior network, but T examples of how a row follows
     The row model
     families/               the distributions that a cell can have, a file for each
     replicates.py           repeated runs, which choose the families and show what depends on what
+    shape.py                the model's first shape, and a larger one where residual_test.py finds
+                            a fault. responses.py has the simulator's means, as further inputs
     row_encoding.py         a table's rows as the network takes them
     row_network.py          m itself, and memory.py what it recalls of earlier rows
     learner.py              what it is trained on in each round, and batches.py the gradient steps
     simulated_tables.py     simulations in its own form
 
     Its use
-    importance_sampling.py  each unit's posterior as weighted particles, by way of normal_fit.py
-                            and quadrature.py
-    marginal.py             the units' marginal likelihoods and scores under a population,
-                            and information.py their information
-    ascent.py               the population's steps towards the maximum
-    maximum.py              the last steps, and the standard errors
+    unit_likelihoods.py     m(y_i | u) for each of a table's units
+    modes.py                the modes of each unit's posterior, by way of normal_fit.py
+    importance_sampling.py  weighted particles about those, from quadrature.py
+    marginal.py             the marginal likelihood as a smooth function of the population
+    maximum.py              its maximum, and the standard errors there
+    ascent.py               each round's steps, and where the next round simulates
 
     After a fit
     engine.py               what a finished fit asks of it, with unit_posteriors.py
     new_designs.py          further training for new units, and refit.py for a second opinion
-    evidence.py             what `sbeb.compare` needs
+    evidence.py             what `sbeb.compare` needs, and forecast.py `fit.forecast`
 """

@@ -1,25 +1,24 @@
-"""A table's population, on its way to the maximum of the row model's likelihood.
+"""A table's population from round to round, and the parameters that the next round simulates at.
 
 Each function here takes the `Ascent` so far, and gives the next.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.job import Job
-from sbeb.inference.likelihood.importance_sampling import Search
-from sbeb.inference.likelihood.information import information_on_means
-from sbeb.inference.likelihood.learner import Lesson
-from sbeb.inference.likelihood.marginal import Evaluation, Likelihoods
+from sbeb.inference.likelihood.marginal import MarginalLikelihood
+from sbeb.inference.likelihood.maximum import Climb, Maximiser, without_slight_components
+from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.row_network import RowModel
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.likelihood.unit_posteriors import ParticlePosteriors
 from sbeb.inference.population.mixture import best_mixture, may_split
-from sbeb.inference.population.newton import newton_step
-from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.normals import NormalMixture, cholesky
 from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.structure import evenly
 
@@ -27,22 +26,37 @@ from sbeb.inference.population.structure import evenly
 FEWEST_FOLLOWED = 100
 MOST_FOLLOWED = 1000
 FOLLOWED_ROWS = 50_000
-PENALTY_WEIGHT = 0.3  # a likelihood's steps are not noisy, so they need less of a hold
-# The simulations vary in each parameter by a further variance that a unit would hold this much
-# information on, and by at most this share of the starting prior's SD.
-EXTRA_INFORMATION = 0.5
-EXTRA_SHARE = 0.5
+PAIRS_OF_A_DESIGN = 4  # of runs, which can share one reading of its rows
+PENALTY_WEIGHT = 0.3
+ITERATIONS_A_ROUND = 3
+# The simulations' means vary by as much as one unit would hold this much information on, and by at
+# least this many standard errors. That is held to this share of the starting prior's SD.
+TRAINING_INFORMATION = 1.0
+TRAINING_ERRORS = 6.0
+WIDEST_SHARE = 0.6
+TETHER = 0.4  # see `Maximiser`
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
-# those after which second modes are looked for.
+# those in which the modes are looked for anew.
 WAITING_SHARE = 0.1
 ONE_NORMAL_SHARE = 0.5
-PROBING_SHARES = (0.1, 0.3, 0.6)
-PROBED_ROWS = 10_000
-PROBED_UNITS = 100
-TWO_MODE_SHARE = 0.05
+SEARCHING_SHARES = (0.1, 0.3, 0.6)
+# Units are tried with the most starts. If some then have a further mode with this much of their
+# posterior, all get as many starts as found those.
+PROBED_ROWS = 5000
+PROBED_UNITS = (3, 200)
+STARTS = (1, 2, 6)
+MISSED_SHARE = 0.1
 TOLERABLE_ERROR = 0.2  # squared, over the noise's variance
 CLEAR_GAIN = 3.0  # in log likelihood, beyond BIC's charge
+
+
+class Draws(NamedTuple):
+    """Parameters for R runs of each of G designs, in equal pairs."""
+
+    u: Array  # (G, R, d)
+    units: Array  # (G,) whose designs they are
+    z: Array  # (G, R, d) standardised, where they owe nothing to the unit, and else 0
 
 
 @dataclass(frozen=True)
@@ -52,108 +66,168 @@ class Ascent:
     penalty: Penalty
     units: Array  # all that the population is learned from
     followed: Array  # those whose posteriors are found in every round
-    extra_sds: Array  # (d,) of the simulations' parameters, beyond the population's
-    modes: int  # how many to look for in a unit's posterior
-    latest: Evaluation | None = None  # of the followed units, before the last step
+    # (d, d): the covariance of the population's means in the simulations. It is all that a shared
+    # parameter varies by.
+    spread: Array
+    starts: int  # of the search for each unit's modes
+    climb: Climb | None = None  # the last, on the followed units
 
     @classmethod
-    def start(cls, job: Job, density: NormalMixture, units: Array, modes: int, rng: Rng) -> Self:
+    def start(cls, job: Job, density: NormalMixture, units: Array, starts: int, rng: Rng) -> Self:
         count = FOLLOWED_ROWS / job.model.table.lengths.mean()
         count = int(np.clip(count, FEWEST_FOLLOWED, MOST_FOLLOWED))
         followed = np.sort(rng.permutation(units)[:count])
         penalty = Penalty(density.variances, PENALTY_WEIGHT)
-        extra_sds = np.sqrt(EXTRA_INFORMATION * density.variances)
-        return cls(job, density, penalty, units, followed, extra_sds, modes)
+        spread = np.diag(density.variances * np.where(job.structure.shared, 1, 0.5))
+        return cls(job, density, penalty, units, followed, spread, starts)
 
-    def training_draws(self, count: int, runs: int, rng: Rng) -> tuple[Array, Array]:
-        """Parameters (G, runs, d) to train on, and the units (G,) whose designs they are run in.
+    def training_draws(self, count: int, rng: Rng) -> Draws:
+        """For `count` simulations or a few more.
 
         Any would do for a likelihood. These are wider than the population, so that a step stays
         among them. Half lie about a real unit's own posterior, however unusual that unit is.
         """
-        designs = evenly(self.units, math.ceil(count / runs), rng)
-        u = self.density.sample(self.job.model.design[designs].repeat(runs, axis=0), rng)
-        u = (u + self.extra_sds * rng.standard_normal(u.shape)).reshape(len(designs), runs, -1)
-        if self.latest is None:
-            return u, designs
-        places = evenly(np.arange(len(self.followed)), len(designs[1::2]), rng)
-        near = self.latest.draw(places.repeat(runs), rng, NEAR_WIDENING).reshape(u[1::2].shape)
-        near += self.extra_sds / 3 * rng.standard_normal(near.shape)
-        u[1::2] = np.where(self.job.structure.shared, u[1::2], near)
-        designs[1::2] = self.followed[places]
-        return u, designs
+        structure = self.job.structure
+        units = evenly(self.units, math.ceil(count / 2 / PAIRS_OF_A_DESIGN), rng)
+        design = self.job.model.design[units].repeat(PAIRS_OF_A_DESIGN, axis=0)
+        u = np.where(structure.shared, self.density.means[0], self.density.sample(design, rng))
+        shifts = rng.standard_normal(u.shape) @ cholesky(self.spread).T
+        u += shifts
+        z = u - design @ self.density.effects
+        z = (z - z.mean(0)) / z.std(0)
+        if self.climb is not None and len(structure.varying):
+            places = evenly(np.arange(len(self.followed)), len(units) // 2, rng)
+            units[1::2] = self.followed[places]
+            near = np.flatnonzero(np.arange(len(u)) // PAIRS_OF_A_DESIGN % 2)
+            own = _near_posteriors(
+                self.climb.objective, places.repeat(PAIRS_OF_A_DESIGN), u[near], rng
+            )
+            u[np.ix_(near, structure.varying)] = own + shifts[np.ix_(near, structure.varying)] / 3
+            z[np.ix_(near, structure.varying)] = 0
+        u, z = (a.reshape(len(units), PAIRS_OF_A_DESIGN, -1).repeat(2, axis=1) for a in (u, z))
+        return Draws(u, units, z)
 
-    def evaluation(self, model: RowModel, is_rough: bool) -> Evaluation:
-        """Of the followed units, whose posteriors are looked for where they were."""
-        start = None if self.latest is None else self.latest.normals
-        search = Search(start, is_rough and self.density.is_normal, with_curvature=True)
-        return Evaluation.of(self.likelihoods(model, self.followed), self.density, search)
-
-    def likelihoods(self, model: RowModel, units: Array) -> Likelihoods:
+    def likelihoods(self, model: RowModel, units: Array) -> UnitLikelihoods:
         data = self.job.model
-        return Likelihoods.of(model, data.table.subset(units), data.design[units])
+        return UnitLikelihoods(
+            model.network, model.designs(data.table).subset(units), data.design[units]
+        )
 
 
-def advanced(ascent: Ascent, found: Evaluation, lesson: Lesson, round_: int, rng: Rng) -> Ascent:
-    """After a round but the last, in which the followed units said what is in `found`."""
+def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
+    """After a round but the last: a few of the optimiser's steps, on the followed units.
+
+    The row model's error scatters the units, and a wider population would make it worse still. So
+    while it is large, the covariance is slow to follow.
+    """
     rounds = ascent.job.settings.rounds
-    ascent = replace(ascent, latest=found)
-    if round_ in [int(share * rounds) for share in PROBING_SHARES]:
-        ascent = _with_modes_counted(ascent, found, lesson.model, rng)
-    if round_ + 1 > WAITING_SHARE * rounds:
-        ascent = _stepped(ascent, found, lesson)
+    units = ascent.likelihoods(model, ascent.followed)
+    earlier = None
+    if round_ in [int(share * rounds) for share in SEARCHING_SHARES]:
+        ascent = replace(ascent, starts=_starts_needed(ascent, model, rng))
+    elif ascent.climb and len(ascent.climb.density.weights) == len(ascent.density.weights):
+        earlier = ascent.climb.modes
+    modes = find_modes(units, ascent.density, ascent.starts, earlier)
+    is_waiting = round_ + 1 <= WAITING_SHARE * rounds
+    maximiser = Maximiser(
+        units,
+        ascent.penalty,
+        is_fine=False,
+        most_iterations=0 if is_waiting else ITERATIONS_A_ROUND,
+        tether=TETHER,
+        spread_share=1 / (1 + model.squared_error / TOLERABLE_ERROR),
+    )
+    climb = maximiser.climb(ascent.density, modes)
+    density, _ = without_slight_components(climb, len(ascent.units))
+    ascent = replace(ascent, density=density, climb=climb)
+    if not is_waiting:
+        ascent = _with_spread(ascent, climb.objective)
     if round_ == int(ONE_NORMAL_SHARE * rounds):
-        ascent = _split(ascent, replace(lesson.model, modes=ascent.modes), rng)
+        ascent = _split(ascent, units, rng)
     return ascent
 
 
-def _stepped(ascent: Ascent, found: Evaluation, lesson: Lesson) -> Ascent:
-    """The row model's error scatters the units, and a wider population would make it worse still.
-    So while it is large, the covariance is slow to follow.
+def at_the_maximum(ascent: Ascent, model: RowModel, rng: Rng) -> Ascent:
+    """After the last round, on all units."""
+    starts = _starts_needed(ascent, model, rng)
+    units = ascent.likelihoods(model, ascent.units)
+    climb = Maximiser(units, ascent.penalty).maximum(ascent.density, starts)
+    return replace(ascent, density=climb.density, followed=ascent.units, starts=starts, climb=climb)
+
+
+def _near_posteriors(objective: MarginalLikelihood, units: Array, u: Array, rng: Rng) -> Array:
+    """(B, v): from the widened normals of `units` (B,), given the shared parameters in u (B, d)."""
+    particles = objective.particles
+    normals = particles.normals
+    chosen = particles.draw(units, rng.random(len(units))) // particles.u.shape[1]
+    noise = NEAR_WIDENING * rng.standard_normal((*normals.means[chosen].shape, 1))
+    shifts = (u - objective.density.means[0])[:, objective.shared, None]
+    moves = normals.factors[chosen] @ noise + objective.response[chosen] @ shifts
+    return np.asarray(normals.means[chosen] + moves[..., 0])
+
+
+def _with_spread(ascent: Ascent, objective: MarginalLikelihood) -> Ascent:
+    """The network learns what a parameter does only if that varies by enough to show in the data.
+    Beyond that, a wider range would only be harder to learn.
     """
-    score = found.for_a_step(lesson.simulations)
-    slowed = score.centred_mean.copy()
-    ascent.density.split(slowed).spreads[:] /= 1 + lesson.model.squared_error / TOLERABLE_ERROR
-    score = replace(score, centred_mean=slowed)
-    step = newton_step(ascent.density, score, ascent.penalty, len(ascent.units))
-    normal = ascent.density.merged()
-    wanted = np.sqrt(EXTRA_INFORMATION / information_on_means(normal, found.information))
-    widest = np.maximum(EXTRA_SHARE * ascent.job.start.std(0), np.sqrt(normal.variances))
-    return replace(ascent, density=step.density, extra_sds=np.minimum(wanted, widest))
+    structure = ascent.job.structure
+    shared = structure.shared
+    n = len(ascent.units)
+    wanted = max(TRAINING_INFORMATION, TRAINING_ERRORS**2 / n)
+    own_sds = np.sqrt(ascent.density.merged().variances) * ~shared
+    widest = np.maximum(WIDEST_SHARE * ascent.job.start.std(0), own_sds)
+    information = objective.information_on_means() * np.outer(widest, widest)
+    values, axes = np.linalg.eigh(information)
+    target = (axes / np.maximum(values / wanted, 1)) @ axes.T * np.outer(widest, widest)
+    spread = (ascent.spread + target) / 2
+
+    # A shared parameter's working SD is what it varies by if the others are held.
+    sds = np.sqrt(np.diag(spread))
+    conditional = sds / np.sqrt(np.diag(np.linalg.inv(spread / np.outer(sds, sds))))
+    factors = ascent.density.factors.copy()
+    factors[:, shared, shared] = conditional[shared]
+    return replace(ascent, density=replace(ascent.density, factors=factors), spread=spread)
 
 
-def _with_modes_counted(ascent: Ascent, found: Evaluation, model: RowModel, rng: Rng) -> Ascent:
-    """If enough of some units have a second mode, all get a second search, until the next look."""
-    first_modes = found.normals[:, :1]  # two normals that have met are parted again
-    ascent = replace(ascent, latest=replace(found, normals=first_modes))
+def _starts_needed(ascent: Ascent, model: RowModel, rng: Rng) -> int:
     if not len(ascent.job.structure.varying):
-        return ascent
-    count = np.clip(PROBED_ROWS / ascent.job.model.table.lengths.mean(), 5, PROBED_UNITS)
-    places = rng.permutation(len(ascent.followed))[: int(count)]
-    units = ascent.likelihoods(replace(model, modes=2), ascent.followed[places])
-    parts = units.particles(ascent.density, Search(first_modes[places], is_rough=True))
-    share = np.concatenate([particles.has_two_modes for _, particles in parts]).mean()
-    return replace(ascent, modes=2 if share >= TWO_MODE_SHARE else 1)
+        return 1
+    count = np.clip(PROBED_ROWS / ascent.job.model.table.lengths.mean(), *PROBED_UNITS)
+    units = ascent.likelihoods(model, rng.permutation(ascent.followed)[: int(count)])
+    normal = ascent.density.merged()
+
+    def log_masses(starts: int) -> Array:
+        modes = find_modes(units, normal, starts)
+        return np.logaddexp.reduceat(modes.log_masses, modes.starts)
+
+    most = log_masses(STARTS[-1])
+    for starts in STARTS[:-1]:
+        if (log_masses(starts) > most + np.log1p(-MISSED_SHARE)).all():
+            return starts
+    return STARTS[-1]
 
 
-def _split(ascent: Ascent, model: RowModel, rng: Rng) -> Ascent:
+def _split(ascent: Ascent, units: UnitLikelihoods, rng: Rng) -> Ascent:
     """Into a mixture if that was asked for or, for `auto`, if one has the better BIC."""
     kind = ascent.job.settings.population
     normal = ascent.density
     n = len(ascent.units)
     if not may_split(kind, normal, n):
         return ascent
-    units = ascent.likelihoods(model, ascent.followed)
-    under_normal = ParticlePosteriors.of(units, normal)
+    under_normal = ParticlePosteriors.of(units, normal, ascent.starts)
 
     def draw(places: Array, rng: Rng) -> Array:
         return np.asarray(under_normal.subset(places).sample(1, rng)[0])
 
     fewest = 2 if kind == "mixture" else 1
-    mixture = best_mixture(normal, draw, np.arange(len(ascent.followed)), n, fewest, rng)
+    followed = replace(normal.structure, design=units.design)
+    mixture = best_mixture(
+        replace(normal, structure=followed), draw, np.arange(len(units)), n, fewest, rng
+    )
+    mixture = replace(mixture, structure=normal.structure)
     if kind == "auto" and not mixture.is_normal:
         # It was fitted to a few draws of each unit, which flatter it.
-        logs = ParticlePosteriors.of(units, mixture).log_likelihoods
+        logs = ParticlePosteriors.of(units, mixture, ascent.starts).log_likelihoods
         gain = (logs - under_normal.log_likelihoods).sum()
         if gain < (mixture.size - 1 - normal.size) * np.log(n) / 2 + CLEAR_GAIN:
             return ascent

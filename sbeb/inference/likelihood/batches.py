@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import torch
@@ -38,6 +38,21 @@ class Examples:
         first, rest = self.sequences.split(count)
         return replace(self, sequences=first, u=self.u[:count]), type(self)(rest, self.u[count:])
 
+    def first(self, most_rows: int) -> Array:
+        """The places of as many of the first sequences as have that many padded rows."""
+        lengths = self.sequences.lengths
+        padded = np.maximum.accumulate(lengths) * np.arange(1, len(lengths) + 1) * self.u.shape[1]
+        return np.arange(max(int(np.searchsorted(padded, most_rows)), 1))
+
+    def one_run_each(self) -> Self:
+        """With each run as a sequence of its own."""
+        sequences = self.sequences
+        runs = self.u.shape[1]
+        cells = sequences.cells.swapaxes(0, 1).reshape(-1, 1, *sequences.cells.shape[2:])
+        firsts = np.tile(sequences.firsts, runs)
+        single = Sequences(sequences.inputs, firsts, np.tile(sequences.lengths, runs), cells)
+        return type(self)(single, self.u.swapaxes(0, 1).reshape(len(firsts), 1, -1))
+
 
 class RowTrainer:
     """`weights` is one flat vector. Writing to it changes the network."""
@@ -50,16 +65,13 @@ class RowTrainer:
         self.weights: Array = flat.numpy()
         self.optimiser = Soap(self.weights, [tuple(p.shape) for p in self.parameters])
 
-    def train(
-        self, examples: Examples, rates: Array, rng: Rng, in_order: bool = False
-    ) -> tuple[Array, float]:
+    def train(self, examples: Examples, rates: Array, rng: Rng) -> tuple[Array, float]:
         """A step at each learning rate. Returns the mean of the later half of the iterates, which
         is far less noisy than the last, and their mean loss for a cell.
         """
         total = np.zeros(len(self.weights))
         losses = []
-        in_order = in_order or self.network.architecture.remembers
-        batches = self._in_order if in_order else self._at_random
+        batches = self._in_order if self.network.architecture.remembers else self._at_random
         for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
             gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
             gradient = torch.cat([g.reshape(-1) for g in gradients]).numpy()
@@ -93,15 +105,23 @@ class RowTrainer:
             yield -found.sum() / _count(features.cells)
 
     def _in_order(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
-        """The losses of batches of whole sequences, a window at a time, without end."""
+        """The losses of batches of whole runs, a window at a time, without end. A batch's runs are
+        of like lengths, so that little of it is padding.
+        """
         network = self.network
+        examples = examples.one_run_each()
         sequences = examples.sequences
         lengths = sequences.lengths
         w = network.standardised(examples.u)[:, :, None]
-        size = int(min(BATCH_REMEMBERED / min(WINDOW, lengths.mean()), BATCH_RUNS / w.shape[1]))
+        order = np.lexsort([rng.random(len(lengths)), -lengths])
+        ends = np.minimum(lengths[order], WINDOW).cumsum()
         while True:
-            which = rng.integers(len(lengths), size=size)
-            which = which[np.argsort(-lengths[which], kind="stable")]
+            start = rng.integers(ends[-1])
+            places = np.searchsorted(ends, [start, start + BATCH_REMEMBERED], side="right")
+            which = order[places[0] : max(places[1], places[0] + 1)]
+            which = np.r_[
+                order[: np.searchsorted(ends, start + BATCH_REMEMBERED - ends[-1])], which
+            ]
             features = network.features(*sequences.padded(which))
             longest = lengths[which[0]]
             edges = np.linspace(0, longest, -(-longest // WINDOW) + 1).round().astype(int)
@@ -118,27 +138,15 @@ class RowTrainer:
                 yield -found.sum() / cells
 
 
-class HeldOut(NamedTuple):
-    """Each sequence's means over its cells."""
-
-    losses: Array
-    squared_errors: Array
-
-
 @torch.no_grad()
-def held_out(network: RowNetwork, examples: Examples, most_rows: int) -> HeldOut:
-    """Of the first sequences, up to `most_rows`."""
+def held_out_loss(network: RowNetwork, examples: Examples, most_rows: int) -> float:
+    """A cell's mean loss, over the first sequences, up to `most_rows`."""
     sequences = examples.sequences
-    padded = np.maximum.accumulate(sequences.lengths) * np.arange(1, len(examples.u) + 1)
-    which = np.arange(max(int(np.searchsorted(padded * examples.u.shape[1], most_rows)), 1))
+    which = examples.first(most_rows)
     features = network.features(*sequences.padded(which))
-    read = network.read(features)
     w = network.standardised(examples.u[which])[:, :, None]
-    losses = -network.log_likelihood(read, features.cells, w).sum((1, 2))
-    each = zip(network.columns, read, features.cells.unbind(-2), strict=True)
-    errors = torch.stack([column.squared_errors(a, cells, w) for column, a, cells in each]).sum(0)
-    cells_of_one = _count(features.cells) / len(which)
-    return HeldOut(losses.numpy() / cells_of_one, errors.numpy() / cells_of_one)
+    total = network.log_likelihood(network.read(features), features.cells, w).sum()
+    return -float(total) / _count(features.cells)
 
 
 def _count(cells: Tensor) -> int:

@@ -1,21 +1,32 @@
 """What a finished fit asks of its row model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.simulations import Simulations
-from sbeb.errors import OutlierWarning, warn
+from sbeb.errors import SimulationWarning, warn
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.engine import Engine, UnitBatch
+from sbeb.inference.engine import Engine, LikelihoodFault, UnitBatch
 from sbeb.inference.journal import NO_JOURNAL
-from sbeb.inference.likelihood.importance_sampling import Search
-from sbeb.inference.likelihood.marginal import Evaluation, Likelihoods
+from sbeb.inference.likelihood.ascent import Ascent
+from sbeb.inference.likelihood.importance_sampling import particles_of
+from sbeb.inference.likelihood.marginal import MarginalLikelihood
+from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.new_designs import row_model_for
+from sbeb.inference.likelihood.residual_test import misfit_of
 from sbeb.inference.likelihood.row_network import RowModel
-from sbeb.inference.likelihood.simulated_tables import affordable, simulated_table
+from sbeb.inference.likelihood.simulated_tables import (
+    Runs,
+    affordable,
+    simulated_table,
+    simulations_a_round,
+)
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.likelihood.unit_posteriors import JointPosteriors, ParticlePosteriors
+from sbeb.inference.model.impossible_values import warn_of_impossible
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.kinds import ExplicitPopulation, Population
 from sbeb.inference.population.normals import NormalMixture
@@ -25,6 +36,7 @@ from sbeb.inference.randomness import limited_threads
 @dataclass(frozen=True)
 class LikelihoodEngine(Engine):
     row_model: RowModel
+    faults: Sequence[LikelihoodFault] = ()  # in the last round's test. A saved fit has none.
 
     has_likelihood = True
     calibration_remedy = "more rounds"
@@ -45,9 +57,12 @@ class LikelihoodEngine(Engine):
         self.warn_of_impossible_values(model)
         row_model = row_model_for(model, self.job, self.row_model, density_of(population))
         kept = np.arange(len(model.design))
-        return RowBatch(kept, model.design, row_model, model.table, self.job.settings.threads)
+        table = row_model.designs(model.table)
+        return RowBatch(kept, model.design, row_model, table, self.job.settings.threads)
 
     def read(self, table: TableData, units: Array) -> UnitBatch:
+        designs = self.row_model.designs(self.job.model.table).subset(units)
+        table = replace(designs, observed=table.observed)
         kept = np.flatnonzero(table.has_observations)
         if len(kept) < len(units):
             table = table.subset(kept)
@@ -65,20 +80,26 @@ class LikelihoodEngine(Engine):
     def affordable(self, count: int) -> int:
         return affordable(self.job, count)
 
+    def test_likelihood(
+        self, population: Population, count: int, rng: Rng
+    ) -> list[LikelihoodFault]:
+        job = self.job
+        count = min(count, simulations_a_round(job))
+        ascent = Ascent.start(job, density_of(population), population.units, 1, rng)
+        draws = ascent.training_draws(count, rng)
+        runs, _ = Runs.at(job, draws.u, draws.units, count, NO_JOURNAL, rng)
+        runs = runs.read_in(self.row_model.designs(job.model.table))
+        return misfit_of(self.row_model.network, runs, draws.z).faults(job.model.names)
+
+    def warn_of_faults(self) -> None:
+        self.warn_of_impossible_values(self.job.model)
+        for fault in self.faults:
+            warn(fault.message, SimulationWarning)
+
     def warn_of_impossible_values(self, model: Model) -> None:
         table = model.table
         encoding = self.row_model.network.encoding
-        cells = np.argwhere(encoding.impossible(table.observed, table.inputs))
-        if not len(cells):
-            return
-        row, column = cells[0]
-        warn(
-            f"{len(cells)} observed values are of a kind that the simulator never made (first: "
-            f"'{table.columns[column]}' is {table.observed[row, column]:g} in "
-            f"{table.place_of(row)}). If that is a code for a missing value, leave the cell empty. "
-            "If it is real, the simulator must be able to make it.",
-            OutlierWarning,
-        )
+        warn_of_impossible(table, encoding.impossible(table.observed, table.inputs))
 
 
 @dataclass(frozen=True)
@@ -89,21 +110,25 @@ class RowBatch(UnitBatch):
 
     def posteriors(self, population: Population) -> JointPosteriors:
         estimate = population.estimate
+        density = density_of(population)
         with limited_threads(self.threads):
-            given = ParticlePosteriors.of(self._units(), density_of(population), estimate.normal)
+            units = self._units()
+            given = ParticlePosteriors.of(units, density, self.row_model.starts, estimate.normal)
         return JointPosteriors(given, estimate, len(population.units))
 
     def working_posteriors(self, population: Population) -> ParticlePosteriors:
         structure = population.structure
         all_vary = replace(structure, shared=np.zeros_like(structure.shared))
         density = replace(density_of(population), structure=all_vary)
-        return ParticlePosteriors.of(self._units(), density)
+        return ParticlePosteriors.of(self._units(), density, self.row_model.starts, is_fine=False)
 
     def scores(self, normal: NormalMixture) -> Array:
-        return Evaluation.of(self._units(), normal, Search(is_rough=True)).scores
+        units = self._units()
+        particles = particles_of(units, normal, find_modes(units, normal, 1), is_fine=False)
+        return MarginalLikelihood(units, normal, particles)(np.zeros(normal.size)).scores
 
-    def _units(self) -> Likelihoods:
-        return Likelihoods.of(self.row_model, self.table, self.design)
+    def _units(self) -> UnitLikelihoods:
+        return UnitLikelihoods(self.row_model.network, self.table, self.design)
 
 
 def density_of(population: Population) -> NormalMixture:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbeb.errors import FitError, InputError, SimulationWarning, warn
+from sbeb.arrays import Array
+from sbeb.errors import InputError
+from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.engine import LikelihoodEngine, density_of
-from sbeb.inference.likelihood.learner import UnlearnableError
-from sbeb.inference.likelihood.loop import PilotIsBetterError
-from sbeb.inference.likelihood.refit import refit
+from sbeb.inference.likelihood.refit import with_row_model
 from sbeb.inference.model.long_form import as_table
-from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 from sbeb.ranking import Likelihood
 
@@ -35,11 +34,10 @@ class Identity:
 
 
 def likelihood_of(state: FitState) -> Likelihood:
-    """A fit that has no row model gets one here, which then finds its own maximum."""
     if not state.population.is_learned:
         raise InputError("compare() needs a learned population, and a fit with rounds=0 has none.")
     identity = Identity.of(state)
-    fitted = state if state.engine.has_likelihood else _with_row_model(state)
+    fitted = with_row_model(state, "compare()")
     assert isinstance(fitted.engine, LikelihoodEngine)
     logs = np.array(fitted.unit_posteriors.log_likelihoods)
     logs[state.outliers] = np.nan
@@ -49,26 +47,21 @@ def likelihood_of(state: FitState) -> Likelihood:
     error = float(np.std(late) * len(state.population.units))
     density = density_of(fitted.population)
     terms = density.size if density.is_normal else density.size - 1  # the weights sum to 1
-    families = fitted.engine.row_model.network.encoding.families
-    has_densities = any(family.is_continuous for family in families)
+    table = fitted.model.table
+    has_density = fitted.engine.row_model.network.encoding.densities(table.observed, table.inputs)
+    log_widths = np.add.reduceat(has_density @ np.log(_resolutions(table)), table.starts)
     return Likelihood(
-        identity.units, identity.checksums, logs.tolist(), terms, error, has_densities
+        identity.units,
+        identity.checksums,
+        logs.tolist(),
+        terms,
+        error,
+        bool(has_density.any()),
+        log_widths.tolist(),
     )
 
 
-def _with_row_model(state: FitState) -> FitState:
-    state.engine.require_code("compare()", simulator=True)
-    try:
-        return refit(state, as_table(state.model, "compare()"), 0, rounds=Settings().rounds)
-    except UnlearnableError:
-        raise FitError(
-            "No likelihood can be learned for this simulator: it has no noise, or most of its "
-            "runs fail. So its fit cannot be compared."
-        ) from None
-    except PilotIsBetterError as error:
-        warn(
-            "The learned likelihood misses part of what these data say of the parameters, so it "
-            "is too low by an amount that se does not show. Trust only large differences.",
-            SimulationWarning,
-        )
-        return error.state
+def _resolutions(table: TableData) -> Array:
+    """(k,): the least gap between two of each column's values."""
+    distinct = [np.unique(column[~np.isnan(column)]) for column in table.observed.T]
+    return np.array([np.diff(values).min() if len(values) > 1 else 1.0 for values in distinct])

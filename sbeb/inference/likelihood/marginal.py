@@ -1,119 +1,166 @@
-"""The row model as a table's likelihood: what its units say under a population."""
+"""The marginal likelihood of the population, as a smooth function that an optimiser can climb.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+    L(theta) = sum_i log sum_s m(y_i | u_is) p(u_is; theta) volume_is
+
+Each unit's particles u_is stay fixed, so L has no noise. They move only with the shared parameters,
+along the line that keeps them on the unit's posterior. theta is a change from the population that
+they were placed under, in the P coordinates of `NormalMixture`.
+
+Shapes: C normals of S points, K components, v varying and k shared parameters.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from sbeb.arrays import Array, Rng
-from sbeb.inference.data.table_data import TableData
-from sbeb.inference.likelihood.importance_sampling import (
-    FROM_NOTHING,
-    NormalPrior,
-    Particles,
-    Search,
-    particles_in_parts,
-)
-from sbeb.inference.likelihood.information import information, positive, with_slopes
-from sbeb.inference.likelihood.row_encoding import Sequences
-from sbeb.inference.likelihood.row_network import RowModel
-from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.population.score import MarginalScore
+from sbeb.arrays import Array
+from sbeb.inference.likelihood.importance_sampling import Particles
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
+from sbeb.inference.population.normals import Coordinates, NormalMixture
+
+CURVATURE_STEP = 0.3  # in a shared parameter's working SD
 
 
-@dataclass(frozen=True)
-class Likelihoods:
-    """Of the n units of a table, real or simulated."""
-
-    model: RowModel
-    sequences: Sequences
-    design: Array  # (n, q)
-    constants: Array  # (n,) what the network leaves out of each log likelihood
-
-    @classmethod
-    def of(cls, model: RowModel, table: TableData, design: Array) -> Self:
-        encoding = model.network.encoding
-        cells = encoding.cells(table.observed[:, None], table.inputs)
-        sequences = Sequences(encoding.inputs(table.inputs), table.starts, table.lengths, cells)
-        constants = np.add.reduceat(encoding.constants(table.observed, table.inputs), table.starts)
-        return cls(model, sequences, design, constants)
-
-    def particles(
-        self, density: NormalMixture, search: Search = FROM_NOTHING
-    ) -> Iterator[tuple[Array, Particles]]:
-        """Places among the units, and their posteriors under the population `density`."""
-        normal = density.merged()
-        centres = normal.means + self.design @ normal.effects
-        prior = NormalPrior(centres, normal.factors[0], normal.structure.shared)
-        for some, particles in particles_in_parts(self.model, self.sequences, prior, search):
-            if not density.is_normal:
-                each = density.log_joint(density.whitened(particles.u, self.design[some]))
-                one = normal.log_joint(normal.whitened(particles.u, self.design[some]))
-                particles = particles.reweighted(logsumexp(each, axis=0) - one[0])
-            yield some, particles
+class Value(NamedTuple):
+    log_likelihoods: Array  # (n,) less the encoding's constants
+    scores: Array  # (n, P) their gradients
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    """What n units say under one population."""
+class MarginalLikelihood:
+    def __init__(
+        self, units: UnitLikelihoods, density: NormalMixture, particles: Particles
+    ) -> None:
+        structure = density.structure
+        self.units = units
+        self.density = density
+        self.particles = particles
+        self.varying = structure.varying
+        self.shared = np.flatnonzero(structure.shared)
+        self.design = units.design[particles.owners]
+        self.white = density.whitened(particles.u, self.design)[..., self.varying]  # (K, C, S, v)
+        self.inverses = density.inverses[:, self.varying[:, None], self.varying]
+        self.hessian = self._hessian_at_modes()  # (C, k, d): the shared rows of that of log m
+        factors = particles.normals.factors
+        self.covariances = factors @ factors.mT
+        # (C, v, k): how each normal's mean follows the shared parameters
+        self.response = self.covariances @ self.hessian[..., self.varying].mT
+        self._last: tuple[Array, Array, Array] | None = None  # a shift, log m and its gradient
 
-    scores: Array  # (n, P), in the population's own coordinates
-    moment_scores: Array  # the same for its mean and covariance, which differ for a mixture
-    information: Array  # of one unit on those moments, by the curvature of the likelihoods
-    means: Array  # (n, d) of the posteriors
-    factors: Array  # (n, d, d) of their covariances
-    normals: Array  # for a later search to start from
-    log_likelihood: float  # the units' mean
+    def __call__(self, theta: Array) -> Value:
+        """Raises `LinAlgError` if theta gives no covariance matrix."""
+        density = self.density
+        particles = self.particles
+        parts = density.split(theta)
+        changes = np.zeros((1 + len(density.effects), density.means.shape[1]))
+        changes[density.structure.common] = density.common_basis @ parts.common
+        shift = changes[0, self.shared]
+        log_m, gradient = self._log_m(shift)
 
-    @classmethod
-    def of(cls, units: Likelihoods, density: NormalMixture, search: Search) -> Self:
-        normal = density.merged()
-        n = len(units.design)
-        d = density.means.shape[1]
-        scores = np.empty((n, density.size))
-        moment_scores = np.empty((n, normal.size))
-        total = np.zeros((normal.size, normal.size))
-        means = np.empty((n, d))
-        factors = np.empty((n, d, d))
-        normals = np.empty((n, units.model.modes, d, 1 + len(normal.structure.varying)))
-        logs = units.constants.copy()
-        for some, particles in units.particles(density, search):
-            design = units.design[some]
-            u = with_slopes(density, particles.u, particles.slopes)
-            moment_scores[some] = normal.scores(particles.mass, u, design)
-            if density.is_normal:
-                scores[some] = moment_scores[some]
-            else:
-                scores[some] = density.scores(particles.mass, u, design)
-            if search.with_curvature:
-                total += information(normal, particles.curvature, design)
-            means[some], factors[some] = particles.moments()
-            normals[some] = particles.normals
-            logs[some] += particles.log_likelihood
-        mean_information = positive(total) / n
-        return cls(
-            scores, moment_scores, mean_information, means, factors, normals, float(logs.mean())
+        # Each component's log density, in its own whitened coordinates at theta = 0.
+        roots = np.sqrt(density.weights)
+        moves = self.response @ shift - self.design @ changes[1:, self.varying]
+        offsets = moves @ self.inverses.mT - (parts.means / roots[:, None])[:, None]
+        residuals = self.white + offsets[:, :, None]
+        stretches = np.eye(len(self.varying)) + self._changes_of_covariance(parts)
+        log_sds = np.log(np.einsum("kjj->kj", np.linalg.cholesky(stretches))).sum(1)
+        precisions = np.linalg.inv(stretches)
+        pulls = (residuals.reshape(len(roots), log_m.size, len(self.varying)) @ precisions).reshape(
+            residuals.shape
         )
+        ratios = 1 + parts.weight.sum(1) / roots
+        weights = density.weights * ratios / (density.weights @ ratios)
+        heights = np.log(weights) + np.log(np.einsum("kjj->kj", self.inverses)).sum(1) - log_sds
+        logs = heights[:, None, None] - np.einsum("kcsv,kcsv->kcs", residuals, pulls) / 2
+        logs += log_m + particles.log_volumes
 
-    def for_a_step(self, simulations: int) -> MarginalScore:
-        """As if the row model, which learned from this many simulations, were exact."""
-        t = self.scores
-        is_normal = t.shape == self.moment_scores.shape
-        information = self.information if is_normal else t.T @ t / len(t)
-        return MarginalScore.of_exact(t, information, simulations)
+        starts = particles.normals.starts
+        log_likelihoods = np.logaddexp.reduceat(logsumexp(logs, axis=(0, 2)), starts)
+        mass = np.exp(logs - log_likelihoods[particles.owners, None])
+        scores = self._scores(mass, pulls, precisions, ratios, gradient)
+        return Value(log_likelihoods, particles.summed(scores))
 
-    def for_errors(self, simulations: int) -> MarginalScore:
-        return MarginalScore.of_exact(self.moment_scores, self.information, simulations)
+    def information_on_means(self) -> Array:
+        """(d, d): what a unit holds on the population's means, if each mode were exactly normal."""
+        varying = self.varying[:, None]
+        shared = self.shared[:, None]
+        precisions = (self.inverses.mT @ self.inverses)[self.particles.normals.origins]
+        each = np.zeros((len(precisions), *self.density.factors.shape[1:]))
+        each[:, varying, varying.T] = precisions - precisions @ self.covariances @ precisions
+        each[:, varying, shared.T] = -precisions @ self.response
+        each[:, shared, varying.T] = -(precisions @ self.response).mT
+        through_the_unit = self.hessian[..., self.varying] @ self.response
+        each[:, shared, shared.T] = -self.hessian[..., self.shared] - through_the_unit
+        information = np.tensordot(self.particles.mass.sum(1), each, 1) / len(self.units)
+        scale = np.outer(*[np.sqrt(self.density.variances)] * 2)
+        return np.asarray(positive(information * scale) / scale)
 
-    def draw(self, places: Array, rng: Rng, widening: float) -> Array:
-        """(B, d): from the normals that have the moments of those units' posteriors."""
-        noise = widening * rng.standard_normal((len(places), self.means.shape[1], 1))
-        return np.asarray(self.means[places] + (self.factors[places] @ noise)[..., 0])
+    def _scores(
+        self, mass: Array, pulls: Array, precisions: Array, ratios: Array, gradient: Array
+    ) -> Array:
+        """(C, P), by Fisher's identity: the posterior mean of the gradient of each log term."""
+        density = self.density
+        structure = density.structure
+        roots = np.sqrt(density.weights)
+        shares = mass.sum(2)
+        weighted = mass[..., None] * pulls
+        first = weighted.sum(2)
+        second = weighted.mT @ pulls - shares[..., None, None] * precisions[:, None]
+        rows, columns = np.searchsorted(self.varying, structure.entries)
 
-    def averaged_posteriors(self, density: NormalMixture) -> tuple[Array, Array]:
-        """Their mean and SD (d,). A shared parameter has its working SD in `density`."""
-        variances = self.means.var(0) + (self.factors**2).sum(2).mean(0)
-        variances = np.where(density.structure.shared, density.variances, variances)
-        return self.means.mean(0), np.sqrt(variances) + 1e-300
+        scores = np.zeros((len(self.design), density.size))
+        parts = density.split(scores)
+        parts.means[:] = first.swapaxes(0, 1) / roots[:, None]
+        spreads = second[..., rows, columns].swapaxes(0, 1)
+        parts.spreads[:] = spreads / structure.entry_scales / roots[:, None]
+        if not density.is_normal:
+            expected = shares.sum(0)[:, None] * roots / (density.weights @ ratios)
+            parts.weight[..., 0] = shares.T / (roots * ratios) - expected
+
+        by_mean = np.zeros((len(self.design), density.means.shape[1]))
+        by_mean[:, self.varying] = (first @ self.inverses).sum(0)
+        if len(self.shared):
+            by_u = (mass.sum(0)[:, None] @ gradient)[:, 0]
+            by_move = (by_u - by_mean)[:, None, self.varying]
+            by_mean[:, self.shared] = by_u[:, self.shared] + (by_move @ self.response)[:, 0]
+        terms, parameters = structure.common
+        covariates = np.c_[np.ones(len(self.design)), self.design]
+        parts.common[:] = (by_mean[:, parameters] * covariates[:, terms]) @ density.common_basis
+        return scores
+
+    def _changes_of_covariance(self, parts: Coordinates) -> Array:
+        """(K, v, v)."""
+        matrices = self.density.symmetric(parts.spreads / np.sqrt(self.density.weights)[:, None])
+        return np.asarray(matrices[:, self.varying[:, None], self.varying])
+
+    def _log_m(self, shift: Array) -> tuple[Array, Array]:
+        """With the shared parameters moved by `shift` (k,), and its gradient if there are any."""
+        particles = self.particles
+        if not len(shift):
+            return particles.log_m, np.zeros(0)
+        if self._last is None or not np.array_equal(shift, self._last[0]):
+            u = particles.u.copy()
+            u[..., self.shared] += shift
+            u[..., self.varying] += (self.response @ shift)[:, None]
+            self._last = shift, *self.units.with_gradient(particles.owners, u)
+        _, log_m, gradient = self._last
+        return log_m, gradient
+
+    def _hessian_at_modes(self) -> Array:
+        normals = self.particles.normals
+        count = len(normals.means)
+        k = len(self.shared)
+        if not k:
+            return np.zeros((count, 0, len(self.varying)))
+        steps = CURVATURE_STEP * np.sqrt(self.density.variances[self.shared])
+        u = np.tile(self.density.means[0], (count, 1 + k, 1))
+        u[..., self.varying] = normals.means[:, None]
+        u[:, 1 + np.arange(k), self.shared] += steps
+        _, gradient = self.units.with_gradient(normals.owners, u)
+        return np.asarray((gradient[:, 1:] - gradient[:, :1]) / steps[:, None])
+
+
+def positive(matrix: Array) -> Array:
+    """Symmetric, with its eigenvalues' signs dropped: away from a maximum they may have either."""
+    values, axes = np.linalg.eigh((matrix + matrix.T) / 2)
+    return np.asarray((axes * np.abs(values)) @ axes.T)

@@ -1,158 +1,182 @@
-"""The last steps to the maximum, and the estimate's standard errors.
+"""The maximum of the learned marginal likelihood, and the standard errors there."""
 
-The trained row model is first tried on fresh simulations from the population. They give the
-information behind the standard errors, any bias of the model's score, and whether it is of more use
-than the posterior network that it would replace.
-"""
-
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
-from sbeb.arrays import Array, Rng
-from sbeb.core.posteriors import Posteriors
-from sbeb.inference.journal import Journal
-from sbeb.inference.likelihood.ascent import Ascent
-from sbeb.inference.likelihood.importance_sampling import Search
-from sbeb.inference.likelihood.information import steepness
-from sbeb.inference.likelihood.learner import Lesson
-from sbeb.inference.likelihood.marginal import Evaluation, Likelihoods
-from sbeb.inference.likelihood.row_network import RowModel
-from sbeb.inference.likelihood.simulated_tables import affordable, simulated_table
+from sbeb.arrays import Array
+from sbeb.inference.likelihood.importance_sampling import particles_of
+from sbeb.inference.likelihood.marginal import MarginalLikelihood, positive
+from sbeb.inference.likelihood.modes import Normals, find_modes
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.population.estimate import PopulationEstimate
-from sbeb.inference.population.newton import newton_step
 from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
-from sbeb.inference.population.structure import evenly
 
-# The posterior network is preferred if its squared error is this share of the row model's, or less,
-# by three standard errors.
-BETTER_SHARE = 0.9
-# After steps that go farther than this, in the population's SDs, the row model is tried again.
-SHORT_DISTANCE = 0.5
-MOST_CALIBRATIONS = 3
-MOST_STEPS = 12
-SETTLED_ERRORS = 0.05  # a step's root mean square, in standard errors
-
-
-class Progress(NamedTuple):
-    """Where a round leaves the population."""
-
-    ascent: Ascent
-    found: Evaluation  # the last of the units
-    estimate: PopulationEstimate | Callable[[], PopulationEstimate]
-    dropped: int = 0  # further simulations that failed
-    beats_pilot: bool = True
+# One set of particles serves while a mean or an effect moves by less than this many of the
+# population's SDs, and a variance or a mixture's weight by less than this share.
+REACH = 0.6
+TRAINED_SDS = 2.0  # a shared parameter stays within this many SDs of the simulations' mean
+LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
+SETTLED_GAIN = 0.1  # in nats, for the particles to be placed again
+MOST_PLACEMENTS = 10
+FEWEST_MEMBERS = 3  # units, for a mixture's component to be kept
+# For the Hessian's differences. Shared parameters go through the network, in single precision.
+SHARED_STEP = 0.02
+OTHER_STEP = 1e-5
 
 
-def rough_estimate(
-    ascent: Ascent, found: Evaluation, lesson: Lesson
-) -> Callable[[], PopulationEstimate]:
-    """For a round but the last, whose estimate is seldom asked for."""
-    score = replace(found.for_errors(lesson.simulations), units=len(ascent.units))
-    return functools.partial(_estimate, ascent, score, None)
+class Climb(NamedTuple):
+    """The maximum over one set of particles."""
 
+    objective: MarginalLikelihood
+    modes: Normals  # that its particles are about
+    theta: Array  # (P,)
+    gain: float  # in nats
 
-def maximise(
-    ascent: Ascent,
-    lesson: Lesson,
-    pilot: Posteriors,
-    journal: Journal,
-    rng: Rng,
-    calibrations: int = MOST_CALIBRATIONS,
-) -> Progress:
-    """To where the score, less any clear bias, is 0.
-
-    The bias is measured first: where the data say little, a slight one would lead the steps far.
-    """
-    dropped = 0
-    for _ in range(calibrations):
-        trial = Calibration.of(ascent, lesson.model, pilot, journal, rng)
-        dropped += trial.dropped
-        bias = -trial.score.without_noise().centred_mean
-        ascent, found, distance = _settled(ascent, lesson, bias)
-        if distance <= SHORT_DISTANCE or not trial.beats_pilot:
-            break
-    score = trial.moment_score.against(found.moment_scores)
-    if ascent.density.is_normal:
-        score = replace(score, slope=trial.moment_score.without_noise().slope)
-    score = replace(score, steepness=steepness(found.information, trial.information))
-    estimate = _estimate(ascent, score, None if bias.any() else lesson.simulations)
-    return Progress(ascent, found, estimate, dropped, trial.beats_pilot)
+    @property
+    def density(self) -> NormalMixture:
+        return self.objective.density.moved(self.theta)
 
 
 @dataclass(frozen=True)
-class Calibration:
-    score: MarginalScore  # in the population's coordinates, with no observed units yet
-    moment_score: MarginalScore  # for its mean and covariance
-    information: Array  # on those, by the curvature of the likelihoods
-    beats_pilot: bool
-    dropped: int
+class Maximiser:
+    units: UnitLikelihoods
+    penalty: Penalty
+    is_fine: bool = True  # the quadrature
+    most_iterations: int = 50
+    spread_share: float = 1.0  # of REACH, for the covariance
+    # While the network is still learning, a shared parameter that the data say little of would
+    # wander with its noise. So a step of this many working SDs then costs half a nat.
+    tether: float = np.inf
 
-    @classmethod
-    def of(
-        cls, ascent: Ascent, model: RowModel, pilot: Posteriors, journal: Journal, rng: Rng
-    ) -> Self:
-        job = ascent.job
-        density = ascent.density
-        shared = job.structure.shared
-        units = evenly(ascent.units, affordable(job, 2 * job.settings.simulations), rng)
-        u = density.sample(job.model.design[units], rng)
-        # Half give the score's mean where the shared parameters are, and half its slope in them.
-        u[::2, shared] = density.means[0, shared]
-        made = simulated_table(job, u, units, journal, rng)
-        pairs = made.that_ran(job.settings.rounds, u, units)
-        table = made.table.subset(np.flatnonzero(made.valid))
-        design = job.model.design[pairs.units]
-        likelihoods = Likelihoods.of(model, table, design)
-        found = Evaluation.of(likelihoods, density, Search(with_curvature=True))
+    def climb(self, density: NormalMixture, modes: Normals) -> Climb:
+        """From the `modes` under `density`, by SciPy's SLSQP, which is BFGS within limits."""
+        particles = particles_of(self.units, density, modes, self.is_fine)
+        objective = MarginalLikelihood(self.units, density, particles)
+        best = Climb(objective, modes, np.zeros(density.size), 0.0)
+        if not self.most_iterations:
+            return best
+        start = objective(best.theta)
+        tethers = (np.arange(density.size) < len(objective.shared)) / self.tether**2
+        basis = _whitening(objective, start.scores, tethers)
+        first = start.log_likelihoods.sum() + self.penalty.after(density, best.theta).value
 
-        def marginal_score(t: Array, coordinates: NormalMixture) -> MarginalScore:
-            s = coordinates.scores_at(pairs.u, design)
-            return MarginalScore.of_simulations(t, s, shared.sum(), density.is_normal)
+        def cost(x: Array) -> tuple[float, Array]:
+            nonlocal best
+            theta = basis @ x
+            try:
+                found = objective(theta)
+            except np.linalg.LinAlgError:
+                return 10 * (1 + best.gain + x @ x), x
+            prior = self.penalty.after(density, theta)
+            pull = tethers * theta
+            gain = float(found.log_likelihoods.sum() + prior.value - first - pull @ theta / 2)
+            if gain > best.gain:
+                best = Climb(objective, modes, theta, gain)
+            return -gain, -(found.scores.sum(0) + prior.gradient - pull) @ basis
 
-        features = replace(job.model, data=table, design=design).observed_features()
-        our_errors = (found.means - pairs.u) ** 2
-        pilots_errors = (pilot.centres(features) - pairs.u) ** 2
-        lead = (BETTER_SHARE * our_errors - pilots_errors)[:, ~shared]
-        is_beaten = lead.mean(0) > 3 * lead.std(0) / np.sqrt(len(lead))
-        return cls(
-            marginal_score(found.scores, density),
-            marginal_score(found.moment_scores, density.merged()),
-            found.information,
-            not is_beaten.any(),
-            pairs.dropped,
+        limited, low, high = self._limits(density)
+        optimize.minimize(
+            cost,
+            np.zeros(density.size),
+            jac=True,
+            method="SLSQP",
+            constraints=optimize.LinearConstraint(limited @ basis, low, high),
+            options={"ftol": LEAST_GAIN, "maxiter": self.most_iterations},
         )
+        return best
+
+    def maximum(self, density: NormalMixture, starts: int) -> Climb:
+        """Climbs, each from particles that are placed anew, until one gains next to nothing.
+
+        The modes are looked for from `starts` points each time, since a move can give rise to one.
+        """
+        climb = self.climb(density, find_modes(self.units, density, starts))
+        for _ in range(MOST_PLACEMENTS - 1):
+            if climb.gain < SETTLED_GAIN:
+                break
+            density, modes = without_slight_components(climb, len(self.units))
+            climb = self.climb(density, find_modes(self.units, density, starts, modes))
+        return climb
+
+    def _limits(self, density: NormalMixture) -> tuple[Array, Array, Array]:
+        """A matrix (P, P), and the least and greatest values of its product with theta."""
+        structure = density.structure
+        shared = structure.shared
+        k = shared.sum()  # their means are the first coordinates
+        limited = np.eye(density.size)
+        high = REACH * np.sqrt(density.shares)
+        rows, columns = structure.entries
+        others = max(len(structure.varying) - 1, 1)
+        shares = np.where(rows == columns, 1, others**-0.5) / structure.entry_scales
+        density.split(high).spreads[:] *= self.spread_share * shares
+        low = -high
+        density.split(high).spreads[:, :] *= np.where(rows == columns, 2, 1)
+
+        limited[:k, : len(density.common_basis)] = density.common_basis[:k]
+        network = self.units.network
+        centre = network.u_mean.numpy()[shared] - density.means[0, shared]
+        reach = TRAINED_SDS * network.u_sd.numpy()[shared]
+        limited[:k] /= reach[:, None]
+        low[:k] = np.minimum(centre / reach - 1, 0)
+        high[:k] = np.maximum(centre / reach + 1, 0)
+        return limited, low, high
 
 
-def _settled(ascent: Ascent, lesson: Lesson, bias: Array) -> tuple[Ascent, Evaluation, float]:
-    """Steps with all units, until one is small beside the errors of sampling and of the row model.
-    Further steps would only follow the latter, in directions where the data say little.
+def without_slight_components(climb: Climb, n: int) -> tuple[NormalMixture, Normals | None]:
+    """Its population and modes. A component that hardly any of n units come from would wander."""
+    density = climb.density
+    is_kept = density.weights * n >= FEWEST_MEMBERS
+    is_kept[density.weights.argmax()] = True
+    if is_kept.all():
+        return density, climb.modes
+    return density.only(is_kept), None
 
-    `bias` (P,) is taken off the mean score. The last result is how far any coordinate has moved.
+
+def estimate_at(climb: Climb, penalty: Penalty, n: int, trained_on: int) -> PopulationEstimate:
+    """The sandwich of the Hessian and the units' scores, for n units in all. The row model's own
+    error is that of a fit to as many simulations as it was `trained_on`.
+
+    It is in the coordinates from before the climb, which at the maximum are those after it.
     """
-    ascent = replace(ascent, followed=ascent.units, latest=None)
-    n = len(ascent.units)
-    small = (SETTLED_ERRORS**2 + lesson.model.squared_error) / n + 1 / lesson.simulations
-    path = np.zeros(len(bias))
-    for _ in range(MOST_STEPS):
-        found = ascent.evaluation(lesson.model, is_rough=False)
-        score = found.for_a_step(lesson.simulations)
-        score = replace(score, centred_mean=score.centred_mean - bias)
-        step = newton_step(ascent.density, score, ascent.penalty, n)
-        ascent = replace(ascent, density=step.density, latest=found)
-        if step.lost_component:
-            return ascent, found, np.inf
-        path += step.change
-        if step.change @ score.information @ step.change / len(path) < small:
-            break
-    return ascent, found, float(np.abs(path).max())
+    objective = climb.objective
+    density = climb.density
+    scores = objective(climb.theta).scores
+    information = positive(-_hessian(objective, climb.theta, scores.sum(0)) / len(scores))
+    if not density.is_normal:  # its components may be far less sure than its moments are
+        information += np.diag(penalty(density)[1]) / n
+    score = replace(MarginalScore.of_exact(scores, information, trained_on), units=n)
+    estimate = PopulationEstimate.from_scores(density, score, score, penalty)
+    return estimate if density.is_normal else estimate.of_moments()
 
 
-def _estimate(ascent: Ascent, score: MarginalScore, trained_on: int | None) -> PopulationEstimate:
-    penalty = ascent.penalty if ascent.density.is_normal else None
-    normal = ascent.density.merged()
-    return PopulationEstimate.from_scores(normal, score, score, penalty, trained_on)
+def _hessian(objective: MarginalLikelihood, theta: Array, gradient: Array) -> Array:
+    """(P, P), by differences of the gradient. The network is run once for each shared parameter."""
+    steps = np.full(len(theta), OTHER_STEP)
+    steps[: len(objective.shared)] = SHARED_STEP
+    columns = []
+    for move in np.diag(steps)[::-1]:
+        columns.append(objective(theta + move).scores.sum(0) - gradient)
+    return np.asarray(np.column_stack(columns[::-1]) / steps)
+
+
+def _whitening(objective: MarginalLikelihood, scores: Array, tethers: Array) -> Array:
+    """B (P, P), such that the Hessian in x is roughly -I, where theta = B x.
+
+    The scores' outer product tells it if the units are many, and a shared parameter's curvature or
+    an information of 1 a unit helps where they are few.
+    """
+    n, size = scores.shape
+    k = len(objective.shared)
+    guess = np.eye(size)
+    basis = objective.density.common_basis[:k, :k]
+    on_shared = objective.information_on_means()[np.ix_(objective.shared, objective.shared)]
+    guess[:k, :k] = basis.T @ on_shared @ basis + 1e-3 * np.eye(k)
+    centred = scores - scores.mean(0)
+    information = n * (centred.T @ centred + size * guess) / (n + size)
+    values, axes = np.linalg.eigh(information + np.diag(tethers))
+    return np.asarray(axes / np.sqrt(values))

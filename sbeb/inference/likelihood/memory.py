@@ -10,22 +10,26 @@ from sbeb.arrays import Array
 
 
 class Memory(nn.Module):
-    """c_t = f_t c_{t-1} + g_t v_t, where v is linear in a row's features, and f and g logistic.
+    """c_t = f_t c_{t-1} + g_t v_t, where v is linear in a row's features and in a hidden layer of
+    them, and f and g are logistic.
 
     Doses that wear off, a Kalman filter and a learner's running values all have this form. Unlike
     an LSTM's, the state is linear in what it sums, so it stays right for histories that are more
     extreme than any simulation's.
     """
 
-    def __init__(self, features: int, size: int) -> None:
+    def __init__(self, features: int, size: int, width: int = 0) -> None:
         super().__init__()
-        self.gates = nn.Linear(features, 3 * size)
+        self.hidden = nn.Linear(features, width) if width else None
+        self.gates = nn.Linear(features + width, 3 * size)
         with torch.no_grad():  # they start as running means, from very short to long
             lasting = torch.linspace(-1, 3, size)
             self.gates.bias[: 2 * size] = torch.cat([lasting, -lasting])
 
     def forward(self, features: Tensor, state: Tensor | None) -> Tensor:
         """(..., T, features), and c_0 (..., size) or zeros -> c (..., T, size)."""
+        if self.hidden is not None:
+            features = torch.cat([features, nn.functional.silu(self.hidden(features))], dim=-1)
         kept, taken, value = self.gates(features).chunk(3, dim=-1)
         start = torch.zeros_like(value[..., 0, :]) if state is None else state
         sums: Tensor = _Scan.apply(kept.sigmoid(), taken.sigmoid() * value, start)

@@ -1,6 +1,7 @@
 """Teaches a finished fit's row model the designs of new units.
 
-A model that reads earlier rows' inputs, such as doses, has seen only the fitted units' schedules.
+It has seen only the fitted units' inputs. It cannot know what the simulator makes of a dose between
+two of theirs, of a later time, or of another schedule.
 """
 
 from dataclasses import replace
@@ -13,6 +14,7 @@ from sbeb.inference.job import Job
 from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.likelihood.ascent import Ascent
 from sbeb.inference.likelihood.learner import RowLearner
+from sbeb.inference.likelihood.responses import design_keys
 from sbeb.inference.likelihood.row_network import RowModel
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.normals import NormalMixture
@@ -20,33 +22,57 @@ from sbeb.inference.randomness import seeded_globals
 
 ROUNDS = 2
 RATE_SHARE = 0.5  # of the fit's own learning rate
+# An input's new value is familiar if it is within this share of the range from a fitted one.
+NEAR_SHARE = 0.05
 
 
 def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture) -> RowModel:
     """The `fitted` one, or a copy that has also trained on simulations of the `new` units."""
-    network = fitted.network
-    reads_inputs = network.architecture.remembers and not network.encoding.across_rows
-    if not reads_inputs or _designs(new.table) <= _designs(job.model.table):
+    own = job.model.table
+    responses = fitted.responses
+    places = {key: unit for unit, key in enumerate(design_keys(own))}
+    alike = [places.get(key) for key in design_keys(new.table)]
+    if None not in alike:
+        return replace(fitted, responses=responses and responses.of_units(own, np.array(alike)))
+    if not _reads_whole_designs(fitted) and _has_familiar_rows(new.table, own, fitted):
         return fitted
     if new.simulator is None:
         warn(
-            "These units have inputs that the fit has not seen, and earlier rows' inputs matter. "
-            "Their posteriors are more exact after sbeb.load(path, simulator=...).",
+            "These units have inputs that the fit has not seen. Their posteriors are more exact "
+            "after sbeb.load(path, simulator=...).",
             InputWarning,
         )
-        return fitted
+        return replace(fitted, responses=responses and responses.guessed_for(new.table, own))
     rate = RATE_SHARE * job.settings.learning_rate
     job = replace(job, model=new, settings=job.settings.changed(rounds=ROUNDS, learning_rate=rate))
     rng = np.random.default_rng([job.seed, 7])
     with seeded_globals(rng, job.settings.threads):
-        learner = RowLearner.going_on(job, fitted, NO_JOURNAL, rng)
-        ascent = Ascent.start(job, density, np.arange(len(new.design)), fitted.modes, rng)
+        if responses is not None:
+            responses = responses.for_units_of(job, fitted.network.encoding, NO_JOURNAL, rng)
+        learner = RowLearner.going_on(job, replace(fitted, responses=responses), NO_JOURNAL, rng)
+        ascent = Ascent.start(job, density, np.arange(len(new.design)), fitted.starts, rng)
         for t in range(ROUNDS + 1):
-            u, designs = ascent.training_draws(learner.simulations, learner.runs, rng)
-            lesson = learner.learn(t, u, designs, fitted.modes)
-    return lesson.model
+            lesson = learner.learn(t, ascent.training_draws(learner.simulations, rng))
+    return replace(lesson.model, starts=fitted.starts)
 
 
-def _designs(table: TableData) -> set[bytes]:
-    rows = np.c_[np.nan_to_num(table.inputs, nan=-1e30), np.isnan(table.observed)]
-    return {part.tobytes() for part in np.split(rows, table.starts[1:])}
+def _reads_whole_designs(model: RowModel) -> bool:
+    """Through the simulator's means or, in format version 3, a memory of the inputs alone."""
+    network = model.network
+    remembers_inputs = network.architecture.remembers and not network.encoding.across_rows
+    return model.responses is not None or remembers_inputs
+
+
+def _has_familiar_rows(new: TableData, own: TableData, model: RowModel) -> bool:
+    if model.network.architecture.remembers and new.lengths.max() > own.lengths.max():
+        return False
+    for ours, theirs in zip(own.inputs.T, new.inputs.T, strict=True):
+        seen = np.unique(ours[~np.isnan(ours)])
+        values = theirs[~np.isnan(theirs)]
+        if not len(seen) or not len(values):
+            continue
+        above = np.searchsorted(seen, values)
+        nearest = seen.take([above - 1, above], mode="clip")
+        if np.abs(nearest - values).min(0).max() > NEAR_SHARE * np.ptp(seen):
+            return False
+    return True

@@ -23,6 +23,7 @@ WithGradient = Callable[[Array, Array], tuple[Array, Array]]
 class NormalFit(NamedTuple):
     mean: Array  # (n, v)
     precision: Array  # (n, v, v)
+    bound: Array = np.zeros(0)  # (n,) on the log marginal likelihood. A start has none.
 
 
 def fitted_normal(log_likelihood: WithGradient, start: NormalFit) -> NormalFit:
@@ -30,7 +31,7 @@ def fitted_normal(log_likelihood: WithGradient, start: NormalFit) -> NormalFit:
     lemma. A step that lowers the bound is tried again at a third of its length.
     """
     n, v = start.mean.shape
-    sigma = sigma_points(v).points
+    sigma = sigma_points(v)
     mean = start.mean.copy()
     precision = start.precision.copy()
     best = np.full(n, -np.inf)  # the bound there
@@ -69,4 +70,4 @@ def fitted_normal(log_likelihood: WithGradient, start: NormalFit) -> NormalFit:
     # A last step that is too small to need a test makes a normal posterior exact.
     is_small = promise <= SETTLED
     precision[is_small] = wanted[is_small]
-    return NormalFit(mean + is_small[:, None] * step, precision)
+    return NormalFit(mean + is_small[:, None] * step, precision, best + v / 2)

@@ -1,6 +1,7 @@
 """Fixed weighted points that stand for a standard normal in v dimensions."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,12 @@ from scipy import special
 
 from sbeb.arrays import Array
 
-MOST_PAIRS = 64
+# By dimension: the Gauss-Hermite nodes along each axis, of a coarse rule and of a fine one.
+NODES = {1: (7, 21), 2: (5, 9)}
+# In more dimensions, the fewest pairs of quasi-random points of each.
+PAIRS = (16, 64)
+ROTATIONS = 64
+NEIGHBOURS_A_DIMENSION = 4
 
 
 class Rule(NamedTuple):
@@ -18,16 +24,16 @@ class Rule(NamedTuple):
 
 
 @functools.cache
-def quadrature(dimension: int) -> Rule:
-    """Exact up to the second moments. They are spread wide, to reach a posterior's tails."""
+def quadrature(dimension: int, is_fine: bool = True) -> Rule:
+    """Exact at least up to the third moments, and wide enough to reach a posterior's tails."""
     if not dimension:
         return Rule(np.zeros((1, 0)), np.zeros(1))
-    pairs = max(min(8 * 2**dimension, MOST_PAIRS), 4 * dimension)
-    even = (np.arange(pairs)[:, None] + 0.5) / pairs / 2
-    if dimension > 1:
-        engine = torch.quasirandom.SobolEngine(dimension, scramble=True, seed=0)
-        even = engine.draw(pairs, dtype=torch.float64).numpy()
-    half = special.ndtri(even.clip(1e-4, 1 - 1e-4))
+    if dimension in NODES:
+        nodes, weights = special.roots_hermitenorm(NODES[dimension][is_fine])
+        places = np.array(list(itertools.product(range(len(nodes)), repeat=dimension)))
+        return Rule(nodes[places], np.log(weights / weights.sum())[places].sum(1))
+    pairs = max(PAIRS[is_fine], (4 if is_fine else 2) * dimension)
+    half = quasi_normal(pairs, dimension)
     variance = 1 + 1.5 / np.sqrt(dimension)
     points = np.r_[half, -half] * np.sqrt(variance)
     weights = special.softmax(-(1 - 1 / variance) * (points**2).sum(1) / 2)
@@ -35,9 +41,29 @@ def quadrature(dimension: int) -> Rule:
     return Rule(np.linalg.solve(factor, points.T).T, np.log(weights))
 
 
-def sigma_points(dimension: int) -> Rule:
-    """The fewest that have those moments."""
-    if not dimension:
-        return quadrature(0)
+def sigma_points(dimension: int) -> Array:
+    """(2v, v): the fewest equal weights that have a normal's first three moments."""
     axes = np.sqrt(dimension) * np.eye(dimension)
-    return Rule(np.r_[axes, -axes], np.full(2 * dimension, -np.log(2 * dimension)))
+    return np.vstack([axes, -axes])
+
+
+@functools.cache
+def rotations(dimension: int) -> Array:
+    """(ROTATIONS, v, v). A rule's errors average out if it is turned anew for each unit."""
+    generator = np.random.Generator(np.random.PCG64(0))
+    return np.linalg.qr(generator.standard_normal((ROTATIONS, dimension, dimension))).Q
+
+
+@functools.cache
+def quasi_normal(count: int, dimension: int) -> Array:
+    engine = torch.quasirandom.SobolEngine(dimension, scramble=True, seed=0)
+    even = engine.draw(count, dtype=torch.float64).numpy()
+    return np.asarray(special.ndtri(even.clip(1e-4, 1 - 1e-4)))
+
+
+@functools.cache
+def neighbours(count: int, dimension: int) -> Array:
+    """(count, k): the places of each of `quasi_normal`'s nearest others."""
+    points = quasi_normal(count, dimension)
+    distances = ((points[:, None] - points) ** 2).sum(2)
+    return np.argsort(distances, axis=1)[:, 1 : 1 + NEIGHBOURS_A_DIMENSION * dimension]

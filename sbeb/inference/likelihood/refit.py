@@ -9,12 +9,12 @@ import numpy as np
 from sbeb.errors import FitError
 from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.likelihood.engine import LikelihoodEngine
-from sbeb.inference.likelihood.learner import UnlearnableError
-from sbeb.inference.likelihood.loop import PilotIsBetterError, rounds_of_likelihood
-from sbeb.inference.likelihood.maximum import MOST_CALIBRATIONS
+from sbeb.inference.likelihood.loop import rounds_of_likelihood
+from sbeb.inference.likelihood.shape import UnlearnableError
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
+from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 
 # Of a second opinion. The steps and simulations are a round's.
@@ -24,9 +24,7 @@ BRIEF_SIMULATIONS = 1000
 RATE_SHARE = 0.3  # for a row model that is already trained
 
 
-def refit(
-    state: FitState, model: Model, seed: int, calibrations: int = MOST_CALIBRATIONS, **changes: Any
-) -> FitState:
+def refit(state: FitState, model: Model, seed: int, **changes: Any) -> FitState:
     """`model` is the fit's own, as a table, and `changes` are to its settings. A fit that has a row
     model goes on training a copy. It raises what the rounds do.
     """
@@ -36,8 +34,24 @@ def refit(
     trained = state.engine.row_model if isinstance(state.engine, LikelihoodEngine) else None
     rng = np.random.default_rng([job.seed, seed, 8])
     with seeded_globals(rng, settings.threads):
-        states = rounds_of_likelihood(job, state, NO_JOURNAL, rng, trained, calibrations)
+        states = rounds_of_likelihood(job, state, NO_JOURNAL, rng, trained)
         return deque(states, maxlen=1).pop()
+
+
+def with_row_model(state: FitState, purpose: str) -> FitState:
+    """The fit itself, if it has one. Else one is learned, which then finds its own maximum."""
+    if state.engine.has_likelihood:
+        return state
+    state.engine.require_code(purpose, simulator=True)
+    try:
+        fitted = refit(state, as_table(state.model, purpose), 0, rounds=Settings().rounds)
+    except UnlearnableError:
+        raise FitError(
+            f"No likelihood can be learned for this simulator, and {purpose} needs one: it has no "
+            "noise, or most of its runs fail."
+        ) from None
+    fitted.engine.warn_of_faults()
+    return fitted
 
 
 def brief_refit(state: FitState, seed: int) -> FitState | None:
@@ -52,6 +66,8 @@ def brief_refit(state: FitState, seed: int) -> FitState | None:
         changes["steps"] = min(settings.steps, BRIEF_STEPS // 2)
         changes["learning_rate"] = settings.learning_rate * RATE_SHARE
     try:
-        return refit(state, as_table(state.model, "check()"), seed, calibrations=1, **changes)
-    except (UnlearnableError, PilotIsBetterError, FitError):
+        second = refit(state, as_table(state.model, "check()"), seed, **changes)
+    except (UnlearnableError, FitError):
         return None
+    assert isinstance(second.engine, LikelihoodEngine)
+    return None if second.engine.faults and not state.engine.has_likelihood else second

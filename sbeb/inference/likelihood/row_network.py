@@ -15,9 +15,11 @@ from torch import Tensor, nn
 from torch.nn.functional import linear, pad, silu
 
 from sbeb.arrays import Array
+from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.families.family import Family
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.memory import Memory
+from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 
 RANGE_MARGIN = 0.5  # in SDs, beyond the parameters that it was trained on
@@ -29,11 +31,12 @@ class Architecture:
 
     width: int
     rank: int  # r
-    # Whether a row is told of earlier ones: of their inputs, and of their cells too where the
-    # encoding says that those matter.
+    # Whether a row is told of earlier ones. In format version 3, maybe of their inputs alone.
     remembers: bool
     memory_size: int = 16
     lags: int = 2  # rows that the next is shown as they are, besides the memory
+    # Of a layer before the memory. What a cell says of a hidden state is seldom linear in the cell.
+    memory_width: int = 16
 
 
 class Features(NamedTuple):
@@ -91,7 +94,9 @@ class Column(nn.Module):
         self.rows = Perceptron(own + beside, sizes.width, sizes.rank)
         self.psi = Perceptron(dimension, sizes.width, sizes.rank)
         self.output = nn.Parameter(0.02 * torch.randn(family.outputs, sizes.rank))  # W
-        self.memory = Memory(own + before, sizes.memory_size) if sizes.remembers else None
+        self.memory = None
+        if sizes.remembers:
+            self.memory = Memory(own + before, sizes.memory_size, sizes.memory_width)
         # These start at 0, so that a trained model can be given a memory and lose nothing.
         recall = torch.zeros(sizes.width + sizes.rank, before + sizes.memory_size)
         self.recall = nn.Parameter(recall) if sizes.remembers else None
@@ -118,14 +123,9 @@ class Column(nn.Module):
             return (each * seen[:, ::2] * seen[:, 1::2]).sum(-1).repeat_interleave(2, 1) / 2
         return (family.log_prob(self._outputs(a, w), first, second) * seen).sum(-1)
 
-    def squared_errors(self, a: Tensor, cells: Tensor, w: Tensor) -> Tensor:
-        """(U,): of the means, over the noise's variance, summed over the cells of paired runs."""
-        if not (isinstance(self.family, Normal) and self.family.paired):
-            return torch.zeros(len(a))
-        one = cells[:, ::2, None, :, 0]
-        other = cells[:, 1::2, None, :, 0]
-        errors = self.family.paired_squared_errors(self._outputs(a, w[:, ::2]), one, other)
-        return 2 * errors.nansum((1, 2, 3))
+    def outputs_of_runs(self, a: Tensor, w: Tensor) -> Tensor:
+        """(U, R, T, P), at one w (U, R, d) for each run."""
+        return self._outputs(a, w[:, :, None])[:, :, 0].mT
 
     def _read_distinct(self, x: Tensor) -> Tensor:
         """Rows that are alike, as in a few conditions, are read once."""
@@ -164,8 +164,10 @@ class RowNetwork(nn.Module):
                 beside += family.features(torch.zeros(1), torch.zeros(1)).shape[-1] + 1
         self.parts = nn.ModuleList(self.columns)
 
-    def features(self, x: Tensor, cells: Tensor) -> Features:
-        """Of inputs (U, 1, T, 2m) and cells (U, R, T, k, 2). Nothing here is trained."""
+    def features(self, x: Tensor, cells: Tensor, first_step: int = 0) -> Features:
+        """Of inputs (U, 1, T, 2m) and cells (U, R, T, k, 2), from a unit's row `first_step` on.
+        Nothing here is trained.
+        """
         m = x.shape[-1] // 2
         values = x[..., :m].nan_to_num()
         places = x[..., m:].nan_to_num(-9).unbind(-1)
@@ -176,7 +178,9 @@ class RowNetwork(nn.Module):
         own = torch.cat([values, *splines, x.new_ones(*x.shape[:-1], 1)], dim=-1)
         nothing = own[..., :0]
         beside = self._of_cells(cells) if self.encoding.within_rows else nothing
-        before = self._of_earlier_rows(values, beside) if self.architecture.remembers else nothing
+        before = nothing
+        if self.architecture.remembers:
+            before = self._of_earlier_rows(values, beside, first_step)
         return Features(own, beside, before, cells)
 
     def read(self, features: Features) -> list[Tensor]:
@@ -226,8 +230,8 @@ class RowNetwork(nn.Module):
         ]
         return torch.cat(shown, dim=-1)
 
-    def _of_earlier_rows(self, inputs: Tensor, cells: Tensor) -> Tensor:
-        steps = torch.arange(inputs.shape[2])
+    def _of_earlier_rows(self, inputs: Tensor, cells: Tensor, first_step: int) -> Tensor:
+        steps = first_step + torch.arange(inputs.shape[2])
         place = torch.stack([steps == 0, 1 / (1 + steps), steps.log1p() / 3], dim=-1)
         parts = [place.expand(*inputs.shape[:3], -1), _lagged(inputs, 1)]
         if self.encoding.across_rows:
@@ -240,9 +244,14 @@ class RowModel:
     """A trained network, which no later training changes, and what was found out about it."""
 
     network: RowNetwork
-    # Of its means, over the noise's variance, where paired runs have measured it.
-    squared_error: float
-    modes: int  # how many to look for in a unit's posterior
+    squared_error: float  # of its means, over the noise's variance, when it was last tested
+    starts: int = 1  # how many the search for a posterior's modes needs
+    # The simulator's own means for the rows of the table that it is for, if it reads those.
+    responses: Responses | None = None
+
+    def designs(self, table: TableData) -> TableData:
+        """That table, with all the inputs that the network reads."""
+        return table if self.responses is None else self.responses.added_to(table)
 
 
 def _lagged(values: Tensor, lag: int) -> Tensor:

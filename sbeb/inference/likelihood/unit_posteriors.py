@@ -6,72 +6,93 @@ from typing import Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.likelihood.importance_sampling import Particles
-from sbeb.inference.likelihood.information import with_slopes
-from sbeb.inference.likelihood.marginal import Likelihoods
+from sbeb.inference.likelihood.importance_sampling import Particles, particles_of
+from sbeb.inference.likelihood.modes import find_modes
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture, cholesky
 
-BANDWIDTH = 0.4  # of the kernel that smooths a posterior's particles, in its own SDs
+BANDWIDTH = 0.4  # of the kernel that smooths a normal's particles, in their own SDs
 
 
 @dataclass(frozen=True)
 class ParticlePosteriors:
-    """Each of n is weights on S points, given a population that is taken to be known."""
+    """Of n units, given a population that is taken to be known. They have C sets of S points."""
 
-    mass: Array  # (n, S)
-    u: Array  # (n, S, d)
+    counts: Array  # (n,) each unit's sets
     centres: Array  # (n, d) the means
-    mode_means: Array  # (n, modes, d): of each mode's points
-    mode_factors: Array  # (n, modes, d, d): of their covariances
+    log_likelihoods: Array  # (n,) marginal, under the population
     # (n, d, P): the derivative of each mean by the population's coordinates, Cov(u, their score)
     response: Array
-    log_likelihoods: Array  # (n,) marginal, under the population
+    mass: Array  # (C, S)
+    u: Array  # (C, S, d)
+    set_means: Array  # (C, d)
+    set_factors: Array  # (C, d, d): of each set's covariance
 
     centres_are_means = True
 
     @classmethod
     def of(
-        cls, units: Likelihoods, density: NormalMixture, normal: NormalMixture | None = None
+        cls,
+        units: UnitLikelihoods,
+        density: NormalMixture,
+        starts: int,
+        normal: NormalMixture | None = None,
+        is_fine: bool = True,
     ) -> Self:
         """`normal` has the moments of `density`, and gives `response` its coordinates, if any."""
-        places = []
-        parts = []
-        for some, particles in units.particles(density):
-            modes = particles.moments_of_modes()
-            part = cls(
-                mass=particles.mass,
-                u=particles.u,
-                centres=particles.moments().means,
-                mode_means=modes.means,
-                mode_factors=modes.factors,
-                response=_response(particles, modes.means, normal, units.design[some]),
-                log_likelihoods=particles.log_likelihood + units.constants[some],
-            )
-            places.append(some)
-            parts.append(vars(part).values())
-        order = np.argsort(np.concatenate(places))
-        return cls(*(np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)))
+        particles = particles_of(units, density, find_modes(units, density, starts), is_fine)
+        own = particles.mass + 1e-300
+        own /= own.sum(1, keepdims=True)
+        means = own[:, None] @ particles.u
+        gaps = particles.u - means
+        factors = cholesky((own[..., None] * gaps).mT @ gaps) * ~density.structure.shared[:, None]
+        return cls(
+            counts=np.bincount(particles.owners),
+            centres=particles.means,
+            log_likelihoods=particles.log_likelihoods + units.constants,
+            response=_response(units, particles, gaps, normal),
+            mass=particles.mass,
+            u=particles.u,
+            set_means=means[:, 0],
+            set_factors=factors,
+        )
 
     def subset(self, places: Array | slice) -> Self:
-        return type(self)(*(array[places] for array in vars(self).values()))
+        counts = self.counts[places]
+        moves = (self.counts.cumsum() - self.counts)[places] - (counts.cumsum() - counts)
+        sets = np.arange(counts.sum()) + moves.repeat(counts)
+        return type(self)(
+            counts,
+            self.centres[places],
+            self.log_likelihoods[places],
+            self.response[places],
+            self.mass[sets],
+            self.u[sets],
+            self.set_means[sets],
+            self.set_factors[sets],
+        )
 
     def sample(self, count: int, rng: Rng) -> Array:
-        """(count, n, d). A point is drawn and then smoothed, in a way that keeps its mode's mean
-        and covariance.
+        """(count, n, d). A point is drawn and then smoothed, in a way that keeps its set's mean and
+        covariance.
         """
-        n, size = self.mass.shape
-        modes = self.mode_means.shape[1]
-        edges = (self.mass.cumsum(1) + np.arange(n)[:, None]).ravel()
-        chosen = np.searchsorted(edges, rng.random((n, count)) * (1 - 1e-9) + np.arange(n)[:, None])
-        u = self.u.reshape(len(edges), -1).take(chosen, axis=0, mode="clip")
+        n = len(self.counts)
+        size, d = self.u.shape[1:]
+        firsts = self.counts.cumsum() - self.counts
+        shares = np.arange(n)[:, None] + rng.random((n, count))
+        chosen = np.searchsorted(self.mass.cumsum(), shares)
+        chosen = chosen.clip(size * firsts[:, None], size * (firsts + self.counts)[:, None] - 1)
+        u = self.u.reshape(-1, d)[chosen]
         noise = rng.standard_normal(u.shape)
-        mode = (chosen % size * modes // size)[..., None]
-        for k in range(modes):
-            centre = self.mode_means[:, k, None]
-            kept = np.sqrt(1 - BANDWIDTH**2) * (u - centre)
-            gaps = kept + BANDWIDTH * noise @ self.mode_factors[:, k].mT
-            u = np.where(mode == k, centre + gaps, u)
+        for k in range(self.counts.max()):
+            having = np.flatnonzero(self.counts > k)
+            sets = firsts[having] + k
+            centre = self.set_means[sets, None]
+            kept = np.sqrt(1 - BANDWIDTH**2) * (u[having] - centre)
+            smoothed = centre + kept + BANDWIDTH * noise[having] @ self.set_factors[sets].mT
+            is_from_it = chosen[having] // size == sets[:, None]
+            u[having] = np.where(is_from_it[..., None], smoothed, u[having])
         return np.asarray(u.swapaxes(0, 1))
 
 
@@ -117,16 +138,23 @@ class JointPosteriors:
 
 
 def _response(
-    particles: Particles, mode_means: Array, normal: NormalMixture | None, design: Array
+    units: UnitLikelihoods, particles: Particles, gaps: Array, normal: NormalMixture | None
 ) -> Array:
-    n, size, d = particles.u.shape
+    """`gaps` (C, S, d) are from each set's own mean: a change of two modes' weights is no shift of
+    either.
+    """
+    d = gaps.shape[2]
     if normal is None:
-        return np.zeros((n, d, 0))
-    u = with_slopes(normal, particles.u, particles.slopes)
-    # Within modes: a change of their weights is no shift of either.
-    centres = mode_means.repeat(size // mode_means.shape[1], axis=1)
-    gaps = particles.mass[..., None] * (particles.u - centres)
-    response = np.zeros((n, d, normal.size))
+        return np.zeros((len(units), d, 0))
+    response = np.zeros((len(gaps), d, normal.size))
+    shared = normal.structure.shared
+    u = particles.u
+    if shared.any() and not shared.all():
+        # A shared parameter's score is the gradient of log m. Under its working normal, that is the
+        # score of a point at its mean + variance x gradient.
+        _, gradient = units.with_gradient(particles.owners, u)
+        u = u + shared * normal.variances * gradient
+    design = units.design[particles.owners]
     for j in normal.structure.varying:
-        response[:, j] = normal.scores(gaps[..., j], u, design)
-    return response
+        response[:, j] = normal.scores(particles.mass * gaps[..., j], u, design)
+    return particles.summed(response)

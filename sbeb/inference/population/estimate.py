@@ -14,6 +14,7 @@ from sbeb.inference.population.score import MarginalScore
 LEAST_INFORMATION = 0.01
 # The late rounds are averaged with rising weights, which leaves this much more variance.
 UNEVEN_ROUNDS = 1.3
+DELTA_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,12 @@ class PopulationEstimate:
         late: MarginalScore,
         recent: MarginalScore,
         penalty: Penalty | None,
-        trained_on: int | None = None,
     ) -> Self:
         """The sandwich C J^-1 Cov(T) J^-1 C / n, where C = Cov s, plus Monte Carlo error.
 
         `late` is pooled over all late rounds, and `recent` over the last few, which alone can say
         whether the population is still moving. The Monte Carlo error is that of `late`'s
-        simulations or, if the estimate owes nothing to those, of the number it was `trained_on`.
+        simulations.
         """
         n = late.units
         information = late.information
@@ -49,12 +49,11 @@ class PopulationEstimate:
         if penalty is not None:
             gradient, curvature = penalty(normal)
         floor = LEAST_INFORMATION / n * identity
-        steepness = identity if late.steepness is None else late.steepness
-        bread = late.complete @ np.linalg.inv(steepness @ information @ steepness.T + floor)
+        bread = late.complete @ np.linalg.inv(information + floor)
         # What the regression on s leaves of T, which is at most J.
         values, axes = np.linalg.eigh(information)
         unexplained = (axes * values * (1 - values).clip(0.05, 1)) @ axes.T
-        monte_carlo = UNEVEN_ROUNDS * unexplained / (trained_on or late.simulations)
+        monte_carlo = UNEVEN_ROUNDS * unexplained / late.simulations
         filling = (late.score_covariance + floor) / n + monte_carlo
         newton = late.complete @ np.linalg.inv(information + np.diag(curvature) / n)
         return cls(
@@ -63,6 +62,20 @@ class PopulationEstimate:
             unpenalised=-bread @ gradient / n,
             remaining=newton @ (late.calibration @ recent.centred_mean + gradient / n),
             noise=newton @ unexplained @ newton.T / recent.simulations,
+        )
+
+    def of_moments(self) -> Self:
+        """From an estimate in a mixture's own coordinates, by the delta method."""
+        mixture = self.normal
+        normal = mixture.merged()
+        moved = [mixture.moved(step).merged() for step in DELTA_STEP * np.eye(mixture.size)]
+        slopes = np.column_stack([normal.coordinates_of(other) for other in moved]) / DELTA_STEP
+        return type(self)(
+            normal,
+            covariance=slopes @ self.covariance @ slopes.T,
+            unpenalised=np.zeros(normal.size),
+            remaining=slopes @ self.remaining,
+            noise=slopes @ self.noise @ slopes.T,
         )
 
     def errors(self, count: int, rng: Rng) -> Array:

@@ -125,6 +125,27 @@ class NormalMixture:
         offsets = np.log(self.weights) - np.log(np.einsum("kjj->kj", self.factors)).sum(1)
         return np.asarray(offsets[:, None, None] - np.einsum("...j,...j", white, white) / 2)
 
+    def log_density_of_varying(self, u: Array, design: Array) -> Array:
+        """(m, S): with the shared parameters left out, and less v log(2 pi) / 2."""
+        varying = self.structure.varying
+        white = self.whitened(u, design)[..., varying]
+        heights = np.log(self.weights) - np.log(self.factors[:, varying, varying]).sum(1)
+        logs = heights[:, None, None] - np.einsum("...j,...j", white, white) / 2
+        return np.asarray(np.logaddexp.reduce(logs, axis=0))
+
+    def coordinates_of(self, other: Self) -> Array:
+        """(P,): the theta that moves this one normal to another."""
+        structure = self.structure
+        theta = np.zeros(self.size)
+        parts = self.split(theta)
+        changes = np.vstack([other.means - self.means, other.effects - self.effects])
+        parts.common[:] = np.linalg.solve(self.common_basis, changes[structure.common])
+        parts.means[:] = (self.inverses[0] @ changes[0])[structure.varying]
+        stretch = self.inverses[0] @ other.factors[0]
+        change = stretch @ stretch.T - np.eye(len(stretch))
+        parts.spreads[:] = change[structure.entries] / structure.entry_scales
+        return theta
+
     def scores(self, mass: Array, u: Array, design: Array) -> Array:
         """(m, P): the expected score under posteriors that put `mass` (m, S) on u (m, S, d)."""
         structure = self.structure

@@ -1,6 +1,7 @@
 """A weak penalty that keeps variances from 0 and infinity, and correlations from 1."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,11 @@ BROAD = 3.0  # the half-Cauchy's squared scale
 NARROW = 0.2  # a large covariance matrix is overfitted, so its eigenvalues are drawn to this
 WIDE = 2.0  # that pull fades above this, since so wide a direction is real
 COMPONENT_SDS = 2.0
+
+
+class LogPrior(NamedTuple):
+    value: float  # less a constant
+    gradient: Array  # (P,)
 
 
 @dataclass(frozen=True)
@@ -49,3 +55,42 @@ class Penalty:
         curvature = 1 / density.shares
         density.split(curvature).spreads[:] *= 1 + nu
         return self.weight * gradient, curvature
+
+    def after(self, density: NormalMixture, theta: Array) -> LogPrior:
+        """The same log prior, of `density` moved by theta (P,), with its gradient in theta.
+
+        Each of its terms is a sum of multiples of log(a + v) over the eigenvalues, which is a log
+        determinant.
+        """
+        structure = density.structure
+        varying = structure.varying[:, None]
+        nu = max(len(varying) - 2, 0) if structure.correlated else 0
+        multiples = {
+            0.0: 0.5 + nu,
+            BROAD: -1.0,
+            NARROW: -2 * nu * WIDE / (WIDE - NARROW),
+            WIDE: nu * (WIDE + NARROW) / (WIDE - NARROW),
+        }
+        by_share = np.sqrt(density.weights)[:, None]
+        moves = density.split(theta)
+        sds = np.sqrt(self.scale[varying])
+        factors = density.factors[:, varying, varying.T] / sds
+        changes = density.symmetric(moves.spreads / by_share)[:, varying, varying.T]
+        covariances = factors @ (np.eye(len(varying)) + changes) @ factors.mT
+        value = 0.0
+        by_entry = np.zeros(covariances.shape)
+        for offset, multiple in multiples.items():
+            shifted = covariances + offset * np.eye(len(varying))
+            value += multiple * np.linalg.slogdet(shifted).logabsdet.sum()
+            by_entry += multiple * factors.mT @ np.linalg.solve(shifted, factors)
+
+        gradient = np.zeros(density.size)
+        parts = density.split(gradient)
+        rows, columns = np.searchsorted(structure.varying, structure.entries)
+        parts.spreads[:] = by_entry[:, rows, columns] * 2 / structure.entry_scales / by_share
+        if not density.is_normal:
+            gaps = (density.means - density.weights @ density.means)[:, varying] / sds
+            gaps += factors @ (moves.means / by_share)[..., None]
+            value -= (gaps**2).sum() / 2 / COMPONENT_SDS**2
+            parts.means[:] = -(factors.mT @ gaps)[..., 0] / COMPONENT_SDS**2 / by_share
+        return LogPrior(self.weight * value, self.weight * gradient)

@@ -18,7 +18,6 @@ from sbeb.arrays import Array
 TRUST_IN_NETWORK = 4.0
 # Few units say little of their own scores' covariance, so the model's counts as this many more.
 SANDWICH_UNITS = 50
-CLEAR_ERRORS = 2.5  # Monte Carlo errors
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,6 @@ class MarginalScore:
     complete: Array  # (P, P) Cov s: the information that a unit would hold if its u were seen
     units: int
     simulations: int
-    steepness: Array | None = None  # A: the observed units' information is A J A', not J
 
     @classmethod
     def of_simulations(cls, t: Array, s: Array, shared_count: int, is_normal: bool) -> Self:
@@ -111,21 +109,6 @@ class MarginalScore:
         """The same, from the mean (P,) and covariance (P, P) of their T."""
         centred_mean = mean + self.centred_mean
         return replace(self, centred_mean=centred_mean, observed=covariance, units=units)
-
-    def without_noise(self) -> Self:
-        """For a T that is most often exact, so that correcting it would only add noise. What is not
-        clearly otherwise takes an exact score's value: a mean of 0, and a slope equal to Cov T.
-        """
-
-        def clear(gap: Array, variance: Array) -> Array:
-            return np.asarray(gap * (1 - CLEAR_ERRORS**2 * variance / (gap**2 + 1e-300)).clip(0))
-
-        exact = self.simulated
-        return replace(
-            self,
-            centred_mean=clear(self.centred_mean, self.noise),
-            slope=exact + clear(self.slope - exact, 2 * self.noise[:, None]),
-        )
 
     @cached_property
     def calibration(self) -> Array:

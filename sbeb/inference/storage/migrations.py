@@ -69,12 +69,14 @@ def _from_version_3(contents: Contents) -> None:
         "remembers": rows["remembers"],
         "memory_size": 16,
         "lags": 2,
+        "memory_width": 0,
     }
     encoding = rows["coding"]
     families = zip(encoding.pop("kinds"), encoding["families"], strict=True)
     encoding["families"] = [_family_of_version_3(kind, fields) for kind, fields in families]
     squared_error = float(contents.arrays.pop("rows.squared_error"))
-    header["rows"] = {"encoding": encoding, "squared_error": squared_error, "modes": rows["modes"]}
+    starts = 1 if rows["modes"] == 1 else 6
+    header["rows"] = {"encoding": encoding, "squared_error": squared_error, "starts": starts}
 
 
 def _family_of_version_3(kind: str, fields: dict[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from sbeb.core.scaling import FeatureScaler
 from sbeb.inference.engine import Engine
 from sbeb.inference.job import Job
 from sbeb.inference.likelihood.engine import LikelihoodEngine
+from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
 from sbeb.inference.npe.embedding import Embedding
@@ -79,9 +80,11 @@ def _put_row_model(contents: Contents, model: RowModel) -> None:
     contents.header["rows"] = {
         "encoding": network.encoding.as_json(),
         "squared_error": model.squared_error,
-        "modes": model.modes,
+        "starts": model.starts,
     }
     contents.put_weights("rows", network)
+    if model.responses is not None:
+        contents.put("responses", vars(model.responses))
 
 
 def _row_model_of(contents: Contents) -> RowModel:
@@ -90,4 +93,6 @@ def _row_model_of(contents: Contents) -> RowModel:
     architecture = Architecture(**header["architecture"]["rows"])
     network = RowNetwork(RowEncoding.from_json(own["encoding"]), len(header["names"]), architecture)
     load_weights(network, contents.within("rows"), "its row model")
-    return RowModel(network.requires_grad_(False), own["squared_error"], own["modes"])
+    arrays = contents.within("responses")
+    responses = Responses(**arrays) if arrays else None
+    return RowModel(network.requires_grad_(False), own["squared_error"], own["starts"], responses)

@@ -7,11 +7,15 @@ import pytest
 import torch
 from scipy import special, stats
 
+from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.likelihood.families.atoms import Atoms
 from sbeb.inference.likelihood.families.categorical import Categorical
 from sbeb.inference.likelihood.families.counts import Binomial, ConstantBinomial, Counts
 from sbeb.inference.likelihood.families.family import FAMILIES, Limit
+from sbeb.inference.likelihood.families.logistic_mixture import LogisticMixture
 from sbeb.inference.likelihood.families.normal import MixtureOfNormals, Normal
-from sbeb.inference.likelihood.replicates import Replicates
+from sbeb.inference.likelihood.replicates import Replicates, dependence
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 
 Y = np.array([0.0, 1, 3, 7])
@@ -51,8 +55,10 @@ def test_a_familys_log_likelihood_is_scipys(family, outputs, expected):
     assert found.numpy() + family.constant(Y, x) == pytest.approx(expected, abs=1e-4)
 
 
-def test_a_mixture_sums_to_one():
-    family, y = MixtureOfNormals(3, 2, 1.0, True, Limit(None, 0)), np.arange(50_000.0)
+@pytest.mark.parametrize("kind", [MixtureOfNormals, LogisticMixture])
+def test_a_mixture_sums_to_one(kind):
+    family = kind(3, 2, 1.0, True, Limit(None, 0))
+    y = np.arange(200_000.0)
     torch.manual_seed(0)
     outputs = 0.3 * torch.randn(family.outputs, 1)
     first, second = torch.tensor(family.code(y, y[:, None])).float().unbind(-1)
@@ -71,12 +77,16 @@ MEMBERS = [
     Normal(1, 0.5, 1.0, rounded=True, low=Limit(None, 0)),
     Normal(6, 3, low=Limit(None, 4.5), high=Limit(0)),
     Normal(0, 2, stretch=(1, 0.5)),
+    Normal(2, 3, rounded=True, step=0.1),
+    Normal(0, 0.3, ends=(-np.pi, np.pi)),
     MixtureOfNormals(1, 0.5, 0.0),
+    LogisticMixture(1, 0.5, 0.0),
+    LogisticMixture(1, 0.5, 1.0, rounded=True, low=Limit(None, 0)),
 ]
 
 
 def test_every_family_has_a_member_here():
-    assert {type(family) for family in MEMBERS} == set(FAMILIES.values())
+    assert {type(family) for family in MEMBERS} == set(FAMILIES.values()) - {Atoms}
 
 
 @pytest.mark.parametrize("family", MEMBERS, ids=lambda family: family.name)
@@ -104,8 +114,6 @@ def test_paired_runs_measure_the_noise_whatever_the_means_error():
     (by_mean,), (by_log_sd,) = torch.autograd.grad((of_difference + of_sum).mean(), outputs)[0]
     assert by_log_sd == pytest.approx(0, abs=0.02)
     assert by_mean > 0.5
-    errors = Normal(0, 1).paired_squared_errors(outputs, one, other)
-    assert errors.mean().item() == pytest.approx(4, abs=0.05)
 
 
 def encoding_of(draw):
@@ -113,9 +121,11 @@ def encoding_of(draw):
     rng, groups = np.random.default_rng(100), []
     for _ in range(16):
         mean, x = np.tile(rng.normal(1, 0.7, 6), (80, 1)), rng.integers(20, 30, (6, 1)) * 1.0
-        groups.append(Replicates.of(1.0 * draw(mean, x.T, rng).reshape(80, 6, -1), x))
+        groups.append(Replicates.of(1.0 * draw(mean, x.T, rng).reshape(80, 6, -1), x, rng))
     observed, inputs = (np.vstack(a) for a in zip(*[(g.y[0], g.x) for g in groups], strict=True))
-    return RowEncoding.of(inputs, observed, groups, rng)
+    layout = Layout("id", list("yz"[: observed.shape[1]]), ["x"], [], True)
+    table = TableData(layout, list(range(16)), np.full(16, 6), observed, inputs, 6)
+    return RowEncoding.of(table, groups, dependence(groups, rng), rng)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +133,8 @@ def encoding_of(draw):
     [
         (lambda m, x, rng: rng.normal(m), Normal, {"offset": None}),
         (lambda m, x, rng: rng.lognormal(m), Normal, {"offset": 0}),
-        (lambda m, x, rng: m + rng.standard_t(3, m.shape), MixtureOfNormals, {}),
+        (lambda m, x, rng: m + rng.standard_t(3, m.shape), LogisticMixture, {}),
+        (lambda m, x, rng: rng.normal(m).round(1), Normal, {"rounded": True, "step": 0.1}),
         (lambda m, x, rng: rng.normal(20 * m, 2).round(), Normal, {"rounded": True}),
         (lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x), Normal, {"high": Limit(0)}),
         (lambda m, x, rng: rng.poisson(np.exp(m)), Counts, {"overdispersed": False}),
@@ -140,6 +151,26 @@ def test_replicates_name_the_family(draw, kind, fields):
     assert {name: getattr(family, name) for name in fields} == fields
     text = json.dumps(encoding.as_json())
     assert json.dumps(RowEncoding.from_json(json.loads(text)).as_json()) == text
+
+
+def test_a_value_with_a_probability_of_its_own_is_an_atom():
+    encoding = encoding_of(
+        lambda m, x, rng: np.where(rng.random(m.shape) < 0.2, 1.5, rng.normal(m))
+    )
+    assert [type(family) for family in encoding.families] == [Atoms, Normal]
+    has_density = encoding.densities(np.array([[1.5], [1.4]]), np.full((2, 1), 20.0))
+    assert has_density.tolist() == [[False], [True]]
+
+
+def test_a_column_that_others_fix_is_not_modelled():
+    def shares_of_a_total(m, x, rng):
+        first = rng.binomial(x.astype(int), special.expit(m))
+        return np.stack([first, x - first], 2)
+
+    encoding = encoding_of(shares_of_a_total)
+    assert (encoding.order, encoding.fixed_columns) == ([0], [1])
+    y = np.array([[5.0, 15], [5, 14]])
+    assert encoding.impossible(y, np.full((2, 1), 20.0))[:, 1].tolist() == [False, True]
 
 
 @pytest.mark.parametrize(

@@ -10,19 +10,21 @@ from scipy import stats
 from small_models import CASES
 
 import sbeb
-from sbeb.inference.journal import NO_JOURNAL
-from sbeb.inference.likelihood.ascent import Ascent
 from sbeb.inference.likelihood.families.normal import Normal
-from sbeb.inference.likelihood.learner import Lesson
-from sbeb.inference.likelihood.marginal import Likelihoods
-from sbeb.inference.likelihood.maximum import maximise
+from sbeb.inference.likelihood.importance_sampling import particles_of
+from sbeb.inference.likelihood.marginal import MarginalLikelihood
+from sbeb.inference.likelihood.maximum import Maximiser, estimate_at
+from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.likelihood.unit_posteriors import ParticlePosteriors
 from sbeb.inference.population.normals import NormalMixture
+from sbeb.inference.population.penalty import Penalty
 
 pytestmark = pytest.mark.filterwarnings("ignore::sbeb.PopulationWarning")
 ROWS = 4
+TRAINED_SD = 4.0
 
 
 class Formula(torch.nn.Module):
@@ -34,16 +36,19 @@ class Formula(torch.nn.Module):
         return self.function(x)
 
 
-def row_model(mean, log_sd, squared_error=0.0, modes=1):
+def row_model(mean, log_sd):
     """Every cell is normal. Both arguments are functions of the unit's one parameter."""
     encoding = RowEncoding([], [], [], [0], [Normal(0.0, 1.0)], False, False, 1.0)
     network = RowNetwork(encoding, 1, Architecture(2, 2, False)).requires_grad_(False)
     network.u_range = torch.tensor([[-50.0], [50.0]])
+    network.u_sd.fill_(TRAINED_SD)
     (column,) = network.columns
     column.rows = Formula(lambda x: x.new_ones(len(x), 2))
-    column.psi = Formula(lambda u: torch.cat([mean(u), log_sd(u)], dim=-1))
+    column.psi = Formula(
+        lambda u: torch.cat([mean(TRAINED_SD * u), log_sd(TRAINED_SD * u)], dim=-1)
+    )
     column.output.copy_(torch.eye(2))
-    return RowModel(network, squared_error, modes)
+    return RowModel(network, 0.0)
 
 
 def pilot_of(simulator, y, **arguments):
@@ -55,10 +60,11 @@ def pilot_of(simulator, y, **arguments):
 
 
 def at_the_maximum(pilot, model):
-    rng = np.random.default_rng(0)
-    ascent = Ascent.start(pilot.job, pilot.population.normal, pilot.population.units, 1, rng)
-    progress = maximise(ascent, Lesson(model, 10**6, 0, {}), pilot.engine.npe, NO_JOURNAL, rng)
-    return pilot.terms(progress.estimate), progress.beats_pilot
+    start = pilot.population.normal
+    units = UnitLikelihoods(model.network, pilot.model.table, pilot.model.design)
+    penalty = Penalty(start.variances, 0.3)
+    climb = Maximiser(units, penalty).maximum(start, 1)
+    return pilot.terms(estimate_at(climb, penalty, len(units), 10**6))
 
 
 def about(z, rows, rng):
@@ -74,18 +80,33 @@ def levels():
 
 def test_an_exact_row_model_gives_maximum_likelihood(levels):
     y, pilot = levels
-    (mean, sd), beats_pilot = at_the_maximum(pilot, row_model(lambda z: z, lambda z: 0 * z))
+    mean, sd = at_the_maximum(pilot, row_model(lambda z: z, lambda z: 0 * z))
     exact_se = y.mean(1).std() / np.sqrt(len(y))
-    assert beats_pilot
-    assert mean.estimate == pytest.approx(y.mean(), abs=0.3 * exact_se)
+    assert mean.estimate == pytest.approx(y.mean(), abs=0.05 * exact_se)
     assert mean.se == pytest.approx(exact_se, rel=0.1)
     assert sd.estimate == pytest.approx(np.sqrt(y.mean(1).var() - 1 / ROWS), abs=0.03)
 
 
-def test_a_bias_of_the_row_models_score_is_corrected(levels):
+def test_the_maximum_is_found_from_far_off(levels):
     y, pilot = levels
-    (mean, _), _ = at_the_maximum(pilot, row_model(lambda z: z + 0.15, lambda z: 0 * z))
-    assert mean.estimate == pytest.approx(y.mean(), abs=0.06)  # it would be 0.15 too low
+    mean, _ = at_the_maximum(pilot, row_model(lambda z: z + 2.5, lambda z: 0 * z))
+    assert mean.estimate == pytest.approx(y.mean() - 2.5, abs=0.02)
+
+
+def test_the_scores_are_the_gradient_of_the_marginal_likelihood(levels):
+    _, pilot = levels
+    model = row_model(torch.sinh, lambda z: 0.3 * z)
+    units = UnitLikelihoods(model.network, pilot.model.table, pilot.model.design)
+    structure = pilot.job.structure
+    means = np.array([[0.5], [1.5]])
+    factors = np.array([[[0.4]], [[0.7]]])
+    density = NormalMixture(structure, np.array([0.3, 0.7]), means, factors, np.zeros((0, 1)))
+    particles = particles_of(units, density, find_modes(units, density, 1))
+    objective = MarginalLikelihood(units, density, particles)
+    theta = np.linspace(-0.1, 0.1, density.size)
+    for step, scores in zip(1e-6 * np.eye(len(theta)), objective(theta).scores.T, strict=True):
+        change = objective(theta + step).log_likelihoods - objective(theta - step).log_likelihoods
+        assert scores == pytest.approx(change / 2e-6, abs=1e-5)
 
 
 def test_errors_follow_the_curvature_of_the_real_units_likelihood():
@@ -96,7 +117,7 @@ def test_errors_follow_the_curvature_of_the_real_units_likelihood():
 
     y = np.random.default_rng(100).normal(0, 1, (400, ROWS)) * 4
     pilot = pilot_of(tied, y, shared="z")
-    (term,), _ = at_the_maximum(pilot, row_model(lambda z: z, lambda z: 0.3 * z))
+    (term,) = at_the_maximum(pilot, row_model(lambda z: z, lambda z: 0.3 * z))
 
     def log_likelihoods(z):
         return stats.norm(z, np.exp(0.3 * z)).logpdf(y).sum(1)
@@ -107,20 +128,30 @@ def test_errors_follow_the_curvature_of_the_real_units_likelihood():
     assert term.se == pytest.approx(np.sqrt((scores**2).sum()) / curvature, rel=0.12)
 
 
-@pytest.mark.parametrize(("squared_error", "share"), [(0.0, 0.02), (0.05, 0.5)])
-def test_modes_that_differ_by_less_than_the_models_error_are_level(levels, squared_error, share):
-    """Only the size of z shows in the data. The model errs, in that it has more noise below 0."""
+def test_every_mode_is_found_with_its_share(levels):
+    """The mean is periodic, so three values within the population explain the data."""
     _, pilot = levels
-    model = row_model(torch.abs, lambda z: torch.where(z < 0, -1.0, -2.0), squared_error, modes=2)
-    table = replace(pilot.model.table.subset(np.arange(1)), observed=np.full((ROWS, 1), 1.5))
+    model = row_model(lambda z: torch.sin(2 * z), lambda z: 0 * z - 1.5)
+    table = replace(pilot.model.table.subset(np.arange(1)), observed=np.full((ROWS, 1), 0.3))
     density = NormalMixture.single(pilot.job.structure, np.zeros(1), np.eye(1), np.zeros((0, 1)))
-    found = ParticlePosteriors.of(Likelihoods.of(model, table, np.zeros((1, 0))), density)
-    odds = share / (1 - share) * np.e  # the lower mode is e times as wide
-    assert found.mass[found.u[..., 0] < 0].sum() == pytest.approx(odds / (1 + odds), abs=0.03)
+    found = ParticlePosteriors.of(
+        UnitLikelihoods(model.network, table, np.zeros((1, 0))), density, 6
+    )
+    grid = np.linspace(-6, 6, 24_001)
+    joint = stats.norm(np.sin(2 * grid), np.exp(-1.5)).pdf(0.3) ** ROWS * stats.norm.pdf(grid)
+    edges = [-6, -0.8, 0.8, 2.4, 6]
+    exact, _ = np.histogram(grid, edges, weights=joint / joint.sum())
+    assert np.histogram(found.u[..., 0], edges, weights=found.mass)[0] == pytest.approx(
+        exact, abs=0.01
+    )
+    assert found.log_likelihoods[0] == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=0.01)
 
 
-def test_a_row_model_that_is_worse_than_the_pilot_gives_way_to_it(monkeypatch):
-    monkeypatch.setattr("sbeb.inference.likelihood.learner.RATE_FACTOR", 0)  # it learns nothing
-    with pytest.warns(sbeb.SimulationWarning, match="used encoder='pooled'"):
+def test_a_row_model_that_has_learned_nothing_is_blamed_and_the_data_are_not(monkeypatch):
+    monkeypatch.setattr("sbeb.inference.likelihood.learner.RATE_FACTOR", 0)
+    with pytest.warns(sbeb.SimulationWarning, match="a fault of the fit, and not of the data"):
         fit = CASES["clusters"].fit(population="gaussian", rounds=3, simulations=500)
-    assert fit.encoder == "pooled"
+    check = fit.check(500)
+    assert not check.computation_ok
+    assert check.identified
+    assert len(check.untrusted) == len(fit.population_table())

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
-from sbeb.inference.likelihood.information import information, information_on_means
 from sbeb.inference.likelihood.memory import Memory
 from sbeb.inference.likelihood.normal_fit import NormalFit, fitted_normal
 from sbeb.inference.likelihood.quadrature import quadrature
-from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.population.structure import Structure
+from sbeb.inference.likelihood.residual_test import hermite_residuals
 
 
 def test_the_memory_is_its_recurrence_with_its_gradient():
@@ -52,12 +51,11 @@ def test_the_normal_fit_of_a_linear_model_is_exact():
     assert found.mean == pytest.approx(np.linalg.solve(precision, x.T @ y.T).T)
 
 
-def test_the_information_is_that_of_a_linear_mixed_model():
-    """Three rows y = z + b x + N(0, 1), with z ~ N(mean, 4) and b shared."""
-    x, sds = np.c_[np.ones(3), [0, 1, 3]], np.diag([2, 0.1])
-    structure = Structure(np.zeros((1, 0)), np.zeros((0, 2), bool), np.array([False, True]), True)
-    normal = NormalMixture(structure, np.ones(1), np.zeros((1, 2)), sds[None], np.zeros((0, 2)))
-    found = information(normal, (sds @ x.T @ x @ sds)[None], structure.design)
-    of_means = x.T @ np.linalg.inv(np.eye(3) + 4) @ x
-    assert information_on_means(normal, found) == pytest.approx(np.diag(of_means))
-    assert found[2, 2] == pytest.approx((12 / 13) ** 2)  # the share that is signal, squared
+def test_an_atoms_residuals_are_their_means_over_its_probability():
+    shares = np.linspace(0.2, 0.9, 20_001)
+    found = hermite_residuals(np.array([0.2]), np.array([0.9]))[0]
+    assert found == pytest.approx(hermite_residuals(shares, shares).mean(0), abs=1e-3)
+    r = stats.norm.ppf(0.8)
+    assert hermite_residuals(*np.full((2, 1), 0.8))[0, :2] == pytest.approx(
+        [r, (r**2 - 1) / 2**0.5]
+    )

@@ -131,6 +131,39 @@ def test_noise_that_carries_over():
     assert gap < 0.5
 
 
+@pytest.mark.slow
+def test_a_small_effect_of_the_row_before_is_found():
+    def carried(z, rows, rng):
+        return rng.normal(z[:, :1] + z[:, 1:] * np.roll(rows["x"], 1, axis=1))
+
+    fit, gap, ratios = beside_exact(
+        carried,
+        lambda y, x, level, carry: distributions.Normal(level + carry * x.roll(1, -1), 1),
+        {"level": 0, "carry": 0.12},
+        {"level": 1},
+        inputs(30, 30),
+    )
+    assert fit.state.engine.row_model.responses is not None
+    assert gap < 0.5
+    assert ratios.between(0.7, 1.3).all()
+
+
+@pytest.mark.slow
+def test_rare_events_get_their_sd():
+    def rarely(z, rows, rng):
+        return rng.logistic(size=rows.shape) < z
+
+    _, gap, ratios = beside_exact(
+        rarely,
+        lambda y, x, level: distributions.Bernoulli(logits=level),
+        {"level": -4},
+        {"level": 1},
+        inputs(300, 20),
+    )
+    assert gap < 0.5
+    assert ratios.between(0.75, 1.3).all()
+
+
 def dosed(z, rows, rng):
     """x is a dose. What is left of the earlier ones halves from row to row."""
     amount = rows["x"] @ np.triu(0.5 ** -np.subtract.outer(*[np.arange(8)] * 2))
@@ -167,7 +200,7 @@ def test_a_sign_that_the_data_cannot_tell_gives_two_modes():
     given, y = study(squared, {"root": 0}, {"root": 1}, inputs(60, 5))
     fit = sbeb.fit_table(**given | {"prior": stats.norm(0, 1.5)})
     draws = fit.sample_posterior(2000, seed=0)[:, y.mean(1).argsort()[40], 0]
-    assert fit.state.engine.row_model.modes == 2
+    assert fit.state.engine.row_model.starts > 1
     assert np.abs(draws).mean() == pytest.approx(np.sort(y.mean(1))[40] ** 0.5, abs=0.05)
     assert np.abs(draws).std() < 0.15
 

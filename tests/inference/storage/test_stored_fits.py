@@ -6,17 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 from small_models import CASES, TableCase
 from support import STORED
 
 import sbeb
 from sbeb.files import read_arrays, write_arrays
-from sbeb.inference.likelihood.families.family import FAMILIES
+from sbeb.inference.likelihood.families.logistic_mixture import LogisticMixture
 from sbeb.inference.likelihood.row_network import Architecture
+from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.npe.pooling import PoolingArchitecture
 
 FOLDER = STORED / "v3"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
+# Its own integration was off by this much in these. A test below holds today's to a dense grid.
+ERRORS_OF_THE_RELEASE = {"either_sign": (0.07, 0.06), "doses": (0.01, 4e-3)}
 pytestmark = pytest.mark.filterwarnings("ignore::sbeb.InputWarning", "ignore::sbeb.OutlierWarning")
 
 
@@ -30,11 +34,12 @@ def require_stored_answers(fit, name):
     table = fit.population_table()
     for column in ("estimate", "se"):
         assert table[column].tolist() == pytest.approx(expected[column], abs=1e-5, nan_ok=True)
-    assert fit.log_likelihoods == pytest.approx(expected["log_likelihoods"], abs=0.01)
-    assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=2e-3)
+    in_logs, in_means = ERRORS_OF_THE_RELEASE.get(name, (0.01, 2e-3))
+    assert fit.log_likelihoods == pytest.approx(expected["log_likelihoods"], abs=in_logs)
+    assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=in_means)
     form = pd.DataFrame if isinstance(CASES[name], TableCase) else np.array
     new = fit.posterior_mean(form(expected["new_units"]))
-    assert new == pytest.approx(np.array(expected["new"]), abs=2e-3)
+    assert new == pytest.approx(np.array(expected["new"]), abs=in_means)
 
 
 @pytest.mark.fixed_seeds  # some posterior means are of fixed draws
@@ -46,6 +51,22 @@ def test_it_gives_its_answers_and_again_in_todays_format(name, tmp_path):
     require_stored_answers(sbeb.load(tmp_path / "fit"), name)
 
 
+@pytest.mark.parametrize("name", ERRORS_OF_THE_RELEASE)
+def test_its_posteriors_are_those_of_a_dense_grid(name):
+    fit = stored(name)
+    state = fit.state
+    density = state.population.density
+    units = UnitLikelihoods(state.engine.row_model.network, state.model.table, state.model.design)
+    grid, step = np.linspace(-7, 7, 4001, retstep=True)
+    u = np.tile(density.means[0], (len(units), len(grid), 1))
+    u[..., 0] += grid * density.factors[0, 0, 0]
+    logs = units.log_m(np.arange(len(units)), u) + stats.norm.logpdf(grid) + np.log(step)
+    exact = special.logsumexp(logs, axis=1) + units.constants
+    means = (special.softmax(logs, axis=1) * u[..., 0]).sum(1)
+    assert fit.log_likelihoods == pytest.approx(exact, abs=2e-3)
+    assert fit.posterior_mean()[:, 0] == pytest.approx(means, abs=2e-3)
+
+
 def test_they_have_each_family_with_and_without_a_memory():
     fits = map(stored, NAMES)
     networks = [fit.state.engine.row_model.network for fit in fits if fit.encoder == "rows"]
@@ -54,34 +75,29 @@ def test_they_have_each_family_with_and_without_a_memory():
     assert found == {(name, remembers) for name in names for remembers in (False, True)}
 
 
-def test_a_new_fit_has_the_architecture_that_the_manual_gives():
-    """It is that of these files. A change is no fault, but docs/row_model.md must follow it."""
+def test_they_get_the_architecture_of_their_release():
     engine = stored("measures_with_memory").state.engine
     network = engine.row_model.network
-    assert network.architecture == Architecture(32, 32, remembers=True)
+    assert network.architecture == Architecture(32, 32, True, 16, 2, memory_width=0)
     assert engine.job.model.encoder.pooling.architecture == PoolingArchitecture()
     mixture = network.encoding.families[-1]
-    default = FAMILIES[mixture.name](mixture.centre, mixture.scale)
-    assert (mixture.components, mixture.reach, mixture.narrowing) == (
-        default.components,
-        default.reach,
-        default.narrowing,
-    )
+    assert (mixture.components, mixture.reach, mixture.narrowing) == (6, 1.2, 0.7)
 
 
 def test_a_file_keeps_an_architecture_that_is_not_the_default(tmp_path, monkeypatch):
     def other_sizes(*arguments):
         return replace(Architecture(*arguments), lags=3, memory_size=5)
 
-    def other_mixture(**fields):
-        return FAMILIES["mixture_of_normals"](**fields, components=3, narrowing=0.9)
+    def other_mixture(cells, rng):
+        return replace(suiting(cells, rng), components=3)
+
+    suiting = LogisticMixture.suiting
 
     with monkeypatch.context() as patch:
         patch.setattr("sbeb.inference.likelihood.learner.Architecture", other_sizes)
-        patch.setattr("sbeb.inference.likelihood.families.normal.MixtureOfNormals", other_mixture)
+        patch.setattr(LogisticMixture, "suiting", other_mixture)
         patch.setattr("sbeb.inference.npe.pilot.PILOT_POSTERIOR", "diagonal")
         patch.setattr("sbeb.inference.npe.pooling.PoolingArchitecture", lambda: other_pooling)
-        patch.setattr("sbeb.inference.likelihood.maximum.BETTER_SHARE", 0)  # never fall back
         other_pooling = PoolingArchitecture(most_context=9, memory=0.5)
         fit = CASES["measures_with_memory"].fit(rounds=1, steps=2)
     network = fit.state.engine.row_model.network

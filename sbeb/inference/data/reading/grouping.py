@@ -27,16 +27,20 @@ class Units(NamedTuple):
     row_names: Array  # (rows,): lines of the file, or the DataFrame's index
 
 
-def read_units(table: Any, layout: Layout, needs_data: bool = True) -> Units:
-    """Without `needs_data`, the observed columns and the covariates are not read."""
+def read_units(
+    table: Any, layout: Layout, needs_data: bool = True, may_be_empty: bool = False
+) -> Units:
+    """Without `needs_data`, the observed columns and the covariates are not read. A unit with no
+    observation is refused, unless it `may_be_empty`.
+    """
     wanted = layout if needs_data else replace(layout, observed=[], covariates=[])
     found = columns_of(table, wanted)
     if needs_data:
         found = without_placeholders(found, layout)
-    return units_of(found, layout, wanted)
+    return units_of(found, layout, wanted, may_be_empty)
 
 
-def units_of(found: Columns, layout: Layout, wanted: Layout) -> Units:
+def units_of(found: Columns, layout: Layout, wanted: Layout, may_be_empty: bool = False) -> Units:
     """`found` has the columns of `wanted`. If those lack the observed ones, they are zeros."""
     import pandas as pd
 
@@ -55,7 +59,7 @@ def units_of(found: Columns, layout: Layout, wanted: Layout) -> Units:
     else:
         observed = np.zeros((len(codes), len(layout.observed)))
     empty = np.add.reduceat((~np.isnan(observed)).sum(1), lengths.cumsum() - lengths) == 0
-    if empty.any():
+    if empty.any() and not may_be_empty:
         raise InputError(
             f"{found.place(np.argmax(codes == empty.argmax()))}: {layout.unit} "
             f"{names[empty.argmax()]} has no observation of {' or '.join(layout.observed)} in any "

@@ -34,4 +34,6 @@ def family_from_json(stored: dict[str, Any]) -> Family:
     for key, value in fields.items():
         if isinstance(value, dict):
             fields[key] = Limit(**value)
+        elif isinstance(value, list):
+            fields[key] = [Limit(**item) if isinstance(item, dict) else item for item in value]
     return FAMILIES[name](**fields)

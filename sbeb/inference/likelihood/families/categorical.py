@@ -29,7 +29,7 @@ class Categorical(Family):
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
         levels = np.union1d(cells.levels, cells.data)
-        if len(levels) > MOST_LEVELS or (cells.are_counts and not cells.are_capped):
+        if len(levels) > MOST_LEVELS or cells.are_open_ended:
             return None
         return cls(levels.tolist(), np.setdiff1d(cells.data, cells.levels).tolist())
 

@@ -122,7 +122,8 @@ class Counts(Family):
         dispersion /= (mean**2).sum(1, keepdims=True)
         size = 1 / np.maximum(dispersion, 1e-3 / mean.mean(1, keepdims=True))
         logs = np.log(np.r_[cells.data.clip(0), y[:, 0]] + 0.5)
-        for tried in (None, size):
+        # Given other cells, a hidden process's count is a mixture, though it may pass for this.
+        for tried in [None] if cells.depend_on_others else [None, size]:
             if fits(_count_cdf(y - 1, mean, tried), _count_cdf(y, mean, tried), rng):
                 return cls(float(logs.mean()), float(max(logs.std(), 0.1)), tried is not None)
         return None

@@ -36,10 +36,12 @@ class Family(ABC):
     """
 
     name: ClassVar[str]
-    priority: ClassVar[int]  # the lowest is tried first. The normal, which suits any, has 100.
+    priority: ClassVar[int]  # the lowest is tried first. The mixture, which suits any, has 1,000.
     is_continuous: ClassVar[bool] = False  # as opposed to a count or a choice
 
     def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "name"):  # it is a base of other families
+            return
         if FAMILIES.setdefault(cls.name, cls) is not cls:
             raise TypeError(f"{cls.__name__} needs a `name` of its own, not '{cls.name}'.")
 

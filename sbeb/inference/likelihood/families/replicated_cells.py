@@ -1,7 +1,9 @@
 """The repeated simulations of one column, and the test of a family against them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -11,6 +13,8 @@ from sbeb.arrays import Array, Rng
 # A family fits if the variance, skewness and kurtosis of its residuals, as means of normalised
 # Hermite polynomials, are within 4 standard errors and these margins of 0.
 MARGINS = np.array([0.02, 0.03, 0.04])
+FINEST_GRID = 0.02  # in a cell's SDs. On a finer one, a density serves.
+FEWEST_RUNS = 8
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,9 @@ class ReplicatedCells:
     x: Array  # (C, 1, m) the inputs of each cell's row
     given: Array  # (C, R, p): a constant, and the other cells that each may depend on
     data: Array  # the column's observed values, which set the scale
+    # Of long units, the above are only some cells. These are all, in which rare values show.
+    all_y: Array  # (cells, R)
+    all_x: Array  # (cells, m)
 
     def fitted(self, values: Array) -> Array:
         """(C, R): the means of `values` (C, R), by each cell's own regression on `given`."""
@@ -32,20 +39,59 @@ class ReplicatedCells:
 
     @cached_property
     def levels(self) -> Array:
-        return np.unique(self.y)
+        """The distinct values, in order."""
+        return np.unique(self.all_y)
 
     @cached_property
-    def are_whole(self) -> bool:
-        return bool((self.levels == self.levels.round()).all())
+    def counts(self) -> Array:
+        """How often each of those occurs."""
+        return np.unique(self.all_y, return_counts=True)[1]
+
+    @cached_property
+    def step(self) -> float | None:
+        """What all values are multiples of, if they are whole numbers or on a grid that matters."""
+        levels = self.levels
+        if (levels == levels.round()).all():
+            return 1.0
+        step = float(f"{np.diff(levels).min(initial=np.inf):.3g}")
+        multiples = levels / step
+        is_coarse = FINEST_GRID * np.median(self.y.std(1)) < step < np.inf
+        return step if is_coarse and np.abs(multiples - multiples.round()).max() < 1e-3 else None
 
     @property
     def are_counts(self) -> bool:
-        return bool(self.are_whole and self.levels[0] >= 0 and len(self.levels) > 2)
+        return bool(self.step == 1 and self.levels[0] >= 0 and len(self.levels) > 2)
+
+    @property
+    def are_open_ended(self) -> bool:
+        """Whether further simulations could well give further values, as of a count."""
+        return self.step is not None and len(self.levels) > 2 and not self.are_capped
+
+    def without(self, is_atom: Callable[[Array, Array], Array]) -> Self | None:
+        """The cells with enough values that are no atoms, and as many of those in each."""
+        left = []
+        for y, x in [(self.y, self.x), (self.all_y, self.all_x[:, None])]:
+            is_left = ~is_atom(y, x)
+            counts = is_left.sum(1)
+            kept = np.flatnonzero(counts >= max(np.median(counts[counts > 0]), FEWEST_RUNS))
+            if not len(kept):
+                return None
+            runs = np.argsort(~is_left[kept], axis=1, kind="stable")[:, : counts[kept].min()]
+            left.append((kept, (kept[:, None], runs)))
+        (cells, values), (all_cells, all_values) = left
+        return replace(
+            self,
+            y=self.y[values],
+            x=self.x[cells],
+            given=self.given[values],
+            all_y=self.all_y[all_values],
+            all_x=self.all_x[all_cells],
+        )
 
     @cached_property
     def are_capped(self) -> bool:
         """A count's greatest value is rare, and that of a rating or a choice is not."""
-        at_top = self.y == self.levels[-1]
+        at_top = self.all_y == self.levels[-1]
         return bool(at_top.mean(1).max() > 0.1 or at_top.sum() > 10 + 0.005 * at_top.size)
 
     @property

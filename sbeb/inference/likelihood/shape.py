@@ -1,0 +1,123 @@
+"""The row model's shape: chosen from replicates, and enlarged where it fails its test."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.job import Job
+from sbeb.inference.journal import Journal
+from sbeb.inference.likelihood.families.atoms import Atoms
+from sbeb.inference.likelihood.families.categorical import Categorical
+from sbeb.inference.likelihood.families.logistic_mixture import LogisticMixture
+from sbeb.inference.likelihood.families.measurement import Measurement
+from sbeb.inference.likelihood.replicates import Dependence, Replicates, cells_of, dependence
+from sbeb.inference.likelihood.residual_test import Misfit
+from sbeb.inference.likelihood.responses import Responses
+from sbeb.inference.likelihood.row_encoding import RowEncoding
+from sbeb.inference.likelihood.simulated_tables import simulated_table
+
+REPLICATED_UNITS = (6, 16)
+REPLICATES = 80
+# The faults that call for a larger model, in the units of `Misfit`.
+LARGE_SQUARED_ERROR = 0.05
+LARGE_MISSED_SHARE = 0.15
+LARGE_COST = 0.001
+
+
+class UnlearnableError(Exception):
+    """No row model can be learned: most runs fail, or they have no noise."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    encoding: RowEncoding
+    responses: Responses | None
+    groups: list[Replicates]
+
+    @classmethod
+    def from_replicates(cls, job: Job, u: Array, units: Array, journal: Journal, rng: Rng) -> Self:
+        """Of `units` (G,) at u (G, d)."""
+        groups = _replicates(job, u, units, journal, rng)
+        encoding = RowEncoding.of(job.model.table, groups, dependence(groups, rng), rng)
+        return cls(encoding, None, groups)
+
+    def designs(self, table: TableData) -> TableData:
+        return table if self.responses is None else self.responses.added_to(table)
+
+    def enlarged(self, misfit: Misfit, job: Job, u: Array, journal: Journal, rng: Rng) -> Self:
+        """Itself, if there is no fault that a larger model could mend. u (B, d) is what it saw."""
+        table = job.model.table
+        encoding = self.encoding
+        responses = self.responses
+        if misfit.dependence > LARGE_COST and not encoding.across_rows:
+            depends = Dependence(True, bool(encoding.within_rows or table.lengths.max() > 1))
+            encoding = RowEncoding.of(table, self.groups, depends, rng)
+        else:
+            encoding = self._with_mixtures(misfit.shapes > LARGE_COST, table, rng)
+        misses = (
+            misfit.squared_error > LARGE_SQUARED_ERROR or misfit.missed.max() > LARGE_MISSED_SHARE
+        )
+        if misses and responses is None:
+            responses = Responses.of(job, encoding, u, journal, rng)
+        if encoding is self.encoding and responses is self.responses:
+            return self
+        larger = replace(self, responses=responses)
+        return replace(larger, encoding=encoding.reading(larger.designs(table)))
+
+    def _with_mixtures(self, is_misshapen: Array, table: TableData, rng: Rng) -> RowEncoding:
+        """A choice has every shape already."""
+        encoding = self.encoding
+        families = list(encoding.families)
+        for part in np.flatnonzero(is_misshapen):
+            column = encoding.order[part]
+            family = families[part]
+            if isinstance(family, Categorical | Atoms | LogisticMixture):
+                continue
+            if isinstance(family, Measurement):
+                families[part] = LogisticMixture(**family.shared_fields())
+                continue
+            data = table.observed[~np.isnan(table.observed[:, column]), column]
+            families[part] = LogisticMixture.suiting(
+                cells_of(self.groups, column, [], [], data), rng
+            )
+        return encoding if families == encoding.families else replace(encoding, families=families)
+
+
+def units_to_replicate(job: Job, units: Array, rng: Rng) -> Array:
+    """Some of `units`, of every kind. Every other one is as unlike those before it as can be, in
+    its inputs, its covariates, its length and the columns that it has. The rest are random.
+    """
+    table = job.model.table
+    inputs, _ = table.described_inputs()
+    has = np.add.reduceat(~np.isnan(table.observed), table.starts) > 0
+    kinds = np.column_stack([inputs, job.model.design, np.log(table.lengths), has])[units]
+    kinds = (kinds - kinds.mean(0)) / (np.ptp(kinds, axis=0) + 1e-300)
+    count = np.clip(job.settings.simulations // REPLICATES, *REPLICATED_UNITS)
+    chosen = list(np.resize(rng.permutation(len(units)), count))
+    for place in range(1, count, 2):
+        chosen[place] = np.abs(kinds[:, None] - kinds[chosen[:place]]).max(2).min(1).argmax()
+    lacking = np.flatnonzero(has[units].any(0) & ~has[units[chosen]].any(0))
+    return np.asarray(units[[*chosen, *has[units][:, lacking].argmax(0)]])
+
+
+def _replicates(job: Job, u: Array, units: Array, journal: Journal, rng: Rng) -> list[Replicates]:
+    table = job.model.table
+    made = simulated_table(
+        job, u.repeat(REPLICATES, axis=0), units.repeat(REPLICATES), journal, rng
+    )
+    valid = made.valid.reshape(len(units), REPLICATES)
+    usable = np.flatnonzero(2 * valid.sum(1) > REPLICATES)
+    groups = []
+    for g in usable:
+        runs = g * REPLICATES + np.flatnonzero(valid[g])[: valid[usable].sum(1).min()]
+        y = made.table.subset(runs).observed.reshape(len(runs), table.lengths[units[g]], -1)
+        groups.append(Replicates.of(y, table.subset(units[[g]]).inputs, rng))
+    covered = np.any([~np.isnan(group.y).all((0, 1)) for group in groups], axis=0)
+    if not groups or (covered != ~np.isnan(table.observed).all(0)).any():
+        raise UnlearnableError
+    if not any((np.ptp(group.y, axis=0) > 0).any() for group in groups):
+        raise UnlearnableError
+    return groups
