@@ -43,6 +43,7 @@ nav:
       - Data files: data.md
       - recipes.md
       - after_a_fit.md
+      - forecasts.md
       - checks.md
       - failures.md
       - slow.md
