@@ -7,6 +7,10 @@ methods: [fixed_prior, sbeb, oracle, per_unit, fixed_prior_matched, oracle_match
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 settings: {}
 variants: {}
+sweep: grid
+portable: true
+stand_ins: {}
+show_costs: false
 linear_gaussian:
   check: [sbeb_plus]
   units: 500
@@ -38,6 +42,7 @@ predator_prey:
   noise: 0.1
 evolutionary:
   check: [sbeb_plus]
+  count_failures: true
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
@@ -60,6 +65,7 @@ choice:
   ablation_lengths: [2, 8]
   ablation: [population, covariance, independent_inputs, encoding]
   check: [sbeb_plus]
+  count_failures: true
   data: null
   code_page: null
   columns: {}
@@ -80,6 +86,7 @@ measles:
   ablation_lengths: [104]
   ablation: [population, covariance, encoding]
   check: [sbeb_plus]
+  count_failures: true
   data: null
   code_page: null
   columns: {}
