@@ -111,7 +111,7 @@ def _means(
         means.append(torch.cat(each, dim=1).numpy())
     changes = [mean - means[0] for mean in means[1:]]
     rows = (own.starts[which] - table.starts).repeat(table.lengths) + np.arange(len(table.inputs))
-    return np.nan_to_num(np.hstack([means[0], *changes])).take(rows, axis=0)
+    return np.asarray(np.nan_to_num(np.hstack([means[0], *changes]))[rows])
 
 
 def _with_earlier_inputs(table: TableData) -> Array:
