@@ -159,6 +159,7 @@ def test_a_gap_is_a_missing_report(read):
     assert "1 of 240 reports are missing" in notes
 
 
+@pytest.mark.slow
 def test_every_method_runs_on_gaps_and_covariates(tmp_path):
     TOWNS.assign(cases=TOWNS["cases"].mask(TOWNS.index % 7 == 3)).to_csv(
         tmp_path / "m", index=False

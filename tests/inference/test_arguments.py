@@ -24,6 +24,7 @@ def means(simulator=noisy, prior=START, observed=FRAME, **changes):
     return sbeb.fit(simulator, prior, observed, **FAST | changes).posterior_mean()
 
 
+@pytest.mark.slow
 def test_the_simulators_columns_are_matched_by_name():
     def frame(z, rng):
         return pd.DataFrame(noisy(z, rng), columns=["a", "b"])[["b", "a"]]

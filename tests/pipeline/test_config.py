@@ -136,6 +136,7 @@ def test_a_variant_beats_a_section_which_beats_settings(plan):
     assert [entry.run.settings["width"] for entry in entries] == [16, 32, 8, 32]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted((ROOT / "config").glob("*.yaml")), ids=lambda f: f.stem)
 def test_shipped_configs_are_valid(file, monkeypatch):
     monkeypatch.chdir(ROOT)

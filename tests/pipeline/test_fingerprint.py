@@ -44,6 +44,7 @@ def test_a_run_covers_the_parts_that_it_uses():
     assert parts_of(covered("oscillator", "abc", file=str(ROOT / "methods/abc.py"))) == set(PARTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "options", "length", "method", "check"),
     [

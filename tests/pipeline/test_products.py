@@ -42,6 +42,7 @@ def test_a_swept_key_is_not_taken_for_a_later_product():
     assert "sweep_population.png" in names(Outputs(plan, rules=1))
 
 
+@pytest.mark.slow
 def test_the_rules_make_every_product(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("model.py").write_text(MODEL)

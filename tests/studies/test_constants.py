@@ -235,6 +235,7 @@ def test_crps_is_that_of_a_normal():
     assert population_crps(fit.state, rng) == pytest.approx(exact, abs=0.03)  # SD 0.007
 
 
+@pytest.mark.slow
 def test_each_method_starts_where_it_should_and_spends_its_budget():
     config = {"studies": ["oscillator"], "methods": list(METHODS), "seeds": [100]}
     config["settings"] = TINY_FOR_ALL

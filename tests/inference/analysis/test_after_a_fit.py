@@ -89,6 +89,7 @@ def test_arrays_of_counts_are_compared_too():
     assert residuals["residual"].std() == pytest.approx(1, abs=0.2)  # SD 0.05, for 240 cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -134,6 +135,7 @@ def test_the_natural_scale_and_other_levels():
             fit.population_table(**wrong)
 
 
+@pytest.mark.slow
 def test_residuals_are_those_of_each_cell_given_the_others():
     found, y = fitted(line).residuals(), data()["y"].to_numpy().reshape(60, 6)
     assert list(found) == ["unit", "row", "column", "observed", "predicted", "residual"]

@@ -147,6 +147,7 @@ def test_every_mode_is_found_with_its_share(levels):
     assert found.log_likelihoods[0] == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_row_model_that_has_learned_nothing_is_blamed_and_the_data_are_not(monkeypatch):
     monkeypatch.setattr("sbeb.inference.likelihood.learner.RATE_FACTOR", 0)
     with pytest.warns(sbeb.SimulationWarning, match="a fault of the fit, and not of the data"):

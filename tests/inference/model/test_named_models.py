@@ -31,6 +31,7 @@ def table(seed=0):
 COLUMNS = {"unit": "who", "observed": "y", "inputs": ["kind", "dose"]}
 
 
+@pytest.mark.slow
 def test_a_vector_is_learned_by_level_of_a_text_input_and_survives_saving(tmp_path):
     given = {"shared": "gain", "bounds": {"gain": (0, None)}, "rounds": 8, "simulations": 800}
     fit = sbeb.fit_table(simulate, PRIOR, table(), **COLUMNS, **given)
