@@ -198,6 +198,7 @@ def fit_table(
             summary=summary,
         )
         job = checked_job(model, prior, effects, shared, embedding, int(seed), rng)
+        job = replace(job, may_simulate_more=simulations is None)
         state = _run(job, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)

@@ -20,3 +20,7 @@ class Job:
     # (n, k) of the observed units, unscaled. A table has none until its encoder is trained.
     features: Array
     embedding: torch.nn.Module | None = None
+    # For the row model's rounds: the most simulations in all, those before them included; and
+    # whether a round may have more than `simulations`, as when the user did not set that.
+    budget: int | None = None
+    may_simulate_more: bool = False

@@ -150,6 +150,21 @@ class Task:
         problem = self._problem if prior is None else replace(self._problem, prior=prior)
         seed = int(rng.integers(2**63))
         fit = fit_problem(problem, seed=seed, on_round=self._on_round, **settings.model_dump())
+        return self._counted(fit)
+
+    def fit_likelihood(self, settings: MethodSettings, rng: Rng) -> "Fit":
+        """Like `fit`, but by the row model, which learns the likelihood of a unit's raw data.
+
+        Its pilot and its tests come out of the (T + 1) B simulations of `settings`.
+        """
+        from sbeb.studies.fitting import fit_rows  # torch is slow to import
+
+        budget = budget_of(settings, len(self.names))
+        self._ledger.charge(budget)
+        seed = int(rng.integers(2**63))
+        return self._counted(fit_rows(self._problem, seed, self._on_round, settings, budget))
+
+    def _counted(self, fit: "Fit") -> "Fit":
         self._ledger.simulations += int(sum(row["simulations"] for row in fit.state.records))
         self._ledger.dropped += int(sum(row["dropped"] for row in fit.state.records))
         self._ledger.last_fit = fit

@@ -1,10 +1,22 @@
 """`sbeb.fit` on a study's problem."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from sbeb.errors import InputError
+from sbeb.inference.analysis import report
 from sbeb.inference.api import fit, fit_table
+from sbeb.inference.data.array_data import ArrayData
+from sbeb.inference.fitting.arguments import checked_job
+from sbeb.inference.fitting.unfolded import fit_unfolded
+from sbeb.inference.model.model import Model
+from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.result import Fit
 from sbeb.inference.settings import Settings
+from sbeb.inference.state import FitState
 from sbeb.studies.base import Problem
 
 
@@ -25,6 +37,48 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
         arguments |= problem.columns
         result = fit_table(problem.simulator, problem.prior, problem.observed, **arguments)
     return _in_order(result, problem)
+
+
+def fit_rows(
+    problem: Problem,
+    seed: int,
+    on_round: Callable[[Fit], None] | None,
+    settings: Settings,
+    budget: int,
+) -> Fit:
+    """By the row model. A problem of arrays has no more simulations in all than `budget`."""
+    if not settings.rounds or settings.population == "averaged" or settings.pairing == "same":
+        raise InputError(
+            "The row model needs `rounds` of 1 or more, and a population with a density: leave out "
+            "`population: averaged` and `pairing: same`."
+        )
+    if problem.columns is not None:
+        plain = replace(problem, summary=None, best_summary=None)
+        own = {key: getattr(settings, key) for key in Settings.model_fields} | {"encoder": "rows"}
+        return fit_problem(plain, seed=seed, on_round=on_round, **own)
+    rng = np.random.default_rng(seed)
+
+    def watch(state: FitState) -> None:
+        if on_round is not None:
+            with seeded_globals(np.random.default_rng(seed), settings.threads):
+                on_round(Fit(state))
+
+    with seeded_globals(rng, settings.threads):
+        model = Model.checked(
+            problem.simulator,
+            problem.prior,
+            ArrayData.of(problem.observed, problem.inputs),
+            settings,
+            rng,
+            bounds=problem.bounds,
+            names=problem.parameters,
+            covariates=problem.covariates,
+            summary=problem.best_summary or problem.summary,
+        )
+        job = checked_job(model, problem.prior, problem.effects, problem.shared, None, seed, rng)
+        state = fit_unfolded(replace(job, budget=budget), problem.row_inputs, rng, watch)
+    report.warn_of(state)
+    return _in_order(Fit(state), problem)
 
 
 def _in_order(result: Fit, problem: Problem) -> Fit:

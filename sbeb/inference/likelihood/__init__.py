@@ -9,8 +9,10 @@ rows is one example for a posterior network, but T examples of how a row follows
     shape.py                the model's first shape, and a larger one where residual_test.py finds
                             a fault. responses.py has the simulator's means, as further inputs
     row_encoding.py         a table's rows as the network takes them
-    row_network.py          m itself, and memory.py what it recalls of earlier rows
+    row_network.py          m itself, with memory.py for what it recalls, and passes.py for layers
     learner.py              what it is trained on in each round, and batches.py the gradient steps
+    effort.py               how many simulations and steps a round gets
+    row_loss.py             a batch's loss, and its gradient
     simulated_tables.py     simulations in its own form
 
     Its use

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from sbeb.arrays import Array, Rng
 from sbeb.core.fast.soap import Soap
 from sbeb.inference.likelihood.row_encoding import Sequences
+from sbeb.inference.likelihood.row_loss import States, loss_with_gradient
 from sbeb.inference.likelihood.row_network import RowNetwork
 
 # A batch has up to this many sampled rows of runs, runs, and rows that pass through a memory.
@@ -21,6 +22,8 @@ BATCH_RUNS = 256
 BATCH_REMEMBERED = 1024
 SAMPLED_ROWS = 16  # of a sequence, where its rows do not depend on each other
 WINDOW = 50  # rows that a gradient reaches back over. The memory's state goes on beyond them.
+# Of a normal prior on each weight. Without it, few simulations' noise would be learned.
+WEIGHT_PRECISION = 5.0
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,15 @@ class RowTrainer:
 
     def __init__(self, network: RowNetwork) -> None:
         self.network = network
-        self.parameters = list(network.parameters())
-        flat = nn.utils.parameters_to_vector(self.parameters).detach()
-        nn.utils.vector_to_parameters(flat, self.parameters)
+        parameters = list(network.parameters())
+        flat = nn.utils.parameters_to_vector(parameters).detach()
+        nn.utils.vector_to_parameters(flat, parameters)
         self.weights: Array = flat.numpy()
-        self.optimiser = Soap(self.weights, [tuple(p.shape) for p in self.parameters])
+        self.gradient = np.zeros_like(self.weights)
+        parts = torch.from_numpy(self.gradient).split([p.numel() for p in parameters])
+        for parameter, part in zip(parameters, parts, strict=True):
+            parameter.grad = part.view_as(parameter)
+        self.optimiser = Soap(self.weights, [tuple(p.shape) for p in parameters])
 
     def train(self, examples: Examples, rates: Array, rng: Rng) -> tuple[Array, float]:
         """A step at each learning rate. Returns the mean of the later half of the iterates, which
@@ -72,13 +79,13 @@ class RowTrainer:
         total = np.zeros(len(self.weights))
         losses = []
         batches = self._in_order if self.network.architecture.remembers else self._at_random
-        for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
-            gradients = torch.autograd.grad(loss, self.parameters, materialize_grads=True)
-            gradient = torch.cat([g.reshape(-1) for g in gradients]).numpy()
-            self.optimiser.step(gradient, float(rates[step]))
-            if step >= len(rates) // 2:
-                total += self.weights
-                losses.append(loss.item())
+        pull = WEIGHT_PRECISION / _count(torch.from_numpy(examples.sequences.cells))
+        with np.errstate(all="ignore"):  # the optimiser skips a gradient that is not finite
+            for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
+                self.optimiser.step(self.gradient + pull * self.weights, float(rates[step]))
+                if step >= len(rates) // 2:
+                    total += self.weights
+                    losses.append(loss)
         return (total / len(losses)).astype(np.float32), float(np.mean(losses))
 
     def network_at(self, weights: Array) -> RowNetwork:
@@ -87,24 +94,25 @@ class RowTrainer:
         nn.utils.vector_to_parameters(torch.from_numpy(weights.copy()), network.parameters())
         return network
 
-    def _at_random(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
-        """The losses of batches of sampled rows, without end."""
+    def _at_random(self, examples: Examples, rng: Rng) -> Iterator[float]:
+        """The losses of batches of sampled rows, without end. Each sets `gradient`."""
         network = self.network
         sequences = examples.sequences
         lengths = sequences.lengths
         ends = lengths.cumsum()
-        w = network.standardised(examples.u)[:, :, None]
+        w = network.standardised(examples.u)
+        no_states: States = [None] * len(network.columns)
         rows = int(min(SAMPLED_ROWS, np.median(lengths)))
         size = min(BATCH_ROWS // rows, BATCH_RUNS) // w.shape[1]
         while True:
             which = np.searchsorted(ends, rng.integers(ends[-1], size=size), side="right")
             steps = (np.arange(rows) + rng.random((size, rows))) / rows * lengths[which, None]
             features = network.features(*sequences.padded(which, steps.astype(int)))
-            read = network.read(features)
-            found = network.log_likelihood(read, features.cells, w[which], is_training=True)
-            yield -found.sum() / _count(features.cells)
+            cells = _count(features.cells)
+            loss, _ = loss_with_gradient(network, features, w[which], no_states, cells)
+            yield loss
 
-    def _in_order(self, examples: Examples, rng: Rng) -> Iterator[Tensor]:
+    def _in_order(self, examples: Examples, rng: Rng) -> Iterator[float]:
         """The losses of batches of whole runs, a window at a time, without end. A batch's runs are
         of like lengths, so that little of it is padding.
         """
@@ -112,7 +120,7 @@ class RowTrainer:
         examples = examples.one_run_each()
         sequences = examples.sequences
         lengths = sequences.lengths
-        w = network.standardised(examples.u)[:, :, None]
+        w = network.standardised(examples.u)
         order = np.lexsort([rng.random(len(lengths)), -lengths])
         ends = np.minimum(lengths[order], WINDOW).cumsum()
         while True:
@@ -126,16 +134,13 @@ class RowTrainer:
             longest = lengths[which[0]]
             edges = np.linspace(0, longest, -(-longest // WINDOW) + 1).round().astype(int)
             cells = _count(features.cells) / (len(edges) - 1)
-            states: list[Tensor | None] = [None] * len(network.columns)
+            states: States = [None] * len(network.columns)
             for start, stop in pairwise(edges):
                 live = slice(int((lengths[which] > start).sum()))
                 part = features.part(live, slice(start, stop))
-                read = []
-                for j, (column, state) in enumerate(zip(network.columns, states, strict=True)):
-                    a, states[j] = column.read(part, None if state is None else state[live])
-                    read.append(a)
-                found = network.log_likelihood(read, part.cells, w[which[live]], is_training=True)
-                yield -found.sum() / cells
+                states = [None if state is None else state[:, live] for state in states]
+                loss, states = loss_with_gradient(network, part, w[which[live]], states, cells)
+                yield loss
 
 
 @torch.no_grad()

@@ -12,6 +12,7 @@ from sbeb.inference.data.table_data import TableData
 from sbeb.inference.engine import Engine, LikelihoodFault, UnitBatch
 from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.likelihood.ascent import Ascent
+from sbeb.inference.likelihood.effort import simulations_a_round
 from sbeb.inference.likelihood.importance_sampling import particles_of
 from sbeb.inference.likelihood.marginal import MarginalLikelihood
 from sbeb.inference.likelihood.modes import find_modes
@@ -22,7 +23,6 @@ from sbeb.inference.likelihood.simulated_tables import (
     Runs,
     affordable,
     simulated_table,
-    simulations_a_round,
 )
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.likelihood.unit_posteriors import JointPosteriors, ParticlePosteriors

@@ -12,26 +12,18 @@ from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
 from sbeb.inference.likelihood.ascent import Ascent, Draws
 from sbeb.inference.likelihood.batches import Examples, RowTrainer, held_out_loss
+from sbeb.inference.likelihood.effort import learning_rates, simulations_in
+from sbeb.inference.likelihood.families.categorical import Categorical
 from sbeb.inference.likelihood.residual_test import CLEAR_ERRORS, LIKELY_ERRORS, Misfit, misfit_of
-from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
 from sbeb.inference.likelihood.shape import Shape, units_to_replicate
-from sbeb.inference.likelihood.simulated_tables import Runs, simulations_a_round
+from sbeb.inference.likelihood.simulated_tables import Runs
 
 KEPT_SHARE_OF_ROUNDS = 0.7
 HELD_OUT_ROWS = 20_000
 TESTING_SHARES = (0.15, 0.4)  # of the rounds: those before which the model may be enlarged
-FEWEST_STEPS = 1000  # at a `RowEncoding.sharpness` of 1,000 or less
-# The power of the sharpness that the steps grow with, and the most. A series is slower to learn,
-# and its columns, whose steps are dear, share the most.
-PLAIN_POWER = 0.25
-MOST_PLAIN_STEPS = 5000
-SERIES_POWER = 0.45
-MOST_SERIES_STEPS = 9000
 WIDTH = 32
 SHARP = 1e5  # beyond this sharpness, the network is twice as wide
-RATE_FACTOR = 2.4  # on the setting `learning_rate`
-STEADY_SHARE = 0.2  # of the steps, after which the rate falls in a line to 0
 
 
 class Lesson(NamedTuple):
@@ -54,7 +46,6 @@ class RowLearner:
         self.job = job
         self.journal = journal
         self.rng = rng
-        self.simulations = simulations_a_round(job)
         self.examples: list[Examples] = []
         self.remembered: list[Runs] = []
         self.valid: list[Array] = []  # the parameters of their runs that did not fail
@@ -75,12 +66,12 @@ class RowLearner:
         return cls(job, Shape(model.network.encoding, model.responses, []), model, journal, rng)
 
     @own_torch_defaults()
-    def learn(self, round_: int, draws: Draws) -> Lesson:
-        """Simulate at the `draws`, and train on the recent rounds."""
-        fresh, made = Runs.at(
-            self.job, draws.u, draws.units, self.simulations, self.journal, self.rng
-        )
-        flat = draws.u.reshape(-1, draws.u.shape[2])[: self.simulations]
+    def learn(self, round_: int, ascent: Ascent) -> Lesson:
+        """Simulate about the `ascent`'s population and units, and train on the recent rounds."""
+        count = simulations_in(round_, self.job, self.shape.encoding)
+        draws = ascent.training_draws(count, self.rng)
+        fresh, made = Runs.at(self.job, draws.u, draws.units, count, self.journal, self.rng)
+        flat = draws.u.reshape(-1, draws.u.shape[2])[:count]
         pairs = made.that_ran(round_, flat, np.zeros(len(flat), int))
         kept = slice(-math.ceil(KEPT_SHARE_OF_ROUNDS * (round_ + 1)), None)
         self.remembered = [*self.remembered, fresh][kept]
@@ -135,7 +126,10 @@ class RowLearner:
         if self.latest is None:
             dimension = len(self.job.model.names)
             width = 2 * WIDTH if encoding.sharpness > SHARP and not encoding.across_rows else WIDTH
-            architecture = Architecture(width, max(width, 2 * dimension), encoding.across_rows)
+            # The odds of each of a choice's levels may need every parameter in a way of their own.
+            levels = max(f.outputs if isinstance(f, Categorical) else 0 for f in encoding.families)
+            rank = max(width, 2 * dimension, min(levels * dimension + dimension, 2 * WIDTH))
+            architecture = Architecture(width, rank, encoding.across_rows)
             network = RowNetwork(encoding, dimension, architecture)
         else:
             network = copy.deepcopy(self.latest).requires_grad_(True)
@@ -144,28 +138,8 @@ class RowLearner:
         self.inputs = encoding.inputs(self.designs)
         self.examples = [self._examples_of(runs) for runs in self.remembered]
         self.trainer = RowTrainer(network)
-        self.rates = _learning_rates(encoding, self.job, first_round)
+        self.rates = learning_rates(encoding, self.job, first_round)
 
     def _examples_of(self, runs: Runs) -> Examples:
         firsts = self.designs.starts[runs.units]
         return Examples(runs.sequences(self.shape.encoding, self.inputs, firsts), runs.u)
-
-
-def _learning_rates(encoding: RowEncoding, job: Job, first_round: int) -> list[Array]:
-    """Of each step of each round. The first and the last round are longer."""
-    settings = job.settings
-    shares = np.ones(settings.rounds + 1)
-    shares[:first_round] = 0
-    shares[first_round] = 2 + first_round
-    shares[-1] = 3
-    power = PLAIN_POWER
-    most = MOST_PLAIN_STEPS
-    if encoding.across_rows:
-        power = SERIES_POWER
-        most = max(MOST_SERIES_STEPS // len(encoding.families), FEWEST_STEPS)
-    wanted = np.clip(FEWEST_STEPS * (encoding.sharpness / 1000) ** power, FEWEST_STEPS, most)
-    wanted *= np.sqrt(len(shares) / 21) / shares.sum()
-    steps = (shares * math.ceil(min(wanted, settings.steps))).astype(int)
-    left = 1 - np.arange(steps.sum()) / steps.sum()
-    rates = RATE_FACTOR * settings.learning_rate * np.minimum(left / (1 - STEADY_SHARE), 1)
-    return np.split(rates, steps.cumsum()[:-1])

@@ -39,10 +39,8 @@ def rounds_of_likelihood(
 
     for t in range(job.settings.rounds + 1):
         # u_b from about the population p(u; theta_t), and from about the units' posteriors.
-        draws = ascent.training_draws(learner.simulations, rng)
-
         # y_b ~ p(y | u_b), and m_t = arg max sum_b sum_rows log m(y_b,row | u_b, earlier rows).
-        lesson = learner.learn(t, draws)
+        lesson = learner.learn(t, ascent)
 
         # theta climbs L = sum_i log integral m_t(y_i | u) p(u; theta) du: a few steps in each
         # round, and in the last to the maximum.

@@ -1,12 +1,11 @@
-"""What a row is told of all rows before it: a bank of leaky sums, with learned gates."""
-
-from typing import Any
+"""What a row knows of earlier rows: leaky sums with gates."""
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from sbeb.arrays import Array
+from sbeb.inference.likelihood.passes import LinearPass, SiluPass, sigmoid
 
 
 class Memory(nn.Module):
@@ -20,43 +19,59 @@ class Memory(nn.Module):
 
     def __init__(self, features: int, size: int, width: int = 0) -> None:
         super().__init__()
+        self.size = size
         self.hidden = nn.Linear(features, width) if width else None
         self.gates = nn.Linear(features + width, 3 * size)
         with torch.no_grad():  # they start as running means, from very short to long
             lasting = torch.linspace(-1, 3, size)
             self.gates.bias[: 2 * size] = torch.cat([lasting, -lasting])
 
-    def forward(self, features: Tensor, state: Tensor | None) -> Tensor:
-        """(..., T, features), and c_0 (..., size) or zeros -> c (..., T, size)."""
-        if self.hidden is not None:
-            features = torch.cat([features, nn.functional.silu(self.hidden(features))], dim=-1)
-        kept, taken, value = self.gates(features).chunk(3, dim=-1)
-        start = torch.zeros_like(value[..., 0, :]) if state is None else state
-        sums: Tensor = _Scan.apply(kept.sigmoid(), taken.sigmoid() * value, start)
-        return sums
+
+class MemoryPass:
+    """Features (F, T, B) of B runs, and c_0 (size, B) or zeros -> c (size, T B)."""
+
+    def __init__(self, memory: Memory, features: Array, state: Array | None) -> None:
+        size = memory.size
+        _, self.steps, runs = features.shape
+        x = features.reshape(len(features), -1)
+        self.hidden = None
+        if memory.hidden is not None:
+            layer = LinearPass(memory.hidden, x)
+            self.hidden = layer, SiluPass(layer.output)
+            x = np.concatenate([x, self.hidden[1].output])
+        self.gates = LinearPass(memory.gates, x)
+        self.shares = sigmoid(self.gates.output[: 2 * size])  # f and g
+        self.value = self.gates.output[2 * size :]
+
+        self.factors = self._time_first(self.shares[:size])
+        start = np.zeros((size, runs), x.dtype) if state is None else state
+        self.sums = np.concatenate([start[None], self._time_first(self.shares[size:] * self.value)])
+        for factor, earlier, total in zip(self.factors, self.sums, self.sums[1:], strict=False):
+            total += factor * earlier
+        self.state: Array = self.sums[-1]
+        self.output = _features_first(self.sums[1:])
+
+    def backward(self, delta: Array) -> None:
+        size = len(delta)
+        by_sums = self._time_first(delta)
+        backwards = by_sums[::-1]
+        for factor, later, total in zip(self.factors[::-1], backwards, backwards[1:], strict=False):
+            total += factor * later
+        by_kept = _features_first(by_sums * self.sums[:-1])
+        by_added = _features_first(by_sums)
+        by_gates = np.concatenate([by_kept, by_added * self.value, by_added * self.shares[size:]])
+        by_gates[: 2 * size] *= self.shares * (1 - self.shares)
+        if self.hidden is None:
+            self.gates.backward(by_gates, 0)
+            return
+        layer, silu = self.hidden
+        layer.backward(silu.backward(self.gates.backward(by_gates, len(silu.output))), 0)
+
+    def _time_first(self, values: Array) -> Array:
+        """(size, T B) -> (T, size, B)."""
+        return values.reshape(len(values), self.steps, -1).swapaxes(0, 1).copy()
 
 
-class _Scan(torch.autograd.Function):
-    """c_t = f_t c_{t-1} + x_t. A loop of torch operations would be mostly dispatch."""
-
-    @staticmethod
-    def forward(context: Any, f: Tensor, x: Tensor, start: Tensor) -> Tensor:
-        factors = _time_first(f)
-        sums = np.concatenate([start.numpy()[None], _time_first(x)])
-        for t, factor in enumerate(factors):
-            sums[t + 1] += factor * sums[t]
-        context.kept = factors, sums
-        return torch.from_numpy(np.moveaxis(sums[1:], 0, -2).copy())
-
-    @staticmethod
-    def backward(context: Any, *by_sums: Tensor) -> tuple[Tensor, Tensor, None]:
-        factors, sums = context.kept
-        by_x = _time_first(by_sums[0])
-        for t in range(len(factors) - 1, 0, -1):
-            by_x[t - 1] += factors[t] * by_x[t]
-        by_f = by_x * sums[:-1]
-        return torch.from_numpy(by_f).movedim(0, -2), torch.from_numpy(by_x).movedim(0, -2), None
-
-
-def _time_first(values: Tensor) -> Array:
-    return np.moveaxis(values.detach().numpy(), -2, 0).copy()
+def _features_first(values: Array) -> Array:
+    """(T, size, B) -> (size, T B)."""
+    return values.swapaxes(0, 1).reshape(values.shape[1], -1)

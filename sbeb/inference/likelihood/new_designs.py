@@ -44,7 +44,8 @@ def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture
         )
         return replace(fitted, responses=responses and responses.guessed_for(new.table, own))
     rate = RATE_SHARE * job.settings.learning_rate
-    job = replace(job, model=new, settings=job.settings.changed(rounds=ROUNDS, learning_rate=rate))
+    settings = job.settings.changed(rounds=ROUNDS, learning_rate=rate)
+    job = replace(job, model=new, settings=settings, budget=None, may_simulate_more=False)
     rng = np.random.default_rng([job.seed, 7])
     with seeded_globals(rng, job.settings.threads):
         if responses is not None:
@@ -52,7 +53,7 @@ def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture
         learner = RowLearner.going_on(job, replace(fitted, responses=responses), NO_JOURNAL, rng)
         ascent = Ascent.start(job, density, np.arange(len(new.design)), fitted.starts, rng)
         for t in range(ROUNDS + 1):
-            lesson = learner.learn(t, ascent.training_draws(learner.simulations, rng))
+            lesson = learner.learn(t, ascent)
     return replace(lesson.model, starts=fitted.starts)
 
 

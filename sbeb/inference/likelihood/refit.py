@@ -30,7 +30,7 @@ def refit(state: FitState, model: Model, seed: int, **changes: Any) -> FitState:
     """
     population = state.population.kind if state.population.has_density else "gaussian"
     settings = state.job.settings.changed(population=population, **changes)
-    job = replace(state.job, model=model, settings=settings)
+    job = replace(state.job, model=model, settings=settings, budget=None, may_simulate_more=False)
     trained = state.engine.row_model if isinstance(state.engine, LikelihoodEngine) else None
     rng = np.random.default_rng([job.seed, seed, 8])
     with seeded_globals(rng, settings.threads):

@@ -12,17 +12,18 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import linear, pad, silu
+from torch.nn.functional import pad
 
 from sbeb.arrays import Array
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.families.family import Family
-from sbeb.inference.likelihood.families.normal import Normal
-from sbeb.inference.likelihood.memory import Memory
+from sbeb.inference.likelihood.memory import Memory, MemoryPass
+from sbeb.inference.likelihood.passes import Perceptron, PerceptronPass
 from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 
 RANGE_MARGIN = 0.5  # in SDs, beyond the parameters that it was trained on
+FEW_KINDS = 32
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Architecture:
     memory_width: int = 16
 
 
+class Shown(NamedTuple):
+    """The first three of `Features`, each as (its own size, T, 1 or R, U)."""
+
+    own: Array
+    beside: Array
+    before: Array
+
+
 class Features(NamedTuple):
     """Each is (U, 1 or R, T, its own size)."""
 
@@ -50,30 +59,13 @@ class Features(NamedTuple):
     def part(self, sequences: slice, rows: slice) -> "Features":
         return Features(*(array[sequences, :, rows] for array in self))
 
+    def features_first(self) -> Shown:
+        return Shown(*(np.ascontiguousarray(array.numpy().T) for array in self[:3]))
+
 
 class Reading(NamedTuple):
     rows: Tensor  # a_t (U, 1 or R, T, r)
     state: Tensor | None  # of the memory, for the rows after these
-
-
-class Perceptron(nn.Module):
-    """Two hidden layers beside a linear path, which keeps linear models exact."""
-
-    def __init__(self, inputs: int, width: int, outputs: int) -> None:
-        super().__init__()
-        self.sizes = [width, outputs]
-        self.first = nn.Linear(inputs, width + outputs)
-        self.second = nn.Linear(width, width)
-        self.last = nn.Linear(width, outputs, bias=False)
-
-    def forward(self, x: Tensor, more_weights: Tensor | None = None) -> Tensor:
-        """`more_weights` are those of any further columns of x."""
-        first: Tensor = self.first.weight
-        if more_weights is not None:
-            first = torch.cat([first, more_weights], dim=1)
-        hidden, direct = linear(x, first, self.first.bias).split(self.sizes, dim=-1)
-        output: Tensor = self.last(silu(self.second(silu(hidden)))) + direct
-        return output
 
 
 class Column(nn.Module):
@@ -102,44 +94,63 @@ class Column(nn.Module):
         self.recall = nn.Parameter(recall) if sizes.remembers else None
 
     def read(self, features: Features, state: Tensor | None = None) -> Reading:
-        shown = [features.own]
-        if self.beside:
-            shown.append(features.beside[..., : self.beside])
-        if self.memory is None:
-            return Reading(self._read_distinct(_side_by_side(shown)), None)
-        sums = self.memory(_side_by_side([features.own, features.before]), state)
-        x = _side_by_side([*shown, features.before, sums])
-        return Reading(self.rows(x, self.recall), sums[:, :, -1].detach())
+        """`state` is (U, 1 or R, size)."""
+        start = None if state is None else state.permute(2, 1, 0).flatten(1).numpy()
+        rows = RowsPass(self, features.features_first(), start)
+        a = torch.from_numpy(rows.output).permute(3, 2, 1, 0).contiguous()
+        if rows.state is None:
+            return Reading(a, None)
+        last = rows.state.reshape(len(rows.state), -1, len(a))
+        return Reading(a, torch.from_numpy(last.T.copy()))
 
-    def log_likelihood(self, a: Tensor, cells: Tensor, w: Tensor, is_training: bool) -> Tensor:
+    def log_likelihood(self, a: Tensor, cells: Tensor, w: Tensor) -> Tensor:
         """(U, R, S), of this column's cells (U, R, T, 2)."""
-        family = self.family
         seen = ~cells[:, :, None, :, 0].isnan()
         first, second = cells[:, :, None].nan_to_num().unbind(-1)
-        if is_training and isinstance(family, Normal) and family.paired:
-            outputs = self._outputs(a, w[:, ::2])
-            of_difference, of_sum = family.paired_costs(outputs, first[:, ::2], first[:, 1::2])
-            each = -of_difference - of_sum
-            return (each * seen[:, ::2] * seen[:, 1::2]).sum(-1).repeat_interleave(2, 1) / 2
-        return (family.log_prob(self._outputs(a, w), first, second) * seen).sum(-1)
+        return (self.family.log_prob(self._outputs(a, w), first, second) * seen).sum(-1)
 
     def outputs_of_runs(self, a: Tensor, w: Tensor) -> Tensor:
         """(U, R, T, P), at one w (U, R, d) for each run."""
         return self._outputs(a, w[:, :, None])[:, :, 0].mT
-
-    def _read_distinct(self, x: Tensor) -> Tensor:
-        """Rows that are alike, as in a few conditions, are read once."""
-        flat = x.flatten(0, 2)
-        hashes = flat.numpy() @ np.sin(np.arange(1.0, x.shape[-1] + 1) ** 2)
-        _, firsts, which = np.unique(hashes, return_index=True, return_inverse=True)
-        a: Tensor = self.rows(flat[firsts]).index_select(0, torch.from_numpy(which))
-        return a.view(*x.shape[:3], -1)
 
     def _outputs(self, a: Tensor, w: Tensor) -> Tensor:
         """(U, R, S, P, T)."""
         weights = self.psi(w)[..., None, :] * self.output
         outputs: Tensor = weights.reshape(*a.shape[:2], -1, a.shape[-1]) @ a.mT
         return outputs.view(*weights.shape[:-1], -1)
+
+
+class RowsPass:
+    """A column's a_t, as (r, T, 1 or R, U). See `passes`."""
+
+    def __init__(self, column: Column, shown: Shown, state: Array | None) -> None:
+        """`state` is the memory's, (size, runs)."""
+        parts = [shown.own]
+        if column.beside:
+            parts.append(shown.beside[: column.beside])
+        self.memory = None
+        self.state = None
+        if column.memory is not None:
+            recalled = _stacked([shown.own, shown.before])
+            self.memory = MemoryPass(
+                column.memory, recalled.reshape(*recalled.shape[:2], -1), state
+            )
+            self.state = self.memory.state
+            parts += [shown.before, self.memory.output.reshape(-1, *recalled.shape[1:])]
+        x = _stacked(parts)
+        flat = x.reshape(len(x), -1)
+        self.copies = None
+        if column.memory is None:
+            flat, self.copies = _distinct(flat)
+        self.rows = PerceptronPass(column.rows, flat, column.recall)
+        a = self.rows.output if self.copies is None else self.rows.output @ self.copies
+        self.output = a.reshape(-1, *x.shape[1:])
+
+    def backward(self, delta: Array) -> None:
+        if self.memory is None:
+            self.rows.backward(delta if self.copies is None else delta @ self.copies.T)
+        else:
+            self.memory.backward(self.rows.backward(delta, len(self.memory.output)))
 
 
 class RowNetwork(nn.Module):
@@ -190,9 +201,7 @@ class RowNetwork(nn.Module):
     def standardised(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
 
-    def log_likelihood(
-        self, rows: list[Tensor], cells: Tensor, w: Tensor, is_training: bool = False
-    ) -> Tensor:
+    def log_likelihood(self, rows: list[Tensor], cells: Tensor, w: Tensor) -> Tensor:
         """(U, R, S): the sum of log m over the cells, at standardised parameters w (U, R, S, d).
 
         `rows` has each column's a_t. Beyond the parameters that it was trained on m could say
@@ -200,7 +209,7 @@ class RowNetwork(nn.Module):
         """
         w = w.clamp(*self.u_range)
         each = [
-            column.log_likelihood(a, own, w, is_training)
+            column.log_likelihood(a, own, w)
             for column, a, own in zip(self.columns, rows, cells.unbind(-2), strict=True)
         ]
         return torch.stack(each).sum(0)
@@ -261,3 +270,20 @@ def _lagged(values: Tensor, lag: int) -> Tensor:
 def _side_by_side(parts: list[Tensor]) -> Tensor:
     runs = max(part.shape[1] for part in parts)
     return torch.cat([part.expand(-1, runs, -1, -1) for part in parts], dim=-1)
+
+
+def _distinct(x: Array) -> tuple[Array, Array | None]:
+    """Rows (features, N) of a few kinds are read once: as (features, kinds), with the indicators
+    (kinds, N) of their copies.
+    """
+    hashes = np.sin(np.arange(1.0, len(x) + 1) ** 2) @ x
+    kinds, firsts = np.unique(hashes, return_index=True)
+    if len(kinds) > FEW_KINDS:
+        return x, None
+    return x[:, firsts], (hashes == kinds[:, None]).astype(x.dtype)
+
+
+def _stacked(parts: list[Array]) -> Array:
+    """Along the features, of arrays (features, T, 1 or R, U)."""
+    shape = max(part.shape[1:] for part in parts)
+    return np.concatenate([np.broadcast_to(part, (len(part), *shape)) for part in parts])

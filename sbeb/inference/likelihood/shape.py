@@ -60,7 +60,7 @@ class Shape:
         misses = (
             misfit.squared_error > LARGE_SQUARED_ERROR or misfit.missed.max() > LARGE_MISSED_SHARE
         )
-        if misses and responses is None:
+        if misses and responses is None and job.budget is None:  # the rounds need all of one
             responses = Responses.of(job, encoding, u, journal, rng)
         if encoding is self.encoding and responses is self.responses:
             return self

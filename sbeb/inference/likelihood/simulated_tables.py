@@ -12,8 +12,6 @@ from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
 from sbeb.inference.likelihood.row_encoding import RowEncoding, Sequences
 
-ROWS_A_ROUND = 400_000
-FEWEST_A_ROUND = 200
 ROWS_FOR_EACH_ROUND = 10_000  # so that a short fit has short tests
 FEWEST_SIMULATIONS = 100
 
@@ -33,12 +31,6 @@ def simulated_table(job: Job, u: Array, units: Array, journal: Journal, rng: Rng
     observed = journal.recording(job.model.simulate_rows)(u, units, rng)
     table = replace(job.model.table.subset(units), observed=observed)
     return SimulatedTable(table, table.has_observations)
-
-
-def simulations_a_round(job: Job) -> int:
-    """Long units need fewer than the setting."""
-    enough = max(ROWS_A_ROUND / job.model.table.lengths.mean(), FEWEST_A_ROUND)
-    return int(min(job.settings.simulations, enough))
 
 
 def affordable(job: Job, wanted: int) -> int:

@@ -36,7 +36,10 @@ class Unfolded(Model):
         return np.array(self.data.labels)
 
 
-def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) -> Model:
+def as_table(
+    model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE, known: Array | None = None
+) -> Model:
+    """`known` (n, T, m) is what each row's inputs are, if those of the data only name its unit."""
     data = model.data
     if not isinstance(data, ArrayData):
         return model
@@ -45,7 +48,7 @@ def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) 
     n = len(data.labels)
     shape = data.unit_shape
     size = data.observed[0].size
-    if size <= most_columns:
+    if size <= most_columns and known is None:
         k = size
         columns = data.columns or _subscripted("observed", shape)
     else:
@@ -53,7 +56,10 @@ def as_table(model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE) 
         columns = [f"observed[..., {j}]" for j in range(k)] if k > 1 else ["observed"]
     length = size // k
     inputs = {POSITION: np.tile(np.arange(length, dtype=float), n)} if length > 1 else {}
-    inputs |= dict(list(_inputs(data, length).items())[:MOST_COLUMNS])
+    if known is None:
+        inputs |= dict(list(_inputs(data, length).items())[:MOST_COLUMNS])
+    else:
+        inputs = {f"known[{j}]": column for j, column in enumerate(known.reshape(n * length, -1).T)}
     values = np.column_stack([np.zeros((n * length, 0)), *inputs.values()])
     texts: dict[str, Any] = {POSITION: data.columns} if data.columns and length > 1 else {}
     layout = Layout("unit", columns, list(inputs), [], True).with_levels(values, texts)

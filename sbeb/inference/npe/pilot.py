@@ -1,4 +1,4 @@
-"""A table's pilot fit, which finds the population roughly, and its network's features."""
+"""The pilot fit, which finds the population roughly, and a table's features for its network."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -41,8 +41,9 @@ def run_pilot(job: Job, journal: Journal, rng: Rng, on_round: Callable[[], objec
     """
     settings = _pilot_settings(job)
     count = settings.simulations
-    encoded = _with_pooling(job, _like_the_start(job), ENCODER_ROUNDS * count, journal, rng)
-    brief = replace(encoded, settings=settings)
+    if job.model.needs_encoder:
+        job = _with_pooling(job, _like_the_start(job), ENCODER_ROUNDS * count, journal, rng)
+    brief = replace(job, settings=settings)
     for pilot in rounds_of_npe(brief, job.start[:count], journal, rng):
         on_round()
         if pilot.population.has_density:
@@ -69,7 +70,8 @@ def with_pooled_encoder(
 def _pilot_settings(job: Job) -> ResolvedSettings:
     settings = job.settings
     wanted = max(min(len(job.start), PILOT_SIMULATIONS), len(job.start) // 2)
-    enough = max(PILOT_ROWS / job.model.table.lengths.mean(), FEWEST_SIMULATIONS)
+    rows = job.model.table.lengths.mean() if job.model.data.is_table else 1
+    enough = max(PILOT_ROWS / rows, FEWEST_SIMULATIONS)
     rounds = pilot_length(settings) - 1
     population = settings.population
     if population != "averaged":  # then it is the warm-up of a longer fit, and stops after that

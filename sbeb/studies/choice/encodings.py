@@ -70,3 +70,9 @@ class ChosenAttributes:
         total = centred.reshape(-1, d).take(rows, axis=0).sum(0)
         regression = np.einsum("bij,bj->bi", inverses[respondents], total)
         return np.hstack([total, regression, components[respondents]])
+
+
+def tasks_as_rows(menus: Array, offered: Array) -> Array:
+    """(n, R, m), for the row model: each task's attributes and offers, less any that never vary."""
+    flat = np.dstack([menus.reshape(*menus.shape[:2], -1), offered])
+    return np.asarray(flat[..., np.ptp(flat, axis=(0, 1)) > 0])

@@ -166,6 +166,7 @@ class Choice(PanelStudy):
             known={"menus": menus, "offered": offered, "choices": choices, "negative": negative},
             log_likelihood=log_likelihood,
             log_likelihood_table=log_likelihood_table,
+            row_inputs=encodings.tasks_as_rows(menus, offered),
         )
 
     def _long_enough(self, tasks: Array, length: int) -> Array:

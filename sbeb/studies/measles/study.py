@@ -143,6 +143,7 @@ class Measles(PanelStudy):
             shared=self.shared,
             known={"cases": observed, "population": window.population, "births": window.births},
             score_forecast=error,
+            row_inputs=window.biweeks_as_rows(),
         )
 
     def _covariates(self, population: Array) -> dict[str, Array] | None:

@@ -62,6 +62,12 @@ class Window:
         reported = np.log1p(cases.sum(1)) - np.log1p(self.births.sum(1))[cities]
         return np.column_stack([self.paper_summaries(cases, cities), reported])
 
+    def biweeks_as_rows(self) -> Array:
+        """(n, R, 4), for the row model: the season, the log population and the birth rate."""
+        angle = 2 * np.pi * (self.first + np.arange(self.births.shape[1])) / BIWEEKS_A_YEAR
+        known = np.cos(angle), np.sin(angle), np.log(self.population), self.births / self.population
+        return np.stack(np.broadcast_arrays(*known), axis=2)
+
     def _fourier(self, centred: Array, period: float) -> Array:
         """(B, 2): mean_t c_t cos(2 pi t / period), and the same with sin."""
         angle = 2 * np.pi * (self.first + np.arange(centred.shape[1])) / period

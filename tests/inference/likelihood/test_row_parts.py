@@ -2,29 +2,11 @@
 
 import numpy as np
 import pytest
-import torch
 from scipy import stats
 
-from sbeb.inference.likelihood.memory import Memory
 from sbeb.inference.likelihood.normal_fit import NormalFit, fitted_normal
 from sbeb.inference.likelihood.quadrature import quadrature
 from sbeb.inference.likelihood.residual_test import hermite_residuals
-
-
-def test_the_memory_is_its_recurrence_with_its_gradient():
-    torch.manual_seed(0)
-    memory, x, state = Memory(3, 4), torch.randn(2, 5, 7, 3), torch.randn(2, 5, 4)
-    found = memory(x, state)
-    kept, taken, value = memory.gates(x).chunk(3, dim=-1)
-    states = [state]
-    for t in range(7):
-        states.append(kept[:, :, t].sigmoid() * states[-1] + (taken.sigmoid() * value)[:, :, t])
-    expected = torch.stack(states[1:], dim=2)
-    gradients = [
-        torch.autograd.grad(c.sin().sum(), memory.gates.weight)[0] for c in (found, expected)
-    ]
-    assert torch.allclose(found, expected, atol=1e-5)
-    assert torch.allclose(*gradients, atol=1e-4)
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 6, 20])

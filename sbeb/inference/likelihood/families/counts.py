@@ -114,7 +114,8 @@ class Counts(Family):
 
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
-        if not cells.are_counts:
+        # Given other cells, a hidden process's count is a mixture, though it may pass for this.
+        if not cells.are_counts or cells.depend_on_others:
             return None
         y = cells.y
         mean = np.maximum(cells.fitted(y), 0.05 * y.mean(1, keepdims=True) + 1e-4)
@@ -122,8 +123,7 @@ class Counts(Family):
         dispersion /= (mean**2).sum(1, keepdims=True)
         size = 1 / np.maximum(dispersion, 1e-3 / mean.mean(1, keepdims=True))
         logs = np.log(np.r_[cells.data.clip(0), y[:, 0]] + 0.5)
-        # Given other cells, a hidden process's count is a mixture, though it may pass for this.
-        for tried in [None] if cells.depend_on_others else [None, size]:
+        for tried in [None, size]:
             if fits(_count_cdf(y - 1, mean, tried), _count_cdf(y, mean, tried), rng):
                 return cls(float(logs.mean()), float(max(logs.std(), 0.1)), tried is not None)
         return None

@@ -1,6 +1,5 @@
 """The family for a column that follows no named one."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +10,10 @@ from torch import Tensor
 from sbeb.arrays import Array, Rng
 from sbeb.inference.likelihood.families.family import Family
 from sbeb.inference.likelihood.families.measurement import Components, Measurement, normals_of_cells
+from sbeb.inference.likelihood.families.mixture_gradient import LogProbability, Standard
 from sbeb.inference.likelihood.families.replicated_cells import ReplicatedCells, departures
 
-FARTHEST = 30.0  # in a component's scales. A value beyond that costs no more.
-POINT_WIDTH = 1e-6  # of the interval that stands for an exact value, beside a limit
+LEAST_LOG_ODDS = -15.0  # of a component against the likeliest
 
 
 @dataclass(frozen=True)
@@ -22,11 +21,13 @@ class LogisticMixture(Measurement):
     """Each component has three further outputs: its shift and log scale, in the units of the first
     two, and its logit. At 0, they lie evenly up to `reach` to either side.
 
-    Logistic components have an interval's probability in closed form, and tails that forgive data
-    which the simulator seldom makes.
+    A component's distribution function is logistic(z + c z^3), which gives an interval's
+    probability in closed form. With c = `cubic` it is close to a normal's, and can follow a sharp
+    edge. The middle component has c = 0: its tails forgive data that the simulator seldom makes.
     """
 
-    components: int = 5
+    components: int = 8
+    cubic: float = 0.02
     reach: float = 1.2
     narrowing: float = 1.2  # of a component's log scale
 
@@ -50,45 +51,48 @@ class LogisticMixture(Measurement):
         return 2 + 3 * self.components
 
     def log_prob(self, outputs: Tensor, first: Tensor, second: Tensor) -> Tensor:
-        """With s the logistic function, s(b) - s(a) = s(b) s(-a) (1 - exp(a - b)), in which nothing
-        cancels. As b nears a, the last factor over the interval's width is one over the scale.
-        """
-        location, log_scale = self._location_and_scale(outputs)
-        weights, centres, sharpness = self._standard_components(outputs)
-        precision = (-log_scale).exp()
+        leading, further = outputs.split([2, 3 * self.components], dim=-2)
+        location, log_scale = self._location_and_scale(leading)
         lower = first[..., None, :]
-        upper = second[..., None, :]
-        if not self.has_intervals:
-            z = ((lower - location) * precision - centres) * sharpness
-            tails = (-z.abs().clamp(max=FARTHEST)).sigmoid()
-            return (weights * sharpness * tails * (1 - tails)).sum(-2).log() - log_scale[..., 0, :]
-        a = (lower.clamp(min=-1e13) - location) * precision
-        b = (upper.clamp(max=1e13) - location) * precision
-        above = ((centres - a) * sharpness).clamp(-FARTHEST, FARTHEST).sigmoid()
-        under = ((b - centres) * sharpness).clamp(-FARTHEST, FARTHEST).sigmoid()
-        is_point = upper == lower
-        width = torch.where(is_point, POINT_WIDTH, (upper - lower).clamp(max=1e13))
-        between = -(-width * precision * sharpness).clamp(min=-FARTHEST).expm1()
-        probability = (weights * above * under * between).sum(-2)
-        return (probability + 1e-35).log() - is_point[..., 0, :] * math.log(POINT_WIDTH)
+        upper = second[..., None, :] if self.has_intervals else None
+        own = self._standard_components(further.detach())
+        found: Tensor = LogProbability.apply(location, log_scale, further, lower, upper, own)
+        return found
 
-    def _standard_components(self, outputs: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The weights, the centres and one over the scales, each (..., K, T)."""
-        shifts, log_scales, logits = outputs[..., 2:, :].chunk(3, dim=-2)
+    def _standard_components(self, further: Tensor) -> Standard:
+        """Of the outputs after the first two."""
+        shifts, log_scales, logits = further.chunk(3, dim=-2)
         places = torch.linspace(-self.reach, self.reach, self.components)[:, None]
-        odds = logits.clamp(-15, 15).exp()
-        sharpness = (self.narrowing - log_scales.clamp(-4, 4)).exp()
-        return odds / odds.sum(-2, keepdim=True), shifts + places, sharpness
+        odds = (logits - logits.amax(-2, keepdim=True)).clamp_(min=LEAST_LOG_ODDS).exp_()
+        kept = log_scales.clamp(-4, 4)
+        return Standard(
+            weights=odds.div_(odds.sum(-2, keepdim=True)),
+            centres=shifts + places,
+            sharpness=(self.narrowing - kept).exp_(),
+            clipped=log_scales - kept,
+            cubics=torch.from_numpy(self._cubics).to(further.dtype),
+        )
 
     def _components(self, outputs: Array) -> Components:
         values = torch.tensor(outputs.T)
         location, log_scale = self._location_and_scale(values)
-        weights, centres, sharpness = self._standard_components(values)
-        locations = location + log_scale.exp() * centres
-        return Components(weights.numpy(), locations.numpy(), (log_scale.exp() / sharpness).numpy())
+        own = self._standard_components(values[2:])
+        locations = location + log_scale.exp() * own.centres
+        scales = log_scale.exp() / own.sharpness
+        return Components(own.weights.numpy(), locations.numpy(), scales.numpy())
+
+    @property
+    def _cubics(self) -> Array:
+        """(K, 1): each component's c."""
+        is_middle = np.arange(self.components) == self.components // 2
+        return np.where(is_middle, 0, self.cubic)[:, None]
 
     def _standard_cdf(self, z: Array) -> Array:
-        return np.asarray(special.expit(z))
+        z = z.clip(-1e6, 1e6)
+        return np.asarray(special.expit(z + self._cubics * z**3))
 
-    def _standard_draws(self, count: int, rng: Rng) -> Array:
-        return rng.logistic(size=count)
+    def _standard_draws(self, components: Array, rng: Rng) -> Array:
+        """The real root of z + c z^3 = a logistic draw."""
+        logistic = rng.logistic(size=len(components))
+        root = np.sqrt(3 * self._cubics[components, 0] + 1e-30)
+        return np.asarray(2 / root * np.sinh(np.arcsinh(1.5 * root * logistic) / 3))

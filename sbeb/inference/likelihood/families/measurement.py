@@ -144,7 +144,7 @@ class Measurement(Family):
         weights, locations, scales = self._components(outputs)
         cells = np.arange(len(outputs))
         chosen = (weights.cumsum(0)[:-1] < rng.random(len(cells))).sum(0), cells
-        t = locations[chosen] + scales[chosen] * self._standard_draws(len(cells), rng)
+        t = locations[chosen] + scales[chosen] * self._standard_draws(chosen[0], rng)
         y = self.centre + self.scale * t
         if self.offset is not None:
             y = np.exp(y.clip(max=700)) - self.offset
@@ -172,7 +172,8 @@ class Measurement(Family):
     def _standard_cdf(self, z: Array) -> Array: ...
 
     @abstractmethod
-    def _standard_draws(self, count: int, rng: Rng) -> Array: ...
+    def _standard_draws(self, components: Array, rng: Rng) -> Array:
+        """One from each of these components (N,)."""
 
     def _location_and_scale(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and the log SD of t, each (..., 1, T)."""

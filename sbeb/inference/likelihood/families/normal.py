@@ -78,8 +78,8 @@ class Normal(Measurement):
     def _standard_cdf(self, z: Array) -> Array:
         return np.asarray(special.ndtr(z))
 
-    def _standard_draws(self, count: int, rng: Rng) -> Array:
-        return rng.standard_normal(count)
+    def _standard_draws(self, components: Array, rng: Rng) -> Array:
+        return rng.standard_normal(len(components))
 
     def _log_normal(self, mean: Tensor, log_sd: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
         """The log density of t, or the log probability of its interval."""
