@@ -1,8 +1,5 @@
 """The inference network q(u; x): a unit's scaled features in, a distribution over u out."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -10,6 +7,7 @@ from torch import Tensor, nn
 from sbeb.arrays import Array, Rng
 from sbeb.core.families import make_family
 from sbeb.core.settings import ResolvedLoopSettings
+from sbeb.torch_defaults import own_torch_defaults as own_torch_defaults
 
 # Far from its training data a network can say anything. Draws stay within this many SDs of the
 # parameters that it was trained on, so that one wild unit cannot wreck the next round.
@@ -19,18 +17,6 @@ TRUSTED_SDS = 30.0
 SMALLEST_FEATURE_SD = 0.25
 DRAWS_AT_ONCE = 20_000
 RANGE_MARGIN = 1.0  # in SDs
-
-
-@contextmanager
-def own_torch_defaults() -> Iterator[None]:
-    """The network is float32 and trainable, whatever the caller has made torch's default."""
-    dtype = torch.get_default_dtype()
-    try:
-        torch.set_default_dtype(torch.float32)
-        with torch.inference_mode(False), torch.enable_grad():
-            yield
-    finally:
-        torch.set_default_dtype(dtype)
 
 
 class Network(nn.Module):
@@ -152,6 +138,7 @@ class Network(nn.Module):
             draws[:, start : start + rows] = u.swapaxes(0, 1)
         return draws
 
+    @own_torch_defaults()
     @torch.no_grad()
     def centre(self, scaled: Array) -> Array:
         """(n, k) -> (n, d): E[u | x] for the Gaussian families, and a flow's location."""

@@ -7,13 +7,15 @@ import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sbeb.arrays import Rng
 from sbeb.errors import internal_of
+
+Result = TypeVar("Result")
 
 _thread_pools = functools.cache(ThreadpoolController)  # it is slow to look for them
 
@@ -36,6 +38,15 @@ def seeded_globals(rng: Rng, threads: int) -> Iterator[None]:
             _seed_numba("rnd_get_np_state_ptr", numpy_seed ^ 1, undo)
         with limited_threads(threads):
             yield
+
+
+def repeated_if_unseeded(run: Callable[[], Result]) -> Result:
+    """`seeded_globals` reaches only the libraries that are loaded. So in a new process, a `run`
+    that imports one itself is made again.
+    """
+    absent = [name for name in ("torch", "numba") if name not in sys.modules]
+    result = run()
+    return run() if any(name in sys.modules for name in absent) else result
 
 
 def _seed_numba(pointer_function: str, seed: int, undo: ExitStack) -> None:

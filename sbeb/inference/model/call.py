@@ -1,8 +1,8 @@
 """One checked call of the user's simulator. It is what a worker is sent."""
 
 import traceback
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
 from sys import modules
@@ -19,6 +19,7 @@ from sbeb.inference.model.batching import Batched, has_failed, in_order
 from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.signature import ByName
 from sbeb.inference.randomness import rng_keyword, seeded_globals
+from sbeb.torch_defaults import TorchDefaults
 
 BATCHING_HINT = (
     "The simulator must take a batch of B units' parameters, and return a row for each. "
@@ -54,6 +55,7 @@ class Call:
     columns: list[str] | None  # of the observed data
     drops_errors: bool
     names: list[str]  # of the parameters
+    torch_defaults: TorchDefaults  # the user's, which a worker does not inherit
 
     def seeded(self, batch: Batch, seed: int, threads: int) -> tuple[Array, str]:
         """The same wherever it is run."""
@@ -113,10 +115,19 @@ class Call:
         self, arguments: list[Any], rng: Rng, on_failure: Callable[[int], None] | None = None
     ) -> Any:
         function = self.function
-        with modules["torch"].no_grad() if "torch" in modules else nullcontext():
+        with self._torch_settings():
             if isinstance(function, Batched):
                 return function.labelled(self.columns, *arguments, rng=rng, on_failure=on_failure)
             return function(*arguments, **rng_keyword(function, rng))
+
+    @contextmanager
+    def _torch_settings(self) -> Iterator[None]:
+        with ExitStack() as undo:
+            if "torch" in modules:
+                undo.enter_context(modules["torch"].no_grad())
+                if self.torch_defaults != TorchDefaults():
+                    undo.enter_context(self.torch_defaults.applied())
+            yield
 
     def _require_batched(
         self, error: Exception, batch: Batch, arguments: list[Any], rng: Rng

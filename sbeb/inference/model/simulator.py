@@ -20,6 +20,7 @@ from sbeb.inference.model.isolation import Isolated
 from sbeb.inference.model.signature import taking_z
 from sbeb.inference.model.transport import pickled, run_pickled
 from sbeb.inference.settings import ResolvedSettings
+from sbeb.torch_defaults import TorchDefaults
 
 BATCHES_AT_ONCE = 256
 
@@ -47,7 +48,9 @@ class Simulator:
         """From the user's `function`, of parameters with these `names`."""
         of_z = taking_z(function, names, data.argument)
         drops_errors = settings.on_error == "drop"
-        return cls(Call(of_z, bounds, array_type, data.columns, drops_errors, names), settings)
+        defaults = TorchDefaults.current()
+        call = Call(of_z, bounds, array_type, data.columns, drops_errors, names, defaults)
+        return cls(call, settings)
 
     def __call__(self, batch: Batch, rng: Rng) -> Array:
         """(B, *shape), with NaN for a run that failed."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import cloudpickle
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.model.call import Batch
+from sbeb.inference.randomness import repeated_if_unseeded
 
 
 def pickled(simulator: object) -> bytes:
@@ -30,7 +32,7 @@ def run_pickled(sent: bytes, batch: Batch, seed: int, threads: int) -> tuple[Arr
             "Workers must be able to import all that it uses."
         ) from error
     with sendable_errors():
-        return run(batch, seed, threads)
+        return repeated_if_unseeded(partial(run, batch, seed, threads))
 
 
 @contextmanager

@@ -13,7 +13,9 @@ class Embedding(nn.Module):
 
     def __init__(self, module: nn.Module, shape: tuple[int, ...]) -> None:
         super().__init__()
-        self.module = module.float().eval()
+        if not isinstance(module, nn.Module):
+            raise InputError(f"embedding must be a torch.nn.Module, not {type(module).__name__}.")
+        self.module = module.cpu().float().eval()
         self.shape = shape
         try:
             self.module(torch.zeros(2, *shape)).reshape(2, -1)

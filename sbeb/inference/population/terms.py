@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -29,7 +30,7 @@ class Term:
     converged: bool
     gradient: Array = field(compare=False, repr=False)  # (P,) by the estimate's coordinates
     # Its values at errors of z standard errors, where `share` places the SD of z in its own
-    # distribution: with few units, that is uncertain too.
+    # distribution: with few units, that is uncertain too. It is no closure, so that it pickles.
     at: Callable[[Array, Array], Array] = field(compare=False, repr=False)
 
 
@@ -65,10 +66,7 @@ def terms_of(
         widened = se * np.sqrt(max(units / freedom, 1))
         lower, upper = value + widened * special.stdtrit(freedom, tails)
         settled = converged(gradient, sds[j] * float(np.linalg.norm(weights)))
-
-        def at(z: Array, share: Array) -> Array:
-            return np.asarray(value + widened * _student(z, share, freedom))
-
+        at = partial(_linear_at, value, widened, freedom)
         kind: Literal["mean", "effect"] = "mean" if term is None else "effect"
         return Term(kind, j, term, value, se, lower, upper, settled, gradient, at)
 
@@ -87,13 +85,8 @@ def terms_of(
         change = gradient @ estimate.unpenalised
         variance = np.clip(1 + change / (1 + se**2), 1 / LARGEST_RELIEF, LARGEST_RELIEF)
         unpenalised = max(total + change, 0)
-
-        def variance_at(tail: Array) -> Array:
-            return np.asarray(unpenalised * units / special.chdtri(freedom, tail) - (total - 1))
-
-        def at(z: Array, share: Array) -> Array:
-            return np.asarray(sds[j] * np.sqrt(variance_at(special.ndtr(z)).clip(0)))
-
+        variance_at = partial(_variance_at, unpenalised * units, total - 1, freedom)
+        at = partial(_sd_at, sds[j], variance_at)
         lower, upper = variance_at(tails)
         lower = np.clip(lower, 0, min(variance, 1))
         upper = max(upper, variance, 1 + se / 2)
@@ -111,12 +104,7 @@ def terms_of(
         )
         se = error(gradient)
         lower, upper = np.tanh(np.arctanh(r) + se / (1 - r**2) * special.stdtrit(freedom, tails))
-
-        def at(z: Array, share: Array) -> Array:
-            return np.asarray(
-                np.tanh(np.arctanh(r) + se / (1 - r**2) * _student(z, share, freedom))
-            )
-
+        at = partial(_correlation_at, r, se, freedom)
         return Term("corr", i, j, r, se, lower, upper, converged(gradient, 1), gradient, at)
 
     terms = []
@@ -145,6 +133,22 @@ def joint_draws(terms: list[Term], estimate: PopulationEstimate, count: int, rng
     z = loadings @ rng.standard_normal((len(values), count))
     share = rng.random(count)
     return np.column_stack([term.at(own, share) for term, own in zip(terms, z, strict=True)])
+
+
+def _linear_at(value: float, se: float, freedom: float, z: Array, share: Array) -> Array:
+    return np.asarray(value + se * _student(z, share, freedom))
+
+
+def _variance_at(squares: float, noise: float, freedom: float, tail: Array) -> Array:
+    return np.asarray(squares / special.chdtri(freedom, tail) - noise)
+
+
+def _sd_at(sd: float, variance_at: Callable[[Array], Array], z: Array, share: Array) -> Array:
+    return np.asarray(sd * np.sqrt(variance_at(special.ndtr(z)).clip(0)))
+
+
+def _correlation_at(r: float, se: float, freedom: float, z: Array, share: Array) -> Array:
+    return np.asarray(np.tanh(_linear_at(np.arctanh(r), se / (1 - r**2), freedom, z, share)))
 
 
 def _student(z: Array, share: Array, freedom: float) -> Array:

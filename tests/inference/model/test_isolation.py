@@ -1,6 +1,9 @@
 """Simulators that hang, end their process, or keep state of their own."""
 
+import multiprocessing
+import multiprocessing.connection
 import os
+import signal
 import sys
 import time
 
@@ -11,6 +14,8 @@ from scipy import stats
 
 import sbeb
 from sbeb.errors import SimulatorError
+from sbeb.inference.model import isolation, process
+from sbeb.torch_defaults import TorchDefaults
 
 X = np.random.default_rng(0).normal(size=(30, 2))
 TINY = {"rounds": 0, "simulations": 40, "steps": 5, "expect_noise": False, "pieces": 4}
@@ -95,3 +100,96 @@ def test_compiled_codes_own_generator_follows_the_seed():
     simulate = numba.njit(lambda z: z + np.random.normal(0.0, 1.0, (len(z), 2)))  # noqa: NPY002
     a, b = (sbeb.fit(simulate, stats.norm(), X, **TINY).posterior_mean() for _ in range(2))
     np.testing.assert_equal(a, b)
+
+
+def slow_to_start(level, rng):
+    """Its first run in each process takes longer than the tests' timeout, as compiling may."""
+    if "SBEB_TEST_STARTED" not in os.environ:
+        os.environ["SBEB_TEST_STARTED"] = "yes"
+        time.sleep(1.5)
+    return rng.normal(level + np.zeros(2))
+
+
+def isolated_fit(simulator):
+    """With the processes that it has left."""
+    before = set(multiprocessing.active_children())
+    fit = sbeb.fit(simulator, PRIOR, X, timeout=1, **TINY)
+    return fit, set(multiprocessing.active_children()) - before
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A worker stopped")
+@pytest.mark.parametrize("cause", ["idle", "killed"])
+def test_a_process_that_ended_between_runs_is_not_the_simulators_fault(cause, monkeypatch):
+    monkeypatch.setattr(process, "IDLE_SECONDS", 3 if cause == "idle" else 600)
+    fit, children = isolated_fit(sbeb.batched(slow_to_start))
+    expected = fit.predict(1, seed=0)
+    for child in children:
+        if cause == "killed":
+            os.kill(child.pid, signal.SIGKILL)
+        assert multiprocessing.connection.wait([child.sentinel], 120)
+    np.testing.assert_equal(fit.predict(1, seed=0), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A worker stopped")
+def test_nor_is_one_that_loky_replaces_for_its_size(tmp_path):
+    kept = []
+
+    def simulate(level, rng):
+        kept.append(None)
+        if len(kept) == 3 and len(list(tmp_path.iterdir())) == 1:
+            kept.append(np.ones(45_000_000))
+            time.sleep(1.1)  # loky looks once a second
+        if len(kept) == 1:
+            (tmp_path / str(os.getpid())).touch()
+            time.sleep(4 if len(list(tmp_path.iterdir())) == 2 else 0)
+        return rng.normal(level + np.zeros(2))
+
+    fit = sbeb.fit(sbeb.batched(simulate), PRIOR, X, timeout=3.5, **TINY)
+    assert len(list(tmp_path.iterdir())) == 2
+    assert fit.history["dropped"].sum() == 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_starts_a_process_of_its_own():
+    fit, _ = isolated_fit(lambda level, rng: rng.normal(level + np.zeros(2)))
+    expected = fit.predict(1, seed=0)
+
+    def predict():
+        is_same = np.array_equal(fit.predict(1, seed=0), expected)
+        isolation._state.process.stop()
+        os._exit(0 if is_same else 1)
+
+    fork = multiprocessing.get_context("fork").Process(target=predict)
+    fork.start()
+    fork.join(120)
+    fork.kill()
+    assert fork.exitcode == 0
+
+
+def test_a_simulator_that_cannot_be_loaded_is_not_taken_for_one_that_crashes():
+    class Unloadable:
+        def __call__(self, level):
+            return level
+
+        def __reduce__(self):
+            return int, ("no number",)
+
+    with pytest.raises(sbeb.InputError, match="cannot be loaded"):
+        sbeb.fit(Unloadable(), PRIOR, X, timeout=1, on_error="drop", **TINY)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{"workers": 2}, {"timeout": 60}])
+def test_a_worker_has_the_seed_and_the_dtype_of_a_torch_that_the_simulator_imports(settings):
+    def simulate(level):
+        import torch
+
+        return level + torch.randn(len(level), 2).numpy()
+
+    with TorchDefaults(dtype="float64").applied():
+        here = sbeb.fit(simulate, PRIOR, X, workers=1, **TINY)
+        there = sbeb.fit(simulate, PRIOR, X, **settings, **TINY)
+    np.testing.assert_equal(there.posterior_mean(), here.posterior_mean())
