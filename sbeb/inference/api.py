@@ -17,7 +17,7 @@ from sbeb.inference.data.array_data import ArrayData
 from sbeb.inference.data.labels import by_index, index_of
 from sbeb.inference.data.layout import layout_of
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.fitting.arguments import checked_job
+from sbeb.inference.fitting.arguments import checked_job, require_same_summary
 from sbeb.inference.fitting.checkpoint import Checkpoint
 from sbeb.inference.fitting.stages import run_stages
 from sbeb.inference.job import Job
@@ -215,7 +215,9 @@ def load(
     `summary` and `embedding` (of the same architecture; its weights are in the file) for those and
     new units. A fit of format version 2 with the encoder `local` needs the simulator for them too.
     """
-    return Fit(read(path, simulator, summary, embedding))
+    state = read(path, simulator, summary, embedding)
+    require_same_summary(state.job)
+    return Fit(state)
 
 
 def _generator(seed: Any) -> Rng:

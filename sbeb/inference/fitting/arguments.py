@@ -4,11 +4,11 @@ import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 
 from sbeb.arrays import Rng
-from sbeb.core.network import own_torch_defaults
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.job import Job
 from sbeb.inference.model.model import Model
 from sbeb.inference.model.starting_prior import starting_draws
@@ -17,6 +17,9 @@ from sbeb.inference.npe.gaps import Filler
 from sbeb.inference.parameter_names import shared_mask
 from sbeb.inference.population.structure import Structure
 from sbeb.inference.settings import Settings
+from sbeb.torch_defaults import own_torch_defaults
+
+SAME_SUMMARY = 1e-3  # a gap, over a feature's range, that rounding may explain
 
 
 def checked_job(
@@ -46,6 +49,28 @@ def checked_job(
         with own_torch_defaults():
             embedding = Embedding(copy.deepcopy(module), model.embedded_shape(features))
     return Job(settings, seed, model, structure, model.bounds.to_free(z), features, embedding)
+
+
+def require_same_summary(job: Job) -> None:
+    """Of a loaded fit. The summary that it was given back should make its features again."""
+    model = job.model
+    if model.summary is None or not model.data.is_whole:
+        return
+    if not callable(model.summary):
+        raise InputError(f"summary must be a function, not {type(model.summary).__name__}.")
+    saved = model.without_covariates(job.features)
+    found = model.without_covariates(model.observed_features())
+    if found.shape != saved.shape:
+        raise InputError(
+            f"This summary gives {found.shape[1]} features, and the fit was made with one that "
+            f"gave {saved.shape[1]}. Load it with that one."
+        )
+    if not np.allclose(found, saved, atol=SAME_SUMMARY * np.ptp(saved, axis=0)):
+        warn(
+            "This summary gives other values for the fitted units than the one that the fit was "
+            "made with. Unless it is random, new units and checks will be wrong.",
+            InputWarning,
+        )
 
 
 def _require_many_units(model: Model) -> None:

@@ -128,6 +128,8 @@ class Checkpoint(Journal):
                 self.require(theirs == value, name + shown)
             self.after = header["after"]
             self.steps = [named_within(arrays, f"{i}.") for i in range(len(self.after))]
+        except InputError:
+            raise
         except (*UNREADABLE, OSError):
             raise InputError(
                 f"{self.path} is not an sbeb checkpoint, or is damaged. It is left as it is. Give "

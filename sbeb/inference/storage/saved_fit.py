@@ -28,6 +28,7 @@ from sbeb.inference.storage.contents import Contents
 from sbeb.inference.storage.migrations import estimate_of_version_1, migrate
 from sbeb.inference.storage.saved_data import data_of, encoder_of, put_data, put_encoder
 from sbeb.inference.storage.saved_engines import engine_of, put_engine
+from sbeb.inference.storage.shapes import require_fitting_shapes
 
 FORMAT_VERSION = 4
 KEPT_START_DRAWS = 5000
@@ -62,8 +63,13 @@ def read(
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
             engine = engine_of(contents, job, embedding)
             return FitState(engine, _population_of(contents, engine), _history_of(contents))
+    except InputError:
+        raise
     except UNREADABLE as error:
-        raise InputError(f"{path} is not a saved sbeb fit, or is damaged ({error!r}).") from None
+        raise InputError(
+            f"{path} is not a saved sbeb fit, or is damaged ({error!r}). Copy it again from where "
+            "it was saved, or fit again."
+        ) from error
 
 
 def _contents_of(path: str | os.PathLike[str]) -> Contents:
@@ -82,6 +88,7 @@ def _contents_of(path: str | os.PathLike[str]) -> Contents:
             f"{FORMAT_VERSION}. Upgrade sbeb."
         )
     migrate(contents)
+    require_fitting_shapes(contents)
     return contents
 
 

@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from support import STORED
 from toy_problems import FAST, START, line, noisy, units
 
 import sbeb
+from sbeb.files import read_arrays, write_arrays
 
 X = units(50)[1]
 
@@ -90,3 +92,49 @@ def test_format_version_2_still_opens():
     assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=1e-4)
     new = fit.posterior_mean(pd.DataFrame(expected["table"]))
     assert new == pytest.approx(np.array(expected["new"]), abs=1e-3)
+
+
+def test_one_changed_bit_or_digit_is_refused(tmp_path):
+    sbeb.load(STORED / "v3/doses.safetensors").save(tmp_path / "fit")
+    whole = (tmp_path / "fit").read_bytes()
+    in_an_array = whole[:-99] + bytes([whole[-99] ^ 1]) + whole[-98:]
+    in_the_header = whole.replace(rb"\"seed\": 0", rb"\"seed\": 1")
+    for content in (in_an_array, in_the_header):
+        (tmp_path / "fit").write_bytes(content)
+        with pytest.raises(sbeb.InputError, match=r"damaged.*changed since it was written"):
+            sbeb.load(tmp_path / "fit")
+
+
+def test_an_array_that_does_not_fit_the_rest_is_refused(tmp_path):
+    """As in an older file, which has no checksum."""
+    arrays, headers = read_arrays(STORED / "v3/pair.safetensors")
+    free = ("start", "first_centres", "pool", "pooling.weights", "pooling.projection")
+    for name in [name for name in arrays if arrays[name].ndim and name not in free]:
+        write_arrays(tmp_path / "fit", arrays | {name: arrays[name][1:]}, headers)
+        with pytest.raises(sbeb.InputError, match=r"is damaged|weights do not fit"):
+            sbeb.load(tmp_path / "fit")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"width": -1}, {"coding": []}, {"coding": {"kinds": ["Normals"], "families": []}}],
+)
+def test_a_row_model_that_cannot_be_built_is_refused(change, tmp_path):
+    arrays, headers = read_arrays(STORED / "v3/doses.safetensors")
+    headers["sbeb"]["rows"] |= change
+    write_arrays(tmp_path / "fit", arrays, headers)
+    with pytest.raises(sbeb.InputError, match="is damaged"):
+        sbeb.load(tmp_path / "fit")
+
+
+def test_code_that_is_not_the_fits_own_is_named(tmp_path):
+    fit = sbeb.fit(noisy, START, X, summary=np.tanh, embedding=torch.nn.Linear(2, 3), **FAST)
+    fit.save(tmp_path / "fit")
+    with pytest.raises(sbeb.InputError, match=r"gives 1 features.*gave 2"):
+        sbeb.load(tmp_path / "fit", summary=lambda x: x[:, :1])
+    with pytest.warns(sbeb.InputWarning, match="other values"):
+        sbeb.load(tmp_path / "fit", summary=np.sin)
+    with pytest.raises(sbeb.InputError, match=r"embedding must be a torch\.nn\.Module"):
+        sbeb.load(tmp_path / "fit", embedding=np.tanh)
+    with warnings.catch_warnings(action="error"):
+        sbeb.load(tmp_path / "fit", summary=lambda x: np.tanh(x).astype(np.float32))
