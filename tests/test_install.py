@@ -56,14 +56,14 @@ def test_the_lowest_versions_that_are_admitted_work(tmp_path):
     wanted = map(Requirement, [*project["dependencies"], *extras["arviz"], *extras["dask"]])
     floors = [str(r).replace(">=", "==") for r in wanted if r.name != "torch"]
     torch = f"torch=={version('torch').partition('+')[0]}"
-    tests = ["named_models", "after_a_fit", "lab_files", "isolation", "saving", "slow", "gallery"]
-    run_tests_in_an_environment_of(
-        [*floors, torch], [f"tests/test_{t}.py" for t in tests], tmp_path
-    )
+    names = ["named_models", "after_a_fit", "lab_files", "isolation", "saving", "gallery"]
+    names += ["slow_simulators"]
+    tests = [next(ROOT.glob(f"tests/**/test_{name}.py")) for name in names]
+    run_tests_in_an_environment_of([*floors, torch], tests, tmp_path)
 
 
 @pytest.mark.skipif(sys.version_info < (3, 12), reason="ArviZ 1 needs Python 3.12")
 def test_arviz_one_works(tmp_path):
     torch = f"torch=={version('torch').partition('+')[0]}"
     tests = ["tests/inference/data/test_lab_files.py", "-k", "netcdf"]
-    run_tests_in_an_environment_of(["arviz>=1", "h5netcdf[h5py]", torch], tests, tmp_path)
+    run_tests_in_an_environment_of([f"{ROOT}[arviz]", "arviz>=1", torch], tests, tmp_path)

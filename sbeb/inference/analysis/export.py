@@ -1,7 +1,8 @@
 """A fit as ArviZ's InferenceData."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ def inference_data(units: Units, draws: int, predictive: bool, rng: Rng) -> Any:
 
     model = units.model
     data = model.data
-    labels = np.array([u if np.isscalar(u) else str(u) for u in data.labels])
+    labels = _coordinate(data.labels)
     z = units.sample(CHAINS * draws, rng)
     sampled = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
     form = _long_form(data, labels) if isinstance(data, TableData) else _wide_form(data, labels)
@@ -51,6 +52,23 @@ def inference_data(units: Units, draws: int, predictive: bool, rng: Rng) -> Any:
     if int(arviz.__version__.partition(".")[0]) >= 1:
         return xarray.DataTree.from_dict(groups)
     return arviz.InferenceData(**groups)
+
+
+def _coordinate(labels: Iterable[Any]) -> Array:
+    """NetCDF needs numbers or text, and ArviZ finds a unit by a label that no other has.
+
+    >>> _coordinate([7, 8]).tolist(), _coordinate([7, 8, 7]).tolist()
+    ([7, 8], ['7', '8', '7 (2)'])
+    """
+    plain = np.array([u if np.isscalar(u) else str(u) for u in labels])
+    if plain.dtype != object and len(np.unique(plain)) == len(plain):
+        return plain
+    seen: Counter[str] = Counter()
+    texts = []
+    for text in map(str, plain):
+        seen[text] += 1
+        texts.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
+    return np.array(texts)
 
 
 class _Form(NamedTuple):
