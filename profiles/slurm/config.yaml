@@ -3,7 +3,8 @@ executor: slurm
 jobs: 100
 latency-wait: 60
 
-# Most runs take seconds, so 20 share one Slurm job and go one after another on its core.
+# Most runs take seconds, so 20 share one Slurm job and go one after another. This keeps them
+# in turn; a run with `workers` or `threads` still gets a CPU for each.
 cores: 1
 groups:
   aggregate: reporting

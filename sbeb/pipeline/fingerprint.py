@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from sbeb.files import digest
+from sbeb.files import digest, sha256_of
 from sbeb.studies import Study, SyntheticStudy
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -44,6 +44,20 @@ def of_study(kind: type[Study], file: str | None, is_checked: bool = False) -> s
 @functools.cache
 def of_method(path: Path) -> str:
     return _digest_of(files_of_method(path))
+
+
+def of_benchmark(name: str) -> str:
+    """Of its code and numerical libraries. A script in another language, which no import names,
+    has the name of the module that runs it.
+    """
+    folder = PACKAGE / "benchmarks"
+    modules = files_used_by(folder / f"{name}.py", folder / "__main__.py")
+    scripts = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.is_file() and path not in modules and path.with_suffix(".py") in modules
+    ]
+    return digest([_digest_of(modules), [*map(sha256_of, scripts)], versions(*NUMERICAL_LIBRARIES)])
 
 
 @functools.cache

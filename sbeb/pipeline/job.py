@@ -21,8 +21,17 @@ def take_instructions(description: str) -> None:
     os.environ.update(own)
 
 
+def keep_workers_to_own_cores(description: str) -> None:
+    """`workers: -1` is to mean the job's cores, and not the machine's."""
+    cores = os.environ.get("OMP_NUM_THREADS", "")  # how Snakemake tells a job of its threads
+    if cores.isdecimal():
+        threads = json.loads(description)["settings"].get("threads", 1)
+        os.environ.setdefault("LOKY_MAX_CPU_COUNT", str(max(int(cores) // threads, 1)))
+
+
 if __name__ == "__main__":
     warm.hand_over(run=sys.argv[1])
+    keep_workers_to_own_cores(sys.argv[1])
     os.environ.update(warm.ONE_THREAD)
     take_instructions(sys.argv[1])
     faulthandler.enable(all_threads=False)  # so that the log shows where compiled code crashed

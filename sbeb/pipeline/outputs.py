@@ -14,7 +14,7 @@ from sbeb.studies.synthetic import SyntheticStudy
 
 LONGEST_NAME = 200
 FORMATS = ("png", "pdf")
-RULES = 6  # the present version of workflow/rules
+RULES = 7  # the present version of workflow/rules
 WILDCARD = re.compile(r"\{\w+\}")
 
 
@@ -43,8 +43,8 @@ PRODUCTS = (
     Product(["report/population.html", "report/checks.html"], since=2),
     Product(["units_{study}.csv"], for_each=lambda o: o.plan.studies),
     # The paper's
-    Product(["table1.csv", "table1.md", "table1.tex"], when=lambda o: o.has_papers_files),
-    Product(["report/table1.html"], when=lambda o: o.has_papers_files),
+    Product(["table1.csv", "table1.md", "table1.tex"], when=lambda o: o.has_table1),
+    Product(["report/table1.html"], when=lambda o: o.has_table1),
     Product(["claims.csv", "report/claims.html"], when=lambda o: o.has_papers_files),
     Product(["theory.csv"], figures=["theory"], when=lambda o: o.has_papers_files),
     Product(["claim_effects.csv"], figures=["claims"], when=lambda o: o.has_claims, since=6),
@@ -184,8 +184,15 @@ class Outputs:
 
     @cached_property
     def has_papers_files(self) -> bool:
-        """A config of tables alone has no use for Table 1, the claims or the theorem."""
-        return self.rules < 4 or not all(study.is_table for study in self.plan.studies.values())
+        """The claims and the theorem say nothing of tables, or of a user's own studies."""
+        studies = [name for name, study in self.plan.studies.items() if not study.is_table]
+        if self.rules < 7:
+            return self.rules < 4 or bool(studies)
+        return any(self.plan.config.studies[name].runs.file is None for name in studies)
+
+    @cached_property
+    def has_table1(self) -> bool:
+        return self.has_papers_files or bool(self.table1_studies)
 
     @cached_property
     def diagnosed_studies(self) -> list[str]:

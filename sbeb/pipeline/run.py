@@ -52,11 +52,23 @@ class Run:
         return f"{STORE}/{self.key}.npz"
 
     @property
+    def cores(self) -> int | None:
+        """Those that it can keep busy, or None for all that there are."""
+        workers: int = self.settings.get("workers") or 1
+        threads: int = self.settings.get("threads", 1)
+        return None if workers < 0 else workers * threads
+
+    @property
     def group(self) -> str:
         """On a cluster, a failure takes its group's other runs with it. So a user's method has a
-        group of its own.
+        group of its own. A group holds its cores throughout, so its runs all need as many.
         """
-        return GROUP if self.method_file is None else f"{GROUP}_{self.method_sha256[:8]}"
+        parts = [GROUP]
+        if self.method_file is not None:
+            parts.append(self.method_sha256[:8])
+        if self.cores != 1:
+            parts.append(f"{self.cores or 'all'}_cores")
+        return "_".join(parts)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

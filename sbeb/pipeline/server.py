@@ -19,7 +19,7 @@ import traceback
 from pathlib import Path
 
 from sbeb.pipeline import instructions, snakemake_internals
-from sbeb.pipeline.warm import ADDRESS_VARIABLE, ONE_THREAD
+from sbeb.pipeline.warm import ADDRESS_VARIABLE, ONE_THREAD, read_at_start
 
 # glibc would give each large array back to the system, and clear its pages again for the next.
 KEEP_MEMORY = {
@@ -58,7 +58,7 @@ def start() -> subprocess.Popen[bytes] | None:
             pass_fds=[listener.fileno()],
             env=KEEP_MEMORY | os.environ | ONE_THREAD | settings,
         )
-    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix, settings])
+    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix, read_at_start(), settings])
     return server
 
 
@@ -92,7 +92,8 @@ def _serve(listener: socket.socket) -> None:
                     _, streams, _, _ = socket.recv_fds(connection, 1, 2)
                     for descriptor in streams:
                         received.callback(os.close, descriptor)
-                    directory, argv, run = json.loads(connection.makefile().readline())
+                    request = connection.makefile().readline()
+                    directory, environment, argv, run = json.loads(request)
                     os.chdir(directory)
                 except (OSError, ValueError):  # the job was stopped before it had asked
                     continue
@@ -100,6 +101,7 @@ def _serve(listener: socket.socket) -> None:
                 if os.fork() == 0:
                     try:
                         listener.close()
+                        _take_environment(environment)
                         _work(connection, streams, argv)
                     finally:
                         # Python's own way out is slow, but it ends any workers that the job has.
@@ -109,6 +111,14 @@ def _serve(listener: socket.socket) -> None:
     finally:
         if os.getpid() == server:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _take_environment(environment: dict[str, str]) -> None:
+    """Snakemake gives each job its own, with its `tmpdir` and its threads."""
+    os.environ.clear()
+    os.environ.update(KEEP_MEMORY | environment)
+    del os.environ[ADDRESS_VARIABLE]  # so that the program goes on past `hand_over`
+    tempfile.tempdir = None  # it remembers the server's
 
 
 def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> None:
@@ -127,7 +137,6 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
             os._exit(1)
 
     threading.Thread(target=end_with_the_job, daemon=True).start()
-    os.environ.pop(ADDRESS_VARIABLE, None)  # so that the program goes on past `hand_over`
     status = _run_program(argv)
     sys.stdout.flush()
     sys.stderr.flush()

@@ -30,6 +30,7 @@ FROZEN_CONFIGS = Path(STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
 OVERVIEW_FILE = "overview.txt"
 MOST_PRINTED_NOTES = 20
+MOST_NAMED_FILES = 8
 # A cluster's node reads the workflow again, and must name the runs as the first machine did.
 PLANNED_VARIABLE = "SBEB_PLANNED_INSTRUCTIONS"
 NO_PREFIX = (
@@ -57,6 +58,7 @@ class Session:
         self.is_module = snakemake_internals.is_module(workflow)
         self.is_main_process = snakemake_internals.is_main_process(workflow)
         self.has_started = False
+        self._wanted: set[str] = set()  # the files that this command set out to make
         self._server: subprocess.Popen[bytes] | None = None  # it ends if it is let go of
         if self.is_module and snakemake_internals.has_prefix(workflow):
             sys.exit(NO_PREFIX)
@@ -84,6 +86,7 @@ class Session:
         if self.is_main_process:
             manifest.refresh(self.manifest, Path(self.outputs.results))
             self._print_notes()
+            self._print_note_of_cores()
             # Snakemake has no hook for a run with nothing to do.
             atexit.register(self._close_in, Path.cwd())
 
@@ -134,12 +137,32 @@ class Session:
             shown.append(f"{hidden} more are in {NOTES_FILE}, with the results.")
         print("".join(f"Note: {text}\n" for text in shown), end="", file=sys.stderr)
 
+    def _print_note_of_cores(self) -> None:
+        """It is about the command and not the config, so it is not kept with the results."""
+        cores = snakemake_internals.cores(self.workflow)
+        if cores is None:
+            return
+        asked = {run.cores for run in self.plan.runs.values()}
+        most = max(filter(None, asked), default=1)
+        text = ""
+        if snakemake_internals.submits_jobs(self.workflow):
+            if None in asked:
+                text = (
+                    f"workers: -1 takes Snakemake's --cores, which is {cores}, and not a whole "
+                    "node. On a cluster, give the number of workers."
+                )
+        elif most > cores:
+            text = f"A run's workers and threads could use {most} cores, and --cores is {cores}."
+        if text:
+            print(f"Note: {text}", file=sys.stderr)
+
     def start(self) -> None:
         """Called when there are jobs to run and the folder is locked."""
         wanted = snakemake_internals.files_to_make(self.workflow)
         # Downloads, benchmarks and a user's own rules leave this config's results as they are.
         if not self.has_started and wanted & {*self.outputs.everything, *self.outputs.run_files()}:
             self.has_started = True
+            self._wanted = wanted
             self._replace_results()
             if snakemake_internals.runs_locally(self.workflow):
                 self._server = server.start()
@@ -192,7 +215,7 @@ class Session:
             ranking = []
             if self.outputs.has_comparison:
                 ranking = _ranking(results / "comparison.csv")
-            return [*ranking, overview.read_text(encoding="utf-8").rstrip()]
+            return [*ranking, overview.read_text(encoding="utf-8").rstrip(), *self._unmade()]
         missing = self.outputs.missing_runs()
         if self.has_started and missing:
             return [
@@ -200,14 +223,27 @@ class Session:
                 f"them are not in {results}/. Their logs are in logs/_runs/. The same command goes "
                 "on from here."
             ]
-        return []
+        return self._unmade()
+
+    def _unmade(self) -> list[str]:
+        """A line on the results and figures that this command set out to make, and did not."""
+        wanted = [path for path in self.outputs.everything if path in self._wanted]
+        unmade = [path for path in wanted if not Path(path).exists()]
+        if not unmade:
+            return []
+        figures_once = [path for path in unmade if not path.endswith(".pdf")]
+        return [
+            f"NOT MADE: {notes.listed(figures_once, MOST_NAMED_FILES)}. The logs are in "
+            f"logs/{self.plan.config.top.name}/. The same command tries again."
+        ]
 
     def benchmark_stamp(self, name: str) -> str:
         """A file that is rewritten when the code that a benchmark times has changed."""
         stamp = Path(f"results/benchmarks/.{name}.sha256")
-        code = fingerprint.code_digest(*fingerprint.PACKAGE.glob(f"benchmarks/{name}*.py"))
+        code = fingerprint.of_benchmark(name)
         if not stamp.is_file() or stamp.read_text() != code:
             write_atomically(stamp, code)
+            snakemake_internals.tell_of_new_file(self.workflow, str(stamp))
         return str(stamp)
 
 

@@ -134,6 +134,17 @@ def runs_locally(workflow: Any) -> bool:
     return bool(_get(workflow, "local_exec"))
 
 
+def cores(workflow: Any) -> int | None:
+    """Those of `--cores`, which cap each job's threads."""
+    given: int | None = _get(workflow, "resource_settings.cores")
+    return given
+
+
+def submits_jobs(workflow: Any) -> bool:
+    """As to a cluster. Unlike `runs_locally`, it is known while the Snakefile is read."""
+    return _get(workflow, "resource_settings.nodes") is not None
+
+
 def is_real_run(workflow: Any) -> bool:
     """False for a dry run, and for commands that run no job, such as `--lint` and `--report`."""
     if _get(workflow, "execution_settings") is None or _get(workflow, "dag") is None:
@@ -149,6 +160,11 @@ def targets(workflow: Any) -> set[str]:
 def files_to_make(workflow: Any) -> set[str]:
     jobs = _get(workflow, "dag.needrun_jobs")()
     return {str(file) for job in jobs for file in _get(job, "output")}
+
+
+def tell_of_new_file(workflow: Any, path: str) -> None:
+    """Snakemake lists each folder once as it plans, and would miss a file that is made later."""
+    _get(workflow, "iocache.exists_local")[path] = True
 
 
 def size_groups_alike(workflow: Any, model: str, groups: Iterable[str]) -> None:

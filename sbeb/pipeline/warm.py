@@ -15,6 +15,8 @@ from sbeb.pipeline import instructions
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# A process reads these only as it starts, so a fork cannot take a job's.
+READ_AT_START = ("PYTHON", "LD_")
 
 
 def hand_over(run: str | None = None) -> None:
@@ -30,20 +32,25 @@ def hand_over(run: str | None = None) -> None:
         os.environ.update(instructions.of_workflow())
 
 
+def read_at_start() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name.startswith(READ_AT_START)}
+
+
 def _delegate(run: str | None) -> int | None:
     """The program's exit status, or None if no server can run it."""
     if ADDRESS_VARIABLE not in os.environ:
         return None
-    address, prefix, settings = json.loads(os.environ[ADDRESS_VARIABLE])
-    if prefix != sys.prefix:  # another environment, as under --use-conda
+    address, prefix, started_with, settings = json.loads(os.environ[ADDRESS_VARIABLE])
+    if prefix != sys.prefix or started_with != read_at_start():  # as under --use-conda
         return None
     if run is not None and json.loads(run)["instructions"] != settings:
         return None
+    request = json.dumps([os.getcwd(), dict(os.environ), sys.argv, run])
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(address)
             socket.send_fds(connection, [b"!"], [sys.stdout.fileno(), sys.stderr.fileno()])
-            connection.sendall(json.dumps([os.getcwd(), sys.argv, run]).encode() + b"\n")
+            connection.sendall(request.encode() + b"\n")
             if not connection.recv(1):
                 return None
         except OSError:

@@ -26,7 +26,7 @@ def names(outputs):
 
 def test_the_rules_declare_the_present_version():
     assert f"rules={RULES})" in (ROOT / "workflow/rules/common.smk").read_text()
-    assert max(product.since for product in PRODUCTS) == RULES
+    assert max(product.since for product in PRODUCTS) <= RULES
 
 
 def test_older_rules_are_asked_only_for_what_they_make():
@@ -35,6 +35,16 @@ def test_older_rules_are_asked_only_for_what_they_make():
     second = names(Outputs(plan, rules=2))
     assert {"population.csv", "checks.csv", "overview.txt"} <= second - first
     assert "costs.csv" in names(Outputs(plan)) - names(Outputs(plan, rules=5))
+
+
+def test_a_study_of_ones_own_gets_table_1_and_nothing_else_of_the_papers():
+    own = {"own": {"file": str(ROOT / "examples/growth_study.py")}}
+    config = BASE | own | {"studies": ["own"]}
+    papers = {"theory.png", "theory.csv", "claims.csv"}
+    alone = Plan.of(config)
+    assert names(Outputs(alone)) & {*papers, "table1.csv"} == {"table1.csv"}
+    assert papers <= names(Outputs(alone, rules=6))
+    assert papers <= names(Outputs(Plan.of(config | {"studies": ["own", "oscillator"]})))
 
 
 def test_a_swept_key_is_not_taken_for_a_later_product():

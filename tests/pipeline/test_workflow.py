@@ -213,6 +213,17 @@ def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
     assert planned_fits(tmp_path, *config) == 1
 
 
+def test_the_summary_names_a_figure_that_failed(tmp_path):
+    shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")
+    with (tmp_path / "copy/sbeb/figures/theorem.py").open("a") as source:
+        source.write("convergence = None\n")
+    config = ["--configfile", write_config(tmp_path, SMALL), "--keep-going"]
+    output = snakemake(tmp_path, *config, package=tmp_path / "copy", succeeds=False)
+    *_, before, last = output.splitlines()
+    assert before == "Figures: figures/mine/"
+    assert last.startswith("NOT MADE: results/mine/theory.csv, figures/mine/theory.png. The logs")
+
+
 def test_with_no_data_in_reach_the_rest_still_finishes(tmp_path):
     # The addresses are pointed at a closed port on loopback, so that no test leaves this machine.
     shutil.copytree(ROOT / "sbeb", tmp_path / "copy/sbeb")

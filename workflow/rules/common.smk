@@ -7,7 +7,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session.of(workflow, config, rules=6)
+SESSION = Session.of(workflow, config, rules=7)
 PLAN = SESSION.plan
 OUTPUTS = SESSION.outputs
 MANIFEST = SESSION.manifest_path
@@ -59,11 +59,16 @@ def data_of_study(wildcards):
 
 
 def threads_of_run(wildcards):
-    settings = PLAN.runs[wildcards.run].settings
-    workers = settings.get("workers") or 1
-    if workers < 0:
-        workers = workflow.cores
-    return settings.get("threads", 1) * workers
+    return PLAN.runs[wildcards.run].cores or workflow.cores
+
+
+def cpus_of_run(wildcards, threads):
+    """What Slurm is asked for. `threads` alone would not do, since `--cores` caps it."""
+    return max(threads, PLAN.runs[wildcards.run].cores or 1)
+
+
+def memory_of_run(wildcards, threads):
+    return 2000 + 500 * (cpus_of_run(wildcards, threads) - 1)
 
 
 def inputs_of_benchmark(wildcards):

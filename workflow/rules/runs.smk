@@ -12,7 +12,8 @@ rule fit:
         ENVIRONMENT
     threads: threads_of_run
     resources:
-        mem_mb=2000,
+        cpus_per_task=cpus_of_run,
+        mem_mb=memory_of_run,
         runtime=10,
     params:
         python=PYTHON,
