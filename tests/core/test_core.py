@@ -17,7 +17,7 @@ print(*{name.split(".")[1] for name in sys.modules if name.startswith("sbeb.")})
 @pytest.mark.slow
 def test_the_example_finds_the_true_prior_with_the_core_alone():
     lines = subprocess.check_output([sys.executable, "-c", RUN], cwd=ROOT, text=True).splitlines()
-    assert set(lines[-1].split()) == {"core", "arrays", "errors", "schema"}
+    assert set(lines[-1].split()) == {"core", "arrays", "errors", "schema", "torch_defaults"}
     first, last, (x, mean, sd) = (
         [float(v) for v in re.findall(r"\d\.\d+", lines[i])] for i in (0, -3, -2)
     )
