@@ -180,6 +180,7 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.9.0
       - xarray-einstats==0.9.1
+      - xlrd==2.0.2
       - yte==1.9.4
       - zict==3.0.0
       - zipp==4.1.2

@@ -105,6 +105,8 @@ def _name_axes(axes: Axes, panel: Mapping[str, Any], labels: Labels | None) -> N
     labels = labels or {}
     x = labels.get(panel["x_name"], panel["x_name"])
     y = labels.get(panel["y_name"], panel["y_name"])
+    if panel.get("endpoint"):
+        y = f"{y} ({panel['endpoint']})"
     axes.set_xlabel("row of the unit" if x == "row" else x, parse_math=False)
     axes.set_ylabel(y or "observed", parse_math=False)
     if all(isinstance(value, float) and value.is_integer() for value in panel["x"]):

@@ -41,3 +41,11 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     if len(texts) > most:
         return f"{shown} and {len(texts) - most} more"
     return shown
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

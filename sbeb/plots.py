@@ -202,7 +202,7 @@ def forecast(
 def vpc(
     fit: "Fit",
     x: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     seed: int = 0,
     labels: Labels | None = None,
 ) -> Figure:
@@ -214,7 +214,9 @@ def vpc(
     Args:
         fit: of a table or of arrays.
         x: an input or covariate. By default, an input that rises, or else the first.
-        by: an input or covariate, each of whose levels gets a panel. Numbers are cut in three.
+        by: an input or covariate, each of whose levels gets a panel; or a list of them, for a
+            panel of each combination. Numbers are cut in three. Endpoints, which an input such as
+            DVID tells apart, always get their own.
         seed: of the simulations.
         labels: for the axes, by column.
     """

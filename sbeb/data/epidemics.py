@@ -88,9 +88,11 @@ def _time_column(table: Table) -> str:
 def _cities(table: Table, year: Array) -> tuple[list[str], Array]:
     """Names that differ only in case are one city, unless both have a row for the same time."""
     with collected():
-        names, city = table.levels("city")
+        names, city = table.levels("city", ignores_case=True)
     overlap = table.spellings("city") and len(np.unique(np.c_[city, year], axis=0)) < len(city)
-    return table.labels("city") if overlap or "" in names else table.levels("city")
+    if overlap or "" in names:
+        return table.labels("city")
+    return table.levels("city", ignores_case=True)
 
 
 def _spacing(table: Table, order: Array, city: Array, year: Array) -> tuple[float, int]:

@@ -10,6 +10,8 @@ TRUTHS = {
 }
 MISSING = {"", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "."}
 MISSING_WORDS = {"null", "none", "missing", "-", "\u2013", "?"}
+NAMES_LIKE_MARKS = ("Na", "Nan")  # sodium, and a person or a province
+PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 # Also what is meant as one and must be refused, such as (1.5), 1.5-, $3 and 20%.
 LIKE_A_NUMBER = re.compile(r"[-+\u2212($€£¥<> ]*[.,]?\d[\d.,'\u2019 ]*([eE][-+]?\d+)?[-)%$€£¥ ]*")
 SPACERS = " '\u2019"
@@ -30,6 +32,8 @@ def parse_number(text: str, mark: str) -> float:
     >>> parse_number("1.234,5", ","), parse_number("TRUE", "."), parse_number("1,5", ".")
     (1234.5, 1.0, nan)
     """
+    if mark == "." and PLAIN.fullmatch(text):  # nearly all are, and this is sooner
+        return float(text)
     text = text.replace("\u2212", "-")
     if PATTERNS[mark].fullmatch(text):
         try:
@@ -39,9 +43,37 @@ def parse_number(text: str, mark: str) -> float:
     return TRUTHS.get(text.casefold(), math.nan)
 
 
+def is_number(text: str) -> bool:
+    """Whether it is one in digits, with a decimal point and no thousands separator."""
+    return PLAIN.fullmatch(text) is not None
+
+
+def are_truths(words: Iterable[str]) -> bool:
+    """Whether each is a word for 1 or 0. Two letters for one of those are two categories.
+
+    >>> are_truths(["Y", "yes", "No"]), are_truths(["F", "N"])
+    (True, False)
+    """
+    folded = {word.casefold() for word in words}
+    return folded <= TRUTHS.keys() and not ({"f", "n"} <= folded or {"t", "y"} <= folded)
+
+
 def is_missing(text: str, words: bool = True) -> bool:
     """Without `words`, those that could be a category's name do not count."""
-    return text.casefold() in MISSING or (words and text.casefold() in MISSING_WORDS)
+    folded = text.casefold()
+    if words:
+        return folded in MISSING or folded in MISSING_WORDS
+    return folded in MISSING and text not in NAMES_LIKE_MARKS
+
+
+def may_be_a_name(mark: str, others: Iterable[str]) -> bool:
+    """Whether a mark for missing looks like the other names, as Namibia's code does.
+
+    >>> may_be_a_name("NA", ["DE", "USA"]), may_be_a_name("NA", ["P01", "P02"])
+    (True, False)
+    """
+    in_its_case = str.isupper if mark.isupper() else str.islower
+    return mark.isalpha() and all(name.isalpha() and in_its_case(name) for name in others)
 
 
 def mark_votes(texts: Iterable[str]) -> int:

@@ -1,10 +1,13 @@
 """The lines under a header that are not data: comments, units of measure, and totals."""
 
 import itertools
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from sbeb.data.numbers import LIKE_A_NUMBER, is_missing
+from sbeb.data.numbers import LIKE_A_NUMBER, is_missing, is_number
 from sbeb.data.remedies import BEYOND_A_LIMIT, FORMULA
 from sbeb.notes import listed, note
 
@@ -13,51 +16,107 @@ Records = Iterator[tuple[int, list[str]]]  # each row's line in the file, and it
 LOOKED_AHEAD = 200
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 BESIDE_TOTALS = {"sd", "se", "sem", "stdev", "n", "count", "median", "min", "max"}
+NONMEM_TITLE = re.compile(r"TABLE NO\. *\d+.*")
+COMMENTED = "commented out"
+EMPTY = "empty"
 
 
-def data_rows(path: Path, records: Records, titles: list[str]) -> Records:
-    filled = _without_comments(path, _filled(path, records, titles), titles)
-    return _without_totals(path, _without_units(path, filled))
+@dataclass
+class DataRows:
+    """Picks out the data among the rows under a file's header, and keeps count of the others."""
+
+    path: Path
+    titles: list[str]
+    above: list[list[str]]  # the rows over the header
+    left_out: dict[str, list[int]] = field(default_factory=dict)  # by the reason
+
+    def of(self, records: Records) -> Records:
+        filled = self._without_comments(self._without_headers(records))
+        return self._without_totals(self._without_units(filled))
+
+    def _leave_out(self, rows: list[int], reason: str, said: str) -> None:
+        if rows:
+            self.left_out[reason] = rows
+            note(f"{self.path}: {said}")
+
+    def _without_headers(self, records: Records) -> Records:
+        """Nor empty rows. A long table of NONMEM's repeats its title too, as joined files do."""
+        headers = [cells for cells in (self.titles, *self.above) if cells]
+        starts = {cells[0] for cells in headers}
+        repeats = []
+        for row, cells in records:
+            if not "".join(cells).strip():
+                continue
+            is_repeat = cells[0] in starts and cells in headers
+            if is_repeat or ("TABLE" in cells[0] and NONMEM_TITLE.fullmatch(" ".join(cells))):
+                repeats.append(row)
+            else:
+                yield row, cells
+        self._leave_out(
+            repeats, "a repeated header", "rows that repeat the header are passed over."
+        )
+
+    def _without_comments(self, records: Records) -> Records:
+        width = len(self.titles)
+        ahead = list(itertools.islice(records, LOOKED_AHEAD))
+        are_names = _are_names(Counter(cells[0] for _, cells in ahead if len(cells) >= width))
+        comments = []
+        for row, cells in itertools.chain(ahead, records):
+            if is_comment(cells[0], self.titles[0]) and not (are_names and len(cells) >= width):
+                comments.append(row)
+            else:
+                yield row, cells
+        said = f"rows that are commented out are passed over: {listed(comments)}."
+        self._leave_out(comments, COMMENTED, said)
+
+    def _without_units(self, records: Records) -> Records:
+        ahead = list(itertools.islice(records, LOOKED_AHEAD))
+        if len(ahead) > 2:
+            first, *below = (cells for _, cells in ahead)
+            if _gives_units(first, below):
+                row, _ = ahead.pop(0)
+                said = f"row {row} is taken to give units, and passed over."
+                self._leave_out([row], "units of measure", said)
+        yield from itertools.chain(ahead, records)
+
+    def _without_totals(self, records: Records) -> Records:
+        """Last rows that are each called by another word for a summary."""
+        held: list[tuple[int, list[str]]] = []
+        for record in records:
+            _, cells = record
+            name = _name(cells)
+            if name in TOTALS or name in BESIDE_TOTALS:
+                held.append(record)
+            else:
+                yield from held
+                yield record
+                held = []
+        names = [_name(cells) for _, cells in held]
+        if len(set(names)) == len(names) and TOTALS & set(names):
+            rows = [row for row, _ in held]
+            said = f"row {listed(rows)} is taken for a total, and passed over."
+            self._leave_out(rows, "a total", said)
+        else:
+            yield from held
 
 
 def is_comment(first_cell: str, first_title: str) -> bool:
     """As NONMEM reads it: a leading #, or a C in a first column of that name."""
     text = first_cell.strip()
-    if first_title.strip() == "C" and text == "C":
-        return True
-    return text.startswith("#") and not (is_missing(text) or FORMULA.fullmatch(text))
+    if text.startswith("#"):
+        return not (is_missing(text) or FORMULA.fullmatch(text))
+    return text == "C" and first_title.strip() == "C"
 
 
-def _filled(path: Path, records: Records, titles: list[str]) -> Records:
-    for row, cells in records:
-        if cells == titles:
-            note(f"{path}: rows that repeat the header are passed over.")
-        elif "".join(cells).strip():
-            yield row, cells
+def comment_marks(counts: Mapping[str, int], title: str) -> set[str]:
+    """The texts of a first column that comment out their rows. `counts` has each one's rows."""
+    return set() if _are_names(counts) else {text for text in counts if is_comment(text, title)}
 
 
-def _without_comments(path: Path, records: Records, titles: list[str]) -> Records:
-    ahead = list(itertools.islice(records, LOOKED_AHEAD))
-    whole = [cells[0] for _, cells in ahead if len(cells) >= len(titles)]
-    are_names = 2 * sum(cell.startswith("#") for cell in whole) > len(whole)  # such as #1, #2
-    comments = []
-    for row, cells in itertools.chain(ahead, records):
-        if is_comment(cells[0], titles[0]) and not (are_names and len(cells) >= len(titles)):
-            comments.append(row)
-        else:
-            yield row, cells
-    if comments:
-        note(f"{path}: rows that are commented out are passed over: {listed(comments)}.")
-
-
-def _without_units(path: Path, records: Records) -> Records:
-    ahead = list(itertools.islice(records, LOOKED_AHEAD))
-    if len(ahead) > 2:
-        first, *below = (cells for _, cells in ahead)
-        if _gives_units(first, below):
-            row, _ = ahead.pop(0)
-            note(f"{path}: row {row} is taken to give units, and passed over.")
-    yield from itertools.chain(ahead, records)
+def _are_names(counts: Mapping[str, int]) -> bool:
+    """Whether the cells that start with # are names, such as #1 and #2."""
+    marked = sum(count for text, count in counts.items() if text.startswith("#"))
+    return 2 * marked > sum(counts.values()) and not any(map(is_number, counts))
 
 
 def _gives_units(first: list[str], rows_below: list[list[str]]) -> bool:
@@ -77,25 +136,6 @@ def _gives_units(first: list[str], rows_below: list[list[str]]) -> bool:
         else:
             over_text += 1
     return over_numbers > over_text or (over_numbers > 0 and is_missing(first[0].strip()))
-
-
-def _without_totals(path: Path, records: Records) -> Records:
-    """Last rows that are each called by another word for a summary."""
-    held: list[tuple[int, list[str]]] = []
-    for record in records:
-        _, cells = record
-        name = _name(cells)
-        if name in TOTALS or name in BESIDE_TOTALS:
-            held.append(record)
-        else:
-            yield from held
-            yield record
-            held = []
-    names = [_name(cells) for _, cells in held]
-    if len(set(names)) == len(names) and TOTALS & set(names):
-        note(f"{path}: row {listed(row for row, _ in held)} is taken for a total, and passed over.")
-    else:
-        yield from held
 
 
 def _name(cells: list[str]) -> str:

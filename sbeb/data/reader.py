@@ -1,24 +1,25 @@
-"""Reads a CSV file or a workbook as Excel, R or a person saves it."""
+"""Reads a file's table as Excel, R, a statistics package or a person saves it."""
 
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data import workbook
-from sbeb.data.passed_over import Records, data_rows
-from sbeb.data.remedies import remedy
+from sbeb.data import file_kinds, workbook
+from sbeb.data.column import Column
+from sbeb.data.headers import Accepted, Search, matches, renamed
+from sbeb.data.passed_over import DataRows, Records
+from sbeb.data.remedies import LONG_TABLE, remedy
 from sbeb.data.text import check_size, read_text
-from sbeb.data.text_table import Column, Table, normalise
-from sbeb.errors import InputError, nearest, suggestion
-from sbeb.notes import listed, note
+from sbeb.data.text_table import Table, normalise
+from sbeb.errors import InputError, suggestion
+from sbeb.notes import note
 
 LARGEST_FILE = 200_000_000
 LINES_ABOVE_HEADER = 100
@@ -33,82 +34,14 @@ class _Header(NamedTuple):
     delimiter: str  # empty for a workbook
     titles: list[str]
     records: Records  # the rows below it
-
-
-class _Candidate(NamedTuple):
-    """A row that was tried as the header."""
-
-    row: int
-    missing: list[str]  # the required columns that it lacks
-    titles: list[str]
-
-
-@dataclass
-class _Search:
-    """For a header that has one of the accepted names of each required column."""
-
-    accepted: Mapping[str, Sequence[str]]
-    closest: _Candidate | None = None
-
-    def match(self, titles: list[str]) -> dict[str, str]:
-        """The normalised title that serves for each required name, where one does."""
-        names = [normalise(title) for title in titles]
-        found: dict[str, str] = {}
-        for role, options in self.accepted.items():
-            free = [o for o in map(normalise, options) if o in names and o not in found.values()]
-            if free:
-                found[role] = free[0]
-        for role, options in self.accepted.items():
-            if role in found:
-                continue
-            wanted = set(map(_loosely, options))
-            near = [n for n in names if _loosely(n) in wanted and n not in found.values()]
-            if len(near) == 1:
-                found[role] = near[0]
-        return found
-
-    def is_header(self, row: int, titles: list[str]) -> bool:
-        found = self.match(titles)
-        missing = [role for role in self.accepted if role not in found]
-        if self._is_closer(missing, titles):
-            self.closest = _Candidate(row, missing, titles)
-        return not missing
-
-    def _is_closer(self, missing: list[str], titles: list[str]) -> bool:
-        """It lacks fewer columns. Of rows that lack them all, the widest is most like a header."""
-        if self.closest is None or len(missing) < len(self.closest.missing):
-            return True
-        both_lack_all = len(missing) == len(self.closest.missing) == len(self.accepted)
-        return both_lack_all and len(titles) > len(self.closest.titles)
-
-    def failure(self, path: Path, remedy: str) -> InputError:
-        closest = self.closest or _Candidate(1, list(self.accepted), [])
-        wanted = [self.accepted[role][0] for role in closest.missing]
-        needed = [options[0] for options in self.accepted.values()]
-        present = [title.strip()[:30] for title in closest.titles if title.strip()]
-        near = nearest(wanted[0], present)
-        hint = f" Did you mean '{near}'?" if near else ""
-        return InputError(
-            f"{path}, row {closest.row}: the header has no column named {', '.join(wanted)}.{hint} "
-            f"It has {listed(present, 20) or 'nothing'}, and needs {', '.join(needed)}. {remedy}"
-        )
-
-
-def _loosely(title: str) -> str:
-    """Without separators, or a unit in brackets.
-
-    >>> _loosely("Wound Area (cm2)") == _loosely("wound_area")
-    True
-    """
-    without_unit = re.sub(r"(?<=.) [(\[].*[)\]]$", "", normalise(title))
-    return re.sub(r"^#|[\s_.]|(?<=\w)-(?=\w)", "", without_unit)
+    above: list[list[str]]
 
 
 def read_table(
     path: Path,
-    required: Sequence[str] | Mapping[str, Sequence[str]],
+    required: Sequence[str] | Accepted,
     code_page: str | None = None,
-    remedy: str = "Rename the file's columns, or correct the names that were asked for.",
+    remedy: str = "Check the names that were asked for.",
     measured: Sequence[str] | None = None,
 ) -> Table:
     """The table under the first line that has all of the `required` columns.
@@ -119,17 +52,30 @@ def read_table(
     and a merged cell counts in each of its rows unless it is an observation.
     """
     accepted = required if isinstance(required, Mapping) else {normalise(n): [n] for n in required}
-    search = _Search(accepted)
+    search = Search(accepted)
+    is_long = measured is not None
+    if_unlike = LONG_TABLE if is_long else ""
+    file_kinds.require_one_file(path)
     check_size(path, LARGEST_FILE)
+    if package := file_kinds.package_of(path):
+        columns, count = file_kinds.package_columns(path, package, code_page)
+        if not search.is_header(1, [column.title for column in columns]):
+            raise search.failure(path, remedy, if_unlike)
+        return Table(path, _named(path, 1, columns, accepted, is_long), np.arange(count) + 1, "")
     if workbook.is_workbook(path):
         header = _in_workbook(path, search, measured)
     else:
         header = _in_text(path, search, code_page)
     if header is None:
-        raise search.failure(path, remedy)
+        raise search.failure(path, remedy, if_unlike)
+    return _under(header, path, accepted, is_long)
+
+
+def _under(header: _Header, path: Path, accepted: Accepted, is_long: bool) -> Table:
     if header.row > 1:
         note(f"{path}: the header is in row {header.row}, and what is above it is passed over.")
-    records = data_rows(path, header.records, header.titles)
+    data_rows = DataRows(path, header.titles, header.above)
+    records = data_rows.of(header.records)
     titles = [" ".join(title.split()) for title in header.titles]
     first = next(records, None)
     if first is None:
@@ -139,8 +85,8 @@ def read_table(
     if len(cells) == len(titles) + 1 and cells[-1].strip() and cells[0].isdigit():
         titles = ["", *titles]
     rows, columns = _collect(path, itertools.chain([first], records), titles, header.delimiter)
-    named = _named(path, header.row, columns, search.match(titles), measured is not None)
-    return Table(path, named, rows, header.delimiter)
+    named = _named(path, header.row, columns, accepted, is_long)
+    return Table(path, named, rows, header.delimiter, data_rows.left_out)
 
 
 def read_mapped(
@@ -158,51 +104,58 @@ def read_mapped(
             raise InputError(f"columns: the study has no '{key}'.{hint}")
         names[key] = [name]
     example = f"columns: {{{next(iter(accepted))}: its name in the file}}"
-    return read_table(path, names, code_page, f"Rename them, or map them in the config: {example}.")
+    advice = (
+        f"Rename them, or map them in the config: {example}. A wide table must first be made "
+        "long, with pandas.wide_to_long or tidyr's pivot_longer."
+    )
+    return read_table(path, names, code_page, advice)
 
 
 def _named(
-    path: Path, header_line: int, columns: list[Column], matched: dict[str, str], is_lenient: bool
+    path: Path, header_line: int, columns: list[Column], accepted: Accepted, is_lenient: bool
 ) -> dict[str, Column]:
-    roles = {name: role for role, name in matched.items()}
+    """If it `is_lenient`, the columns that were not asked for need no name of their own."""
+    found = matches(accepted, [column.title for column in columns])
+    roles = {place: role for role, places in found.items() for place in places}
     named: dict[str, Column] = {}
     for position, column in enumerate(columns):
         name = normalise(column.title)
-        if not (name or any(column.texts)):
+        if position in roles:
+            name = roles[position]
+        elif not (name or any(column.texts)):
             continue
-        if name not in roles and _is_row_names(column, position, len(column.codes)):
+        elif _is_row_names(column, position, len(column.codes)):
             note(f"{path}: column {position + 1} is taken for row names, and left out.")
             continue
-        if name in roles:
-            name = roles[name]
-        elif name in matched:  # another column serves under this name
+        elif is_lenient:
+            name = f"{name} ({position + 1})"
+        elif name in accepted:  # another column serves under this name
             name = f"{name} (own)"
         if not name or name in named:
-            if is_lenient and name not in matched:
-                continue
             cause = f"repeats the name '{column.title}'" if name else "has values but no name"
             raise InputError(
                 f"{path}, row {header_line}: column {position + 1} {cause}. Give it a name of its "
                 "own, or delete it."
             )
         named[name] = column
-    renamed = [f"{named[role].title} as {role}" for name, role in roles.items() if name != role]
-    if renamed:
-        note(f"{path}: it reads {', '.join(renamed)}.")
+    if said := renamed({role: named[role].title for role in roles.values()}):
+        note(f"{path}: {said}")
     return named
 
 
-def _in_workbook(path: Path, search: _Search, measured: Sequence[str] | None) -> _Header | None:
+def _in_workbook(path: Path, search: Search, measured: Sequence[str] | None) -> _Header | None:
     for sheet in workbook.sheets(path):
         for number, cells in enumerate(sheet.rows[:LINES_ABOVE_HEADER], 1):
             if not search.is_header(number, cells):
                 continue
             _note_sheet(path, sheet)
             if measured is not None:
-                once = [search.match(cells)[normalise(name)] for name in measured]
-                if sheet.fill_merged(number, [normalise(c) not in once for c in cells]):
+                found = matches(search.accepted, cells)
+                once = [found[name if name in found else normalise(name)][0] for name in measured]
+                if sheet.fill_merged(number, [j not in once for j in range(len(cells))]):
                     note(f"{path}: a merged cell counts in each of its rows.")
-            return _Header(number, "", cells, enumerate(sheet.rows[number:], number + 1))
+            below = enumerate(sheet.rows[number:], number + 1)
+            return _Header(number, "", cells, below, sheet.rows[: number - 1])
     return None
 
 
@@ -213,7 +166,7 @@ def _note_sheet(path: Path, sheet: workbook.Sheet) -> None:
         note(f"{path}: the sheet '{sheet.name}' is read, the first with the needed columns.")
 
 
-def _in_text(path: Path, search: _Search, code_page: str | None) -> _Header | None:
+def _in_text(path: Path, search: Search, code_page: str | None) -> _Header | None:
     text = read_text(path, LARGEST_FILE, code_page)
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="")
     del text
@@ -223,17 +176,20 @@ def _in_text(path: Path, search: _Search, code_page: str | None) -> _Header | No
             cells = _cells(line, delimiter)
             if search.is_header(number, cells):
                 rest = itertools.chain(top[number:], lines)
-                return _Header(number, delimiter, cells, _records(path, rest, delimiter, number))
+                above = [_cells(title, delimiter) for title in top[: number - 1]]
+                below = _records(path, rest, delimiter, number)
+                return _Header(number, delimiter, cells, below, above)
     # A title may well list the columns' names. So spaces come last, and the next line must match.
     spaced = [_cells(_spaced(line), " ") for line in top]
     for number, cells in enumerate(spaced[:LINES_ABOVE_HEADER], 1):
         if cells and cells[0] == "#":
             cells = cells[1:]
-        below = next((c for c in spaced[number:] if c and not c[0].startswith("#")), [])
-        if len(cells) > 1 and len(below) - len(cells) in (0, 1) and search.is_header(number, cells):
+        first = next((c for c in spaced[number:] if c and not c[0].startswith("#")), [])
+        if len(cells) > 1 and len(first) - len(cells) in (0, 1) and search.is_header(number, cells):
             note(f"{path}: spaces are taken to separate the columns.")
             spaced_rest = map(_spaced, itertools.chain(top[number:], lines))
-            return _Header(number, " ", cells, _records(path, spaced_rest, " ", number))
+            below = _records(path, spaced_rest, " ", number)
+            return _Header(number, " ", cells, below, spaced[: number - 1])
     return None
 
 
@@ -276,15 +232,25 @@ def _collect(
             index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
             codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
     columns = [
-        Column(title, [" ".join(text.split()) for text in index], np.concatenate(parts))
+        _column(title, list(index), np.concatenate(parts), not delimiter)
         for title, index, parts in zip(titles, seen, codes, strict=True)
     ]
     return np.array(rows), columns
 
 
+def _column(title: str, texts: list[str], codes: Array, is_of_workbook: bool) -> Column:
+    stored = None
+    if is_of_workbook:
+        numbers = [float(t) if isinstance(t, workbook.StoredNumber) else np.nan for t in texts]
+        stored = np.array(numbers)
+    return Column(title, [" ".join(text.split()) for text in texts], codes, stored)
+
+
 def _wrong_width(path: Path, row: int, cells: list[str], width: int, delimiter: str) -> InputError:
     if "<" in cells:  # as in "< 0.5", where spaces part the fields
         advice = remedy("<", may_be_empty=False)
+    elif len(cells) == 1 or (delimiter == " " and cells[0][:1].isalpha()):
+        advice = "If the line is a comment, start it with #. Otherwise, fill in its fields"
     else:
         advice = f"Look for a missing value, a stray {delimiter!r} or an open quote"
     return InputError(

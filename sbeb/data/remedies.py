@@ -4,16 +4,26 @@ import re
 
 BEYOND_A_LIMIT = re.compile(r"[<>≤≥].*|[ab]?[lu]?(lo[dq]|ql|lq|dl)|n\.?d\.?", re.IGNORECASE)
 TIME_OR_DATE = re.compile(
-    r"\d{1,3}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?|\d{1,4}([-/.])\d{1,2}\4\d{1,4}([T ].*)?", re.IGNORECASE
+    r"(-?\d+ days?,? \+?)?\d{1,3}:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?"
+    r"|\d{1,4}(?P<between>[-/.])\d{1,2}(?P=between)\d{1,4}([T ].*)?",
+    re.IGNORECASE,
 )
-FORMULA = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|=.+")
+FORMULA = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d{3}|=.+")
 WITH_A_UNIT = re.compile(r"[-+]?\d*[.,]?\d+ ?[^\W\d_][^\d]*\d?|.*\d ?%")
 LIMIT_RECIPE = "See 'Values below a limit' in docs/recipes.md"
 ELAPSED_TIME = "Give the time elapsed as a number, such as hours since the unit's first row"
+AS_CATEGORIES = (
+    "If the column holds categories, start each name with a letter, as in d5 for 5, or in a "
+    "DataFrame make it a Categorical"
+)
+LONG_TABLE = (
+    "The table must be long, with a row for each measurement. If it has a column for each unit or "
+    "time, reshape it with pandas.melt or tidyr's pivot_longer."
+)
 
 
-def remedy(text: str, may_be_empty: bool, is_among_words: bool = False) -> str:
-    """A sentence without its full stop."""
+def remedy(text: str, may_be_empty: bool, is_among_words: bool = False, hint: str = "") -> str:
+    """Sentences without the last full stop. `hint` is for a word that nothing else explains."""
     if BEYOND_A_LIMIT.fullmatch(text):
         return (
             "A value beyond a limit is a measurement, and leaving it out would bias the fit. Write "
@@ -26,5 +36,6 @@ def remedy(text: str, may_be_empty: bool, is_among_words: bool = False) -> str:
     if WITH_A_UNIT.fullmatch(text):
         return "Write the number alone, in one unit for the whole column"
     if is_among_words:
-        return "If the column holds categories, code them as numbers"
-    return "Correct it, or leave the cell empty" if may_be_empty else "Correct it"
+        return hint or "If the column holds categories, code them as numbers"
+    correct = "Correct it, or leave the cell empty" if may_be_empty else "Correct it"
+    return f"{correct}. {hint}" if hint else correct

@@ -35,6 +35,8 @@ CodePage = Annotated[str | None, AfterValidator(_known)]
 
 
 def check_size(path: Path, largest: int) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name one file in it.")
     if not path.is_file():
         raise InputError(f"{path}: no such file (paths start from {Path.cwd()}).")
     if path.stat().st_size > largest:

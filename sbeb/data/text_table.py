@@ -1,62 +1,48 @@
-"""A table of texts that keeps its file's row numbers for error messages, and reads its columns."""
+"""A table from any source. It reads its columns, and keeps its rows' numbers for messages."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.numbers import (
-    LIKE_A_NUMBER,
-    TRUTHS,
-    decimal_mark,
-    is_missing,
-    mark_votes,
-    parse_number,
-)
+from sbeb.data.column import Column
+from sbeb.data.numbers import decimal_mark, is_missing, may_be_a_name, parse_number
 from sbeb.data.remedies import remedy
+from sbeb.data.spellings import alike_but_for_case, is_one_level
 from sbeb.errors import InputError
 from sbeb.notes import listed, note
 
+# How many times the rest of its column a number such as 5,132 may be, if that is thousands.
+FARTHEST_AMONG_FRACTIONS = 10
+FARTHEST_AMONG_WHOLE_NUMBERS = 100
 
-@dataclass(frozen=True)
-class Column:
-    """Each distinct text once, so that large files stay small and are parsed once per value."""
-
-    title: str
-    texts: list[str]
-    codes: Array  # (rows,) indices into `texts`
-
-    @cached_property
-    def gaps(self) -> Array:
-        """(rows,): where it is empty, or has a mark such as NA."""
-        return np.array([is_missing(text) for text in self.texts])[self.codes]
-
-    def parsed(self, mark: str) -> Array:
-        """(rows,) numbers with this decimal mark, and NaN for any other text."""
-        return np.array([parse_number(text, mark) for text in self.texts])[self.codes]
+LeftOut = dict[str, list[Any]]  # the rows that are no data, by the reason
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
-    columns: dict[str, Column]  # by normalised name
-    rows: Array  # each row's line in the file, from 1
-    delimiter: str  # empty for a workbook
+    path: Path | None  # None for a DataFrame
+    columns: dict[str, Column]  # by the name that was asked for, or else by normalised title
+    rows: Any  # each row's line in the file, from 1; or a DataFrame's index
+    delimiter: str  # empty unless it is a text file
+    left_out: LeftOut = field(default_factory=dict)
 
-    def fault(self, index: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, row {self.rows[index]}: {cause}")
+    def place(self, index: Any) -> str:
+        row = self.rows[index]
+        return f"{self.path}, row {row}" if self.path else f"Row {row} of the table"
+
+    def fault(self, index: Any, cause: str) -> InputError:
+        return InputError(f"{self.place(index)}: {cause}")
 
     def note(self, text: str) -> None:
-        note(f"{self.path}: {text}")
+        note(f"{self.path}: {text}" if self.path else text)
 
     def text(self, name: str, index: int) -> str:
-        column = self.columns[name]
-        return column.texts[int(column.codes[index])]
+        return self.columns[name].text(index)
 
     def require(self, good: Array, name: str, rule: str) -> None:
         """Raise at the first row where `good` (rows,) is false."""
@@ -65,51 +51,55 @@ class Table:
             found = repr(self.text(name, index)[:40]) if self.text(name, index) else "empty"
             raise self.fault(index, f"{self.columns[name].title} is {found}, but {rule}.")
 
+    def require_names(self, name: str) -> None:
+        """Every row must have an identifier. NA is none, unless it looks like the others."""
+        column = self.columns[name]
+        marks = {text for text in column.marks if is_missing(text, words=False)}
+        lacking = column.gaps
+        if column.marks:
+            others = set(column.texts) - marks
+            names = {m for m in marks if m and (len(others) < 2 or may_be_a_name(m, others))}
+            lacking = column.where(marks - names)
+        self.require(~lacking, name, "needs a name. Fill it in on every row, or delete the row")
+        if alike := alike_but_for_case(column.written):
+            self.note(
+                f"in {column.title}, {_pairs(alike)} are taken to be different. If they are one, "
+                "spell it one way."
+            )
+
     def labels(self, name: str) -> tuple[list[str], Array]:
         """The distinct identifiers in natural order (2 before 10), and each row's rank."""
+        self.require_names(name)
         column = self.columns[name]
-        given = np.array([bool(text) for text in column.texts])[column.codes]
-        self.require(given, name, "needs a value. Fill it in on every row, or delete the row")
-        if alike := self.spellings(name):
-            self.note(
-                f"in {column.title}, {listed(' and '.join(map(repr, s)) for s in alike)} are taken "
-                "to be different. If they are one, spell it one way."
-            )
         return _ranked(column.texts, column.codes)
 
     def spellings(self, name: str) -> list[list[str]]:
         """The groups of a column's texts that differ only in case."""
-        groups: dict[str, list[str]] = {}
-        for text in sorted(set(self.columns[name].texts)):
-            groups.setdefault(text.casefold(), []).append(text)
-        return [group for group in groups.values() if len(group) > 1]
+        return alike_but_for_case(self.columns[name].texts)
 
-    def levels(self, name: str) -> tuple[list[str], Array]:
-        """As `labels`, but texts that differ only in case are one, and a gap is the level ""."""
+    def levels(self, name: str, ignores_case: bool = False) -> tuple[list[str], Array]:
+        """As `labels`, but a gap is the level "", and spellings that differ by a slip are one."""
         column = self.columns[name]
-        counts: Counter[str] = Counter()
-        for text, count in zip(column.texts, np.bincount(column.codes), strict=True):
-            counts[text] += count
-        alike = self.spellings(name)
-        usual = {
-            text: max(group[::-1], key=counts.__getitem__) for group in alike for text in group
-        }
-        if alike:
-            pairs = listed(" and ".join(map(repr, group)) for group in alike)
-            self.note(f"in {column.title}, {pairs} are read as one.")
-        texts = [
-            "" if is_missing(text, words=False) else usual.get(text, text) for text in column.texts
-        ]
-        return _ranked(texts, column.codes)
+        if column.order is not None:
+            return _ranked(column.texts, column.codes)
+        counts = {t: n for t, n in column.counts.items() if not is_missing(t, words=False)}
+        alike = alike_but_for_case(counts)
+        merged = [group for group in alike if ignores_case or is_one_level(group, counts)]
+        if merged:
+            self.note(f"in {column.title}, {_pairs(merged)} are read as one.")
+        if apart := [group for group in alike if group not in merged]:
+            self.note(
+                f"in {column.title}, {_pairs(apart)} are taken to be different levels. If they "
+                "are one, spell it one way."
+            )
+        self._note_marks(column, column.counts.keys() - counts.keys())
+        usual = {text: text for text in counts}
+        for group in merged:
+            usual |= dict.fromkeys(group, max(group[::-1], key=counts.__getitem__))
+        return _ranked([usual.get(text, "") for text in column.texts], column.codes)
 
     def is_numeric(self, name: str) -> bool:
-        """Whether most of it is numbers, so that any other text in it is a mistake."""
-        column = self.columns[name]
-        given = np.array([not is_missing(text) for text in column.texts])
-        numbers = np.array([bool(LIKE_A_NUMBER.fullmatch(text)) for text in column.texts])
-        truths = np.array([text.casefold() in TRUTHS for text in column.texts])
-        counts = np.bincount(column.codes)
-        return bool((numbers | truths)[given].all() or 2 * counts @ numbers >= counts @ given)
+        return self.columns[name].is_numeric
 
     def numbers_or_text(self, name: str) -> Array:
         """(rows,) floats, or else texts. A gap is NaN or ""."""
@@ -120,53 +110,80 @@ class Table:
 
     def numbers(self, names: Sequence[str], gaps: bool = False) -> Array:
         """(rows, len(names)) finite numbers, or NaN for a gap if `gaps`."""
-        parsed = [np.zeros((len(self.rows), 0))]
-        for name in names:
-            values = self._numbers_in(name, self._mark_of(names), gaps)
-            parsed.append(values[:, None])
-        return np.hstack(parsed)
+        parsed = [self.numbers_in(name, names, gaps) for name in names]
+        return np.column_stack([np.zeros((len(self.rows), 0)), *parsed])
 
-    def _numbers_in(self, name: str, mark: str | None, gaps: bool) -> Array:
-        """(rows,). With no decimal `mark`, a point and a comma must give the same numbers."""
+    def numbers_in(self, name: str, among: Sequence[str], gaps: bool, hint: str = "") -> Array:
+        """(rows,), of one of the columns that are read together. `hint` ends a refusal of words."""
         column = self.columns[name]
+        mark = self._mark_of(name, among)
         values = column.parsed(mark or ".")
         allowed = column.gaps & gaps
         good = np.isfinite(values) | allowed
         if not good.all():
-            advice = remedy(self.text(name, int(good.argmin())), gaps, not self.is_numeric(name))
+            text = column.text(int(good.argmin()))
+            advice = remedy(text, gaps, not column.is_numeric, hint)
+            if text == column.title:
+                advice = "The row repeats the header: delete it"
             self.require(good, name, f"must be a number. {advice}")
         if mark is None:
-            self.require(
-                (values == column.parsed(",")) | allowed,
-                name,
-                "nothing in the file says whether that mark is decimal or groups thousands. "
-                "Save the file without thousands separators, with commas between the fields",
-            )
-        self._note_reading(column, mark, gaps)
+            self.require((values == column.parsed(",")) | allowed, name, self._unsettled_mark)
+        self._check_separators(name, values, mark or ".")
+        if column.truths:
+            read = (f"{word!r} as {parse_number(word, '.'):g}" for word in column.truths)
+            self.note(f"in {column.title}, it reads {listed(read)}.")
+        if gaps:
+            self._note_marks(column, column.marks)
         return values
 
-    def _mark_of(self, among: Sequence[str]) -> str | None:
+    def numbers_where_given(self, name: str) -> Array:
+        """(rows,), with NaN for whatever is no number, and with no note or refusal."""
+        return self.columns[name].parsed(self._mark_of(name, [name]) or ".")
+
+    def _mark_of(self, name: str, among: Sequence[str]) -> str | None:
         """The decimal mark is settled by the columns read together, or else by the whole file."""
-        if not self.delimiter:
+        if not self.columns[name].written:
             return "."
-        votes = sum(self._votes[other] for other in among) or sum(self._votes.values())
+        votes = sum(self.columns[other].votes for other in among)
+        if not self.delimiter:  # its text cells were typed one by one
+            return "," if (self.columns[name].votes or votes) < 0 else "."
+        votes = votes or sum(column.votes for column in self.columns.values())
         return decimal_mark(votes, self.delimiter)
 
-    @cached_property
-    def _votes(self) -> dict[str, int]:
-        return {name: mark_votes(column.texts) for name, column in self.columns.items()}
+    @property
+    def _unsettled_mark(self) -> str:
+        if self.delimiter:
+            advice = "Save the file without thousands separators, with commas between the fields"
+        else:
+            advice = "Store it as a number, or write it with a decimal point and no separator"
+        return f"nothing settles whether that mark is decimal or groups thousands. {advice}"
 
-    def _note_reading(self, column: Column, mark: str | None, gaps: bool) -> None:
-        if mark == "," and any("," in text for text in column.texts):
+    def _check_separators(self, name: str, values: Array, mark: str) -> None:
+        column = self.columns[name]
+        if mark == "," and any("," in text for text in column.written):
             self.note("the comma is read as the decimal mark.")
         grouping = "." if mark == "," else ","
-        if any(grouping in text and not is_missing(text) for text in column.texts):
-            self.note(f"in {column.title}, '{grouping}' is read as grouping thousands.")
-        if not gaps:
+        grouped = {text for text in column.written if grouping in text} - column.marks
+        if not grouped:
             return
-        marks = sorted({text for text in column.texts if text and is_missing(text)})
-        if marks:
-            self.note(f"in {column.title}, {listed(map(repr, marks))} is read as missing.")
+        is_grouped = column.where(grouped)
+        if np.isfinite(column.parsed(grouping)[is_grouped]).all():  # it could be the decimal mark
+            rest = np.abs(values[~is_grouped])
+            if not self._suit_the_rest(np.abs(values[is_grouped]), rest[rest > 0]):
+                self.require(~is_grouped, name, self._unsettled_mark)
+        self.note(f"in {column.title}, '{grouping}' is read as grouping thousands.")
+
+    def _suit_the_rest(self, thousands: Array, rest: Array) -> bool:
+        """With no other numbers in the column, only a text file's own decimal mark can tell."""
+        if not len(rest):
+            return bool(self.delimiter)
+        are_whole = (rest == rest.round()).all()
+        farthest = FARTHEST_AMONG_WHOLE_NUMBERS if are_whole else FARTHEST_AMONG_FRACTIONS
+        return bool(np.median(thousands) <= farthest * rest.max())
+
+    def _note_marks(self, column: Column, marks: set[str]) -> None:
+        if shown := sorted(filter(None, marks)):
+            self.note(f"in {column.title}, {listed(map(repr, shown))} is read as missing.")
 
     def order_by(self, keys: Sequence[Array], what: str) -> Array:
         """Row indices sorted by `keys`, the first key slowest. No two rows may share all keys."""
@@ -184,6 +201,10 @@ class Table:
 
 def normalise(header: str) -> str:
     return " ".join(header.split()).strip('"').casefold()
+
+
+def _pairs(groups: list[list[str]]) -> str:
+    return listed(" and ".join(map(repr, group)) for group in groups)
 
 
 def _ranked(texts: list[str], codes: Array) -> tuple[list[str], Array]:

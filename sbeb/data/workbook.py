@@ -1,20 +1,25 @@
 """The sheets of an Excel or OpenDocument workbook, as rows of text."""
 
 import datetime
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
+from sbeb.data import opendocument
+from sbeb.data.failed_formulas import failed_formulas
 from sbeb.errors import InputError
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 LARGEST_UNPACKED = 500_000_000
 MOST_CELLS = 20_000_000
-# In a sheet's XML: a cell that is an error, or a formula that no value follows.
-FAILED_FORMULA = re.compile(rb"t=.e.[ >]|</f>(?!<v[^>/]*>[^<])|<f [^>]*/>(?!<v[^>/]*>[^<])")
+
+
+class StoredNumber(str):
+    """The text of a cell that holds a fraction as a number, so its point is surely decimal."""
+
+    __slots__ = ()
 
 
 def is_workbook(path: Path) -> bool:
@@ -27,7 +32,7 @@ def is_workbook(path: Path) -> bool:
 class Sheet:
     name: str
     rows: list[list[str]]
-    merged: list[tuple[tuple[int, int], tuple[int, int]]]  # first and last (row, column), from 0
+    merged: list[opendocument.Range]
     is_hidden: bool
     has_siblings: bool
 
@@ -66,8 +71,11 @@ def sheets(path: Path) -> Iterator[Sheet]:
                 raise _too_large(path)
             texts = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
             _show_failed_formulas(path, name, texts)
-            yield Sheet(name, texts, sheet.merged_cell_ranges or [], hidden[name], len(hidden) > 1)
-    except (CalamineError, zipfile.BadZipFile) as error:
+            merged = sheet.merged_cell_ranges or []
+            if opendocument.is_opendocument(path):
+                merged = opendocument.merged_cells(path, name)
+            yield Sheet(name, texts, merged, hidden[name], len(hidden) > 1)
+    except (CalamineError, zipfile.BadZipFile, ParseError) as error:
         raise InputError(
             f"{path}: this is not a workbook that can be read ({error}). If it is an archive or "
             "has a password, open it and save the table as CSV."
@@ -75,38 +83,16 @@ def sheets(path: Path) -> Iterator[Sheet]:
 
 
 def _show_failed_formulas(path: Path, name: str, texts: list[list[str]]) -> None:
-    """Calamine leaves these cells empty, as if nothing had been measured. openpyxl can tell, but is
-    slow, so it reads only a workbook that has some.
-    """
-    if not _has_failed_formulas(path):
-        return
-    import openpyxl
-
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions that it passes over
-        values = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        formulas = openpyxl.load_workbook(file, read_only=True, data_only=False)
-        rows = zip(values[name].iter_rows(), formulas[name].iter_rows(), strict=True)
-        for stored_row, written_row in rows:
-            for stored, written in zip(stored_row, written_row, strict=True):
-                # A formula that gives "" is stored as text with no value.
-                is_unknown = written.data_type == "f" and stored.data_type == "n"
-                if stored.data_type == "e" or (is_unknown and stored.value is None):
-                    texts += [[] for _ in range(written.row - len(texts))]
-                    cells = texts[written.row - 1]
-                    cells += [""] * (written.column - len(cells))
-                    cells[written.column - 1] = str(stored.value or written.value)
+    for row, column, shown in failed_formulas(path, name):
+        if row * column > MOST_CELLS:
+            raise _too_large(path)
+        texts += [[] for _ in range(row + 1 - len(texts))]
+        cells = texts[row]
+        cells += [""] * (column + 1 - len(cells))
+        cells[column] = shown
     width = max(map(len, texts), default=0)
     for cells in texts:
         cells += [""] * (width - len(cells))
-
-
-def _has_failed_formulas(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return False
-    with zipfile.ZipFile(path) as archive:
-        parts = [part for part in archive.namelist() if re.fullmatch(r"xl/worksheets/.*xml", part)]
-        return any(FAILED_FORMULA.search(archive.read(part)) for part in parts)
 
 
 def _too_large(path: Path) -> InputError:
@@ -117,6 +103,6 @@ def _too_large(path: Path) -> InputError:
 
 
 def _text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        return str(int(cell))
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else StoredNumber(cell)
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

@@ -13,6 +13,7 @@ from sbeb import notes
 from sbeb.arrays import Rng
 from sbeb.errors import InputError
 from sbeb.inference.analysis import report
+from sbeb.inference.analysis.reading import what_was_read
 from sbeb.inference.data.array_data import ArrayData
 from sbeb.inference.data.labels import by_index, index_of
 from sbeb.inference.data.layout import layout_of
@@ -22,6 +23,7 @@ from sbeb.inference.fitting.checkpoint import Checkpoint
 from sbeb.inference.fitting.stages import run_stages
 from sbeb.inference.job import Job
 from sbeb.inference.journal import NO_JOURNAL
+from sbeb.inference.model.failing_units import require_inputs_suffice
 from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.result import Fit
@@ -144,7 +146,8 @@ def fit_table(
             where the table's cell is empty, is ignored.
         prior: where the search starts: a dict with a SciPy or torch distribution for each
             parameter, or any other form that `sbeb.fit` takes. Its support is no limit.
-        table: a DataFrame of pandas, Polars or Arrow, or the path of a CSV or Excel file.
+        table: a DataFrame of pandas, Polars or Arrow, or the path of a CSV file, a workbook, or a
+            file of Stata, SPSS or SAS. `fit.reading` says what was read of it.
         unit: the column that says whose a row is. Units are in the order that they first appear.
         observed: the column or columns that the simulator imitates.
         inputs: the columns that the simulator gets, of numbers or of text.
@@ -197,7 +200,9 @@ def fit_table(
             covariates=by_unit,
             summary=summary,
         )
+        notes.note(" ".join(what_was_read(model)))
         job = checked_job(model, prior, effects, shared, embedding, int(seed), rng)
+        require_inputs_suffice(model, model.bounds.to_natural(job.start), job.seed)
         state = _run(job, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)

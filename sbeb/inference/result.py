@@ -17,6 +17,7 @@ from sbeb.inference.analysis.population_table import (
     population_draws,
     population_rows,
 )
+from sbeb.inference.analysis.reading import what_was_read
 from sbeb.inference.analysis.residuals import residual_table
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.checks.verdict import Check, run_check
@@ -72,8 +73,13 @@ class Fit:
 
     @property
     def notes(self) -> list[str]:
-        """What was decided in reading the table's file."""
+        """What was decided in reading the table."""
         return list(self.state.model.data.notes)
+
+    @property
+    def reading(self) -> list[str]:
+        """What was read: units, observations, doses, rows left out, and the levels of text."""
+        return what_was_read(self.state.model)
 
     @property
     def population(self) -> str:
@@ -277,7 +283,7 @@ class Fit:
         )
 
     def __str__(self) -> str:
-        return f"{self!r}\n{report.describe(self.state)}"
+        return "\n".join([repr(self), report.describe(self.state), *self.reading])
 
     def _rng(self, seed: int | None) -> Rng:
         return self._stream if seed is None else np.random.default_rng(seed)

@@ -60,6 +60,7 @@ def _keep_check(fit: Fit, record: Record) -> None:
 def _keep_table_fit(fit: Fit, run: Run, record: Record, rng: Rng) -> None:
     record.units = list(map(str, fit.units))
     record.options = run.options
+    record.reading = [*fit.reading, *(f"Note: {text}" for text in fit.notes)]
     record.bands = bands(fit.state, None, None, rng)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit")

@@ -14,7 +14,7 @@ from sbeb.studies.synthetic import SyntheticStudy
 
 LONGEST_NAME = 200
 FORMATS = ("png", "pdf")
-RULES = 6  # the present version of workflow/rules
+RULES = 7  # the present version of workflow/rules
 WILDCARD = re.compile(r"\{\w+\}")
 
 
@@ -64,6 +64,7 @@ PRODUCTS = (
     # Of populations, and of long tables
     Product(figures=["{study}_population"], for_each=lambda o: o.peer_studies, since=2),
     Product(figures=["{study}_units"], for_each=lambda o: o.table_studies, since=2),
+    Product(["read_{study}.txt"], for_each=lambda o: o.table_studies, since=7),
     Product(["reference.csv"], figures=["reference"], when=lambda o: o.has_references, since=3),
     Product(["fits/{fit}.safetensors"], for_each=lambda o: o.kept_fits, since=4),
     Product(["comparison.csv"], when=lambda o: o.has_comparison, since=4),

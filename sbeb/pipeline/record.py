@@ -33,6 +33,8 @@ class Record:
     model_problems: list[str] = field(default_factory=list)
     """Those of them that are the model's, and not the computation's."""
     warnings: list[str] = field(default_factory=list)
+    reading: list[str] = field(default_factory=list)
+    """What was read of a table, and the notes on that."""
     bands: list[dict[str, Any]] = field(default_factory=list)
     vpc: list[dict[str, Any]] = field(default_factory=list)
     likelihood: dict[str, Any] | None = None

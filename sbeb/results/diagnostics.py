@@ -1,4 +1,4 @@
-"""A table's residuals and predictive checks, run after run."""
+"""What was read of a table, and its residuals and predictive checks, run after run."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -10,6 +10,15 @@ from sbeb.results.aggregate import Manifest
 
 RESIDUALS = ["unit", "row", "column", "observed", "predicted", "residual"]
 VPC = ["column", "group", "across", "x", "statistic", "observed", "lower_90", "upper_90"]
+
+
+def reading(manifest: Manifest, study: str) -> str:
+    """Each distinct reading once. A sweep may change the file or its columns."""
+    readings: dict[tuple[str, ...], None] = {}
+    for _, record in manifest.records(studies=[study]):
+        if record.reading:
+            readings[f"Data: {record.options.get('data', study)}", *record.reading] = None
+    return "\n".join("".join(f"{line}\n" for line in lines) for lines in readings)
 
 
 def residuals(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:

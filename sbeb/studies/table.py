@@ -62,7 +62,7 @@ class TableStudy(Study):
     table_model: ClassVar[TableModel]
 
     data: str
-    """The CSV or Excel file, with a row for each measurement or event."""
+    """The file (CSV, a workbook, Stata, SPSS or SAS), with a row for each measurement or event."""
     unit: str
     """The column that says whose a row is."""
     observed: list[str] | str

@@ -17,6 +17,27 @@ rule fits:
         "../scripts/fits.py"
 
 
+rule reading:
+    """What a study's fits read of its table."""
+    input:
+        lambda wildcards: OUTPUTS.run_files([wildcards.study]),
+        **PLANNED,
+    output:
+        f"{RESULTS}/read_{{study}}.txt",
+    log:
+        f"{LOGS}/{{study}}_reading.log",
+    wildcard_constraints:
+        study=one_of(OUTPUTS.table_studies),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    script:
+        "../scripts/reading.py"
+
+
 rule comparison:
     """Ranks the models of each data file."""
     input:

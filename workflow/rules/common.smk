@@ -7,7 +7,7 @@ from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
 # config/config.yaml is read here and not by `configfile:`, which takes only UTF-8.
-SESSION = Session.of(workflow, config, rules=6)
+SESSION = Session.of(workflow, config, rules=7)
 PLAN = SESSION.plan
 OUTPUTS = SESSION.outputs
 MANIFEST = SESSION.manifest_path

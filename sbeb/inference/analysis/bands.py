@@ -30,9 +30,9 @@ class _Curve(NamedTuple):
 
 
 def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[str, Any]]:
-    """A panel for each unit and observed column: its title and axes' names, and a list of each of
-    x, observed, lower, median and upper. Where the simulator can be run between the unit's rows,
-    `curve` has those but observed on a finer grid. By default, units are spread over the fit.
+    """A panel for each unit, observed column and endpoint: its title and axes' names, and a list of
+    each of x, observed, lower, median and upper. Where the simulator can be run between the unit's
+    rows, `curve` has those but observed on a finer grid. By default, units are spread over the fit.
     """
     state.engine.require_code("Predictive bands", simulator=True)
     model = state.model
@@ -40,42 +40,51 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
         raise InputError("This saved fit holds only summaries of the data. Fit again to plot them.")
     table = model.table if model.data.is_table else None
     columns = table.columns if table else [""]
-    places = _chosen(labels, model.data.labels, len(columns))
+    endpoint = table.endpoint if table and table.endpoint != x else None
+    endpoints = len(table.endpoint_rows(endpoint)) if table else 1
+    places = _chosen(labels, model.data.labels, len(columns) * endpoints)
     x = across(table, x)
     panels = []
     for place in places[:, None]:
         own = replace(model, data=model.data.subset(place), design=model.design[place])
-        panels += _panels(Units(state, own, state.unit_posteriors.subset(place)), columns, x, rng)
+        unit = Units(state, own, state.unit_posteriors.subset(place))
+        panels += _panels(unit, columns, x, endpoint, rng)
     return panels
 
 
 def forecast_bands(model: Model, runs: Array, labels: Any, x: str | None) -> list[dict[str, Any]]:
     """Panels like those of `bands`, from the forecasts `runs` (draws, n, T, ...) of that table."""
     table = model.table
+    endpoint = table.endpoint if table.endpoint != x else None
     x = across(table, x)
     panels = []
-    for place in _chosen(labels, table.labels, len(table.columns)):
+    panels_a_unit = len(table.columns) * len(table.endpoint_rows(endpoint))
+    for place in _chosen(labels, table.labels, panels_a_unit):
         own = table.subset(np.array([place]))
         count = len(own.observed)
         steps = np.arange(1.0, count + 1) if x is None else own.input_column(x)
         drawn = runs[:, place, :count].reshape(len(runs), count, -1)
-        for j, column in enumerate(table.columns):
-            band = np.where(np.isnan(own.observed[:, j]), _band(drawn[..., j]), np.nan)
-            lower, median, upper = band[:, -MOST_POINTS:].tolist()
-            panels.append(
-                {
+        start = table.starts[place]
+        for quantity, measured in table.endpoint_rows(endpoint).items():
+            rows = np.flatnonzero(measured[start : start + count])[-MOST_POINTS:]
+            for j, column in enumerate(table.columns if len(rows) else []):
+                observed = own.observed[rows, j]
+                band = np.where(np.isnan(observed), _band(drawn[:, rows, j]), np.nan)
+                lower, median, upper = band.tolist()
+                panel = {
                     "unit": str(own.labels[0]),
+                    "endpoint": quantity,
                     "y_name": column,
                     "x_name": x or "row",
                     "unit_name": table.layout.unit,
-                    "x": steps[-MOST_POINTS:].tolist(),
-                    "observed": own.observed[-MOST_POINTS:, j].tolist(),
+                    "x": steps[rows].tolist(),
+                    "observed": observed.tolist(),
                     "lower": lower,
                     "median": median,
                     "upper": upper,
                     "band_name": "90% of forecasts",
                 }
-            )
+                panels.append(panel)
     return panels
 
 
@@ -88,7 +97,11 @@ def across(data: TableData | None, x: str | None) -> str | None:
         raise InputError(f"x must be one of a table's inputs, not '{x}'.{suggestion(x, inputs)}")
     if x is not None or data is None:
         return x
-    steps = np.delete(np.diff(data.inputs, axis=0), data.starts[1:] - 1, axis=0)
+    units = np.arange(len(data.lengths)).repeat(data.lengths)
+    series = data.endpoint_rows(data.endpoint).values()  # each may be measured at the same times
+    steps = np.vstack(
+        [np.diff(data.inputs[own], axis=0)[np.diff(units[own]) == 0] for own in series]
+    )
     rising = (steps >= 0).all(0) & (2 * (steps > 0).sum(0) > len(steps))
     rising &= np.array([name not in data.layout.texts for name in inputs], bool)
     return inputs[rising.argmax()] if rising.any() else None
@@ -105,39 +118,44 @@ def _chosen(labels: Any, fitted: list[Any], columns: int) -> Array:
     return places
 
 
-def _panels(unit: Units, columns: list[str], x: str | None, rng: Rng) -> list[dict[str, Any]]:
+def _panels(
+    unit: Units, columns: list[str], x: str | None, endpoint: str | None, rng: Rng
+) -> list[dict[str, Any]]:
     """Of one unit."""
     data = unit.model.data
     runs = predict(unit, DRAWS, None, rng).reshape(DRAWS, -1, len(columns))
     observed = data.observed_of(np.zeros(1, int)).reshape(-1, len(columns))[: runs.shape[1]]
-    steps = np.arange(1.0, len(observed) + 1)
-    curve = None
-    if x is not None:
-        steps = unit.model.table.input_column(x)
-        curve = _between_rows(unit, x, runs, rng)
-    order = np.argsort(steps, kind="stable")[: min(np.isfinite(steps).sum(), MOST_POINTS)]
+    steps = np.arange(1.0, len(observed) + 1) if x is None else unit.model.table.input_column(x)
+    series = {"": np.ones(len(steps), bool)}
+    if endpoint is not None:
+        series = unit.model.table.endpoint_rows(endpoint)
+    by_step = np.argsort(steps, kind="stable")[: np.isfinite(steps).sum()]
     panels = []
-    for j, column in enumerate(columns):
-        lower, median, upper = _band(runs[:, order, j]).tolist()
-        panel = {
-            "unit": str(data.labels[0]),
-            "y_name": column,
-            "x_name": x or "row",
-            "unit_name": unit.model.table.layout.unit if data.is_table else "unit",
-            "x": steps[order].tolist(),
-            "observed": observed[order, j].tolist(),
-            "lower": lower,
-            "median": median,
-            "upper": upper,
-        }
-        if curve is not None:
-            panel["curve"] = [curve.x.tolist(), *curve.band[..., j].tolist()]
-        panels.append(panel)
+    for quantity, measured in series.items():
+        curve = None if x is None else _between_rows(unit, x, measured, runs, rng)
+        order = by_step[measured[by_step]][:MOST_POINTS]
+        for j, column in enumerate(columns):
+            lower, median, upper = _band(runs[:, order, j]).tolist()
+            panel = {
+                "unit": str(data.labels[0]),
+                "endpoint": quantity,
+                "y_name": column,
+                "x_name": x or "row",
+                "unit_name": unit.model.table.layout.unit if data.is_table else "unit",
+                "x": steps[order].tolist(),
+                "observed": observed[order, j].tolist(),
+                "lower": lower,
+                "median": median,
+                "upper": upper,
+            }
+            if curve is not None:
+                panel["curve"] = [curve.x.tolist(), *curve.band[..., j].tolist()]
+            panels.append(panel)
     return panels
 
 
-def _between_rows(unit: Units, x: str, runs: Array, rng: Rng) -> _Curve | None:
-    """The band on a fine grid of x. `runs` (draws, T, k) are at the unit's rows.
+def _between_rows(unit: Units, x: str, measured: Array, runs: Array, rng: Rng) -> _Curve | None:
+    """The band of the rows `measured` on a fine grid of x. `runs` (draws, T, k) are at all rows.
 
     The new rows copy an observed row's other inputs. That means nothing to a simulator that takes a
     step for each row, so it is kept only if it leaves the band at the real rows as it was.
@@ -150,7 +168,7 @@ def _between_rows(unit: Units, x: str, runs: Array, rng: Rng) -> _Curve | None:
     if len(np.unique(runs[np.isfinite(runs)])) < FEWEST_VALUES:
         return None
     grid = np.setdiff1d(np.linspace(steps.min(), steps.max(), CURVE_POINTS), steps)
-    seen = np.flatnonzero(~np.isnan(table.observed).all(1))
+    seen = np.flatnonzero(measured & ~np.isnan(table.observed).all(1))
     seen = seen[np.argsort(steps[seen], kind="stable")]
     added = table.inputs[seen[np.searchsorted(steps[seen], grid).clip(max=len(seen) - 1)]]
     added[:, j] = grid

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sbeb.arrays import Array, Rng
+from sbeb.data.headers import matches
 from sbeb.errors import InputError, SimulationWarning, warn
 from sbeb.inference.analysis.repeated_studies import repeats
 from sbeb.inference.data.reading.columns import Columns, columns_of
@@ -44,7 +45,7 @@ def simulated_study(state: FitState, table: Any, rng: Rng) -> Any:
     else:
         warn(f"{len(pending)} units' simulations kept failing, and are NaN.", SimulationWarning)
     values = np.empty_like(made)
-    values[np.argsort(pd.factorize(found.unit)[0], kind="stable")] = made
+    values[np.argsort(found.units, kind="stable")] = made
     return _with_columns(table, found, data, dict(zip(layout.observed, values.T, strict=True)))
 
 
@@ -52,20 +53,24 @@ def _with_columns(table: Any, found: Columns, data: TableData, new: dict[str, Ar
     layout = data.layout
     if isinstance(table, str | os.PathLike):
         as_read = replace(data, inputs=found.inputs)
-        columns = {layout.unit: found.unit, **found.covariates}
+        columns = {layout.unit: np.array(found.labels, object)[found.units]}
+        columns |= {name: np.asarray(own.for_pandas()) for name, own in found.covariates.items()}
         columns |= {name: as_read.input_column(name) for name in layout.inputs}
         return pd.DataFrame(columns | new).infer_objects()
     frame = _eager(table)
-    if len(found.unit) < len(frame):
-        raise InputError("The table has rows that are commented out. Drop them first.")
+    if len(found.rows) < len(frame):
+        raise InputError("The table has rows that are empty or commented out. Drop them first.")
+    titles = list(frame.columns)
+    names = [layout.unit, *layout.inputs, *layout.covariates, *new]
+    places = matches({name: [name] for name in names}, list(map(str, titles)))
+    new = {titles[places[name][0]] if name in places else name: own for name, own in new.items()}
     if isinstance(table, pd.DataFrame):
         copy = table.copy()
-        titles = {str(title): title for title in table.columns}
-        for name, values in new.items():
-            copy[titles.get(name, name)] = values
+        for title, values in new.items():
+            copy[title] = values
         return copy
     backend = frame.implementation
-    series = [narwhals.new_series(name, values, backend=backend) for name, values in new.items()]
+    series = [narwhals.new_series(title, values, backend=backend) for title, values in new.items()]
     return frame.with_columns(series).to_native()
 
 

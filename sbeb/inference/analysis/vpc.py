@@ -1,5 +1,7 @@
 """The numbers of a visual predictive check."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,17 +24,19 @@ MOST_BINS = 24
 CELLS_A_BIN = 25
 CELLS_A_VALUE = 6  # with so many, each value of x is its own bin
 MOST_GROUPS = 12
+MOST_CROSSED = 24
 NUMBER_GROUPS = 3  # for a number with more values than that
 PERCENTILES = {"10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9}
 MOST_VALUES_FOR_A_MEAN = 5  # percentiles of so few values would say next to nothing
 
 
 def predictive_check(
-    state: FitState, x: str | None, by: str | None, rng: Rng
+    state: FitState, x: str | None, by: str | Sequence[str] | None, rng: Rng
 ) -> list[dict[str, Any]]:
-    """A panel for each observed column and level of `by`. Each of its `curves` has a statistic of
-    the data in bins of x, and the central 90% of that statistic over simulated studies.
+    """A panel for each observed column, endpoint and level of `by`. Each of its `curves` has a
+    statistic of the data in bins of x, and the central 90% of that over simulated studies.
     """
+    splits = _names(by)
     state.engine.require_code("A predictive check", simulator=True)
     model = as_table(state.model, "A predictive check", most_columns=1)
     order = rng.permutation(state.population.units)
@@ -44,33 +48,52 @@ def predictive_check(
         u = repeated_studies.from_population(state, some, STUDIES, rng)
         made.append(repeated_studies.repeats(model, u, some, rng))
     y = np.concatenate([table.observed[None], np.concatenate(made, axis=1)])
+    endpoint = model.table.endpoint if x != model.table.endpoint else None
+    splits = [name for name in splits if name != endpoint]
     if x is None:
-        x = across(table, None) or _first_varied(table, by)
+        x = across(table, None) or _first_varied(table, [*splits, endpoint])
     along = table.steps + 1.0 if x is None else _column(model, units, x, "x")
-    groups = _groups(None if by is None else _column(model, units, by, "by"), by, len(along))
+    groups = _crossed([_groups(_column(model, units, name, "by"), name) for name in splits])
     panels = []
     for j, column in enumerate(table.columns):
-        values = np.unique(y[0, ~np.isnan(y[0, :, j]), j])
-        for title, rows in groups.items():
-            rows = rows & ~np.isnan(y[0, :, j]) & ~np.asarray(pd.isna(along))
-            if rows.any():
-                places, bins = _binned(along[rows])
-                curves = _curves(y[:, rows, j], bins, len(values) <= MOST_VALUES_FOR_A_MEAN)
-                names = {"title": title, "y_name": column, "x_name": x or "row of the unit"}
-                panels.append(names | {"x": places, "curves": curves})
+        for quantity, own in table.endpoint_rows(endpoint).items():
+            measured = own & ~np.isnan(y[0, :, j])
+            only_mean = len(np.unique(y[0, measured, j])) <= MOST_VALUES_FOR_A_MEAN
+            for title, members in groups.items():
+                rows = members & measured & ~np.asarray(pd.isna(along))
+                if rows.any():
+                    places, bins = _binned(along[rows])
+                    panel = {
+                        "title": ", ".join(filter(None, [quantity, title])),
+                        "endpoint": quantity,
+                        "y_name": column,
+                        "x_name": x or "row of the unit",
+                        "x": places,
+                        "curves": _curves(y[:, rows, j], bins, only_mean),
+                    }
+                    panels.append(panel)
     if not panels:
         raise InputError(
-            f"No observed row has a value of {' and '.join(repr(n) for n in (x, by) if n)}. To use "
-            "a dose, add a column that has it in every row, and put that in inputs."
+            f"No observed row has a value of {' and '.join(repr(n) for n in (x, *splits) if n)}. "
+            "To use a dose, add a column that has it in every row, and put that in inputs."
         )
     return panels
 
 
-def _first_varied(table: TableData, other_than: str | None) -> str | None:
+def _names(by: Any) -> list[str]:
+    if by is None:
+        return []
+    names = [by] if isinstance(by, str) else by
+    if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"by must name an input or covariate, or be a list of such, not {by!r}.")
+    return list(dict.fromkeys(names))
+
+
+def _first_varied(table: TableData, other_than: list[str | None]) -> str | None:
     """Among the inputs, over the rows that have an observation."""
     seen = ~np.isnan(table.observed).all(1)
     for name in table.layout.inputs:
-        if name != other_than and pd.Series(table.input_column(name)[seen]).nunique() > 1:
+        if name not in other_than and pd.Series(table.input_column(name)[seen]).nunique() > 1:
             return name
     return None
 
@@ -96,9 +119,21 @@ def _column(model: Model, units: Array, name: str, argument: str) -> Any:
     return pd.Categorical.from_codes(np.nan_to_num(stored, nan=-1).astype(int), pd.Index(levels))
 
 
-def _groups(values: Any, by: str | None, rows: int) -> dict[str, Array]:
-    if values is None:
-        return {"": np.ones(rows, bool)}
+def _crossed(splits: list[dict[str, Array]]) -> dict[str, Array]:
+    """The rows of each combination of one group from each split, where there are any."""
+    groups = {"": np.ones(1, bool)}
+    for split in splits:
+        pairs = product(groups.items(), split.items())
+        crossed = {
+            f"{a}, {b}".removeprefix(", "): these & those for (a, these), (b, those) in pairs
+        }
+        groups = {title: rows for title, rows in crossed.items() if rows.any()}
+        if len(groups) > MOST_CROSSED:
+            raise InputError(f"by: its columns make over {MOST_CROSSED} panels. Name fewer.")
+    return groups
+
+
+def _groups(values: Any, by: str) -> dict[str, Array]:
     levels = pd.Series(values).dropna().sort_values().unique()
     if len(levels) <= MOST_GROUPS:
         return {f"{by} = {as_label(level)}": np.asarray(values == level) for level in levels}

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb.data.numbers import TRUTHS
 from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.data.frames import as_pandas, to_numpy
 from sbeb.inference.data.labels import as_label
@@ -100,7 +101,7 @@ class Covariates:
         mask = np.zeros((len(terms), len(names)), bool)
         pairs = [(j, own) for key, own in effects.items() for j in positions(key, names, "effects")]
         for j, columns in pairs:
-            for column in map(str, as_list(columns)):
+            for column in map(self._without_yes, map(str, as_list(columns))):
                 if shared[j]:
                     raise InputError(
                         f"effects: '{names[j]}' is shared, so '{column}' cannot act on it. "
@@ -115,6 +116,12 @@ class Covariates:
             if not mask[np.isin(terms, self.terms_in(column))].any():
                 warn(f"The covariate '{column}' does nothing, as effects omits it.", InputWarning)
         return mask
+
+    def _without_yes(self, term: str) -> str:
+        """`smoker[yes]` is the term `smoker`, where yes is read as 1."""
+        name, _, level = term.removesuffix("]").rpartition("[")
+        is_number = name in self.levels and self.levels[name] is None
+        return name if is_number and TRUTHS.get(level.casefold()) else term
 
     def _require_independent(self, design: Array, chosen: Array) -> None:
         names = np.array(self.terms, dtype=object)[chosen]
@@ -146,7 +153,8 @@ class Covariates:
         parts = []
         for name, levels in self.levels.items():
             if levels is None:
-                parts.append(to_numpy(columns[name], f"The covariate '{name}'")[:, None])
+                numbers = _truths_as_numbers(columns[name])
+                parts.append(to_numpy(numbers, f"The covariate '{name}'")[:, None])
                 continue
             labels = columns[name].astype(object).map(as_label).to_numpy()
             is_new = ~np.isin(labels, levels)
@@ -158,6 +166,13 @@ class Covariates:
                 )
             parts.append(labels[:, None] == np.array(levels[1:], dtype=object))
         return np.hstack(parts).astype(float)
+
+
+def _truths_as_numbers(column: Any) -> Any:
+    """A table's covariate of yes and no is fitted as 1 and 0, and may be given in either way."""
+    if column.dtype.kind != "O":
+        return column
+    return column.astype(object).map(lambda cell: TRUTHS.get(str(cell).casefold(), cell))
 
 
 def _columns(values: Any, units: int | None, expected: list[str] | None = None) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Matches pandas labels by name. Arrays, which have none, go by position."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import numpy as np
@@ -78,10 +80,30 @@ def by_column(values: Any, columns: Sequence[str] | None, name: str, owner: str)
 def places_of(wanted: list[Any], labels: list[Any]) -> Array:
     """Labels are compared as text too, since a file's may be numbers and a DataFrame's not."""
     known = {str(label): i for i, label in enumerate(labels)} | {u: i for i, u in enumerate(labels)}
+    if not all(label in known or str(label) in known for label in wanted):
+        known = _by_number(labels) | known
+    places = []
     for label in wanted:
-        if label not in known and str(label) not in known:
+        forms = [form for form in (label, str(label), _number(label)) if form in known]
+        if not forms:
             raise InputError(f"The fit has no unit {label!r}. Its first few are {labels[:5]}.")
-    return np.array([known.get(label, known.get(str(label))) for label in wanted], int)
+        places.append(known[forms[0]])
+    return np.array(places, int)
+
+
+def _by_number(labels: list[Any]) -> dict[Any, int]:
+    """So that 7 finds 007, unless another label is that number too."""
+    numbers = [_number(label) for label in labels]
+    counts = Counter(numbers)
+    return {n: i for i, n in enumerate(numbers) if n is not None and counts[n] == 1}
+
+
+def _number(label: Any) -> Decimal | None:
+    try:
+        number = Decimal(str(label))
+    except InvalidOperation:
+        return None
+    return number if number.is_finite() else None
 
 
 def as_label(level: Any) -> str:

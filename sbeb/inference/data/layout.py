@@ -1,7 +1,7 @@
 """Which columns of a table are what."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,15 +24,22 @@ class Layout:
     # The values that the inputs take in the fitted table, where they are text or few. An input of
     # text is stored as places among them. None until a table is read.
     levels: dict[str, list[Any]] | None = None
+    covariate_texts: dict[str, list[str]] = field(default_factory=dict)  # their levels
+    truths: list[str] = field(default_factory=list)  # the inputs that were written as yes and no
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether it has its columns' types, with which any later table is read."""
+        return self.levels is not None
 
     @property
     def texts(self) -> dict[str, list[str]]:
         """The levels of the inputs that are text."""
         return {k: own for k, own in (self.levels or {}).items() if isinstance(own[0], str)}
 
-    def with_levels(self, inputs: Array, texts: dict[str, list[str]]) -> Self:
-        """From the fitted table's inputs (rows, m), unless they are known already."""
-        if self.levels is not None:
+    def with_levels(self, inputs: Array, given: Mapping[str, list[Any]]) -> Self:
+        """Those `given`, and the others' from the fitted inputs (rows, m); unless it has them."""
+        if self.is_fitted:
             return self
         values = (np.unique(column[~np.isnan(column)]) for column in inputs.T)
         few = {
@@ -40,7 +47,7 @@ class Layout:
             for name, own in zip(self.inputs, values, strict=True)
             if 0 < len(own) <= MOST_LEVELS
         }
-        return replace(self, levels=few | texts)
+        return replace(self, levels=few | dict(given))
 
 
 def layout_of(

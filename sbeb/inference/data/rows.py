@@ -1,5 +1,6 @@
 """What the simulator of a table gets: the input columns of a batch of units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.data.layout import MOST_LEVELS
+from sbeb.inference.data.truths import Truth, Truths
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Rows:
     values: Array  # (B, T, columns), with text as places among its levels
     lengths: Array  # (B,) how many rows each unit has
     known_levels: dict[str, list[Any]] = field(default_factory=dict)
+    truths: Sequence[str] = ()  # the columns that were written as yes and no
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -38,7 +41,8 @@ class Rows:
         if isinstance(key, str):
             if self.is_text(key):
                 return np.array([*self.levels(key), ""])[self.codes(key)]
-            return self._stored(key).copy()
+            values = self._stored(key).copy()
+            return values.view(Truths) if key in self.truths else values
         if self.values.ndim == 2:
             raise IndexError("One unit's rows are indexed by column, as in rows['time'][0].")
         if isinstance(key, int | np.integer):
@@ -53,7 +57,8 @@ class Rows:
             raise InputError(
                 f"The input '{name}' has no levels: it is empty, or has over {MOST_LEVELS} values."
             )
-        return list(self.known_levels[name])
+        levels = self.known_levels[name]
+        return list(map(Truth, levels) if name in self.truths else levels)
 
     def codes(self, name: str) -> Array:
         """Each row's place among `levels(name)`, from 0. Padding and empty cells are -1."""
@@ -62,7 +67,8 @@ class Rows:
         gaps = np.isnan(stored)
         if self.is_text(name):
             return np.where(gaps, -1, stored).astype(int)
-        places = np.searchsorted(levels, stored).clip(0, len(levels) - 1)
+        order = np.argsort(levels)
+        places = order[np.searchsorted(levels, stored, sorter=order).clip(0, len(levels) - 1)]
         is_new = ~gaps & (np.array(levels)[places] != stored)
         if is_new.any():
             value = stored[is_new][0]

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.data.headers import loosely
 from sbeb.errors import InputError
 from sbeb.inference.data.interface import Data
-from sbeb.inference.data.labels import places_of
+from sbeb.inference.data.labels import as_label, places_of
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.reading.grouping import Units, read_units
 from sbeb.inference.data.rows import Rows
@@ -22,6 +23,8 @@ SAMPLED_ROWS = 20_000
 CELLS_IN_A_CALL = 2_000_000
 FEWEST_TO_BLAME_PADDING = 30
 MOST_DESCRIBED_LEVELS = 20
+ENDPOINT_NAMES = ("dvid", "ytype", "endpoint", "analyte", "cmt")
+MOST_ENDPOINTS = 12
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class TableData(Data):
     width: int  # T. A unit that is longer has a T of its own length.
     notes: tuple[str, ...] = ()
     row_names: Array | None = None  # (rows,) as the user knows them; a saved fit has none
+    account: tuple[str, ...] = ()  # what became of the table's rows
     is_table = True
 
     @property
@@ -65,6 +69,7 @@ class TableData(Data):
             inputs=units.inputs,
             width=width,
             row_names=units.row_names,
+            account=units.account,
         )
         return data, units.covariates
 
@@ -140,12 +145,33 @@ class TableData(Data):
     def inputs_of(self, units: Array) -> Rows:
         layout = self.layout
         values = self.padded(self.inputs, units)
-        return Rows(layout.inputs, values, self.lengths[units], layout.levels or {})
+        return Rows(layout.inputs, values, self.lengths[units], layout.levels or {}, layout.truths)
 
     def input_column(self, name: str) -> Array:
         """(rows,) as the user wrote it: numbers or text."""
         layout = self.layout
         return np.asarray(Rows(layout.inputs, self.inputs, self.lengths, layout.levels or {})[name])
+
+    @cached_property
+    def endpoint(self) -> str | None:
+        """The input, such as DVID, that says which of several quantities a row measures."""
+        is_observed = ~np.isnan(self.observed).all(1)
+        inputs = {loosely(name): j for j, name in enumerate(self.layout.inputs)}
+        for j in (inputs[name] for name in ENDPOINT_NAMES if name in inputs):
+            values = self.inputs[is_observed, j]
+            if 1 < len(np.unique(values[~np.isnan(values)])) <= MOST_ENDPOINTS:
+                return self.layout.inputs[j]
+        return None
+
+    def endpoint_rows(self, name: str | None) -> dict[str, Array]:
+        """Which rows (rows,) measure each endpoint in the input `name`, by a title for it."""
+        if name is None:
+            return {"": np.ones(len(self.inputs), bool)}
+        column = self.input_column(name)
+        is_observed = ~np.isnan(self.observed).all(1)
+        is_named = ~np.isnan(self.inputs[:, self.layout.inputs.index(name)])
+        levels = np.unique(column[is_observed & is_named]).tolist()
+        return {f"{name} = {as_label(level)}": column == level for level in levels}
 
     def padded(self, values: Array, units: Array) -> Array:
         """(rows, c) -> (B, T, c)."""

@@ -1,6 +1,6 @@
 """How a saved fit holds the units' data and their encoder."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ def put_data(contents: Contents, data: Data) -> None:
     if isinstance(data, TableData):
         header["layout"] = asdict(data.layout)
         header["width"] = data.width
+        header["account"] = data.account
         arrays["lengths"] = data.lengths
     elif isinstance(data, ArrayData):
         header["columns"] = data.columns
@@ -43,11 +44,17 @@ def data_of(contents: Contents) -> Data:
     if "layout" in header:
         # Format version 2 lacks the inputs' levels.
         layout = Layout(**header["layout"]).with_levels(arrays["inputs"], {})
-        notes = tuple(header.get("notes", ()))
-        observed = arrays["observed"]
-        inputs = arrays["inputs"]
+        # Versions 2 and 3 have the covariates' levels only beside their terms.
+        texts = {name: own for name, own in header["covariates"].items() if own is not None}
         return TableData(
-            layout, labels, arrays["lengths"], observed, inputs, header["width"], notes
+            layout=replace(layout, covariate_texts=texts),
+            labels=labels,
+            lengths=arrays["lengths"],
+            observed=arrays["observed"],
+            inputs=arrays["inputs"],
+            width=header["width"],
+            notes=tuple(header.get("notes", ())),
+            account=tuple(header.get("account", ())),
         )
     shape = (len(labels), *header["unit_shape"])
     is_whole = "observed" in arrays or not header["summarised"]

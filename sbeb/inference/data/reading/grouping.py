@@ -8,8 +8,12 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.reading.account import account_of
 from sbeb.inference.data.reading.columns import Columns, columns_of
-from sbeb.inference.data.reading.events import without_placeholders
+from sbeb.inference.data.reading.data_items import items_of
+from sbeb.inference.data.reading.dosing import warn_of_dosing
+from sbeb.inference.data.reading.empty_inputs import warn_of_empty_inputs
+from sbeb.inference.data.reading.events import events_of, without_placeholders
 from sbeb.inference.data.reading.likely_mistakes import warn_of_likely_mistakes
 
 MOST_ROWS_A_UNIT = 1_000_000
@@ -18,13 +22,14 @@ MOST_ROWS_A_UNIT = 1_000_000
 class Units(NamedTuple):
     """In order of first appearance, with their rows end to end."""
 
-    layout: Layout  # with the inputs' levels
+    layout: Layout  # with its columns' types
     labels: list[Any]
     lengths: Array  # (n,)
     observed: Array  # (rows, k), NaN where empty
     inputs: Array  # (rows, m)
     covariates: Any  # a DataFrame with a row for each unit, or None
     row_names: Array  # (rows,): lines of the file, or the DataFrame's index
+    account: tuple[str, ...] = ()  # what became of the table's rows
 
 
 def read_units(
@@ -35,19 +40,24 @@ def read_units(
     """
     wanted = layout if needs_data else replace(layout, observed=[], covariates=[])
     found = columns_of(table, wanted)
-    if needs_data:
-        found = without_placeholders(found, layout)
-    return units_of(found, layout, wanted, may_be_empty)
+    if not needs_data:
+        return units_of(found, layout, wanted, may_be_empty)
+    items = items_of(found.table, layout)
+    events = events_of(found, items, layout)
+    warn_of_dosing(found, items, events, layout)
+    kept = without_placeholders(found, events, layout.unit)
+    units = units_of(kept, layout, wanted, may_be_empty)
+    warn_of_empty_inputs(kept, layout)
+    return units._replace(account=account_of(found, kept, events, layout))
 
 
 def units_of(found: Columns, layout: Layout, wanted: Layout, may_be_empty: bool = False) -> Units:
     """`found` has the columns of `wanted`. If those lack the observed ones, they are zeros."""
     import pandas as pd
 
-    codes, labels = pd.factorize(found.unit)
-    names = labels.tolist()
+    codes = found.units
+    names = found.labels
     lengths = np.bincount(codes)
-    _require_one_spelling(names, layout.unit)
     if lengths.max() > MOST_ROWS_A_UNIT:
         raise InputError(
             f"{layout.unit} {names[lengths.argmax()]} has {lengths.max():,} rows, which is past "
@@ -65,11 +75,11 @@ def units_of(found: Columns, layout: Layout, wanted: Layout, may_be_empty: bool 
             f"{names[empty.argmax()]} has no observation of {' or '.join(layout.observed)} in any "
             f"row. Drop the units that have none ({empty.sum()} of {len(names)})."
         )
-    warn_of_likely_mistakes(found, wanted, codes, names)
-    known = {name: _by_unit(name, found, codes, layout.unit, names) for name in wanted.covariates}
+    warn_of_likely_mistakes(found, wanted)
+    known = {name: _by_unit(name, found, layout.unit) for name in wanted.covariates}
     inputs = found.inputs[order]
     return Units(
-        layout=layout.with_levels(inputs, found.texts),
+        layout=layout if layout.is_fitted else _with_types(layout, found),
         labels=names,
         lengths=lengths,
         observed=observed,
@@ -79,39 +89,41 @@ def units_of(found: Columns, layout: Layout, wanted: Layout, may_be_empty: bool 
     )
 
 
-def _require_one_spelling(names: list[Any], unit: str) -> None:
-    spelled: dict[str, Any] = {}
-    for name in names:
-        other = spelled.setdefault(str(name).strip(), name)
-        if other is not name:
-            raise InputError(
-                f"'{unit}' has both {other!r} and {name!r}, which would be two units. Write each "
-                "unit's name in one way."
-            )
+def _with_types(layout: Layout, found: Columns) -> Layout:
+    numeric = [name for name in layout.inputs if name not in found.texts]
+    return replace(
+        layout.with_levels(found.inputs, found.orders | found.texts),
+        covariate_texts={name: own.texts for name, own in found.covariates.items() if own.texts},
+        truths=[name for name in numeric if found.table.columns[name].truths],
+    )
 
 
-def _by_unit(name: str, found: Columns, codes: Array, unit: str, labels: list[Any]) -> Any:
+def _by_unit(name: str, found: Columns, unit: str) -> Any:
     """A covariate may be written in every row of its unit, or in only some."""
-    import pandas as pd
-
-    column = pd.Series(found.covariates[name]).reset_index(drop=True)
-    values, _ = pd.factorize(column.mask(column.astype(object).isin(["", np.inf, -np.inf])))
-    given = np.flatnonzero(values >= 0)
+    codes = found.units
+    labels = found.labels
+    typed = found.covariates[name]
+    values = typed.values
+    given = np.flatnonzero(~np.isnan(values))
     first = np.full(len(labels), -1)
     first[codes[given[::-1]]] = given[::-1]  # backwards, so that each unit's first row stays
     if (first < 0).any():
         lacking = np.argmax(first < 0)
+        row = np.argmax(codes == lacking)
+        text = found.table.text(name, found.rows[row])
+        advice = f" If {text!r} is a level's name, give it another." if text.isalpha() else ""
         raise InputError(
-            f"{found.place(np.argmax(codes == lacking))}: the covariate '{name}' is missing or "
-            f"infinite in every row of {unit} {labels[lacking]}. Fill it in, or drop the unit."
+            f"{found.place(row)}: the covariate '{name}' is missing in every row of {unit} "
+            f"{labels[lacking]}. Fill it in, or drop the unit.{advice}"
         )
     differs = values[given] != values[first[codes[given]]]
     if differs.any():
         row = given[differs.argmax()]
+        before, after = (found.table.text(name, found.rows[r]) for r in (first[codes[row]], row))
         raise InputError(
             f"{found.place(row)}: the covariate '{name}' varies within {unit} "
-            f"{labels[codes[row]]}: it is {column[first[codes[row]]]} and then {column[row]}. "
-            "A covariate has one value for a unit. Take its first or its mean, or make it one of "
-            "inputs for the simulator to use."
+            f"{labels[codes[row]]}: it is {before} and then {after}. A covariate has one value "
+            "for a unit. Take its first or its mean, or make it one of inputs for the simulator "
+            "to use. If two units have that name, rename one."
         )
-    return column[first].reset_index(drop=True)
+    return typed._replace(values=values[first]).for_pandas()

@@ -12,40 +12,31 @@ from sbeb.data.passed_over import TOTALS
 from sbeb.errors import InputWarning, OutlierWarning, warn
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.missing_codes import CODE, code_among, warn_of_codes
+from sbeb.inference.data.reading.column_types import Typed
 from sbeb.inference.data.reading.columns import Columns
 
 WILD_GAP = 10
 FEWEST_TO_STAND_APART_FROM = 20
 COPIED_SHARE = 0.25
 FEWEST_ROWS_A_BLOCK = 2
+MOST_SESSIONS = 10
 
 
-def warn_of_likely_mistakes(
-    found: Columns, layout: Layout, codes: Array, labels: list[Any]
-) -> None:
-    """`codes` (rows,) are places among the units' `labels`."""
-    import pandas as pd
-
+def warn_of_likely_mistakes(found: Columns, layout: Layout) -> None:
     for name, column in zip(layout.observed, found.observed.T, strict=True):
         if not warn_of_codes(name, column, found.place):
             _warn_of_wild_cells(name, column, found.place)
-    known = dict(zip(layout.inputs, found.inputs.T, strict=True))
-    for name, cells in found.covariates.items():
-        if cells.dtype.kind in "iuf":
-            known[name] = cells.to_numpy(float, na_value=np.nan)
-        elif name not in known:
-            places, levels = pd.factorize(cells)
-            _warn_of_names(name, places, levels, found)
-    for name, column in known.items():
-        if name not in found.texts:
-            warn_of_codes(name, column, found.place)
+    inputs = zip(layout.inputs, found.inputs.T, strict=True)
+    known = found.covariates | {name: Typed(own, found.texts.get(name)) for name, own in inputs}
+    for name, typed in known.items():
+        if typed.texts is None:
+            warn_of_codes(name, typed.values, found.place)
         else:
-            places = np.nan_to_num(column, nan=-1)
-            _warn_of_names(name, places, found.texts[name], found)
-    _warn_of_names(layout.unit, codes, labels, found, are_units=True)
+            _warn_of_names(name, typed.values, typed.texts, found)
+    _warn_of_names(layout.unit, found.units, found.labels, found, are_units=True)
     if layout.observed:
-        _warn_of_copies(found, codes)
-        _warn_of_reused_names(found, layout, codes, labels)
+        _warn_of_copies(found, found.units)
+        _warn_of_reused_names(found, layout)
 
 
 def _warn_of_wild_cells(name: str, column: Array, place: Callable[[Any], str]) -> None:
@@ -127,8 +118,12 @@ def _warn_of_copies(found: Columns, codes: Array) -> None:
         )
 
 
-def _warn_of_reused_names(found: Columns, layout: Layout, codes: Array, labels: list[Any]) -> None:
-    """A unit comes back after others' rows, and no input tells its two blocks apart."""
+def _warn_of_reused_names(found: Columns, layout: Layout) -> None:
+    """A unit comes back after others' rows, and no input tells its two blocks apart: one that
+    runs on as a time does, or has few values as a session does. A body's weight is neither.
+    """
+    codes = found.units
+    labels = found.labels
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     if len(starts) == len(labels) or len(codes) < FEWEST_ROWS_A_BLOCK * len(starts):
         return
@@ -138,12 +133,17 @@ def _warn_of_reused_names(found: Columns, layout: Layout, codes: Array, labels: 
     later = order[again + 1]
     low = np.fmin.reduceat(found.inputs, starts)
     high = np.fmax.reduceat(found.inputs, starts)
-    if ((low[later] > high[earlier]) | (high[later] < low[earlier])).all(0).any():
+    rises = low[later] > high[earlier]
+    runs_on = rises.all(0) & (high > low).any(0)
+    differs = (rises | (high[later] < low[earlier])).all(0)
+    most = max(min(MOST_SESSIONS, len(labels) // 2), np.bincount(codes[starts]).max())
+    has_few = np.array([len(np.unique(own)) <= most for own in low.T], bool)
+    if (runs_on | (differs & has_few)).any():
         return
     row = starts[later].min()
     warn(
         f"{found.place(row)}: {layout.unit} {labels[codes[row]]} comes back after other units' "
-        f"rows, and no input tells the two blocks apart (units that do: "
+        f"rows, and no input such as a time or a session tells the blocks apart (units that do: "
         f"{len(np.unique(codes[starts[later]]))}). They are taken for one unit. If two studies use "
         f"the same names, make '{layout.unit}' unique. If they are one, sort the table by it.",
         InputWarning,

@@ -1,0 +1,135 @@
+"""A pandas DataFrame as a table, so that it is read by the rules that files are."""
+
+import numbers
+from collections.abc import Collection
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.data.column import Column, NumberColumn, number_text
+from sbeb.data.headers import Accepted, loosely, matches, renamed
+from sbeb.data.numbers import are_truths, may_be_a_name
+from sbeb.data.passed_over import COMMENTED, EMPTY, comment_marks
+from sbeb.data.remedies import LONG_TABLE
+from sbeb.data.text_table import Table, normalise
+from sbeb.errors import InputError, nearest, suggestion
+from sbeb.notes import listed, note
+
+SAS_ZERO = 16.0**-65  # what pandas.read_sas makes of a 0 in a transport file
+
+
+def table_of_frame(
+    frame: Any, accepted: Accepted, optional: Collection[str], code_page: str | None
+) -> Table:
+    """With the `accepted` columns, the first, and those whose title is loosely in `optional`."""
+    frame, left_out = _data_rows(frame, code_page)
+    titles = [str(title) for title in frame.columns]
+    series = [frame.iloc[:, j] for j in range(len(titles))]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and str(name) not in titles:
+            titles.append(str(name))
+            series.append(frame.index.get_level_values(level).to_series())
+    roles = _roles(accepted, titles)
+    columns: dict[str, Column] = {}
+    for j, title in enumerate(titles):
+        if j in roles or j == 0 or loosely(title) in optional:
+            name = roles.get(j, f"{normalise(title)} ({j + 1})")
+            columns[name] = column_of(title, series[j], code_page)
+            columns[name].cells = series[j]
+    if said := renamed({role: titles[j] for j, role in roles.items()}):
+        note(said)
+    return Table(None, columns, frame.index, "", left_out)
+
+
+def column_of(title: str, cells: Any, code_page: str | None) -> Column:
+    """From a Series."""
+    if cells.dtype.kind == "c":
+        raise InputError(f"The column '{title}' is {cells.dtype}. Give it as real numbers.")
+    if cells.dtype.kind in "biuf":
+        values = cells.to_numpy(float, na_value=np.nan)
+        return NumberColumn(title, np.where(values == SAS_ZERO, 0, values))
+    is_categorical = cells.dtype.name == "category"
+    try:
+        codes, distinct = cells.factorize(sort=is_categorical)
+    except TypeError:  # it has cells such as lists
+        codes, distinct = cells.map(str).factorize()
+    found = list(distinct)
+    if (codes < 0).any():
+        codes = np.where(codes < 0, len(found), codes)
+        found.append("")
+    texts = [_text(cell, code_page) for cell in found]
+    stored = np.array([_number(cell) for cell in found], float)
+    order = None
+    if is_categorical:
+        texts = ["" if text == "." else text for text in texts]
+        order = list(dict.fromkeys(filter(None, texts)))
+    elif "NA" in texts and _is_region(set(texts) - {"", "NA"}):
+        order = sorted(set(texts) - {""})
+    return Column(title, texts, codes, stored, order)
+
+
+def decoded(cell: bytes, code_page: str | None) -> str:
+    """pandas.read_sas gives text as bytes."""
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        encoding = code_page or "cp1252"
+    if code_page is None:
+        note(f"bytes that are not UTF-8 are read as {encoding}. If that is wrong, set code_page.")
+    try:
+        return cell.decode(encoding)
+    except (LookupError, UnicodeDecodeError):
+        raise InputError(f"{cell!r} is not text in {encoding}. Set code_page.") from None
+
+
+def _is_region(others: set[str]) -> bool:
+    """A DataFrame has its own missing value, so NA among codes such as EU is one of them."""
+    are_letters = all(len(other) == 1 for other in others)  # such as M and F
+    return may_be_a_name("NA", others) and not are_letters and not are_truths(others)
+
+
+def _text(cell: Any, code_page: str | None) -> str:
+    if isinstance(cell, bytes):
+        return decoded(cell, code_page).strip()
+    return number_text(float(cell)) if isinstance(cell, float) else str(cell).strip()
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, str):
+        return np.nan
+    return float(cell) if isinstance(cell, numbers.Real | Decimal | np.bool_) else np.nan
+
+
+def _roles(accepted: Accepted, titles: list[str]) -> dict[int, str]:
+    """By place among the titles."""
+    found = matches(accepted, titles)
+    for role, (name, *_) in accepted.items():
+        if role not in found:
+            advice = "" if nearest(name, titles) else f" {LONG_TABLE}"
+            raise InputError(
+                f"The table has no column named '{name}'.{suggestion(name, titles)}{advice}"
+            )
+        if len(found[role]) > 1:
+            raise InputError(f"The table has more than one column named '{name}'. Rename one.")
+    return {places[0]: role for role, places in found.items()}
+
+
+def _data_rows(frame: Any, code_page: str | None) -> tuple[Any, dict[str, list[Any]]]:
+    """Without the rows that are empty or commented out, and those by the reason."""
+    if not frame.shape[1]:
+        return frame, {}
+    first = frame.iloc[:, 0]
+    dropped: dict[str, Array] = {}
+    if first.isna().any() and not any(frame.index.names):
+        dropped[EMPTY] = frame.isna().all(axis=1).to_numpy()
+    if first.dtype.kind == "O":
+        column = column_of(str(frame.columns[0]), first, code_page)
+        dropped[COMMENTED] = column.where(comment_marks(column.counts, column.title))
+    left_out = {why: frame.index[rows].tolist() for why, rows in dropped.items() if rows.any()}
+    if COMMENTED in left_out:
+        note(f"rows that are commented out are passed over: {listed(left_out[COMMENTED])}.")
+    if left_out:
+        frame = frame[~np.any(list(dropped.values()), axis=0)]
+    return frame, left_out

@@ -1,0 +1,106 @@
+"""Warns of dosing records that the simulator cannot carry out as they are meant."""
+
+import numpy as np
+
+from sbeb.arrays import Array
+from sbeb.data.remedies import LIMIT_RECIPE
+from sbeb.errors import InputWarning, warn
+from sbeb.inference.data.layout import Layout
+from sbeb.inference.data.reading.columns import Columns
+from sbeb.inference.data.reading.data_items import AMOUNTS, OCCASIONS, Item, Items
+from sbeb.inference.data.reading.events import Events
+from sbeb.notes import note
+
+RESETS = (3, 4)  # of EVID
+PLAIN_EVENTS = (0, 1, 2)
+# What a column says of a dose, where it is not 0.
+MEANINGS = {
+    "addl": "asks for additional doses",
+    "ss": "marks doses as at steady state",
+    "ii": "gives the interval between doses",
+    "rate": "makes doses infusions",
+    "dur": "makes doses infusions",
+    "tinf": "makes doses infusions",
+}
+
+
+def warn_of_dosing(found: Columns, items: Items, events: Events, layout: Layout) -> None:
+    """`found` has all of the table's rows."""
+    is_observed = found.is_observed & ~events.is_flagged
+    for item, meaning in _meanings(items, events, is_observed):
+        if not item.is_input and not _has_stand_in(found, item):
+            warn(
+                f"'{item.title}' {meaning}, but is not among inputs, so the simulator cannot know. "
+                "Add it to inputs, and have the simulator act on it.",
+                InputWarning,
+            )
+    _note_unread_amounts(found, items, events)
+    for item in (items[name] for name in ("cens", "blq") if name in items):
+        if not item.is_input and item.is_set[is_observed].any():
+            note(
+                f"{item.is_set[is_observed].sum()} observations are flagged in {item.title}. They "
+                f"are fitted as written, so the simulator must censor likewise. {LIMIT_RECIPE}."
+            )
+    if events.is_dose.any() and "time" in items:
+        _warn_of_disorder(found, items, events, layout.unit)
+
+
+def _meanings(items: Items, events: Events, is_observed: Array) -> list[tuple[Item, str]]:
+    """The columns that change what this table's rows mean, and how."""
+    found = []
+    for name, item in items.items():
+        rows = item.is_set if name == "addl" else item.is_set & events.is_dose
+        needs_repeats = name == "ii" and not any(
+            items[other].is_set.any() for other in ("addl", "ss") if other in items
+        )
+        if name in MEANINGS and rows.any() and not needs_repeats:
+            found.append((item, MEANINGS[name]))
+        if name in ("dvid", "ytype", "cmt") and _varies(item, is_observed):
+            found.append((item, "says which of several quantities a row measures"))
+        elif name == "cmt" and _varies(item, events.is_dose):
+            found.append((item, "sends doses to several compartments"))
+    if "evid" in events.flags:
+        item = events.flags["evid"]
+        if not np.isin(item.values[item.is_set], PLAIN_EVENTS).all():
+            found.append((item, "marks resets or other events beside plain doses"))
+    return found
+
+
+def _varies(item: Item, rows: Array) -> bool:
+    return len(np.unique(item.codes[rows & item.is_set])) > 1
+
+
+def _has_stand_in(found: Columns, item: Item) -> bool:
+    """Whether an input is that column under another name."""
+    values = np.nan_to_num(item.values)
+    return values.any() and any((np.nan_to_num(own) == values).all() for own in found.inputs.T)
+
+
+def _note_unread_amounts(found: Columns, items: Items, events: Events) -> None:
+    """Only a note: a simulator may know the dose, if all units get the same."""
+    amounts = [items[name] for name in AMOUNTS if name in items]
+    if events.is_dose.any() and amounts and not any(item.is_input for item in amounts):
+        note(f"{amounts[0].title} is not among inputs, so the simulator does not get the amounts.")
+
+
+def _warn_of_disorder(found: Columns, items: Items, events: Events, unit: str) -> None:
+    """Time may start again only at a reset, or on another occasion."""
+    time = items["time"]
+    order = np.argsort(found.units, kind="stable")
+    order = order[~np.isnan(time.values[order])]
+    falls = (np.diff(time.values[order]) < 0) & (np.diff(found.units[order]) == 0)
+    if "evid" in events.flags:
+        falls &= ~np.isin(events.flags["evid"].values[order[1:]], RESETS)
+    for name in filter(items.__contains__, OCCASIONS):
+        falls &= np.diff(items[name].codes[order]) == 0
+    if not falls.any():
+        return
+    before, row = order[falls.argmax() :][:2]
+    warn(
+        f"{found.place(row)}: the rows of {unit} {found.labels[found.units[row]]} are out of "
+        f"order, as {time.title} falls from {time.values[before]:g} to {time.values[row]:g} with "
+        f"no reset (units: {len(np.unique(found.units[order[1:][falls]]))}). The simulator gets "
+        f"them as they stand. Sort the table by {unit} and {time.title}; or, if the clock starts "
+        f"again there, give that row an EVID of 3 or 4, or the new person another {unit}.",
+        InputWarning,
+    )
