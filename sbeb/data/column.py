@@ -99,13 +99,13 @@ class Column:
 
 
 class NumberColumn(Column):
-    """One that its source holds as numbers throughout. Its texts are made only on demand."""
+    """One that its source holds as numbers, but for gaps. Its texts are made only on demand."""
 
-    def __init__(self, title: str, values: Array) -> None:
+    def __init__(self, title: str, values: Array, marks: list[str] | None = None) -> None:
         self.title = title
         self.values = values  # (rows,), NaN where empty
         self.order = None
-        self.written = []
+        self.written = marks or []
         self.gaps = np.isnan(values)
 
     @cached_property

@@ -77,15 +77,15 @@ def package_columns(path: Path, kind: Kind, code_page: str | None) -> tuple[list
     """And the number of rows. A column whose values all have labels holds categories."""
     try:
         values, labelled = _frames(path, kind)
-    except ImportError:
+    except ImportError:  # only SPSS's reader needs another library
         raise InputError(
             f"{path}: this is an {kind.name} file. Run `pip install pyreadstat`, which "
             f"{kind.reader} needs, and it will be read; or save it as CSV."
         ) from None
     except Exception as error:  # each reader has errors of its own for a damaged file
         raise InputError(
-            f"{path}: pandas cannot read this {kind.name} file ({error}). Try {kind.reader} with "
-            f"other options. {THEN}"
+            f"{path}: pandas cannot read this {kind.name} file ({error}). Try {kind.reader} "
+            f"yourself. {THEN}"
         ) from None
     columns = []
     for title in values:
@@ -104,7 +104,8 @@ def _frames(path: Path, kind: Kind) -> tuple[Any, Any]:
         return pd.read_stata(path, convert_categoricals=False), pd.read_stata(path)
     if kind.name == SPSS:
         return pd.read_spss(path, convert_categoricals=False), pd.read_spss(path)
-    frame = pd.read_sas(path, format="sas7bdat" if kind.name == SAS else "xport")
+    form: Any = "sas7bdat" if kind.name == SAS else "xport"
+    frame = pd.read_sas(path, format=form, encoding=None)
     return frame, frame
 
 

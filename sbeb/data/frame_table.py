@@ -1,8 +1,9 @@
 """A pandas DataFrame as a table, so that it is read by the rules that files are."""
 
-import numbers
+import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.data.column import Column, NumberColumn, number_text
 from sbeb.data.headers import Accepted, loosely, matches, renamed
-from sbeb.data.numbers import are_truths, may_be_a_name
+from sbeb.data.numbers import are_truths, is_missing, may_be_a_name
 from sbeb.data.passed_over import COMMENTED, EMPTY, comment_marks
 from sbeb.data.remedies import LONG_TABLE
 from sbeb.data.text_table import Table, normalise
@@ -23,7 +24,9 @@ SAS_ZERO = 16.0**-65  # what pandas.read_sas makes of a 0 in a transport file
 def table_of_frame(
     frame: Any, accepted: Accepted, optional: Collection[str], code_page: str | None
 ) -> Table:
-    """With the `accepted` columns, the first, and those whose title is loosely in `optional`."""
+    """With the `accepted` columns, those whose title is loosely in `optional`, and the first if
+    it is text, which may mark comments.
+    """
     frame, left_out = _data_rows(frame, code_page)
     titles = [str(title) for title in frame.columns]
     series = [frame.iloc[:, j] for j in range(len(titles))]
@@ -34,10 +37,12 @@ def table_of_frame(
     roles = _roles(accepted, titles)
     columns: dict[str, Column] = {}
     for j, title in enumerate(titles):
-        if j in roles or j == 0 or loosely(title) in optional:
-            name = roles.get(j, f"{normalise(title)} ({j + 1})")
-            columns[name] = column_of(title, series[j], code_page)
-            columns[name].cells = series[j]
+        if j in roles:
+            columns[roles[j]] = column_of(title, series[j], code_page)
+            columns[roles[j]].cells = series[j]
+        elif loosely(title) in optional or (j == 0 and series[j].dtype.kind == "O"):
+            name = f"{normalise(title)} ({j + 1})"
+            columns[name] = column_of(title, _as_real(series[j]), code_page)
     if said := renamed({role: titles[j] for j, role in roles.items()}):
         note(said)
     return Table(None, columns, frame.index, "", left_out)
@@ -55,7 +60,9 @@ def column_of(title: str, cells: Any, code_page: str | None) -> Column:
         codes, distinct = cells.factorize(sort=is_categorical)
     except TypeError:  # it has cells such as lists
         codes, distinct = cells.map(str).factorize()
-    found = list(distinct)
+    found = distinct.tolist()
+    if not is_categorical and (numeric := _numbers_and_marks(title, found, codes)):
+        return numeric
     if (codes < 0).any():
         codes = np.where(codes < 0, len(found), codes)
         found.append("")
@@ -70,7 +77,23 @@ def column_of(title: str, cells: Any, code_page: str | None) -> Column:
     return Column(title, texts, codes, stored, order)
 
 
-def decoded(cell: bytes, code_page: str | None) -> str:
+def _as_real(cells: Any) -> Any:
+    """Of a column that was not asked for, and so is not to be refused. Times become hours."""
+    if cells.dtype.kind in "mM":
+        return (cells - cells.min()) / np.timedelta64(1, "h")
+    return cells.abs() if cells.dtype.kind == "c" else cells
+
+
+def _numbers_and_marks(title: str, distinct: list[Any], codes: Array) -> NumberColumn | None:
+    """If its only texts are such as "." for a gap. It spares writing each number out."""
+    marks = [cell for cell in distinct if type(cell) not in (int, float)]
+    if len(marks) == len(distinct) or not all(isinstance(m, str) and is_missing(m) for m in marks):
+        return None
+    numbers = [np.nan if isinstance(cell, str) else cell for cell in distinct]
+    return NumberColumn(title, np.array([*numbers, np.nan], float)[codes], marks)
+
+
+def _decoded(cell: bytes, code_page: str | None) -> str:
     """pandas.read_sas gives text as bytes."""
     try:
         return cell.decode()
@@ -91,15 +114,16 @@ def _is_region(others: set[str]) -> bool:
 
 
 def _text(cell: Any, code_page: str | None) -> str:
-    if isinstance(cell, bytes):
-        return decoded(cell, code_page).strip()
-    return number_text(float(cell)) if isinstance(cell, float) else str(cell).strip()
+    if isinstance(cell, float):
+        return number_text(float(cell))
+    text = _decoded(cell, code_page) if isinstance(cell, bytes) else str(cell)
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def _number(cell: Any) -> float:
     if isinstance(cell, str):
         return np.nan
-    return float(cell) if isinstance(cell, numbers.Real | Decimal | np.bool_) else np.nan
+    return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else np.nan
 
 
 def _roles(accepted: Accepted, titles: list[str]) -> dict[int, str]:

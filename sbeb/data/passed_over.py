@@ -17,6 +17,7 @@ LOOKED_AHEAD = 200
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 BESIDE_TOTALS = {"sd", "se", "sem", "stdev", "n", "count", "median", "min", "max"}
 NONMEM_TITLE = re.compile(r"TABLE NO\. *\d+.*")
+STARTS_OF_EMPTY_ROWS = {"", "NA", "NaN", "nan", ".", "-", "#N/A"}
 COMMENTED = "commented out"
 EMPTY = "empty"
 
@@ -44,17 +45,21 @@ class DataRows:
         headers = [cells for cells in (self.titles, *self.above) if cells]
         starts = {cells[0] for cells in headers}
         repeats = []
+        empty = []
         for row, cells in records:
             if not "".join(cells).strip():
                 continue
             is_repeat = cells[0] in starts and cells in headers
-            if is_repeat or ("TABLE" in cells[0] and NONMEM_TITLE.fullmatch(" ".join(cells))):
+            if cells[0] in STARTS_OF_EMPTY_ROWS and all(map(is_missing, map(str.strip, cells))):
+                empty.append(row)
+            elif is_repeat or ("TABLE" in cells[0] and NONMEM_TITLE.fullmatch(" ".join(cells))):
                 repeats.append(row)
             else:
                 yield row, cells
         self._leave_out(
             repeats, "a repeated header", "rows that repeat the header are passed over."
         )
+        self._leave_out(empty, EMPTY, f"row {listed(empty)} has only gaps, and is passed over.")
 
     def _without_comments(self, records: Records) -> Records:
         width = len(self.titles)

@@ -54,12 +54,12 @@ class Table:
     def require_names(self, name: str) -> None:
         """Every row must have an identifier. NA is none, unless it looks like the others."""
         column = self.columns[name]
-        marks = {text for text in column.marks if is_missing(text, words=False)}
         lacking = column.gaps
         if column.marks:
+            marks = {text for text in column.marks if is_missing(text, words=False)}
             others = set(column.texts) - marks
             names = {m for m in marks if m and (len(others) < 2 or may_be_a_name(m, others))}
-            lacking = column.where(marks - names)
+            lacking = column.gaps & ~column.where(names | (column.marks - marks))
         self.require(~lacking, name, "needs a name. Fill it in on every row, or delete the row")
         if alike := alike_but_for_case(column.written):
             self.note(
@@ -147,8 +147,11 @@ class Table:
         votes = sum(self.columns[other].votes for other in among)
         if not self.delimiter:  # its text cells were typed one by one
             return "," if (self.columns[name].votes or votes) < 0 else "."
-        votes = votes or sum(column.votes for column in self.columns.values())
-        return decimal_mark(votes, self.delimiter)
+        return decimal_mark(votes or self._all_votes, self.delimiter)
+
+    @property
+    def _all_votes(self) -> int:
+        return sum(column.votes for column in self.columns.values())
 
     @property
     def _unsettled_mark(self) -> str:
@@ -169,14 +172,14 @@ class Table:
         is_grouped = column.where(grouped)
         if np.isfinite(column.parsed(grouping)[is_grouped]).all():  # it could be the decimal mark
             rest = np.abs(values[~is_grouped])
-            if not self._suit_the_rest(np.abs(values[is_grouped]), rest[rest > 0]):
+            if not self._suit_the_rest(np.abs(values[is_grouped]), rest[rest > 0], mark):
                 self.require(~is_grouped, name, self._unsettled_mark)
         self.note(f"in {column.title}, '{grouping}' is read as grouping thousands.")
 
-    def _suit_the_rest(self, thousands: Array, rest: Array) -> bool:
-        """With no other numbers in the column, only a text file's own decimal mark can tell."""
+    def _suit_the_rest(self, thousands: Array, rest: Array, mark: str) -> bool:
+        """With no other numbers in the column, only the rest of the table can tell."""
         if not len(rest):
-            return bool(self.delimiter)
+            return bool(self.delimiter) or decimal_mark(self._all_votes, "") == mark
         are_whole = (rest == rest.round()).all()
         farthest = FARTHEST_AMONG_WHOLE_NUMBERS if are_whole else FARTHEST_AMONG_FRACTIONS
         return bool(np.median(thousands) <= farthest * rest.max())

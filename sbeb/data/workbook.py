@@ -1,6 +1,7 @@
 """The sheets of an Excel or OpenDocument workbook, as rows of text."""
 
 import datetime
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -103,6 +104,8 @@ def _too_large(path: Path) -> InputError:
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell)
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else StoredNumber(cell)
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)

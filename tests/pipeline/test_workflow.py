@@ -320,6 +320,8 @@ def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     assert (
         pd.read_csv(results / "residuals_wounds.csv").groupby("scar").size().tolist() == [cells] * 2
     )
+    read = (results / "read_wounds.txt").read_text()
+    assert read.count(f"with {cells} observations of area") == 1
     saved = sbeb.load(results / "fits/wounds_sbeb_plus_seed0_scar=0.2.safetensors")
     assert saved.population_table()["estimate"].tolist() == pytest.approx(
         population["estimate"][:8]

@@ -26,6 +26,7 @@ class Layout:
     levels: dict[str, list[Any]] | None = None
     covariate_texts: dict[str, list[str]] = field(default_factory=dict)  # their levels
     truths: list[str] = field(default_factory=list)  # the inputs that were written as yes and no
+    not_flags: list[str] = field(default_factory=list)  # such as "amt", if it marked no rows
 
     @property
     def is_fitted(self) -> bool:

@@ -19,7 +19,7 @@ def require_inputs_suffice(model: Model, z: Array, seed: int) -> None:
     observation, and the fit's own random numbers stay as they are.
     """
     table = model.table
-    is_observed = ~np.isnan(table.observed).all(1)
+    is_observed = np.asarray(~np.isnan(table.observed).all(1))
     rng = np.random.default_rng([seed, 11])
     for name, values in zip(table.layout.inputs, table.inputs.T, strict=True):
         gaps = np.flatnonzero(unexpected_gaps(name, values, is_observed))

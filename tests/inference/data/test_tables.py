@@ -173,7 +173,7 @@ def test_a_fault_names_its_column_unit_or_row(table, message, as_file, tmp_path)
         ({"table": changed("id", 0, "u0 ")}, "both 'u0 ' and 'u0'"),
         (
             {"table": TABLE.assign(arm=TABLE["id"].str[-1].replace("7", "l"))},
-            r"numbers \(not 'l'\)",
+            r"arm is 'l', but must be a number.*make it a Categorical",
         ),
         ({"inputs": ["y"]}, "'y' is named twice"),
         ({"covariates": TABLE[["arm"]]}, "names of the table's columns"),

@@ -82,7 +82,7 @@ def _numbers(table: Table, name: str, together: list[str], layout: Layout) -> Ty
     hint = ""
     if layout.is_fitted:
         hint = NUMBERS_IN_THE_FIT
-    elif column.written and len(column.texts) <= MOST_VALUES_LIKE_CATEGORIES:
+    elif _has_a_recurring_word(column):
         hint = AS_CATEGORIES
     values = table.numbers_in(name, together, True, hint)
     if column.order is None:
@@ -92,6 +92,14 @@ def _numbers(table: Table, name: str, together: list[str], layout: Layout) -> Ty
     numbers = dict(zip(column.texts, by_text.tolist(), strict=True))
     order = [numbers[level] for level in column.order if level not in column.marks]
     return Typed(values, order=list(dict.fromkeys(order)))
+
+
+def _has_a_recurring_word(column: Column) -> bool:
+    """Among few values, as placebo is beside 5 and 10."""
+    if not column.written or len(column.texts) > MOST_VALUES_LIKE_CATEGORIES:
+        return False
+    words = {text for text in column.written if not is_number(text)} - column.marks
+    return any(column.counts[word] > 1 for word in words)
 
 
 def _text(table: Table, name: str, role: str, fitted: list[str] | None) -> Typed:
@@ -128,7 +136,7 @@ def _as_fitted(table: Table, name: str, role: str, levels: list[str]) -> dict[st
 
 
 def _require_few_names(table: Table, name: str, typed: Typed) -> None:
-    levels: list[Any] = typed.texts or []
+    levels = typed.texts or []
     if 2 * sum(bool(TIME_OR_DATE.fullmatch(level)) for level in levels) > len(levels):
         row = int(np.argmax(~np.isnan(typed.values)))
         cause = f"'{name}' is {table.text(name, row)!r}, a time or date. {ELAPSED_TIME}."

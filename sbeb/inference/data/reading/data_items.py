@@ -13,7 +13,7 @@ from sbeb.inference.data.layout import Layout
 FLAGS = ("mdv", "evid")
 AMOUNTS = ("amt", "dose", "amount")  # only the first says that a row is no observation
 OF_A_DOSE = (*AMOUNTS, "rate", "dur", "tinf", "ss", "ii", "addl")
-OCCASIONS = ("occ", "occasion", "period", "date")
+OCCASIONS = ("occ", "occasion", "period", "session", "visit", "block", "phase", "date")
 NAMES = {*FLAGS, *OF_A_DOSE, *OCCASIONS, "time", "cmt", "dvid", "ytype", "cens", "blq"}
 
 
@@ -44,6 +44,10 @@ class Item:
 
 
 Items = dict[str, Item]  # by one of NAMES
+
+
+def is_nonmems(layout: Layout) -> bool:
+    return any(loosely(name) == "dv" for name in layout.observed)
 
 
 def items_of(table: Table, layout: Layout) -> Items:

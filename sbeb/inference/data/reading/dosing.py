@@ -28,13 +28,13 @@ def warn_of_dosing(found: Columns, items: Items, events: Events, layout: Layout)
     """`found` has all of the table's rows."""
     is_observed = found.is_observed & ~events.is_flagged
     for item, meaning in _meanings(items, events, is_observed):
-        if not item.is_input and not _has_stand_in(found, item):
+        if not item.is_input:
             warn(
                 f"'{item.title}' {meaning}, but is not among inputs, so the simulator cannot know. "
                 "Add it to inputs, and have the simulator act on it.",
                 InputWarning,
             )
-    _note_unread_amounts(found, items, events)
+    _note_unread_amounts(items, events)
     for item in (items[name] for name in ("cens", "blq") if name in items):
         if not item.is_input and item.is_set[is_observed].any():
             note(
@@ -48,17 +48,18 @@ def warn_of_dosing(found: Columns, items: Items, events: Events, layout: Layout)
 def _meanings(items: Items, events: Events, is_observed: Array) -> list[tuple[Item, str]]:
     """The columns that change what this table's rows mean, and how."""
     found = []
-    for name, item in items.items():
+    repeats = any(items[name].is_set.any() for name in ("addl", "ss") if name in items)
+    for name in filter(items.__contains__, MEANINGS):
+        item = items[name]
         rows = item.is_set if name == "addl" else item.is_set & events.is_dose
-        needs_repeats = name == "ii" and not any(
-            items[other].is_set.any() for other in ("addl", "ss") if other in items
-        )
-        if name in MEANINGS and rows.any() and not needs_repeats:
+        if rows.any() and (name != "ii" or repeats):
             found.append((item, MEANINGS[name]))
-        if name in ("dvid", "ytype", "cmt") and _varies(item, is_observed):
-            found.append((item, "says which of several quantities a row measures"))
-        elif name == "cmt" and _varies(item, events.is_dose):
-            found.append((item, "sends doses to several compartments"))
+    names = ["dvid", "ytype", "cmt"] if events.is_dose.any() else ["dvid", "ytype"]
+    endpoints = [items[n] for n in names if n in items and _varies(items[n], is_observed)]
+    if endpoints and not any(item.is_input for item in endpoints):
+        found.append((endpoints[0], "says which of several quantities a row measures"))
+    if "cmt" in items and _varies(items["cmt"], events.is_dose):
+        found.append((items["cmt"], "sends doses to several compartments"))
     if "evid" in events.flags:
         item = events.flags["evid"]
         if not np.isin(item.values[item.is_set], PLAIN_EVENTS).all():
@@ -70,13 +71,7 @@ def _varies(item: Item, rows: Array) -> bool:
     return len(np.unique(item.codes[rows & item.is_set])) > 1
 
 
-def _has_stand_in(found: Columns, item: Item) -> bool:
-    """Whether an input is that column under another name."""
-    values = np.nan_to_num(item.values)
-    return values.any() and any((np.nan_to_num(own) == values).all() for own in found.inputs.T)
-
-
-def _note_unread_amounts(found: Columns, items: Items, events: Events) -> None:
+def _note_unread_amounts(items: Items, events: Events) -> None:
     """Only a note: a simulator may know the dose, if all units get the same."""
     amounts = [items[name] for name in AMOUNTS if name in items]
     if events.is_dose.any() and amounts and not any(item.is_input for item in amounts):

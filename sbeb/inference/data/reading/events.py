@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.headers import loosely
 from sbeb.errors import InputWarning, warn
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.reading.columns import Columns
-from sbeb.inference.data.reading.data_items import AMOUNTS, FLAGS, Item, Items
+from sbeb.inference.data.reading.data_items import AMOUNTS, FLAGS, Item, Items, is_nonmems
 from sbeb.notes import listed, note
 
 NONMEMS_CODES = {"mdv": (0, 1, 100, 101), "evid": (0, 1, 2, 3, 4)}
@@ -22,19 +21,24 @@ ADD_MDV = "Add a column MDV, with 1 in each row that is no observation and 0 in 
 
 class Events(NamedTuple):
     flags: Items  # those that say which rows are no observations
+    not_flags: list[str]  # those with such a name that mean something else
     is_flagged: Array  # (rows,)
     is_dose: Array  # (rows,)
 
 
 def events_of(found: Columns, items: Items, layout: Layout) -> Events:
-    is_nonmems = any(loosely(name) == "dv" for name in layout.observed)
-    has_several = len(items.keys() & {*FLAGS, "amt"}) > 1
+    names = {*FLAGS, "amt"} - set(layout.not_flags)
+    named = {name: item for name, item in items.items() if name in names}
     flags = {}
-    for name, item in items.items():
-        if name in FLAGS and _is_flag(name, item, found, is_nonmems or has_several):
+    for name, item in named.items():
+        if name in FLAGS and _is_flag(name, item, found, is_nonmems(layout) or len(named) > 1):
             flags[name] = item
-    if "amt" in items and not flags and _marks_doses(items["amt"], found, layout, is_nonmems):
-        flags["amt"] = items["amt"]
+    not_flags = [name for name in named if name in FLAGS and name not in flags]
+    if "amt" in named and not flags and named["amt"].is_set.any():
+        if _marks_doses(named["amt"], found, layout):
+            flags["amt"] = named["amt"]
+        else:
+            not_flags.append("amt")
     is_flagged = np.zeros(len(found.rows), bool)
     for item in flags.values():
         if count := (found.is_observed & ~is_flagged & item.is_set).sum():
@@ -47,7 +51,7 @@ def events_of(found: Columns, items: Items, layout: Layout) -> Events:
     is_observed = found.is_observed & ~is_flagged
     if "amt" in items and flags:
         _warn_of_unflagged_doses(items["amt"], found, is_observed, flags)
-    return Events(flags, is_flagged, _doses(items, flags, is_observed))
+    return Events(flags, not_flags, is_flagged, _doses(items, flags, is_observed))
 
 
 def without_placeholders(found: Columns, events: Events, unit: str) -> Columns:
@@ -92,11 +96,11 @@ def _is_flag(name: str, item: Item, found: Columns, is_among_items: bool) -> boo
     return False
 
 
-def _marks_doses(amount: Item, found: Columns, layout: Layout, is_nonmems: bool) -> bool:
+def _marks_doses(amount: Item, found: Columns, layout: Layout) -> bool:
     """With no flags, NONMEM takes a row with an amount for a dose. So do we, unless the values in
     such rows are measurements: in other tools' tables, one row may be both.
     """
-    if amount.is_set.all() or not amount.is_set.any():
+    if amount.is_set.all():
         return False
     is_zero = _has_only_zeros(found)
     has_value = amount.is_set & ~is_zero
@@ -108,7 +112,7 @@ def _marks_doses(amount: Item, found: Columns, layout: Layout, is_nonmems: bool)
     zeros = (amount.is_set & is_zero & found.is_observed).sum()
     others = ~amount.is_set & found.is_observed
     are_rare = is_zero[others].sum() <= FEW_ZEROS * others.sum()
-    if zeros > has_value.sum() and (are_rare or is_nonmems):
+    if zeros > has_value.sum() and (are_rare or is_nonmems(layout)):
         raise found.table.fault(
             row, f"{cause}, while it is 0 in {zeros} such rows. Are those measured? {ADD_MDV}."
         )
@@ -116,7 +120,7 @@ def _marks_doses(amount: Item, found: Columns, layout: Layout, is_nonmems: bool)
         f"{found.place(row)}: {cause} (rows: {has_value.sum()}). So {amount.title} marks no row, "
         f"and every value is fitted. {ADD_MDV}, to say otherwise."
     )
-    if is_nonmems:
+    if is_nonmems(layout):
         warn(said, InputWarning)
     else:
         note(said)

@@ -48,6 +48,8 @@ def read_units(
     kept = without_placeholders(found, events, layout.unit)
     units = units_of(kept, layout, wanted, may_be_empty)
     warn_of_empty_inputs(kept, layout)
+    if not layout.is_fitted:
+        units = units._replace(layout=replace(units.layout, not_flags=events.not_flags))
     return units._replace(account=account_of(found, kept, events, layout))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb.data.headers import loosely
 from sbeb.data.numbers import is_missing
 from sbeb.data.passed_over import TOTALS
 from sbeb.errors import InputWarning, OutlierWarning, warn
@@ -14,6 +15,7 @@ from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.missing_codes import CODE, code_among, warn_of_codes
 from sbeb.inference.data.reading.column_types import Typed
 from sbeb.inference.data.reading.columns import Columns
+from sbeb.inference.data.reading.data_items import OCCASIONS, is_nonmems
 
 WILD_GAP = 10
 FEWEST_TO_STAND_APART_FROM = 20
@@ -138,6 +140,8 @@ def _warn_of_reused_names(found: Columns, layout: Layout) -> None:
     differs = (rises | (high[later] < low[earlier])).all(0)
     most = max(min(MOST_SESSIONS, len(labels) // 2), np.bincount(codes[starts]).max())
     has_few = np.array([len(np.unique(own)) <= most for own in low.T], bool)
+    if is_nonmems(layout):  # there, a change of ID starts a new person
+        has_few &= np.array([loosely(name) in OCCASIONS for name in layout.inputs], bool)
     if (runs_on | (differs & has_few)).any():
         return
     row = starts[later].min()
