@@ -18,6 +18,7 @@ from sbeb.data.text_table import Table, normalise
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.notes import listed, note
 
+NUMBERS = ("floating", "integer", "mixed-integer-float")  # as pandas names them
 SAS_ZERO = 16.0**-65  # what pandas.read_sas makes of a 0 in a transport file
 
 
@@ -55,14 +56,14 @@ def column_of(title: str, cells: Any, code_page: str | None) -> Column:
     if cells.dtype.kind in "biuf":
         values = cells.to_numpy(float, na_value=np.nan)
         return NumberColumn(title, np.where(values == SAS_ZERO, 0, values))
+    if cells.dtype == object and (numeric := _numbers_and_marks(title, cells.to_numpy())):
+        return numeric
     is_categorical = cells.dtype.name == "category"
     try:
         codes, distinct = cells.factorize(sort=is_categorical)
     except TypeError:  # it has cells such as lists
         codes, distinct = cells.map(str).factorize()
     found = distinct.tolist()
-    if not is_categorical and (numeric := _numbers_and_marks(title, found, codes)):
-        return numeric
     if (codes < 0).any():
         codes = np.where(codes < 0, len(found), codes)
         found.append("")
@@ -84,13 +85,18 @@ def _as_real(cells: Any) -> Any:
     return cells.abs() if cells.dtype.kind == "c" else cells
 
 
-def _numbers_and_marks(title: str, distinct: list[Any], codes: Array) -> NumberColumn | None:
+def _numbers_and_marks(title: str, cells: Array) -> NumberColumn | None:
     """If its only texts are such as "." for a gap. It spares writing each number out."""
-    marks = [cell for cell in distinct if type(cell) not in (int, float)]
-    if len(marks) == len(distinct) or not all(isinstance(m, str) and is_missing(m) for m in marks):
+    import pandas as pd
+
+    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
+    if pd.api.types.infer_dtype(cells[~is_text]) not in NUMBERS:
         return None
-    numbers = [np.nan if isinstance(cell, str) else cell for cell in distinct]
-    return NumberColumn(title, np.array([*numbers, np.nan], float)[codes], marks)
+    marks = sorted(set(cells[is_text]))
+    if not all(map(is_missing, marks)):
+        return None
+    is_gap = is_text | pd.isna(cells)
+    return NumberColumn(title, np.where(is_gap, np.nan, cells).astype(float), marks)
 
 
 def _decoded(cell: bytes, code_page: str | None) -> str:

@@ -26,7 +26,7 @@ LINES_ABOVE_HEADER = 100
 DELIMITERS = ",;\t|"
 # What R, readr and pandas call a column of row names.
 ROW_NAME_HEADER = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|index|row\.?names?")
-ROWS_AT_ONCE = 50_000
+ROWS_AT_ONCE = 500  # more would outlive the garbage collector's first pass, which is slow
 
 
 class _Header(NamedTuple):
@@ -229,7 +229,8 @@ def _collect(
                 cells[:] = (cells + [""] * width)[:width]
         for j, texts in enumerate(zip(*(cells for _, cells in chunk), strict=True)):
             index = seen[j]
-            index.update({t: len(index) + i for i, t in enumerate(set(texts) - index.keys())})
+            new = [text for text in dict.fromkeys(texts) if text not in index]
+            index.update(zip(new, itertools.count(len(index))))
             codes[j].append(np.fromiter(map(index.__getitem__, texts), np.int32, len(texts)))
     columns = [
         _column(title, list(index), np.concatenate(parts), not delimiter)
