@@ -130,8 +130,8 @@ class Problem:
     log_likelihood_table: Callable[[Array], Array] | None = None
     """z (B, d) -> `log_likelihood` of every unit at each z, (B, n), if there is a quick way."""
     row_inputs: Array | None = None
-    """For `sbeb_likelihood`, if `inputs` only name the units: what is known of each of a unit's T
-    values, (n, T, m)."""
+    """For `sbeb_likelihood`, in place of `inputs`: what is known of each of a unit's T values,
+    (n, T, m)."""
 
     def names_by_size(self, means: Array) -> list[str]:
         """`parameters`, with the `interchangeable` ones handed out from the largest mean down."""

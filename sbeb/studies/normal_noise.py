@@ -30,6 +30,9 @@ class NormalNoiseStudy(SyntheticStudy):
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         problem = super().problem(length, rng)
+        # Its values are alike, so the row model reads them as rows, each known by its place.
+        places = np.indices(np.shape(problem.observed))[1]
+        problem = replace(problem, row_inputs=places[..., None].astype(float))
         if type(self).log_likelihood is not NormalNoiseStudy.log_likelihood:
             return problem
 

@@ -21,8 +21,8 @@ def fit_unfolded(
     """The pilot sees the arrays or their summary. `known` is as in `as_table`."""
     settings = job.settings
     pilot = run_pilot(job, NO_JOURNAL, rng, lambda: None)
-    # The setting `steps` is the posterior network's.
-    steps = Settings(simulations=settings.simulations).resolved(len(job.model.names)).steps
+    # The setting `steps` is the pilot's. The row model has as many as in any table's fit.
+    steps = Settings().resolved(len(job.model.names)).steps
     table = as_table(job.model, "the row model", known=known)
     job = replace(job, model=table, settings=settings.changed(steps=steps))
     try:

@@ -38,9 +38,9 @@ TETHER = 0.4  # see `Maximiser`
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
 # those in which the modes are looked for anew.
-WAITING_SHARE = 0.1
+WAITING_SHARE = 0.15  # until the row model's first test
 ONE_NORMAL_SHARE = 0.5
-SEARCHING_SHARES = (0.1, 0.3, 0.6)
+SEARCHING_SHARES = (0.15, 0.3, 0.6)
 # Units are tried with the most starts. If some then have a further mode with this much of their
 # posterior, all get as many starts as found those.
 PROBED_ROWS = 5000
@@ -118,7 +118,7 @@ def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
     """After a round but the last: a few of the optimiser's steps, on the followed units.
 
     The row model's error scatters the units, and a wider population would make it worse still. So
-    while it is large, the covariance is slow to follow.
+    while it is large, the covariance is slow to grow.
     """
     rounds = ascent.job.settings.rounds
     units = ascent.likelihoods(model, ascent.followed)
@@ -135,7 +135,7 @@ def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
         is_fine=False,
         most_iterations=0 if is_waiting else ITERATIONS_A_ROUND,
         tether=TETHER,
-        spread_share=1 / (1 + model.squared_error / TOLERABLE_ERROR),
+        growth_share=1 / (1 + model.squared_error / TOLERABLE_ERROR),
     )
     climb = maximiser.climb(ascent.density, modes)
     density, _ = without_slight_components(climb, len(ascent.units))

@@ -8,6 +8,7 @@ from sbeb.arrays import Array
 from sbeb.inference.job import Job
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.row_encoding import RowEncoding
+from sbeb.inference.likelihood.shape import SHARP, Shape
 
 ROWS_A_ROUND = 400_000
 FEWEST_A_ROUND = 200
@@ -52,24 +53,25 @@ def simulations_in(round_: int, job: Job, encoding: RowEncoding) -> int:
     return int(np.clip(wanted, usual, MOST_MULTIPLE * usual))
 
 
-def learning_rates(encoding: RowEncoding, job: Job, first_round: int) -> list[Array]:
+def learning_rates(shape: Shape, job: Job, first_round: int) -> list[Array]:
     """Of each step of each round. The first and the last round are longer."""
     settings = job.settings
     shares = np.ones(settings.rounds + 1)
     shares[:first_round] = 0
     shares[first_round] = 2 + first_round
     shares[-1] = 3
-    wanted = _steps_in_all(encoding) * np.sqrt(len(shares) / 21) / shares.sum()
+    wanted = _steps_in_all(shape) * np.sqrt(len(shares) / 21) / shares.sum()
     steps = (shares * math.ceil(min(wanted, settings.steps))).astype(int)
     left = 1 - np.arange(steps.sum()) / steps.sum()
-    factor = FILTER_RATE_FACTOR if is_nonlinear_filter(encoding) else RATE_FACTOR
+    factor = FILTER_RATE_FACTOR if is_nonlinear_filter(shape.encoding) else RATE_FACTOR
     rates = factor * settings.learning_rate * np.minimum(left / (1 - STEADY_SHARE), 1)
     return np.split(rates, steps.cumsum()[:-1])
 
 
-def _steps_in_all(encoding: RowEncoding) -> float:
+def _steps_in_all(shape: Shape) -> float:
     """In a fit of 20 rounds."""
-    sharpness = max(encoding.sharpness / 1000, 1)
+    encoding = shape.encoding
+    sharpness = max(encoding.sharpness, SHARP if shape.is_sharp else 1000) / 1000
     if not encoding.across_rows:
         return float(min(FEWEST_STEPS * sharpness**PLAIN_POWER, MOST_PLAIN_STEPS))
     wanted = FEWEST_STEPS * sharpness**SERIES_POWER

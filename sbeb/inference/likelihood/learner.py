@@ -13,17 +13,14 @@ from sbeb.inference.journal import Journal
 from sbeb.inference.likelihood.ascent import Ascent, Draws
 from sbeb.inference.likelihood.batches import Examples, RowTrainer, held_out_loss
 from sbeb.inference.likelihood.effort import learning_rates, simulations_in
-from sbeb.inference.likelihood.families.categorical import Categorical
 from sbeb.inference.likelihood.residual_test import CLEAR_ERRORS, LIKELY_ERRORS, Misfit, misfit_of
-from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
-from sbeb.inference.likelihood.shape import Shape, units_to_replicate
+from sbeb.inference.likelihood.row_network import RowModel, RowNetwork
+from sbeb.inference.likelihood.shape import LARGE_SQUARED_ERROR, Shape, units_to_replicate
 from sbeb.inference.likelihood.simulated_tables import Runs
 
 KEPT_SHARE_OF_ROUNDS = 0.7
 HELD_OUT_ROWS = 20_000
 TESTING_SHARES = (0.15, 0.4)  # of the rounds: those before which the model may be enlarged
-WIDTH = 32
-SHARP = 1e5  # beyond this sharpness, the network is twice as wide
 
 
 class Lesson(NamedTuple):
@@ -100,15 +97,16 @@ class RowLearner:
         return Lesson(model, sum(map(len, self.valid)), pairs.dropped, losses, misfit)
 
     def _tested(self, round_: int, fresh: Runs, draws: Draws) -> Misfit | None:
-        """In some rounds. In the last it is too late to enlarge the model."""
+        """In some rounds, and while its means are off. In the last it is too late to enlarge it."""
         rounds = self.job.settings.rounds
-        tested = [rounds, *(math.ceil(share * rounds) for share in TESTING_SHARES)]
-        if self.latest is None or round_ not in tested:
+        may_enlarge = round_ < rounds and round_ in [math.ceil(s * rounds) for s in TESTING_SHARES]
+        is_due = may_enlarge or round_ == rounds or self.squared_error > LARGE_SQUARED_ERROR
+        if self.latest is None or not is_due:
             return None
         errors = LIKELY_ERRORS if round_ < rounds else CLEAR_ERRORS
         misfit = misfit_of(self.latest, fresh.read_in(self.designs), draws.z, errors)
         self.squared_error = misfit.squared_error
-        if round_ < rounds and self.shape.groups:
+        if may_enlarge and self.shape.groups:
             self._enlarge(round_, misfit)
         return misfit
 
@@ -125,12 +123,7 @@ class RowLearner:
         encoding = shape.encoding
         if self.latest is None:
             dimension = len(self.job.model.names)
-            width = 2 * WIDTH if encoding.sharpness > SHARP and not encoding.across_rows else WIDTH
-            # The odds of each of a choice's levels may need every parameter in a way of their own.
-            levels = max(f.outputs if isinstance(f, Categorical) else 0 for f in encoding.families)
-            rank = max(width, 2 * dimension, min(levels * dimension + dimension, 2 * WIDTH))
-            architecture = Architecture(width, rank, encoding.across_rows)
-            network = RowNetwork(encoding, dimension, architecture)
+            network = RowNetwork(encoding, dimension, shape.architecture(dimension))
         else:
             network = copy.deepcopy(self.latest).requires_grad_(True)
         self.shape = shape
@@ -138,7 +131,7 @@ class RowLearner:
         self.inputs = encoding.inputs(self.designs)
         self.examples = [self._examples_of(runs) for runs in self.remembered]
         self.trainer = RowTrainer(network)
-        self.rates = learning_rates(encoding, self.job, first_round)
+        self.rates = learning_rates(shape, self.job, first_round)
 
     def _examples_of(self, runs: Runs) -> Examples:
         firsts = self.designs.starts[runs.units]

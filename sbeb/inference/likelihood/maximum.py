@@ -48,7 +48,7 @@ class Maximiser:
     penalty: Penalty
     is_fine: bool = True  # the quadrature
     most_iterations: int = 50
-    spread_share: float = 1.0  # of REACH, for the covariance
+    growth_share: float = 1.0  # of REACH, for a correlation or a rise of a variance
     # While the network is still learning, a shared parameter that the data say little of would
     # wander with its noise. So a step of this many working SDs then costs half a nat.
     tether: float = np.inf
@@ -113,9 +113,9 @@ class Maximiser:
         rows, columns = structure.entries
         others = max(len(structure.varying) - 1, 1)
         shares = np.where(rows == columns, 1, others**-0.5) / structure.entry_scales
-        density.split(high).spreads[:] *= self.spread_share * shares
+        density.split(high).spreads[:] *= shares * np.where(rows == columns, 1, self.growth_share)
         low = -high
-        density.split(high).spreads[:, :] *= np.where(rows == columns, 2, 1)
+        density.split(high).spreads[:, :] *= np.where(rows == columns, 2 * self.growth_share, 1)
 
         limited[:k, : len(density.common_basis)] = density.common_basis[:k]
         network = self.units.network

@@ -13,20 +13,27 @@ from sbeb.arrays import Array
 
 
 class Perceptron(nn.Module):
-    """Two hidden layers beside a linear path, which keeps linear models exact."""
+    """Hidden layers beside a linear path, which keeps linear models exact. Each layer after the
+    second adds to the one before it.
+    """
 
-    def __init__(self, inputs: int, width: int, outputs: int) -> None:
+    def __init__(self, inputs: int, width: int, outputs: int, depth: int = 2) -> None:
         super().__init__()
         self.sizes = [width, outputs]
         self.first = nn.Linear(inputs, width + outputs)
         self.second = nn.Linear(width, width)
         self.last = nn.Linear(width, outputs, bias=False)
+        self.further = [nn.Linear(width, width) for _ in range(depth - 2)]
+        self.deeper = nn.ModuleList(self.further)
 
     def forward(self, x: Tensor) -> Tensor:
         """By torch, for a gradient in x (..., inputs)."""
         silu = nn.functional.silu
         hidden, direct = self.first(x).split(self.sizes, dim=-1)
-        output: Tensor = self.last(silu(self.second(silu(hidden)))) + direct
+        hidden = silu(self.second(silu(hidden)))
+        for layer in self.further:
+            hidden = hidden + silu(layer(hidden))
+        output: Tensor = self.last(hidden) + direct
         return output
 
 
@@ -78,13 +85,23 @@ class PerceptronPass:
         self.first_silu = SiluPass(self.first.output[: self.width])
         self.second = LinearPass(layers.second, self.first_silu.output)
         self.second_silu = SiluPass(self.second.output)
-        self.last = LinearPass(layers.last, self.second_silu.output)
+        hidden = self.second_silu.output
+        self.further = []
+        for layer in layers.further:
+            linear = LinearPass(layer, hidden)
+            silu = SiluPass(linear.output)
+            self.further.append((linear, silu))
+            hidden = hidden + silu.output
+        self.last = LinearPass(layers.last, hidden)
         self.output = self.last.output
         self.output += self.first.output[self.width :]
 
     def backward(self, delta: Array, inputs: int = 0) -> Array:
         """Returns the gradient in the last `inputs` rows of x."""
-        by_second = self.second_silu.backward(self.last.backward(delta, self.width))
+        by_last = self.last.backward(delta, self.width)
+        for linear, silu in reversed(self.further):
+            by_last += linear.backward(silu.backward(by_last), self.width)
+        by_second = self.second_silu.backward(by_last)
         by_hidden = self.first_silu.backward(self.second.backward(by_second, self.width))
         return self.first.backward(np.concatenate([by_hidden, delta]), inputs)
 

@@ -12,8 +12,9 @@ from sbeb.arrays import Array
 
 # By dimension: the Gauss-Hermite nodes along each axis, of a coarse rule and of a fine one.
 NODES = {1: (7, 21), 2: (5, 9)}
-# In more dimensions, the fewest pairs of quasi-random points of each.
-PAIRS = (16, 64)
+# In more dimensions, the spherical shells of each, and its fewest points.
+SHELLS = (2, 4)
+FEWEST_POINTS = (24, 112)
 ROTATIONS = 64
 NEIGHBOURS_A_DIMENSION = 4
 
@@ -32,13 +33,21 @@ def quadrature(dimension: int, is_fine: bool = True) -> Rule:
         nodes, weights = special.roots_hermitenorm(NODES[dimension][is_fine])
         places = np.array(list(itertools.product(range(len(nodes)), repeat=dimension)))
         return Rule(nodes[places], np.log(weights / weights.sum())[places].sum(1))
-    pairs = max(PAIRS[is_fine], (4 if is_fine else 2) * dimension)
-    half = quasi_normal(pairs, dimension)
-    variance = 1 + 1.5 / np.sqrt(dimension)
-    points = np.r_[half, -half] * np.sqrt(variance)
-    weights = special.softmax(-(1 - 1 / variance) * (points**2).sum(1) / 2)
-    factor = np.linalg.cholesky((points.T * weights) @ points)
-    return Rule(np.linalg.solve(factor, points.T).T, np.log(weights))
+    return _spherical_radial(dimension, SHELLS[is_fine], FEWEST_POINTS[is_fine])
+
+
+def _spherical_radial(dimension: int, shells: int, fewest: int) -> Rule:
+    """Gauss-Laguerre nodes in half the squared radius. Each such shell has the two ends of every
+    axis of some frames. Turned at random, it is unbiased in direction (Genz and Monahan 1998).
+    """
+    nodes, weights = special.roots_genlaguerre(shells, dimension / 2 - 1)
+    shares = weights / weights.sum()
+    frames = np.ceil(np.sqrt(shares) / np.sqrt(shares).sum() * fewest / 2 / dimension).astype(int)
+    shell = np.arange(shells).repeat(frames)
+    half = np.sqrt(2 * nodes[shell])[:, None, None] * rotations(dimension)[-len(shell) :]
+    points = np.concatenate([half, -half], axis=1).reshape(-1, dimension)
+    each = shares / (2 * dimension * frames)
+    return Rule(points, np.log(each[shell]).repeat(2 * dimension))
 
 
 def sigma_points(dimension: int) -> Array:

@@ -38,6 +38,7 @@ class Architecture:
     lags: int = 2  # rows that the next is shown as they are, besides the memory
     # Of a layer before the memory. What a cell says of a hidden state is seldom linear in the cell.
     memory_width: int = 16
+    depth: int = 2  # psi's hidden layers
 
 
 class Shown(NamedTuple):
@@ -84,7 +85,7 @@ class Column(nn.Module):
         self.family = family
         self.beside = beside
         self.rows = Perceptron(own + beside, sizes.width, sizes.rank)
-        self.psi = Perceptron(dimension, sizes.width, sizes.rank)
+        self.psi = Perceptron(dimension, sizes.width, sizes.rank, sizes.depth)
         self.output = nn.Parameter(0.02 * torch.randn(family.outputs, sizes.rank))  # W
         self.memory = None
         if sizes.remembers:

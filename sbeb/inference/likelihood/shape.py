@@ -17,10 +17,15 @@ from sbeb.inference.likelihood.replicates import Dependence, Replicates, cells_o
 from sbeb.inference.likelihood.residual_test import Misfit
 from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
+from sbeb.inference.likelihood.row_network import Architecture
 from sbeb.inference.likelihood.simulated_tables import simulated_table
 
 REPLICATED_UNITS = (6, 16)
 REPLICATES = 80
+WIDTH = 32
+# From this `RowEncoding.sharpness` on, the network is twice as wide, and deeper.
+SHARP = 1e5
+SHARP_DEPTH = 4
 # The faults that call for a larger model, in the units of `Misfit`.
 LARGE_SQUARED_ERROR = 0.05
 LARGE_MISSED_SHARE = 0.15
@@ -36,13 +41,23 @@ class Shape:
     encoding: RowEncoding
     responses: Responses | None
     groups: list[Replicates]
+    is_sharp: bool = False  # whether its means are hard to learn, for the little noise there is
 
     @classmethod
     def from_replicates(cls, job: Job, u: Array, units: Array, journal: Journal, rng: Rng) -> Self:
         """Of `units` (G,) at u (G, d)."""
         groups = _replicates(job, u, units, journal, rng)
         encoding = RowEncoding.of(job.model.table, groups, dependence(groups, rng), rng)
-        return cls(encoding, None, groups)
+        return cls(encoding, None, groups, encoding.sharpness > SHARP and not encoding.across_rows)
+
+    def architecture(self, dimension: int) -> Architecture:
+        families = self.encoding.families
+        is_series = self.encoding.across_rows
+        width = 2 * WIDTH if self.is_sharp and not is_series else WIDTH
+        # The odds of each of a choice's levels may need every parameter in a way of their own.
+        levels = max(len(f.levels) if isinstance(f, Categorical) else 1 for f in families)
+        rank = max(width, 2 * dimension, min(levels * dimension, 2 * WIDTH))
+        return Architecture(width, rank, is_series, depth=SHARP_DEPTH if self.is_sharp else 2)
 
     def designs(self, table: TableData) -> TableData:
         return table if self.responses is None else self.responses.added_to(table)
@@ -62,9 +77,10 @@ class Shape:
         )
         if misses and responses is None and job.budget is None:  # the rounds need all of one
             responses = Responses.of(job, encoding, u, journal, rng)
-        if encoding is self.encoding and responses is self.responses:
+        is_sharp = self.is_sharp or misfit.squared_error > LARGE_SQUARED_ERROR
+        if encoding is self.encoding and responses is self.responses and is_sharp == self.is_sharp:
             return self
-        larger = replace(self, responses=responses)
+        larger = replace(self, responses=responses, is_sharp=is_sharp)
         return replace(larger, encoding=encoding.reading(larger.designs(table)))
 
     def _with_mixtures(self, is_misshapen: Array, table: TableData, rng: Rng) -> RowEncoding:

@@ -39,7 +39,7 @@ class Unfolded(Model):
 def as_table(
     model: Model, purpose: str, most_columns: int = MOST_SIDE_BY_SIDE, known: Array | None = None
 ) -> Model:
-    """`known` (n, T, m) is what each row's inputs are, if those of the data only name its unit."""
+    """`known` (n, T, m) makes each unit T rows with those inputs, in place of the data's own."""
     data = model.data
     if not isinstance(data, ArrayData):
         return model
