@@ -18,7 +18,10 @@ from sbeb.inference.state import FitState
 def fit_unfolded(
     job: Job, known: Array | None, rng: Rng, on_round: Callable[[FitState], None]
 ) -> FitState:
-    """The pilot sees the arrays or their summary. `known` is as in `as_table`."""
+    """The pilot sees the arrays or their summary. `known` is as in `as_table`.
+
+    The population has the whole penalty of any fit of arrays, which serves prediction.
+    """
     settings = job.settings
     pilot = run_pilot(job, NO_JOURNAL, rng, lambda: None)
     # The setting `steps` is the pilot's. The row model has as many as in any table's fit.
@@ -26,7 +29,7 @@ def fit_unfolded(
     table = as_table(job.model, "the row model", known=known)
     job = replace(job, model=table, settings=settings.changed(steps=steps))
     try:
-        for state in rounds_of_likelihood(job, pilot, NO_JOURNAL, rng):
+        for state in rounds_of_likelihood(job, pilot, NO_JOURNAL, rng, penalty_weight=1):
             on_round(state)
     except UnlearnableError:
         raise FitError(

@@ -27,7 +27,7 @@ FEWEST_FOLLOWED = 100
 MOST_FOLLOWED = 1000
 FOLLOWED_ROWS = 50_000
 PAIRS_OF_A_DESIGN = 4  # of runs, which can share one reading of its rows
-PENALTY_WEIGHT = 0.3
+PENALTY_WEIGHT = 0.3  # light, since a table's fit is to give the maximum likelihood estimate
 ITERATIONS_A_ROUND = 3
 # The simulations' means vary by as much as one unit would hold this much information on, and by at
 # least this many standard errors. That is held to this share of the starting prior's SD.

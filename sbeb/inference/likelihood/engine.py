@@ -25,7 +25,11 @@ from sbeb.inference.likelihood.simulated_tables import (
     simulated_table,
 )
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
-from sbeb.inference.likelihood.unit_posteriors import JointPosteriors, ParticlePosteriors
+from sbeb.inference.likelihood.unit_posteriors import (
+    JointPosteriors,
+    ParticlePosteriors,
+    with_prior,
+)
 from sbeb.inference.model.impossible_values import warn_of_impossible
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.kinds import ExplicitPopulation, Population
@@ -114,7 +118,7 @@ class RowBatch(UnitBatch):
         with limited_threads(self.threads):
             units = self._units()
             given = ParticlePosteriors.of(units, density, self.row_model.starts, estimate.normal)
-        return JointPosteriors(given, estimate, len(population.units))
+        return JointPosteriors(given, with_prior(estimate), len(population.units))
 
     def working_posteriors(self, population: Population) -> ParticlePosteriors:
         structure = population.structure

@@ -9,7 +9,7 @@ import numpy as np
 from sbeb.arrays import Rng
 from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
-from sbeb.inference.likelihood.ascent import Ascent, advanced, at_the_maximum
+from sbeb.inference.likelihood.ascent import PENALTY_WEIGHT, Ascent, advanced, at_the_maximum
 from sbeb.inference.likelihood.engine import LikelihoodEngine
 from sbeb.inference.likelihood.learner import Lesson, RowLearner
 from sbeb.inference.likelihood.maximum import estimate_at
@@ -24,6 +24,7 @@ def rounds_of_likelihood(
     journal: Journal,
     rng: Rng,
     trained: RowModel | None = None,
+    penalty_weight: float = PENALTY_WEIGHT,
 ) -> Iterator[FitState]:
     """The fit after each round, from the population of a `pilot` fit and from any row model that
     is `trained` already. Raises `UnlearnableError` if there can be none.
@@ -32,6 +33,7 @@ def rounds_of_likelihood(
     history = pilot.history.restarted(pilot.history.means[-1])
     starts = 1 if trained is None else trained.starts
     ascent = Ascent.start(job, population.normal, population.units, starts, rng)
+    ascent = replace(ascent, penalty=replace(ascent.penalty, weight=penalty_weight))
     if trained is None:
         learner = RowLearner.new(job, ascent, journal, rng)
     else:

@@ -1,7 +1,7 @@
 """The maximum of the learned marginal likelihood, and the standard errors there."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -16,14 +16,16 @@ from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
 
-# One set of particles serves while a mean or an effect moves by less than this many of the
-# population's SDs, and a variance or a mixture's weight by less than this share.
-REACH = 0.6
+# One set of particles serves while the population moves by less than this, in its own Fisher
+# metric: a mean by so many SDs, say. Further off, the optimiser would fit the particles' own errors.
+REACH = 0.5
 TRAINED_SDS = 2.0  # a shared parameter stays within this many SDs of the simulations' mean
 LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
 SETTLED_GAIN = 0.1  # in nats, for the particles to be placed again
-MOST_PLACEMENTS = 10
+MOST_PLACEMENTS = 12
+UNKEPT_SHARE = 0.75  # of a gain
 FEWEST_MEMBERS = 3  # units, for a mixture's component to be kept
+FAINT_INFORMATION = 10.0  # of all units together, on one of the population's coordinates
 # For the Hessian's differences. Shared parameters go through the network, in single precision.
 SHARED_STEP = 0.02
 OTHER_STEP = 1e-5
@@ -48,15 +50,22 @@ class Maximiser:
     penalty: Penalty
     is_fine: bool = True  # the quadrature
     most_iterations: int = 50
-    growth_share: float = 1.0  # of REACH, for a correlation or a rise of a variance
+    growth_share: float = 1.0  # of REACH, for a rise of a variance
     # While the network is still learning, a shared parameter that the data say little of would
     # wander with its noise. So a step of this many working SDs then costs half a nat.
     tether: float = np.inf
 
     def climb(self, density: NormalMixture, modes: Normals) -> Climb:
-        """From the `modes` under `density`, by SciPy's SLSQP, which is BFGS within limits."""
+        """From the `modes` under `density`."""
+        return self._climb(self._objective(density, modes), modes, REACH)
+
+    def _objective(self, density: NormalMixture, modes: Normals) -> MarginalLikelihood:
         particles = particles_of(self.units, density, modes, self.is_fine)
-        objective = MarginalLikelihood(self.units, density, particles)
+        return MarginalLikelihood(self.units, density, particles)
+
+    def _climb(self, objective: MarginalLikelihood, modes: Normals, reach: float) -> Climb:
+        """By SciPy's SLSQP, which is BFGS within limits."""
+        density = objective.density
         best = Climb(objective, modes, np.zeros(density.size), 0.0)
         if not self.most_iterations:
             return best
@@ -67,25 +76,22 @@ class Maximiser:
 
         def cost(x: Array) -> tuple[float, Array]:
             nonlocal best
-            theta = basis @ x
-            try:
-                found = objective(theta)
-            except np.linalg.LinAlgError:
-                return 10 * (1 + best.gain + x @ x), x
+            bent = _WithinReach(basis @ x, density, reach)
+            theta = bent.theta
+            found = objective(theta)
             prior = self.penalty.after(density, theta)
             pull = tethers * theta
             gain = float(found.log_likelihoods.sum() + prior.value - first - pull @ theta / 2)
             if gain > best.gain:
                 best = Climb(objective, modes, theta, gain)
-            return -gain, -(found.scores.sum(0) + prior.gradient - pull) @ basis
+            return -gain, -bent.by_step(found.scores.sum(0) + prior.gradient - pull) @ basis
 
-        limited, low, high = self._limits(density)
         optimize.minimize(
             cost,
             np.zeros(density.size),
             jac=True,
             method="SLSQP",
-            constraints=optimize.LinearConstraint(limited @ basis, low, high),
+            constraints=self._limits(density, basis),
             options={"ftol": LEAST_GAIN, "maxiter": self.most_iterations},
         )
         return best
@@ -94,37 +100,62 @@ class Maximiser:
         """Climbs, each from particles that are placed anew, until one gains next to nothing.
 
         The modes are looked for from `starts` points each time, since a move can give rise to one.
+        If the new particles do not bear out a climb's gain, the next has a shorter reach.
         """
+        reach = REACH
         climb = self.climb(density, find_modes(self.units, density, starts))
         for _ in range(MOST_PLACEMENTS - 1):
             if climb.gain < SETTLED_GAIN:
                 break
             density, modes = without_slight_components(climb, len(self.units))
-            climb = self.climb(density, find_modes(self.units, density, starts, modes))
+            modes = find_modes(self.units, density, starts, modes)
+            objective = self._objective(density, modes)
+            promised = climb.objective(climb.theta).log_likelihoods.sum()
+            shortfall = promised - objective.particles.log_likelihoods.sum()
+            if shortfall > UNKEPT_SHARE * climb.gain + SETTLED_GAIN:
+                reach /= 2
+            climb = self._climb(objective, modes, reach)
         return climb
 
-    def _limits(self, density: NormalMixture) -> tuple[Array, Array, Array]:
-        """A matrix (P, P), and the least and greatest values of its product with theta."""
+    def _limits(self, density: NormalMixture, basis: Array) -> list[Any]:
+        """SciPy's constraints on x, where the step is `basis` x."""
         structure = density.structure
         shared = structure.shared
         k = shared.sum()  # their means are the first coordinates
-        limited = np.eye(density.size)
-        high = REACH * np.sqrt(density.shares)
-        rows, columns = structure.entries
-        others = max(len(structure.varying) - 1, 1)
-        shares = np.where(rows == columns, 1, others**-0.5) / structure.entry_scales
-        density.split(high).spreads[:] *= shares * np.where(rows == columns, 1, self.growth_share)
-        low = -high
-        density.split(high).spreads[:, :] *= np.where(rows == columns, 2 * self.growth_share, 1)
+        limits: list[Any] = []
+        if k:
+            network = self.units.network
+            centre = network.u_mean.numpy()[shared] - density.means[0, shared]
+            reach = TRAINED_SDS * network.u_sd.numpy()[shared]
+            moves = density.common_basis[:k] @ basis[: len(density.common_basis)] / reach[:, None]
+            low = np.minimum(centre / reach - 1, 0)
+            high = np.maximum(centre / reach + 1, 0)
+            limits.append(optimize.LinearConstraint(moves, low, high))
+        if self.growth_share < 1 and len(structure.varying):
+            rows, columns = structure.entries
+            variances = density.split(np.arange(density.size)).spreads[:, rows == columns].ravel()
+            most = self.growth_share * REACH * np.sqrt(density.shares[variances])
+            limits.append(optimize.LinearConstraint(basis[variances], ub=most))
+        return limits
 
-        limited[:k, : len(density.common_basis)] = density.common_basis[:k]
-        network = self.units.network
-        centre = network.u_mean.numpy()[shared] - density.means[0, shared]
-        reach = TRAINED_SDS * network.u_sd.numpy()[shared]
-        limited[:k] /= reach[:, None]
-        low[:k] = np.minimum(centre / reach - 1, 0)
-        high[:k] = np.maximum(centre / reach + 1, 0)
-        return limited, low, high
+
+class _WithinReach:
+    """Bends any step into the ball of radius `reach`: theta = step / (1 + r^4)^(1/4), where r is the
+    step's length over `reach`. A short step stays as it is, as the shared parameters' part does.
+    """
+
+    def __init__(self, step: Array, density: NormalMixture, reach: float) -> None:
+        self.is_bent = np.arange(density.size) >= density.structure.shared.sum()
+        self.step = step * self.is_bent
+        self.pull = self.step / (reach**2 * density.shares)  # half the gradient of r^2
+        self.square = self.pull @ self.step
+        self.factor = (1 + self.square**2) ** -0.25
+        self.theta: Array = np.where(self.is_bent, self.factor * step, step)
+
+    def by_step(self, by_theta: Array) -> Array:
+        """A gradient in theta, as one in the step."""
+        radial = self.factor**5 * self.square * (by_theta @ self.step) * self.pull
+        return np.asarray(np.where(self.is_bent, self.factor, 1) * by_theta - radial)
 
 
 def without_slight_components(climb: Climb, n: int) -> tuple[NormalMixture, Normals | None]:
@@ -149,9 +180,24 @@ def estimate_at(climb: Climb, penalty: Penalty, n: int, trained_on: int) -> Popu
     information = positive(-_hessian(objective, climb.theta, scores.sum(0)) / len(scores))
     if not density.is_normal:  # its components may be far less sure than its moments are
         information += np.diag(penalty(density)[1]) / n
+    spread = replace(MarginalScore.of_exact(scores, information, trained_on), units=n)
+    information = _steadied(information, spread.score_covariance, n)
     score = replace(MarginalScore.of_exact(scores, information, trained_on), units=n)
     estimate = PopulationEstimate.from_scores(density, score, score, penalty)
     return estimate if density.is_normal else estimate.of_moments()
+
+
+def _steadied(information: Array, score_covariance: Array, n: int) -> Array:
+    """Where n units say little, the Hessian H is mostly noise. If it came out near 0, the sandwich
+    would be huge. So there it is raised to the scores' covariance J, which it equals on average:
+
+        H + S (J - H)+ S,  where S^2 = (I + n J / FAINT_INFORMATION)^-1.
+    """
+    values, axes = np.linalg.eigh(score_covariance - information)
+    lacking = (axes * values.clip(0)) @ axes.T
+    values, axes = np.linalg.eigh(score_covariance)
+    faint = (axes / np.sqrt(1 + n * values.clip(0) / FAINT_INFORMATION)) @ axes.T
+    return np.asarray(information + faint @ lacking @ faint)
 
 
 def _hessian(objective: MarginalLikelihood, theta: Array, gradient: Array) -> Array:

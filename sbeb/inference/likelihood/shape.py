@@ -14,7 +14,7 @@ from sbeb.inference.likelihood.families.categorical import Categorical
 from sbeb.inference.likelihood.families.logistic_mixture import LogisticMixture
 from sbeb.inference.likelihood.families.measurement import Measurement
 from sbeb.inference.likelihood.replicates import Dependence, Replicates, cells_of, dependence
-from sbeb.inference.likelihood.residual_test import Misfit
+from sbeb.inference.likelihood.residual_test import FAULTY_SQUARED_ERROR, Misfit
 from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture
@@ -77,7 +77,7 @@ class Shape:
         )
         if misses and responses is None and job.budget is None:  # the rounds need all of one
             responses = Responses.of(job, encoding, u, journal, rng)
-        is_sharp = self.is_sharp or misfit.squared_error > LARGE_SQUARED_ERROR
+        is_sharp = self.is_sharp or misfit.squared_error > FAULTY_SQUARED_ERROR
         if encoding is self.encoding and responses is self.responses and is_sharp == self.is_sharp:
             return self
         larger = replace(self, responses=responses, is_sharp=is_sharp)

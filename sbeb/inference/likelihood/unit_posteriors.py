@@ -11,6 +11,7 @@ from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.normals import NormalMixture, cholesky
+from sbeb.inference.population.penalty import Penalty
 
 BANDWIDTH = 0.4  # of the kernel that smooths a normal's particles, in their own SDs
 
@@ -135,6 +136,19 @@ class JointPosteriors:
         means = normal.split(np.arange(normal.size)).means[0]
         factor = cholesky(times * self.estimate.covariance[np.ix_(means, means)])
         return np.asarray(self.given.response[..., means] @ factor)
+
+
+def with_prior(estimate: PopulationEstimate) -> PopulationEstimate:
+    """With the errors that are left under the penalty, as a prior: (C^-1 + its curvature)^-1.
+
+    Where the data say next to nothing, the sandwich C is huge, and would scatter the units.
+    """
+    normal = estimate.normal
+    _, curvature = Penalty(normal.variances)(normal)
+    curvature[: len(normal.common_basis)] = 0
+    covariance = estimate.covariance
+    bounded = np.linalg.solve(np.eye(normal.size) + covariance * curvature, covariance)
+    return replace(estimate, covariance=(bounded + bounded.T) / 2)
 
 
 def _response(

@@ -88,7 +88,9 @@ class ConstantBinomial(Binomial):
 
     @staticmethod
     def _possible_trials(cells: ReplicatedCells) -> Iterator[Limit]:
-        """The greatest count, or what the variances imply."""
+        """The greatest count, or what the variances imply. See `Counts` on other cells."""
+        if cells.depend_on_others:
+            return
         greatest = max(cells.levels[-1], cells.data.max(initial=0))
         yield Limit(None, float(greatest))
         mean = cells.y.mean(1)
