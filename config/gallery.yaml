@@ -2,7 +2,7 @@
 # To fit your own, copy the section and the file of the model that is most like it.
 name: gallery
 studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, remifentanil, ou,
-  bandit, bandit_bonus, speed_acc, egfp]
+  bandit, bandit_bonus, speed_acc, egfp, mallard, flu, telegraph, elk, cav_simulated, cav]
 methods: [sbeb_plus]
 seeds: [0, 1, 2]
 settings:
@@ -142,3 +142,59 @@ egfp:
   observed: log_fluorescence
   inputs: [hours]
   reference_table: examples/gallery/exact/egfp.csv
+
+mallard:
+  file: examples/gallery/mallard.py
+  data: data/gallery_mallard.csv
+  unit: site
+  observed: count
+  inputs: [date]
+  covariates: [elevation, forest]
+  shared: [logit_detect, b_date]
+  reference_table: examples/gallery/exact/mallard.csv
+
+flu:
+  file: examples/gallery/flu.py
+  data: data/gallery_flu.csv
+  unit: district
+  observed: cases
+  inputs: [week, people]
+  shared: [log_r0, log_noise, log_start]
+  reference_table: examples/gallery/exact/flu.csv
+
+telegraph:
+  file: examples/gallery/telegraph.py
+  data: examples/gallery/telegraph.csv
+  unit: cell
+  observed: count
+  inputs: [time]
+  shared: [log_on, log_off, log_decay]
+  reference_table: examples/gallery/exact/telegraph.csv
+
+elk:
+  file: examples/gallery/elk.py
+  data: data/gallery_elk.csv
+  unit: animal
+  observed: [km, turn]
+  inputs: [day]
+  shared: [log_slow, log_fast, log_shape_slow, log_shape_fast, log_kappa_slow, log_kappa_fast,
+    logit_leave, logit_settle]
+  reference_table: examples/gallery/exact/elk.csv
+
+cav_simulated:
+  file: examples/gallery/cav.py
+  data: data/gallery_cav_simulated.csv
+  unit: patient
+  observed: state
+  inputs: [years]
+  shared: [q12, q23, q14, q24, q34, e12, e21, e23, e32]
+  reference_table: examples/gallery/exact/cav_simulated.csv
+
+cav:
+  file: examples/gallery/cav.py
+  data: data/gallery_cav.csv
+  unit: patient
+  observed: state
+  inputs: [years]
+  shared: [q12, q23, q14, q24, q34, e12, e21, e23, e32]
+  reference_table: examples/gallery/exact/cav.csv

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from sbeb.data.download import download
 from sbeb.data.prepare import prepare
-from sbeb.data.sources import SOURCES
+from sbeb.data.sources import SOURCES, TIDY_SOURCES
 from sbeb.pipeline.server import KEEP_MEMORY
 
 pytest_plugins = ["reseed"]
@@ -51,8 +51,9 @@ def real_data(tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "real"
     with FileLock(folder.with_suffix(".lock")):  # the first worker to ask prepares it for all
-        for source in SOURCES.values():
+        for source in TIDY_SOURCES.values():
             if not (folder / source.tidy_file).exists():
-                download(source, folder / source.file, urls=[])
+                for own in source.downloads:
+                    download(own, folder / own.file, urls=[])
                 prepare(source, folder / source.file, folder / source.tidy_file)
     return folder

@@ -66,7 +66,7 @@ def _get(url: str, source: Source, timeout: float) -> bytes:
             if len(body) > LARGEST_DOWNLOAD or time.monotonic() > deadline:
                 raise OSError("the transfer is too large or too slow")
     if url.endswith(".tar.gz"):
-        return _extracted(body, f"{source.package}/data/{source.file}")
+        return _extracted(body, f"{source.package}/{source.folder}/{source.file}")
     return bytes(body)
 
 

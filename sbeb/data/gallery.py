@@ -115,8 +115,11 @@ TABLES: dict[str, Callable[[Frame], Frame]] = {
 }
 
 
-def tidy_text(file: str, raw: Frame) -> str:
-    table = TABLES[file](raw.rename(columns=str).reset_index(drop=True))
+def table_of(file: str, raw: Frame) -> Frame:
+    return TABLES[file](raw.rename(columns=str).reset_index(drop=True))
+
+
+def as_text(table: Frame) -> str:
     tidy = table.astype({table.columns[0]: str})
     for name in tidy.columns:
         if not isinstance(tidy[name].iloc[0], str):

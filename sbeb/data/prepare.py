@@ -11,14 +11,15 @@ from typing import Any
 import pandas as pd
 import rdata
 
-from sbeb.data import gallery
+from sbeb.data import gallery, hidden_states
 from sbeb.data.sources import CAMERA, CELLS, GALLERY, MEASLES, PHENOBARBITAL, SLEEP, Source
 from sbeb.files import write_atomically
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:
+    """`raw` is the download. Any companion lies beside it."""
     if source in GALLERY:
-        write_atomically(target, gallery.tidy_text(source.file, _frame(source, raw)))
+        write_atomically(target, gallery.as_text(_gallery_table(source, raw)))
         return
     tidy = {
         CAMERA: _camera_rows,
@@ -32,6 +33,23 @@ def prepare(source: Source, raw: Path, target: Path) -> None:
     write_atomically(target, text.getvalue())
 
 
+def _gallery_table(source: Source, raw: Path) -> pd.DataFrame:
+    match Path(source.tidy_file).stem.removeprefix("gallery_"):
+        case "mallard":
+            return hidden_states.mallard(_r_objects(raw))
+        case "cav":
+            return hidden_states.cav(_r_objects(raw)["cav"])
+        case "cav_simulated":
+            return hidden_states.cav_simulated(_r_objects(raw)["cav"])
+        case "elk":
+            return hidden_states.elk(_frame(source, raw))
+        case "flu":
+            assert source.companion is not None
+            files = raw, raw.with_name(source.companion.file)
+            return hidden_states.flu(*(pd.read_csv(f, sep=" ", encoding="latin1") for f in files))
+    return gallery.table_of(source.file, _frame(source, raw))
+
+
 def _frame(source: Source, raw: Path) -> pd.DataFrame:
     if source.file.endswith(".xlsx"):
         return pd.read_excel(raw, header=None, engine="calamine")
@@ -43,11 +61,14 @@ def _frame(source: Source, raw: Path) -> pd.DataFrame:
 def _contents(source: Source, raw: Path) -> Any:
     if source.file.endswith(".csv"):
         return csv.DictReader(raw.read_text(encoding="utf-8").splitlines())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Unknown encoding")  # the files are ASCII
-        warnings.filterwarnings("ignore", "Missing constructor")  # of nlme's kinds of data frame
-        (contents,) = rdata.read_rda(raw).values()
+    (contents,) = _r_objects(raw).values()
     return contents
+
+
+def _r_objects(raw: Path) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Missing constructor")  # of a package's own classes
+        return dict(rdata.read_rda(raw, default_encoding="latin1"))
 
 
 def _camera_rows(respondents: Any) -> Iterator[list[Any]]:

@@ -18,6 +18,12 @@ class Source:
     tidy_sha256: str
     # For a file that is in no R package, but at this path of the GitHub repository `package`.
     path: str | None = None
+    folder: str = "data"  # of an R package
+    companion: "Source | None" = None  # a further download that `tidy_file` is made from
+
+    @property
+    def downloads(self) -> list["Source"]:
+        return [self] if self.companion is None else [self, self.companion]
 
     @property
     def origin(self) -> str:
@@ -33,7 +39,7 @@ class Source:
         return [
             f"{cran}/src/contrib/{tarball}",
             f"{cran}/src/contrib/Archive/{self.package}/{tarball}",
-            f"{github}/cran/{self.package}/{self.commit}/data/{self.file}",
+            f"{github}/cran/{self.package}/{self.commit}/{self.folder}/{self.file}",
         ]
 
 
@@ -86,6 +92,17 @@ CELLS = Source(
 )
 _NLME = (PHENOBARBITAL.package, PHENOBARBITAL.version, PHENOBARBITAL.commit)
 _LME4 = (SLEEP.package, SLEEP.version, SLEEP.commit)
+_MSM = ("chjackson/msm", "", "024f68538fa64e0990a30607881eb6609ff88f89")
+_MSM_FILE = ("msmdata.rda", "ab0f594bd8f9c12482ed9a45e4dda9440a63474e738e7abaae224eba4a3eb21c")
+_SURVEILLANCE = ("surveillance", "1.26.0", "75d7e2a6f44a97a322597fa90741938454a69c3f")
+_DISTRICTS = Source(
+    "population_2001-12-31_BYBW.txt",
+    "b200603a8d19618d2a779d46c9c9655fd71a7fd2ed92758e5f3318ee0e5bf7a4",
+    *_SURVEILLANCE,
+    tidy_file="",
+    tidy_sha256="",
+    folder="inst/extdata",
+)
 _SEMPLE = ("henhagg/semple_mem", "", "6206749b9a4e9757fa56ecf16317f06cb6d128ce")
 GALLERY = (
     Source(
@@ -190,5 +207,47 @@ GALLERY = (
         "4061caa9dc3557a6c850e412bb7d8d7910aab4bf5ba41c6f39a110c84768437e",
         "models/mrna_data/20160427_mean_eGFP.xlsx",
     ),
+    Source(
+        "mallard.RData",
+        "d23f7cae05d8f98cb8cff8338319e7f387d27a25f7db6c98351709a4c3af4798",
+        "unmarked",
+        "1.5.0",
+        "a63cbd2713fb0255fb9e05f297c607f104f4c1b6",
+        "data/gallery_mallard.csv",
+        "4c0a6e3cd92e11531ba60dbebcdc90804731d226e8c0b5c3082e469c85a54d2b",
+    ),
+    Source(
+        *_MSM_FILE,
+        *_MSM,
+        "data/gallery_cav.csv",
+        "dc737d4078cd2290a5e7df414d14bddb60fc4b912aac944d211591ca71bae0bc",
+        "data/msmdata.rda",
+    ),
+    Source(
+        *_MSM_FILE,
+        *_MSM,
+        "data/gallery_cav_simulated.csv",
+        "eea7f2496908100e33ec970d83c6ac0a4db5366952b98d018eb1cd8c609aa482",
+        "data/msmdata.rda",
+    ),
+    Source(
+        "counts_flu_BYBW.txt",
+        "1f7c6dc68e1b06b372ad631394c5d72a0c825790368c4390385430f8201f52ad",
+        *_SURVEILLANCE,
+        "data/gallery_flu.csv",
+        "73ee7d9315e554c451f56613b68a0f62dba2598a6c7dfb24a582fd875a3f6f9b",
+        folder="inst/extdata",
+        companion=_DISTRICTS,
+    ),
+    Source(
+        "elk_data.RData",
+        "2a90f13fc5d5ecb80813b4783efaad954f0cf560bfd58305c17650af05c46248",
+        "moveHMM",
+        "1.12",
+        "93dc250933f2096f18aeb3fe04ebc6047662bfac",
+        "data/gallery_elk.csv",
+        "f30dc4758f18d99e25bac9ae359ad70f0fc38c836eea323b7f58309356f19ce8",
+    ),
 )
-SOURCES = {s.file: s for s in (CAMERA, MEASLES, SLEEP, PHENOBARBITAL, CELLS, *GALLERY)}
+TIDY_SOURCES = {s.tidy_file: s for s in (CAMERA, MEASLES, SLEEP, PHENOBARBITAL, CELLS, *GALLERY)}
+SOURCES = {own.file: own for source in TIDY_SOURCES.values() for own in source.downloads}

@@ -2,6 +2,7 @@
 
 import shutil
 
+import exact_cav
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +38,15 @@ def test_every_model_simulates_its_own_table(real_data, monkeypatch):
         made = simulate(z, data.inputs_of(units), rng=np.random.default_rng(0))
         gap = np.nanmean(made - real, axis=(0, 1)) / np.nanstd(real, axis=(0, 1))
         assert np.abs(gap).max() < 0.4, name
+
+
+@pytest.mark.slow
+def test_the_simulated_transplants_have_their_own_exact_answer(real_data):
+    table = pd.read_csv(real_data / "data/gallery_cav_simulated.csv")
+    exact = pd.read_csv(ROOT / "examples/gallery/exact/cav_simulated.csv")
+    step, errors = exact_cav.newton_step_and_errors(exact["estimate"].to_numpy(), table)
+    assert np.abs(step / errors).max() < 0.01
+    assert errors == pytest.approx(exact["se"], rel=0.01)
 
 
 def with_reference(folder, text):

@@ -7,7 +7,7 @@ from scipy import integrate
 from support import ROOT, TINY, snakemake, write_config
 
 from sbeb.data.series import read_series
-from sbeb.data.sources import CELLS, SOURCES
+from sbeb.data.sources import CELLS, TIDY_SOURCES
 from sbeb.errors import InputError
 from sbeb.files import sha256_of
 from sbeb.pipeline.execute import execute
@@ -57,7 +57,7 @@ def test_a_file_from_a_repository_is_asked_for_at_its_commit():
 
 
 def test_prepared_files_have_the_checksums_that_name_the_runs(real_data):
-    for source in SOURCES.values():
+    for source in TIDY_SOURCES.values():
         assert sha256_of(real_data / source.tidy_file) == source.tidy_sha256
 
 

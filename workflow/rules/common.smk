@@ -2,7 +2,7 @@ import re
 import sys
 from pathlib import Path
 
-from sbeb.data.sources import SOURCES
+from sbeb.data.sources import SOURCES, TIDY_SOURCES
 from sbeb.pipeline.run import STORE
 from sbeb.pipeline.session import Session
 
@@ -17,7 +17,6 @@ LOGS = f"logs/{PLAN.config.top.name}"
 PYTHON = sys.executable
 ENVIRONMENT = "../../environment.yml"
 PLANNED = {"manifest": MANIFEST}
-TIDY_SOURCES = {source.tidy_file: source for source in SOURCES.values()}
 OPTIONAL_TABLES = [
     "ablation",
     "claims",
@@ -39,8 +38,9 @@ def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def raw_file(wildcards):
-    return f"data/raw/{TIDY_SOURCES[f'data/{wildcards.name}.csv'].file}"
+def raw_files(wildcards):
+    source = TIDY_SOURCES[f"data/{wildcards.name}.csv"]
+    return [ancient(f"data/raw/{own.file}") for own in source.downloads]
 
 
 def data_of_run(wildcards):

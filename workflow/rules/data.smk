@@ -18,7 +18,7 @@ rule download:
 
 rule prepare:
     input:
-        ancient(raw_file),
+        raw_files,
     output:
         "data/{name}.csv",
     log:

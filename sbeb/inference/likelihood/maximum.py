@@ -17,7 +17,7 @@ from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.score import MarginalScore
 
 # One set of particles serves while the population moves by less than this, in its own Fisher
-# metric: a mean by so many SDs, say. Further off, the optimiser would fit the particles' own errors.
+# metric: a mean by so many SDs, say. Further off, the optimiser would fit the particles' errors.
 REACH = 0.5
 TRAINED_SDS = 2.0  # a shared parameter stays within this many SDs of the simulations' mean
 LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
@@ -140,8 +140,8 @@ class Maximiser:
 
 
 class _WithinReach:
-    """Bends any step into the ball of radius `reach`: theta = step / (1 + r^4)^(1/4), where r is the
-    step's length over `reach`. A short step stays as it is, as the shared parameters' part does.
+    """Bends any step into the ball of radius `reach`: theta = step / (1 + r^4)^(1/4), where r is
+    its length over `reach`. A short step stays as it is, as the shared parameters' part does.
     """
 
     def __init__(self, step: Array, density: NormalMixture, reach: float) -> None:

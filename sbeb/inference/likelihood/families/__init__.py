@@ -22,6 +22,8 @@ for _module in pkgutil.iter_modules(__path__):
 def family_for(cells: ReplicatedCells, rng: Rng) -> Family:
     """The first that suits them. The last to be tried suits any."""
     in_order = sorted(FAMILIES.values(), key=lambda kind: kind.priority)
+    if cells.are_counts and cells.depend_on_others:
+        in_order = [kind for kind in in_order if kind.suits_dependent_counts]
     suited = (kind.suiting(cells, rng) for kind in in_order)
     return next(family for family in suited if family is not None)
 

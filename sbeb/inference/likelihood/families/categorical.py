@@ -25,6 +25,7 @@ class Categorical(Family):
 
     name = "categorical"
     priority = 20
+    suits_dependent_counts = True
 
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:

@@ -26,6 +26,7 @@ class Binomial(Family):
 
     name = "binomial"
     priority = 10
+    suits_dependent_counts = True
 
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
@@ -85,12 +86,11 @@ class ConstantBinomial(Binomial):
 
     name = "constant_binomial"
     priority = 40
+    suits_dependent_counts = False
 
     @staticmethod
     def _possible_trials(cells: ReplicatedCells) -> Iterator[Limit]:
-        """The greatest count, or what the variances imply. See `Counts` on other cells."""
-        if cells.depend_on_others:
-            return
+        """The greatest count, or what the variances imply."""
         greatest = max(cells.levels[-1], cells.data.max(initial=0))
         yield Limit(None, float(greatest))
         mean = cells.y.mean(1)
@@ -116,8 +116,7 @@ class Counts(Family):
 
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
-        # Given other cells, a hidden process's count is a mixture, though it may pass for this.
-        if not cells.are_counts or cells.depend_on_others:
+        if not cells.are_counts:
             return None
         y = cells.y
         mean = np.maximum(cells.fitted(y), 0.05 * y.mean(1, keepdims=True) + 1e-4)

@@ -38,6 +38,9 @@ class Family(ABC):
     name: ClassVar[str]
     priority: ClassVar[int]  # the lowest is tried first. The mixture, which suits any, has 1,000.
     is_continuous: ClassVar[bool] = False  # as opposed to a count or a choice
+    # Given other cells, a hidden process's count is a mixture. It may pass for a named family, but
+    # its shape is where much of its information is.
+    suits_dependent_counts: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if not hasattr(cls, "name"):  # it is a base of other families

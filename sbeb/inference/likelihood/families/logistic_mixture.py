@@ -33,6 +33,7 @@ class LogisticMixture(Measurement):
 
     name = "logistic_mixture"
     priority = 1000
+    suits_dependent_counts = True
 
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family:
