@@ -65,9 +65,9 @@ def elk(raw: Frame) -> Frame:
     """Each day's step, and its turn from the day before. A step of no length has neither."""
     raw = raw.rename(columns=str)
     animal = raw["ID"].astype(str)
-    east, north = (
-        raw[axis].astype(float).groupby(animal).diff() for axis in ("Easting", "Northing")
-    )
+    moves = raw[["Easting", "Northing"]].astype(float).groupby(animal).diff()
+    east = moves["Easting"]
+    north = moves["Northing"]
     km = np.hypot(east, north) / 1000
     heading = np.arctan2(north, east).where(km > 0)
     turn = (heading.diff() + np.pi) % (2 * np.pi) - np.pi

@@ -16,6 +16,7 @@ from sbeb.inference.analysis.separation import separations
 from sbeb.inference.checks.likelihood_test import faults_of_likelihood
 from sbeb.inference.checks.misfit import of_repeats
 from sbeb.inference.checks.settling import sharpest_estimate
+from sbeb.inference.checks.stopping_values import rows_end_at_a_value
 from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import evenly
@@ -57,8 +58,10 @@ def unidentified(trial: Trial, rng: Rng) -> list[Finding]:
     found = separations(trial.state)
     if found:
         return [Finding("computation", own.message, own.terms) for own in found]
-    # A faulty likelihood says nothing of what the data identify.
-    if not trial.state.population.is_learned or trial.result(faults_of_likelihood):
+    if not trial.state.population.is_learned:
+        return []
+    # A likelihood that is faulty, or is of other data, says nothing of what these identify.
+    if trial.result(faults_of_likelihood) or trial.result(rows_end_at_a_value):
         return []
     return _ridge(trial, rng)
 
@@ -75,7 +78,10 @@ def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
     error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
     axes[:, -1] /= np.linalg.norm(weakest)
 
-    count = state.engine.affordable(max(2 * trial.simulations, 20 * len(axes)))
+    # Enough, if it can be, to notice a direction that the whole study knows to within one SD.
+    enough = UNNOTICED / SHAKING**2 * len(state.population.units)
+    count = np.clip(enough, 2 * trial.simulations, 10 * trial.simulations)
+    count = state.engine.affordable(max(int(count), 20 * len(axes)))
     units = evenly(state.population.units, count, rng)
     shaking = SHAKING * rng.standard_normal((count, len(axes)))
     u = own.typical_units(shaking @ axes.T, state.model.design[units])

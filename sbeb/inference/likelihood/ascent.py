@@ -28,12 +28,11 @@ MOST_FOLLOWED = 1000
 FOLLOWED_ROWS = 50_000
 PAIRS_OF_A_DESIGN = 4  # of runs, which can share one reading of its rows
 PENALTY_WEIGHT = 0.3  # light, since a table's fit is to give the maximum likelihood estimate
-ITERATIONS_A_ROUND = 3
+ITERATIONS_A_ROUND = 2
 # The simulations' means vary by as much as one unit would hold this much information on, and by at
-# least this many standard errors. That is held to this share of the starting prior's SD.
+# least this many standard errors. That is held to the starting prior's SD.
 TRAINING_INFORMATION = 1.0
 TRAINING_ERRORS = 6.0
-WIDEST_SHARE = 0.6
 TETHER = 0.4  # see `Maximiser`
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
@@ -175,7 +174,7 @@ def _with_spread(ascent: Ascent, objective: MarginalLikelihood) -> Ascent:
     n = len(ascent.units)
     wanted = max(TRAINING_INFORMATION, TRAINING_ERRORS**2 / n)
     own_sds = np.sqrt(ascent.density.merged().variances) * ~shared
-    widest = np.maximum(WIDEST_SHARE * ascent.job.start.std(0), own_sds)
+    widest = np.maximum(ascent.job.start.std(0), own_sds)
     information = objective.information_on_means() * np.outer(widest, widest)
     values, axes = np.linalg.eigh(information)
     target = (axes / np.maximum(values / wanted, 1)) @ axes.T * np.outer(widest, widest)

@@ -15,6 +15,10 @@ NODES = {1: (7, 21), 2: (5, 9)}
 # In more dimensions, the spherical shells of each, and its fewest points.
 SHELLS = (2, 4)
 FEWEST_POINTS = (24, 112)
+# The noise of the population's Hessian grows with its size. Unless a rule is lean, it has this many
+# points for each entry of the covariance, up to the second number of dimensions.
+POINTS_AN_ENTRY = (1, 4)
+MOST_COUNTED = 12
 ROTATIONS = 64
 NEIGHBOURS_A_DIMENSION = 4
 
@@ -25,7 +29,7 @@ class Rule(NamedTuple):
 
 
 @functools.cache
-def quadrature(dimension: int, is_fine: bool = True) -> Rule:
+def quadrature(dimension: int, is_fine: bool = True, is_lean: bool = False) -> Rule:
     """Exact at least up to the third moments, and wide enough to reach a posterior's tails."""
     if not dimension:
         return Rule(np.zeros((1, 0)), np.zeros(1))
@@ -33,7 +37,8 @@ def quadrature(dimension: int, is_fine: bool = True) -> Rule:
         nodes, weights = special.roots_hermitenorm(NODES[dimension][is_fine])
         places = np.array(list(itertools.product(range(len(nodes)), repeat=dimension)))
         return Rule(nodes[places], np.log(weights / weights.sum())[places].sum(1))
-    return _spherical_radial(dimension, SHELLS[is_fine], FEWEST_POINTS[is_fine])
+    wanted = 0 if is_lean else POINTS_AN_ENTRY[is_fine] * min(dimension, MOST_COUNTED) ** 2
+    return _spherical_radial(dimension, SHELLS[is_fine], max(wanted, FEWEST_POINTS[is_fine]))
 
 
 def _spherical_radial(dimension: int, shells: int, fewest: int) -> Rule:
