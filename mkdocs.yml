@@ -27,35 +27,41 @@ nav:
   - What sbeb is: index.md
   - The pipeline:
       - tutorial_next_paper.md
-      - workflow.md
-      - methods.md
-      - rivals.md
-      - config.md
-      - The same digits: same_digits.md
+      - Guides:
+          - workflow.md
+          - methods.md
+          - study_data.md
+          - The same digits: same_digits.md
+      - Reference:
+          - config.md
+          - rivals.md
+          - development.md
+      - Evidence:
+          - results.md
+          - Our choices: choices.md
   - The library:
-      - From a CSV file: tutorial_table.md
-      - From arrays: tutorial.md
-      - A whole analysis: tutorial_bandit.md
-      - coming_from.md
-  - Library guides:
-      - models.md
-      - tables.md
-      - Data files: data.md
-      - recipes.md
-      - after_a_fit.md
-      - forecasts.md
-      - checks.md
-      - failures.md
-      - slow.md
-  - Reference:
-      - api.md
-      - reference.md
-      - row_model.md
-      - population.md
-      - development.md
-  - Evidence:
-      - results.md
-      - gallery.md
-      - library_results.md
-      - benchmarks.md
-      - Our choices: choices.md
+      - Tutorials:
+          - From a CSV file: tutorial_table.md
+          - From arrays: tutorial.md
+          - A whole analysis: tutorial_bandit.md
+          - coming_from.md
+      - Guides:
+          - models.md
+          - tables.md
+          - data.md
+          - recipes.md
+          - after_a_fit.md
+          - forecasts.md
+          - checks.md
+          - failures.md
+          - slow.md
+      - Reference:
+          - api.md
+          - reference.md
+          - row_model.md
+          - population.md
+          - library_development.md
+      - Evidence:
+          - gallery.md
+          - library_results.md
+          - benchmarks.md
