@@ -23,6 +23,7 @@ methods:
   - fixed_prior_matched
   - oracle_matched
   - sbeb_plus
+  - sbeb_likelihood
   - persistence
 seeds: &ten [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 

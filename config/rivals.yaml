@@ -18,6 +18,7 @@ methods:
   - fixed_prior_matched
   - sbeb
   - sbeb_plus
+  - sbeb_likelihood
   - sbeb_plus_wide
   - neb
   - neb_rounds
@@ -56,7 +57,7 @@ evolutionary:
   reach: 2
 
 choice:
-  methods: [fixed_prior, fixed_prior_matched, sbeb, exact_fixed_prior, exact_sbeb]
+  methods: [fixed_prior, fixed_prior_matched, sbeb, sbeb_likelihood, exact_fixed_prior, exact_sbeb]
   training_lengths: [4, 12]
 
 # With 10,000 units the exact methods are slow. The least possible score is 0.5. From these

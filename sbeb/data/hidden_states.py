@@ -68,8 +68,8 @@ def elk(raw: Frame) -> Frame:
     moves = raw[["Easting", "Northing"]].astype(float).groupby(animal).diff()
     east = moves["Easting"]
     north = moves["Northing"]
-    km = np.hypot(east, north) / 1000
-    heading = np.arctan2(north, east).where(km > 0)
+    km = pd.Series(np.hypot(east, north)) / 1000
+    heading = pd.Series(np.arctan2(north, east)).where(km > 0)
     turn = (heading.diff() + np.pi) % (2 * np.pi) - np.pi
     day = animal.groupby(animal).cumcount()
     table = Frame({"animal": animal, "day": day, "km": km.where(km > 0), "turn": turn})

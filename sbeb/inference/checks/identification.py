@@ -61,7 +61,9 @@ def unidentified(trial: Trial, rng: Rng) -> list[Finding]:
     if not trial.state.population.is_learned:
         return []
     # A likelihood that is faulty, or is of other data, says nothing of what these identify.
-    if trial.result(faults_of_likelihood) or trial.result(rows_end_at_a_value):
+    faults = trial.result(faults_of_likelihood)
+    endings = trial.result(rows_end_at_a_value)
+    if faults or endings:
         return []
     return _ridge(trial, rng)
 

@@ -23,7 +23,8 @@ def fit_unfolded(
     The population has the whole penalty of any fit of arrays, which serves prediction.
     """
     settings = job.settings
-    pilot = run_pilot(job, NO_JOURNAL, rng, lambda: None)
+    halved = settings.changed(rounds=max(settings.rounds // 2, 1))
+    pilot = run_pilot(replace(job, settings=halved), NO_JOURNAL, rng, lambda: None)
     # The setting `steps` is the pilot's. The row model has as many as in any table's fit.
     steps = Settings().resolved(len(job.model.names)).steps
     table = as_table(job.model, "the row model", known=known)

@@ -12,7 +12,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.inference.job import Job
 from sbeb.inference.likelihood.marginal import MarginalLikelihood
-from sbeb.inference.likelihood.maximum import Climb, Maximiser, without_slight_components
+from sbeb.inference.likelihood.maximum import Anchor, Climb, Maximiser, without_slight_components
 from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.row_network import RowModel
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
@@ -33,7 +33,6 @@ ITERATIONS_A_ROUND = 2
 # least this many standard errors. That is held to the starting prior's SD.
 TRAINING_INFORMATION = 1.0
 TRAINING_ERRORS = 6.0
-TETHER = 0.4  # see `Maximiser`
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
 # those in which the modes are looked for anew.
@@ -133,7 +132,7 @@ def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
         ascent.penalty,
         is_fine=False,
         most_iterations=0 if is_waiting else ITERATIONS_A_ROUND,
-        tether=TETHER,
+        anchor=Anchor(ascent.job.start.mean(0), ascent.job.start.std(0)),
         growth_share=1 / (1 + model.squared_error / TOLERABLE_ERROR),
     )
     climb = maximiser.climb(ascent.density, modes)

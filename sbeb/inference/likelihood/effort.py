@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb.errors import InputError
 from sbeb.inference.job import Job
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.row_encoding import RowEncoding
@@ -12,6 +13,7 @@ from sbeb.inference.likelihood.shape import SHARP, Shape
 
 ROWS_A_ROUND = 400_000
 FEWEST_A_ROUND = 200
+FEWEST_OF_A_BUDGET = 32
 # A filter has much to learn, and short units have few rows to teach it. They get as many
 # simulations as make this many rows, up to this multiple of the setting.
 FILTER_ROWS_A_ROUND = 70_000
@@ -45,12 +47,22 @@ def simulations_a_round(job: Job) -> int:
 def simulations_in(round_: int, job: Job, encoding: RowEncoding) -> int:
     """What is left of a budget is split evenly between this round and the later ones."""
     if job.budget is not None:
-        return (job.budget - job.model.runner.runs) // (job.settings.rounds + 1 - round_)
+        return _share_of_budget(job.budget, job.model.runner.runs, job.settings.rounds + 1 - round_)
     usual = simulations_a_round(job)
     if not (job.may_simulate_more and is_nonlinear_filter(encoding)):
         return usual
     wanted = FILTER_ROWS_A_ROUND / job.model.table.lengths.mean()
     return int(np.clip(wanted, usual, MOST_MULTIPLE * usual))
+
+
+def _share_of_budget(budget: int, spent: int, rounds: int) -> int:
+    if budget - spent < FEWEST_OF_A_BUDGET * rounds:
+        raise InputError(
+            f"The row model's pilot and replicates took {spent:,} simulations, and its rounds need "
+            f"{FEWEST_OF_A_BUDGET} each, but the budget is {budget:,}. Raise `simulations` or "
+            "`rounds`."
+        )
+    return (budget - spent) // rounds
 
 
 def learning_rates(shape: Shape, job: Job, first_round: int) -> list[Array]:

@@ -20,6 +20,7 @@ from sbeb.inference.population.score import MarginalScore
 # metric: a mean by so many SDs, say. Further off, the optimiser would fit the particles' errors.
 REACH = 0.5
 TRAINED_SDS = 2.0  # a shared parameter stays within this many SDs of the simulations' mean
+ANCHOR_FREEDOM = 4.0
 LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
 SETTLED_GAIN = 0.1  # in nats, for the particles to be placed again
 MOST_PLACEMENTS = 12
@@ -44,6 +45,30 @@ class Climb(NamedTuple):
         return self.objective.density.moved(self.theta)
 
 
+class Anchor(NamedTuple):
+    """A prior on the shared parameters, for the rounds in which the network is still learning.
+
+    One that the data say little of would follow the network's noise, to where it changes nothing.
+    The simulations would go with it, and the way back would never be learned. The prior is
+    Student's, so its pull is bounded.
+    """
+
+    means: Array  # (d,)
+    sds: Array  # (d,)
+
+    def tethers(self, density: NormalMixture) -> tuple[Array, Array]:
+        """The precisions (P,) and the centre (P,) in theta of a normal that has the same pull."""
+        shared = density.structure.shared
+        k = shared.sum()  # their means are the first coordinates
+        scales = density.common_basis.diagonal()[:k] / self.sds[shared]
+        z = (density.means[0] - self.means)[shared] / self.sds[shared]
+        precisions = np.zeros(density.size)
+        centre = np.zeros(density.size)
+        precisions[:k] = (ANCHOR_FREEDOM + 1) / (ANCHOR_FREEDOM + z**2) * scales**2
+        centre[:k] = -z / scales
+        return precisions, centre
+
+
 @dataclass(frozen=True)
 class Maximiser:
     units: UnitLikelihoods
@@ -51,9 +76,7 @@ class Maximiser:
     is_fine: bool = True  # the quadrature
     most_iterations: int = 50
     growth_share: float = 1.0  # of REACH, for a rise of a variance
-    # While the network is still learning, a shared parameter that the data say little of would
-    # wander with its noise. So a step of this many working SDs then costs half a nat.
-    tether: float = np.inf
+    anchor: Anchor | None = None
 
     def climb(self, density: NormalMixture, modes: Normals) -> Climb:
         """From the `modes` under `density`."""
@@ -70,9 +93,13 @@ class Maximiser:
         if not self.most_iterations:
             return best
         start = objective(best.theta)
-        tethers = (np.arange(density.size) < len(objective.shared)) / self.tether**2
+        tethers = np.zeros(density.size)
+        rest = np.zeros(density.size)
+        if self.anchor is not None:
+            tethers, rest = self.anchor.tethers(density)
         basis = _whitening(objective, start.scores, tethers)
         first = start.log_likelihoods.sum() + self.penalty.after(density, best.theta).value
+        first -= tethers @ rest**2 / 2
 
         def cost(x: Array) -> tuple[float, Array]:
             nonlocal best
@@ -80,8 +107,9 @@ class Maximiser:
             theta = bent.theta
             found = objective(theta)
             prior = self.penalty.after(density, theta)
-            pull = tethers * theta
-            gain = float(found.log_likelihoods.sum() + prior.value - first - pull @ theta / 2)
+            pull = tethers * (theta - rest)
+            height = found.log_likelihoods.sum() + prior.value - pull @ (theta - rest) / 2
+            gain = float(height - first)
             if gain > best.gain:
                 best = Climb(objective, modes, theta, gain)
             return -gain, -bent.by_step(found.scores.sum(0) + prior.gradient - pull) @ basis
@@ -191,12 +219,12 @@ def _steadied(information: Array, score_covariance: Array, n: int) -> Array:
     """Where n units say little, the Hessian H is mostly noise. If it came out near 0, the sandwich
     would be huge. So there it is raised to the scores' covariance J, which it equals on average:
 
-        H + S (J - H)+ S,  where S^2 = (I + n J / FAINT_INFORMATION)^-1.
+        H + S (J - H)+ S,  where S^2 = (I + (n J / FAINT_INFORMATION)^2)^-1.
     """
     values, axes = np.linalg.eigh(score_covariance - information)
     lacking = (axes * values.clip(0)) @ axes.T
     values, axes = np.linalg.eigh(score_covariance)
-    faint = (axes / np.sqrt(1 + n * values.clip(0) / FAINT_INFORMATION)) @ axes.T
+    faint = (axes / np.hypot(1, n * values / FAINT_INFORMATION)) @ axes.T
     return np.asarray(information + faint @ lacking @ faint)
 
 

@@ -30,6 +30,7 @@ SHARP_DEPTH = 4
 LARGE_SQUARED_ERROR = 0.05
 LARGE_MISSED_SHARE = 0.15
 LARGE_COST = 0.001
+LARGE_SHAPE_COST = 0.004  # a scale that is still rough gives the residuals heavy tails
 
 
 class UnlearnableError(Exception):
@@ -71,7 +72,7 @@ class Shape:
             depends = Dependence(True, bool(encoding.within_rows or table.lengths.max() > 1))
             encoding = RowEncoding.of(table, self.groups, depends, rng)
         else:
-            encoding = self._with_mixtures(misfit.shapes > LARGE_COST, table, rng)
+            encoding = self._with_mixtures(misfit.shapes > LARGE_SHAPE_COST, table, rng)
         misses = (
             misfit.squared_error > LARGE_SQUARED_ERROR or misfit.missed.max() > LARGE_MISSED_SHARE
         )

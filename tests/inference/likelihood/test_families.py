@@ -185,3 +185,12 @@ def test_a_column_that_others_fix_is_not_modelled():
 def test_replicates_show_what_depends_on_what(draw, expected):
     encoding = encoding_of(draw)
     assert (encoding.within_rows, encoding.across_rows) == expected
+
+
+def test_counts_of_a_hidden_number_get_the_mixture():
+    def seen_with_misses(m, x, rng):
+        return rng.binomial(rng.poisson(np.exp(m[:, :1] - 1.5)), 0.5, m.shape)
+
+    encoding = encoding_of(seen_with_misses)
+    assert encoding.across_rows
+    assert type(encoding.families[0]) in (LogisticMixture, Categorical)

@@ -13,7 +13,7 @@ import sbeb
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.importance_sampling import particles_of
 from sbeb.inference.likelihood.marginal import MarginalLikelihood
-from sbeb.inference.likelihood.maximum import Maximiser, estimate_at
+from sbeb.inference.likelihood.maximum import Maximiser, _steadied, _WithinReach, estimate_at
 from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
@@ -43,7 +43,9 @@ def row_model(mean, log_sd):
     network.u_range = torch.tensor([[-50.0], [50.0]])
     network.u_sd.fill_(TRAINED_SD)
     (column,) = network.columns
-    column.rows = Formula(lambda x: x.new_ones(len(x), 2))
+    for weight in column.rows.parameters():
+        weight.zero_()
+    column.rows.first.bias[2:] = 1  # of the linear path
     column.psi = Formula(
         lambda u: torch.cat([mean(TRAINED_SD * u), log_sd(TRAINED_SD * u)], dim=-1)
     )
@@ -128,6 +130,28 @@ def test_errors_follow_the_curvature_of_the_real_units_likelihood():
     assert term.se == pytest.approx(np.sqrt((scores**2).sum()) / curvature, rel=0.12)
 
 
+def test_a_long_step_is_bent_into_reach_with_its_gradient(levels):
+    _, pilot = levels
+    density = pilot.population.normal
+    assert _WithinReach(np.array([0.01, -0.02]), density, 0.5).theta == pytest.approx(
+        [0.01, -0.02], rel=1e-4
+    )
+    assert np.linalg.norm(_WithinReach(np.array([30.0, -9]), density, 0.5).theta) == pytest.approx(
+        0.5
+    )
+    step = np.array([0.5, -0.3])
+    slopes = np.array([2.0, 1.0])
+    moved = [_WithinReach(step + change, density, 0.5).theta for change in 1e-6 * np.eye(2)]
+    bent = _WithinReach(step, density, 0.5)
+    assert bent.by_step(slopes) == pytest.approx((moved - bent.theta) @ slopes / 1e-6, abs=1e-4)
+
+
+def test_a_hessian_near_zero_is_raised_only_where_the_data_say_little():
+    score_covariance = np.diag([0.002, 5.0, 0.002])
+    found = _steadied(np.diag([1e-6, 1.0, 0.01]), score_covariance, 500)
+    assert np.diag(found) == pytest.approx([0.002, 1.0, 0.01], rel=0.1)
+
+
 def test_every_mode_is_found_with_its_share(levels):
     """The mean is periodic, so three values within the population explain the data."""
     _, pilot = levels
@@ -149,7 +173,7 @@ def test_every_mode_is_found_with_its_share(levels):
 
 @pytest.mark.slow
 def test_a_row_model_that_has_learned_nothing_is_blamed_and_the_data_are_not(monkeypatch):
-    monkeypatch.setattr("sbeb.inference.likelihood.learner.RATE_FACTOR", 0)
+    monkeypatch.setattr("sbeb.inference.likelihood.effort.RATE_FACTOR", 0)
     with pytest.warns(sbeb.SimulationWarning, match="a fault of the fit, and not of the data"):
         fit = CASES["clusters"].fit(population="gaussian", rounds=3, simulations=500)
     check = fit.check(500)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sbeb.inference.likelihood.normal_fit import NormalFit, fitted_normal
-from sbeb.inference.likelihood.quadrature import quadrature
+from sbeb.inference.likelihood.quadrature import quadrature, rotations
 from sbeb.inference.likelihood.residual_test import hermite_residuals
 
 
@@ -15,6 +15,16 @@ def test_the_quadrature_has_a_normals_moments(dimension):
     weights = np.exp(log_weights)
     assert (weights.sum(), *(weights @ points)) == pytest.approx([1] + [0] * dimension, abs=1e-9)
     assert (points.T * weights) @ points == pytest.approx(np.eye(dimension), abs=1e-9)
+
+
+@pytest.mark.parametrize("is_fine", [False, True])
+@pytest.mark.parametrize("dimension", [3, 4, 10])
+def test_the_quadrature_is_unbiased_for_a_posterior_wider_than_its_normal(dimension, is_fine):
+    """One coordinate's SD is 1.2 times the rule's. A bias here would widen the population."""
+    points, log_weights = quadrature(dimension, is_fine)
+    x = (points @ rotations(dimension))[..., 0]
+    ratios = stats.norm(0, 1.2).pdf(x) / stats.norm.pdf(x)
+    assert (ratios @ np.exp(log_weights)).mean() == pytest.approx(1, abs=0.015)
 
 
 def test_the_normal_fit_of_a_linear_model_is_exact():
