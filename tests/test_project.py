@@ -146,7 +146,7 @@ def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_
 def test_the_readmes_example_prints_its_table(real_data, monkeypatch):
     monkeypatch.chdir(real_data)
     table = run_page("README.md")["fit"].population_table()
-    printed = re.search(r"(?s)\nparameter .*?(?=```)", (ROOT / "README.md").read_text("utf-8"))
+    printed = re.search(r"(?s)\nparameter .*?(?=\nRead )", (ROOT / "README.md").read_text("utf-8"))
     shown = pd.read_csv(io.StringIO(printed[0]), sep=r"\s+")
     assert table["term"].tolist() == shown["term"].tolist()
     assert ((table["estimate"] - shown["estimate"]).abs() < 0.6 * shown["se"]).all()

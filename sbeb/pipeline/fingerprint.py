@@ -81,13 +81,18 @@ def files_of_study(kind: type[Study], file: str | None, is_checked: bool) -> set
 
 
 def files_of_method(path: Path) -> set[Path]:
-    """As for a study. One of the package's own uses an optional part only if it imports that."""
+    """As for a study. One of the package's own uses an optional part only if it imports that, or
+    asks its task for it.
+    """
     path = path.resolve()
     if not path.is_relative_to(PACKAGE):
         return files_used_by(path, EXECUTE)
+    used = _imports(path)
+    if "task.fit_likelihood(" in path.read_text("utf-8"):
+        used = [*used, *LIKELIHOOD_ENGINE]
     unused = []
     for part in (CHECKS, LIKELIHOOD_ENGINE, FILE_READERS):
-        if not any(_is_within(imported, part) for imported in _imports(path)):
+        if not any(_is_within(file, part) for file in used):
             unused += part
     return files_used_by(path, unused=unused)
 

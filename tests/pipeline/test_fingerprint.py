@@ -40,6 +40,7 @@ def test_the_papers_simulation_studies_cover_no_optional_part(study):
 def test_a_run_covers_the_parts_that_it_uses():
     assert parts_of(covered("choice", "sbeb")) == {"file", "columns"}
     assert parts_of(covered("oscillator", "sbeb", check=True)) == {"check", "likelihood", "family"}
+    assert parts_of(covered("oscillator", "sbeb_likelihood")) == {"likelihood", "family"}
     assert parts_of(covered("phenobarbital", "sbeb_plus")) == PARTS.keys() - {"check"}
     assert parts_of(covered("oscillator", "abc", file=str(ROOT / "methods/abc.py"))) == set(PARTS)
 

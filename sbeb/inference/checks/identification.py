@@ -25,6 +25,7 @@ from sbeb.inference.state import FitState
 PLAINLY_IDENTIFIED = 0.06  # a unit's share of the information, in the weakest direction
 SHAKING = 0.5  # in SDs: the population's, and in that direction the starting prior's if it is wider
 UNNOTICED = 5.0  # chi squared, with one degree of freedom
+LEAST_STUDY_INFORMATION = 0.5  # over those SDs squared
 LARGE_ERROR = 0.25  # in those SDs
 TOLD_BY_A_STATISTIC = 5.0  # in standard errors
 RUNS_FOR_A_STATISTIC = 1000
@@ -80,8 +81,8 @@ def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
     error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
     axes[:, -1] /= np.linalg.norm(weakest)
 
-    # Enough, if it can be, to notice a direction that the whole study knows to within one SD.
-    enough = UNNOTICED / SHAKING**2 * len(state.population.units)
+    # Enough, if it can be, to notice a direction of which the whole study says a little.
+    enough = UNNOTICED / LEAST_STUDY_INFORMATION / SHAKING**2 * len(state.population.units)
     count = np.clip(enough, 2 * trial.simulations, 10 * trial.simulations)
     count = state.engine.affordable(max(int(count), 20 * len(axes)))
     units = evenly(state.population.units, count, rng)

@@ -124,7 +124,7 @@ class RowBatch(UnitBatch):
         structure = population.structure
         all_vary = replace(structure, shared=np.zeros_like(structure.shared))
         density = replace(density_of(population), structure=all_vary)
-        return ParticlePosteriors.of(self._units(), density, self.row_model.starts, is_fine=False)
+        return ParticlePosteriors.of(self._units(), density, self.row_model.starts)
 
     def scores(self, normal: NormalMixture) -> Array:
         units = self._units()

@@ -23,7 +23,7 @@ EVEN_ENOUGH = 0.6
 WORTH_REFINING = 0.1
 REFINEMENTS = 3
 PAIRS_AT_ONCE = 2000
-MANY_UNITS = 2000  # whose errors average out, so that a lean rule serves
+MANY_UNITS = 1000  # whose errors average out, so that a lean rule serves
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def particles_of(
     units: UnitLikelihoods, density: NormalMixture, modes: Normals, is_fine: bool = True
 ) -> Particles:
     """Only a fine rule is refined."""
-    rule = quadrature(len(density.structure.varying), is_fine, len(units) > MANY_UNITS)
+    rule = quadrature(len(density.structure.varying), is_fine, len(units) >= MANY_UNITS)
     u = _points(units, density, modes, rule)
     particles = _weighted(units, density, modes, u, units.log_m(modes.owners, u), rule)
     for _ in range(REFINEMENTS if is_fine else 0):

@@ -1,4 +1,4 @@
-"""The defaults of `sbeb.fit`, with our encodings."""
+"""The defaults of `sbeb.fit`, with our own summaries in the choice and measles studies."""
 
 from collections.abc import Mapping
 from typing import Any
