@@ -40,7 +40,8 @@ def spy_config(folder):
 def test_a_warm_job_has_its_own_tmpdir_and_cores(tmp_path):
     scratch = tmp_path / "scratch"
     config = ["--configfile", write_config(tmp_path, spy_config(tmp_path))]
-    snakemake(tmp_path, *config, "--until", "fit", "--default-resources", f"tmpdir='{scratch}'")
+    resources = ["--default-resources", f"tmpdir='{scratch}'"]
+    snakemake(tmp_path, *config, "--until", "fit", *resources, env={})  # its own warm process
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert seen["is_warm"]
     assert seen["folders"] == [str(scratch)] * 2

@@ -18,8 +18,10 @@ MEASLES = {"training_lengths": [20], "holdout": [40, 55]}
 
 def records(study, table, tmp_path, methods=tuple(METHODS), **options):
     table.to_csv(tmp_path / "data.csv", index=False)
-    config = {"studies": [study], "methods": list(methods), "seeds": [100]}
+    methods = ["rows" if name == "sbeb_likelihood" else name for name in methods]
+    config = {"studies": [study], "methods": methods, "seeds": [100]}
     config["settings"] = TINY_FOR_ALL
+    config["variants"] = {"rows": {"base": "sbeb_likelihood", "rounds": 2, "simulations": 500}}
     plan = Plan.of(config | {study: {"data": str(tmp_path / "data.csv"), **options}})
     return {(run.method, run.length): execute(run) for run in plan.runs.values()}
 

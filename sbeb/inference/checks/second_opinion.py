@@ -47,7 +47,7 @@ def _is_called_for(trial: Trial) -> bool:
 def _message(state: FitState, told: str) -> str:
     if state.engine.has_likelihood:
         cause = "Further training of the row model"
-        remedy = "Use more rounds, steps or simulations"
+        remedy = "Use more rounds or simulations"
     else:
         cause = "A second fit, which reads every value of the data,"
         remedy = "The fit's features lose what the data say of these. Use sbeb.fit_table"

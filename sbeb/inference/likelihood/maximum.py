@@ -19,7 +19,7 @@ from sbeb.inference.population.score import MarginalScore
 # One set of particles serves while the population moves by less than this, in its own Fisher
 # metric: a mean by so many SDs, say. Further off, the optimiser would fit the particles' errors.
 REACH = 0.5
-TRAINED_SDS = 1.5  # a shared parameter stays within this many SDs of the simulations' mean
+TRAINED_SDS = 2.0  # a shared parameter stays within this many SDs of the simulations' mean
 ANCHOR_FREEDOM = 4.0
 LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
 SETTLED_GAIN = 0.1  # in nats, for the particles to be placed again

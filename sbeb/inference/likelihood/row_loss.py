@@ -34,7 +34,7 @@ def loss_with_gradient(
 def _column_loss(
     column: Column, rows: RowsPass, parameters: Array, codes: Tensor, cells: float
 ) -> float:
-    """The outputs are W (a * psi). `parameters` are (d, R U), and `codes` (2, T, R, U)."""
+    """The outputs follow from W (a * psi). `parameters` are (d, R U), and `codes` (2, T, R, U)."""
     psi = PerceptronPass(column.psi, parameters)
     a = rows.output  # (r, T, 1 or R, U)
     factors = psi.output.reshape(len(a), 1, *codes.shape[2:])
@@ -42,10 +42,15 @@ def _column_loss(
     flat = products.reshape(len(a), -1)
     weight = values_of(column.output)
 
-    # The family's own part is small, and is left to autograd.
-    outputs = torch.from_numpy(weight @ flat).requires_grad_(True)
-    loss = _costs(column.family, outputs, codes).sum() / cells
-    delta = torch.autograd.grad(loss, outputs)[0].numpy()
+    # The parts of the head and the family are small, and are left to autograd.
+    sums = torch.from_numpy(weight @ flat).requires_grad_(True)
+    loss = _costs(column.family, column.through_head(sums), codes).sum() / cells
+    if column.head is None:
+        (by_sums,) = torch.autograd.grad(loss, sums)
+    else:
+        by_sums, by_head = torch.autograd.grad(loss, (sums, column.head))
+        gradient_of(column.head)[:] = by_head.numpy()
+    delta = by_sums.numpy()
 
     gradient_of(column.output)[:] = delta @ flat.T
     by_products = np.dot(weight.T, delta).reshape(products.shape)

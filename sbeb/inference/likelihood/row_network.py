@@ -1,7 +1,8 @@
 """The row model: a cell's distribution has the parameters W (a_t * psi(u)).
 
 a_t comes from the row's inputs and what came before it, and psi from the unit's parameters. The
-rows are read once, without u, so that each further u costs one matrix product.
+rows are read once, without u, so that each further u costs one matrix product. In a series, W has
+further rows, which feed a small hidden layer: the head.
 
 Shapes: U sequences of T rows, R runs of each, S parameter vectors for each run, r = len(a_t).
 """
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch.nn.functional import pad, silu
 
 from sbeb.arrays import Array
 from sbeb.inference.data.table_data import TableData
@@ -39,6 +40,7 @@ class Architecture:
     # Of a layer before the memory. What a cell says of a hidden state is seldom linear in the cell.
     memory_width: int = 16
     depth: int = 2  # psi's hidden layers
+    head: int = 0  # the units of a hidden layer after the product of the two halves
 
 
 class Shown(NamedTuple):
@@ -86,7 +88,12 @@ class Column(nn.Module):
         self.beside = beside
         self.rows = Perceptron(own + beside, sizes.width, sizes.rank)
         self.psi = Perceptron(dimension, sizes.width, sizes.rank, sizes.depth)
-        self.output = nn.Parameter(0.02 * torch.randn(family.outputs, sizes.rank))  # W
+        # The outputs start near 0. The head's units must start apart, or they would all be linear.
+        scales = torch.tensor([0.02] * family.outputs + [0.2] * sizes.head)
+        self.output = nn.Parameter(scales[:, None] * torch.randn(len(scales), sizes.rank))  # W
+        self.head = None
+        if sizes.head:
+            self.head = nn.Parameter(0.05 * torch.randn(family.outputs, sizes.head))
         self.memory = None
         if sizes.remembers:
             self.memory = Memory(own + before, sizes.memory_size, sizes.memory_width)
@@ -118,7 +125,14 @@ class Column(nn.Module):
         """(U, R, S, P, T)."""
         weights = self.psi(w)[..., None, :] * self.output
         outputs: Tensor = weights.reshape(*a.shape[:2], -1, a.shape[-1]) @ a.mT
-        return outputs.view(*weights.shape[:-1], -1)
+        return self.through_head(outputs.view(*weights.shape[:-1], -1))
+
+    def through_head(self, sums: Tensor) -> Tensor:
+        """W (a_t * psi), as (..., P + head, T) -> the outputs (..., P, T)."""
+        if self.head is None:
+            return sums
+        direct, hidden = sums.split(list(self.head.shape), dim=-2)
+        return direct + self.head @ silu(hidden)
 
 
 class RowsPass:

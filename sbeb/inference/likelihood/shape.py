@@ -23,6 +23,7 @@ from sbeb.inference.likelihood.simulated_tables import simulated_table
 REPLICATED_UNITS = (6, 16)
 REPLICATES = 80
 WIDTH = 32
+HEAD = 16  # of a series: a filter mixes the past and the parameters in more than a product
 # From this `RowEncoding.sharpness` on, the network is twice as wide, and deeper.
 SHARP = 1e5
 SHARP_DEPTH = 4
@@ -58,7 +59,9 @@ class Shape:
         # The odds of each of a choice's levels may need every parameter in a way of their own.
         levels = max(len(f.levels) if isinstance(f, Categorical) else 1 for f in families)
         rank = max(width, 2 * dimension, min(levels * dimension, 2 * WIDTH))
-        return Architecture(width, rank, is_series, depth=SHARP_DEPTH if self.is_sharp else 2)
+        depth = SHARP_DEPTH if self.is_sharp else 2
+        head = HEAD if is_series else 0
+        return Architecture(width, rank, is_series, depth=depth, head=head)
 
     def designs(self, table: TableData) -> TableData:
         return table if self.responses is None else self.responses.added_to(table)

@@ -86,7 +86,7 @@ class UnitLikelihoods:
 
     def _batches(self, units: Array, points: int) -> Iterator[tuple[Array, _Group, list[slice]]]:
         """Places in `units`, their group, and the windows of rows to take at a time."""
-        outputs = sum(family.outputs for family in self.network.encoding.families)
+        outputs = sum(len(column.output) for column in self.network.columns)
         rows = max(OUTPUTS_AT_ONCE // (points * outputs), 256)
         numbers = self._group_of[units]
         order = np.argsort(numbers, kind="stable")

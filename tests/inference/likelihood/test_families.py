@@ -69,6 +69,8 @@ def test_a_mixture_sums_to_one(kind):
 MEMBERS = [
     Categorical([0.0, 1, 3, 7]),
     Categorical([-1.0, 1]),
+    Categorical([0.0, 1, 3, 7], components=3),
+    Categorical([-1.0, 1], components=4),
     Binomial(Limit(0)),
     ConstantBinomial(Limit(None, 12)),
     Counts(1, 2, False),
@@ -194,3 +196,12 @@ def test_counts_of_a_hidden_number_get_the_mixture():
     encoding = encoding_of(seen_with_misses)
     assert encoding.across_rows
     assert type(encoding.families[0]) in (LogisticMixture, Categorical)
+
+
+@pytest.mark.parametrize(("shares_a_state", "components"), [(False, 1), (True, 4)])
+def test_readings_of_a_hidden_state_get_a_mixture_of_choices(shares_a_state, components):
+    def misread(m, x, rng):
+        state = rng.integers(3, size=(80, 1) if shares_a_state else m.shape)
+        return np.where(rng.random(m.shape) < 0.2, rng.integers(3, size=m.shape), state)
+
+    assert encoding_of(misread).families == [Categorical([0.0, 1, 2], [], components)]

@@ -35,9 +35,9 @@ def rows_by_torch(column, features):
 @pytest.mark.parametrize(("within", "across"), [(False, False), (True, False), (True, True)])
 def test_the_loss_and_its_gradient_are_autograds(within, across, kinds):
     torch.manual_seed(0)
-    families = [Categorical([0.0, 1, 2]), Normal(0, 1)]
+    families = [Categorical([0.0, 1, 2], components=1 + across), Normal(0, 1)]
     encoding = RowEncoding([0.0], [1.0], [[]], [0, 1], families, within, across, 1.0)
-    network = RowNetwork(encoding, 3, Architecture(8, 6, across, 4, 2, 5, depth=4))
+    network = RowNetwork(encoding, 3, Architecture(8, 6, across, 4, 2, 5, depth=4, head=3 * across))
     network.u_range = torch.tensor([[-9.0] * 3, [9.0] * 3])
     trainer = RowTrainer(network)
     trainer.weights += 0.2 * torch.randn(len(trainer.weights)).numpy()

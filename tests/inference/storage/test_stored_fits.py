@@ -85,8 +85,8 @@ def test_they_get_the_architecture_of_their_release():
 
 
 def test_a_file_keeps_an_architecture_that_is_not_the_default(tmp_path, monkeypatch):
-    def other_sizes(*arguments):
-        return replace(Architecture(*arguments), lags=3, memory_size=5)
+    def other_sizes(*arguments, **keywords):
+        return replace(Architecture(*arguments, **keywords), lags=3, memory_size=5)
 
     def other_mixture(cells, rng):
         return replace(suiting(cells, rng), components=3)
@@ -94,7 +94,7 @@ def test_a_file_keeps_an_architecture_that_is_not_the_default(tmp_path, monkeypa
     suiting = LogisticMixture.suiting
 
     with monkeypatch.context() as patch:
-        patch.setattr("sbeb.inference.likelihood.learner.Architecture", other_sizes)
+        patch.setattr("sbeb.inference.likelihood.shape.Architecture", other_sizes)
         patch.setattr(LogisticMixture, "suiting", other_mixture)
         patch.setattr("sbeb.inference.npe.pilot.PILOT_POSTERIOR", "diagonal")
         patch.setattr("sbeb.inference.npe.pooling.PoolingArchitecture", lambda: other_pooling)

@@ -36,6 +36,11 @@ class Binomial(Family):
             trials = limit.of(cells.x)
             if not ((cells.y <= trials).all() and (trials == trials.round()).all()):
                 continue
+            # Far below it, an input would pass for the trials of any small count by chance. That
+            # is harmless, unless it keeps a count that follows other cells from the mixture.
+            is_reached = ((cells.y == trials) & (trials > 0)).any()
+            if cells.depend_on_others and not is_reached:
+                continue
             chance = (cells.fitted(cells.y) / np.maximum(trials, 1)).clip(1e-4, 1 - 1e-4)
             below = _binomial_cdf(cells.y - 1, trials, chance)
             if fits(below, _binomial_cdf(cells.y, trials, chance), rng):
