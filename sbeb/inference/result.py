@@ -262,7 +262,7 @@ class Fit:
         """Test the computation and the model on fresh simulations. Print the result.
 
         Args:
-            simulations: how many each test may run. That of identification may run ten times as
+            simulations: how many each test may run. That of identification may run 20 times as
                 many.
             seed: the same seed gives the same verdicts.
             statistics: your own, by name. Each is `f(x, rows)`, or `f(x, inputs)` for arrays. It

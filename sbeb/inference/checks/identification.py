@@ -22,9 +22,13 @@ from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import evenly
 from sbeb.inference.state import FitState
 
-PLAINLY_IDENTIFIED = 0.06  # a unit's share of the information, in the weakest direction
+# A unit's share of the information, in the weakest direction. The fit's own figure for a ridge can
+# be above the second, so the first is well beyond that.
+PLAINLY_IDENTIFIED = 0.25
+WEAK = 0.06
 SHAKING = 0.5  # in SDs: the population's, and in that direction the starting prior's if it is wider
-UNNOTICED = 5.0  # chi squared, with one degree of freedom
+NOTICED = 12.0  # chi squared, with one degree of freedom
+MOST_MULTIPLE = 20  # of the check's `simulations`
 LEAST_STUDY_INFORMATION = 0.5  # over those SDs squared
 LARGE_ERROR = 0.25  # in those SDs
 TOLD_BY_A_STATISTIC = 5.0  # in standard errors
@@ -74,40 +78,62 @@ def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
     estimate = trial.result(sharpest_estimate)
     own = _Coefficients.of(estimate.normal)
     variances, axes = np.linalg.eigh(estimate.covariance[np.ix_(own.coordinates, own.coordinates)])
-    if len(state.population.units) * variances[-1] * PLAINLY_IDENTIFIED < 1:
+    share = 1 / (len(state.population.units) * variances[-1])
+    if share > PLAINLY_IDENTIFIED:
         return []
     sds = np.maximum(state.job.start.std(0), np.sqrt(estimate.normal.variances))
     weakest = np.tensordot(axes[:, -1], own.slopes, 1) / sds
     error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
     axes[:, -1] /= np.linalg.norm(weakest)
 
-    # Enough, if it can be, to notice a direction of which the whole study says a little.
-    enough = UNNOTICED / LEAST_STUDY_INFORMATION / SHAKING**2 * len(state.population.units)
-    count = np.clip(enough, 2 * trial.simulations, 10 * trial.simulations)
-    count = state.engine.affordable(max(int(count), 20 * len(axes)))
-    units = evenly(state.population.units, count, rng)
-    shaking = SHAKING * rng.standard_normal((count, len(axes)))
-    u = own.typical_units(shaking @ axes.T, state.model.design[units])
-    batch = state.engine.simulate(u, units, rng)
-    if len(batch.kept) < count / 2:  # another check says so
-        return []
-    scores = batch.scores(estimate.normal)[:, own.coordinates]
-    information = _information(shaking[batch.kept], scores)
-    # The weakest direction, with the others set to undo it as far as they can.
-    ridge = np.r_[-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1]
-    left = ridge @ information @ ridge / (ridge @ ridge)
-
-    least = UNNOTICED / len(scores) / SHAKING**2
     # Varied designs each add their own view of a weak direction. With one design, what little the
     # fit knows there is mostly the assumed shape of the population, so the bar is higher.
     inputs, _ = state.model.data.described_inputs()
-    if np.allclose(inputs, inputs[0]) and error > LARGE_ERROR:
-        least = max(least, PLAINLY_IDENTIFIED)
-    if left > least:
+    is_doubtful = np.allclose(inputs, inputs[0]) and error > LARGE_ERROR and share < WEAK
+    ridge = _unnoticed(trial, own, axes, WEAK if is_doubtful else 0.0, rng)
+    if ridge is None:
         return []
     move = axes @ ridge / np.linalg.norm(ridge)
     telling = _telling_statistic(state, own, move, rng) if state.model.data.is_whole else ""
     return [_described(state, np.tensordot(move, own.slopes, 1) / sds, telling)]
+
+
+def _unnoticed(
+    trial: Trial, own: _Coefficients, axes: Array, least: float, rng: Rng
+) -> Array | None:
+    """The last of the `axes` (L, L), with the others set to undo it as far as they can: (L,). It is
+    None if a unit holds information on that, beyond doubt and above `least`.
+
+    The simulations are doubled until that shows, so only a ridge needs them all.
+    """
+    state = trial.state
+    # Enough, if it can be, to notice a direction of which the whole study says a little.
+    enough = NOTICED / LEAST_STUDY_INFORMATION / SHAKING**2 * len(state.population.units)
+    enough = np.clip(enough, 2 * trial.simulations, MOST_MULTIPLE * trial.simulations)
+    fewest = 20 * len(axes)
+    most = state.engine.affordable(max(int(enough), fewest))
+    shaken = np.zeros((0, len(axes)))
+    scores = np.zeros((0, len(axes)))
+    spent = 0
+    while spent < most:
+        count = max(spent, trial.simulations, fewest)
+        if spent + 1.5 * count > most:  # a small last batch could fail by chance
+            count = most - spent
+        spent += count
+        units = evenly(state.population.units, count, rng)
+        shaking = SHAKING * rng.standard_normal((count, len(axes)))
+        u = own.typical_units(shaking @ axes.T, state.model.design[units])
+        batch = state.engine.simulate(u, units, rng)
+        if len(batch.kept) < count / 2:  # another check says so
+            return None
+        shaken = np.vstack([shaken, shaking[batch.kept]])
+        scores = np.vstack([scores, batch.scores(own.normal)[:, own.coordinates]])
+        information = _information(shaken, scores)
+        ridge = np.r_[-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1]
+        left = ridge @ information @ ridge / (ridge @ ridge)
+        if left > max(least, NOTICED / len(scores) / SHAKING**2):
+            return None
+    return np.asarray(ridge)
 
 
 def _information(shaking: Array, scores: Array) -> Array:
