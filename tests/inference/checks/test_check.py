@@ -1,5 +1,6 @@
 import dataclasses
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from toy_problems import BRISK, MODEST, START, noisy, unit_noise, units
 
 import sbeb
 from sbeb.inference.analysis.convergence import wandered
-from sbeb.inference.checks import misfit
+from sbeb.inference.checks import misfit, settling
 from sbeb.inference.checks.trial import Trial
 
 
@@ -114,6 +115,24 @@ def test_a_ridge_is_told_from_weak_data():
         unit_noise, stats.norm(0, 2), unit_noise(rng.normal(1, 0.25, 500), rng), **BRISK
     )
     assert weak.check().ok
+
+
+@pytest.mark.slow
+def test_a_ridge_is_found_where_the_fits_own_errors_look_small(monkeypatch):
+    """The network's noise can give a ridge the errors of a tenth of the information."""
+    rng = np.random.default_rng(100)
+
+    def difference(z, rng):
+        return rng.normal(z[:, :1] - z[:, 1:], 0.2, (len(z), 4))
+
+    def overconfident(trial, rng):
+        estimate = settling.sharpest_estimate(trial, rng)
+        values, axes = np.linalg.eigh(estimate.covariance)
+        return replace(estimate, covariance=(axes * values.clip(max=10 / 300)) @ axes.T)
+
+    monkeypatch.setattr("sbeb.inference.checks.identification.sharpest_estimate", overconfident)
+    x = difference(rng.normal([1, 2], 0.4, (300, 2)), rng)
+    assert not sbeb.fit(difference, stats.norm([0, 0], 1.5), x, **BRISK).check().identified
 
 
 @pytest.mark.slow
