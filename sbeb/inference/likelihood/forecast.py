@@ -12,7 +12,7 @@ from torch import Tensor
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.network import own_torch_defaults
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.engine import LikelihoodEngine, RowBatch, density_of
 from sbeb.inference.likelihood.new_designs import row_model_for
@@ -20,6 +20,7 @@ from sbeb.inference.likelihood.row_network import RowNetwork
 from sbeb.inference.model.model import Model
 from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
+from sbeb.notes import listed, note
 
 RUNS_AT_ONCE = 20_000
 AT_NO_ATOM = 1e300  # stands in a cell between the draws of its column's two parts
@@ -61,6 +62,7 @@ def _rows(state: FitState, model: Model, count: int, rng: Rng) -> Array:
             "forecast() draws the rows after each unit's last observation, and this table has "
             f"none. Add rows with the inputs filled in, and {' and '.join(table.columns)} empty."
         )
+    _warn_of_omissions(table, is_future, state.model.table)
     engine.warn_of_impossible_values(model)
     network = engine.row_model.network
     # With no hidden state, the simulator's own rows are exact at any inputs.
@@ -92,6 +94,25 @@ def _rows(state: FitState, model: Model, count: int, rng: Rng) -> Array:
                 unit, step = np.nonzero(np.arange(drawn.shape[2]) < own.lengths[:, None] - past)
                 y[:, table.starts[some[unit]] + past + step] = drawn[unit, :, step].swapaxes(0, 1)
     return y
+
+
+def _warn_of_omissions(table: TableData, is_future: Array, fitted: TableData) -> None:
+    """Of the inputs of the rows to come, and of a fitted unit's earlier rows."""
+    is_empty = np.isnan(table.inputs) & is_future[:, None] & ~np.isnan(fitted.inputs).any(0)
+    for j in np.flatnonzero(is_empty.any(0)):
+        warn(
+            f"The input '{table.layout.inputs[j]}' is empty in a row to forecast (first: "
+            f"{table.place_of(int(is_empty[:, j].argmax()))}), as it never is in the fitted table. "
+            "Fill it in.",
+            InputWarning,
+        )
+    known = set(fitted.labels)
+    unseen = (table.labels[unit] for unit in np.flatnonzero(is_future[table.starts]))
+    if names := [label for label in unseen if label in known]:
+        note(
+            f"{table.layout.unit} {listed(names)} has no observation in this table, and so is "
+            "forecast as a new unit. To go on from its fitted rows, put those before the new ones."
+        )
 
 
 @own_torch_defaults()

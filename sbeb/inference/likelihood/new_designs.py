@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbeb.errors import InputWarning, warn
+from sbeb.errors import InputWarning, SimulationWarning, warn
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.job import Job
 from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.likelihood.ascent import Ascent
 from sbeb.inference.likelihood.learner import RowLearner
 from sbeb.inference.likelihood.responses import design_keys
+from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import RowModel
+from sbeb.inference.likelihood.simulated_tables import Runs
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.randomness import seeded_globals
@@ -24,6 +26,7 @@ ROUNDS = 2
 RATE_SHARE = 0.5  # of the fit's own learning rate
 # An input's new value is familiar if it is within this share of the range from a fitted one.
 NEAR_SHARE = 0.05
+RARE_SHARE = 0.01
 
 
 def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture) -> RowModel:
@@ -38,8 +41,8 @@ def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture
         return fitted
     if new.simulator is None:
         warn(
-            "These units have inputs that the fit has not seen. Their posteriors are more exact "
-            "after sbeb.load(path, simulator=...).",
+            "These units have inputs that the fit has not seen. Their posteriors and forecasts are "
+            "more exact after sbeb.load(path, simulator=...).",
             InputWarning,
         )
         return replace(fitted, responses=responses and responses.guessed_for(new.table, own))
@@ -54,7 +57,23 @@ def row_model_for(new: Model, job: Job, fitted: RowModel, density: NormalMixture
         ascent = Ascent.start(job, density, np.arange(len(new.design)), fitted.starts, rng)
         for t in range(ROUNDS + 1):
             lesson = learner.learn(t, ascent)
+    _warn_of_new_values(learner.remembered[-1], fitted.network.encoding, own.columns)
     return replace(lesson.model, starts=fitted.starts)
+
+
+def _warn_of_new_values(runs: Runs, encoding: RowEncoding, columns: list[str]) -> None:
+    """Training changes no column's family, so a choice gains no level."""
+    y = runs.y.reshape(-1, len(columns))
+    is_new = encoding.impossible(y, runs.designs.inputs.repeat(runs.y.shape[1], axis=0))
+    shares = is_new.sum(0) / np.maximum((~np.isnan(y)).sum(0), 1)
+    for j in np.flatnonzero(shares > RARE_SHARE):
+        warn(
+            f"At these inputs, {shares[j]:.0%} of the simulator's values of '{columns[j]}' are of "
+            f"a kind that it never made for the fitted units, such as {y[is_new[:, j], j][0]:g}. "
+            "The row model cannot give those, so these units' posteriors and forecasts are off. "
+            "Fit again, with some units that have such inputs.",
+            SimulationWarning,
+        )
 
 
 def _reads_whole_designs(model: RowModel) -> bool:

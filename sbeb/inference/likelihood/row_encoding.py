@@ -143,7 +143,9 @@ class RowEncoding:
 
     def impossible(self, y: Array, x: Array) -> Array:
         """(rows, k) booleans: the cells of y that the simulator cannot make."""
-        found = np.abs(y - self.with_fixed_columns(y, x)) > 1e-4 * np.nanstd(y)
+        given = y[~np.isnan(y)]
+        tolerance = 1e-4 * given.std() if len(given) else 0
+        found = np.abs(y - self.with_fixed_columns(y, x)) > tolerance
         for j, (family, values) in zip(self.order, self.parts(y, x), strict=True):
             found[:, j] = ~np.isnan(values) & ~family.can_be(values, x)
         return np.asarray(found)

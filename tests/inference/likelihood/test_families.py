@@ -72,6 +72,7 @@ MEMBERS = [
     Categorical([0.0, 1, 3, 7], components=3),
     Categorical([-1.0, 1], components=4),
     Binomial(Limit(0)),
+    Binomial(Limit(0), components=3),
     ConstantBinomial(Limit(None, 12)),
     Counts(1, 2, False),
     Counts(1, 2, True),
@@ -205,3 +206,13 @@ def test_readings_of_a_hidden_state_get_a_mixture_of_choices(shares_a_state, com
         return np.where(rng.random(m.shape) < 0.2, rng.integers(3, size=m.shape), state)
 
     assert encoding_of(misread).families == [Categorical([0.0, 1, 2], [], components)]
+
+
+@pytest.mark.parametrize("cells_a_state", [1, 6])
+def test_detections_at_a_site_that_may_be_empty_keep_their_trials(cells_a_state):
+    def detected(m, x, rng):
+        is_occupied = (rng.random((80, 6 // cells_a_state)) < 0.6).repeat(cells_a_state, 1)
+        return rng.binomial(x.astype(int), is_occupied * special.expit(m + 1))
+
+    (family,) = encoding_of(detected).families
+    assert family == Binomial(Limit(0), components=8)

@@ -8,21 +8,30 @@ import numpy as np
 import torch
 from scipy import special
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import pad, softplus
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.likelihood.families.family import Family, Limit, compressed
-from sbeb.inference.likelihood.families.replicated_cells import ReplicatedCells, fits
+from sbeb.inference.likelihood.families.replicated_cells import ReplicatedCells, departures, fits
 
 LARGEST_LOG_MEAN = 40
 LOG_SIZE_RANGE = (-10, 14)
+MOST_COMPONENTS = 8
+MOST_MIXED_TRIALS = 32
 
 
 @dataclass(frozen=True)
 class Binomial(Family):
-    """Its number of trials is an input. The output is the log odds of a success."""
+    """Its number of trials is an input. The output is the log odds of a success.
+
+    If that chance is itself hidden, as when a site may be empty, it is a mixture of `components`.
+    The outputs are then their log odds, which at 0 lie evenly up to `reach` to either side, and the
+    logits of all but the first.
+    """
 
     trials: Limit
+    components: int = 1
+    reach: float = 2.0
 
     name = "binomial"
     priority = 10
@@ -36,16 +45,25 @@ class Binomial(Family):
             trials = limit.of(cells.x)
             if not ((cells.y <= trials).all() and (trials == trials.round()).all()):
                 continue
-            # Far below it, an input would pass for the trials of any small count by chance. That
-            # is harmless, unless it keeps a count that follows other cells from the mixture.
-            is_reached = ((cells.y == trials) & (trials > 0)).any()
-            if cells.depend_on_others and not is_reached:
-                continue
             chance = (cells.fitted(cells.y) / np.maximum(trials, 1)).clip(1e-4, 1 - 1e-4)
             below = _binomial_cdf(cells.y - 1, trials, chance)
-            if fits(below, _binomial_cdf(cells.y, trials, chance), rng):
+            up_to = _binomial_cdf(cells.y, trials, chance)
+            is_binomial = fits(below, up_to, rng)
+            if is_binomial and not cells.depend_on_others:
                 return cls(limit)
+            # An input that the counts never reach may bound them only by chance.
+            is_reached = limit.column is not None and ((cells.y == trials) & (trials > 0)).any()
+            if not is_reached:
+                continue
+            # Mixing only ever widens it, and K components are any mixture of up to 2K - 1 trials.
+            are_few = trials.max() <= MOST_MIXED_TRIALS
+            if is_binomial or (are_few and departures(below, up_to, rng)[0] > 0):
+                return cls(limit, min(int(trials.max()) // 2 + 1, MOST_COMPONENTS))
         return None
+
+    @property
+    def outputs(self) -> int:
+        return 2 * self.components - 1
 
     @staticmethod
     def _possible_trials(cells: ReplicatedCells) -> Iterator[Limit]:
@@ -58,9 +76,24 @@ class Binomial(Family):
     def log_prob(self, outputs: Tensor, first: Tensor, second: Tensor) -> Tensor:
         # Less that of the best log odds, which keeps single precision enough for many trials.
         best = torch.xlogy(first, first) + torch.xlogy(second - first, second - first)
-        odds = outputs[..., 0, :]
-        loss = first * softplus(-odds) + (second - first) * softplus(odds)
+        odds, log_weights = self._odds_and_log_weights(outputs)
+        losses = first[..., None, :] * softplus(-odds)
+        losses = losses + (second - first)[..., None, :] * softplus(odds)
+        loss = losses[..., 0, :] if self.components == 1 else -(log_weights - losses).logsumexp(-2)
         return torch.xlogy(second, second) - best - loss
+
+    def _odds_and_log_weights(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
+        """Each (..., K, T)."""
+        if self.components == 1:
+            return outputs, outputs.new_zeros(1, 1)
+        odds, logits = outputs.split([self.components, self.components - 1], dim=-2)
+        places = torch.linspace(-self.reach, self.reach, self.components)[:, None]
+        return odds + places, pad(logits, (0, 0, 1, 0)).log_softmax(-2)
+
+    def _chances_and_weights(self, outputs: Array) -> tuple[Array, Array]:
+        """Each (K, N)."""
+        odds, log_weights = self._odds_and_log_weights(torch.tensor(outputs.T))
+        return special.expit(odds.numpy()), log_weights.exp().expand_as(odds).numpy()
 
     def constant(self, y: Array, x: Array) -> Array:
         successes, trials = np.moveaxis(self.code(y, x), -1, 0)
@@ -72,12 +105,16 @@ class Binomial(Family):
 
     def cdf(self, outputs: Array, y: Array, x: Array) -> tuple[Array, Array]:
         trials = self.trials.of(x)
-        chance = special.expit(outputs[:, 0])
-        return _binomial_cdf(y - 1, trials, chance), _binomial_cdf(y, trials, chance)
+        chances, weights = self._chances_and_weights(outputs)
+        below = (weights * _binomial_cdf(y - 1, trials, chances)).sum(0)
+        up_to = (weights * _binomial_cdf(y, trials, chances)).sum(0)
+        return below, up_to
 
     def sample(self, outputs: Array, x: Array, rng: Rng) -> Array:
         trials = np.nan_to_num(self.trials.of(x)).astype(int)
-        return np.asarray(rng.binomial(trials, special.expit(outputs[:, 0])), float)
+        chances, weights = self._chances_and_weights(outputs)
+        chosen = (weights.cumsum(0)[:-1] < rng.random(len(trials))).sum(0)
+        return np.asarray(rng.binomial(trials, chances[chosen, np.arange(len(trials))]), float)
 
     def can_be(self, y: Array, x: Array) -> Array:
         return np.asarray(y == y.round().clip(0, self.trials.of(x)))
