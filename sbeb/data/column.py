@@ -22,6 +22,7 @@ class Column:
     """Each distinct text once, so that large files stay small and are parsed once per value."""
 
     cells: Any = None  # the Series, if it is from the user's own DataFrame
+    labels: dict[float, str] | None = None  # of its numbers, in a statistics package's file
 
     def __init__(
         self,

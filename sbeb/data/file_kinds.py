@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sbeb.arrays import Array
 from sbeb.data.column import Column
-from sbeb.data.frame_table import column_of
+from sbeb.data.frame_table import column_of, data_rows
+from sbeb.data.numbers import are_truths
+from sbeb.data.text_table import LeftOut
 from sbeb.errors import InputError
 
 STATA = "Stata"
@@ -73,8 +76,10 @@ def package_of(path: Path) -> Kind | None:
     return kind
 
 
-def package_columns(path: Path, kind: Kind, code_page: str | None) -> tuple[list[Column], int]:
-    """And the number of rows. A column whose values all have labels holds categories."""
+def package_columns(
+    path: Path, kind: Kind, code_page: str | None
+) -> tuple[list[Column], Array, LeftOut]:
+    """And their rows' numbers, from 1, and the rows that are no data."""
     try:
         values, labelled = _frames(path, kind)
     except ImportError:  # only SPSS's reader needs another library
@@ -87,13 +92,16 @@ def package_columns(path: Path, kind: Kind, code_page: str | None) -> tuple[list
             f"{path}: pandas cannot read this {kind.name} file ({error}). Try {kind.reader} "
             f"yourself. {THEN}"
         ) from None
+    values.index = labelled.index = np.arange(len(values)) + 1
+    values, left_out = data_rows(values, code_page)
+    labelled = labelled.loc[values.index]
     columns = []
     for title in values:
         column = column_of(str(title), values[title], code_page)
         if labelled[title].dtype.name == "category":
             column = _with_labels(column, labelled[title])
         columns.append(column)
-    return columns, len(values)
+    return columns, values.index.to_numpy(), left_out
 
 
 def _frames(path: Path, kind: Kind) -> tuple[Any, Any]:
@@ -110,12 +118,22 @@ def _frames(path: Path, kind: Kind) -> tuple[Any, Any]:
 
 
 def _with_labels(values: Column, labels: Any) -> Column:
-    """In the order of their numbers, which stay for a column that must be numbers."""
+    """If all values have one, they are categories in the order of their numbers, which stay for a
+    column that must be numbers. Yes and no are 1 and 0 in any source, whatever their codes here.
+    """
     named = column_of(values.title, labels, None)
     numbers = values.parsed(".")
-    if not np.isnan(named.stored).all() or np.isnan(numbers).all():
-        return values  # only some values have labels, such as 99 for "refused"
+    if np.isnan(numbers).all():
+        return values
     stored = np.full(len(named.texts), np.nan)
     stored[named.codes] = numbers
-    order = [named.texts[i] for i in np.argsort(stored) if named.texts[i]]
-    return Column(values.title, named.texts, named.codes, stored, order)
+    is_label = np.isnan(named.stored) & ~np.isnan(stored)
+    meanings = {float(stored[i]): named.texts[i] for i in np.argsort(stored) if is_label[i]}
+    column = values  # if only some values have labels, such as 99 for "refused"
+    if np.isnan(named.stored).all():
+        if are_truths(meanings.values()):
+            return Column(values.title, named.texts, named.codes)
+        order = [label for label in meanings.values() if label]
+        column = Column(values.title, named.texts, named.codes, stored, order)
+    column.labels = meanings
+    return column

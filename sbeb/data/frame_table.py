@@ -28,7 +28,7 @@ def table_of_frame(
     """With the `accepted` columns, those whose title is loosely in `optional`, and the first if
     it is text, which may mark comments.
     """
-    frame, left_out = _data_rows(frame, code_page)
+    frame, left_out = data_rows(frame, code_page)
     titles = [str(title) for title in frame.columns]
     series = [frame.iloc[:, j] for j in range(len(titles))]
     for level, name in enumerate(frame.index.names):
@@ -146,7 +146,7 @@ def _roles(accepted: Accepted, titles: list[str]) -> dict[int, str]:
     return {places[0]: role for role, places in found.items()}
 
 
-def _data_rows(frame: Any, code_page: str | None) -> tuple[Any, dict[str, list[Any]]]:
+def data_rows(frame: Any, code_page: str | None) -> tuple[Any, dict[str, list[Any]]]:
     """Without the rows that are empty or commented out, and those by the reason."""
     if not frame.shape[1]:
         return frame, {}

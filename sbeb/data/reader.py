@@ -58,10 +58,10 @@ def read_table(
     file_kinds.require_one_file(path)
     check_size(path, LARGEST_FILE)
     if package := file_kinds.package_of(path):
-        columns, count = file_kinds.package_columns(path, package, code_page)
+        columns, rows, left_out = file_kinds.package_columns(path, package, code_page)
         if not search.is_header(1, [column.title for column in columns]):
             raise search.failure(path, remedy, if_unlike)
-        return Table(path, _named(path, 1, columns, accepted, is_long), np.arange(count) + 1, "")
+        return Table(path, _named(path, 1, columns, accepted, is_long), rows, "", left_out)
     if workbook.is_workbook(path):
         header = _in_workbook(path, search, measured)
     else:

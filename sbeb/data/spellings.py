@@ -17,6 +17,21 @@ def alike_but_for_case(texts: Iterable[str]) -> list[list[str]]:
     return sorted(sorted(group) for group in groups.values() if len(group) > 1)
 
 
+def alike_but_for_zeros(texts: Iterable[str]) -> list[list[str]]:
+    """
+    >>> alike_but_for_zeros(["007", "7", "70", "P07"])
+    [['007', '7']]
+    """
+    given = set(texts)
+    padded = sorted(text for text in given if is_padded(text))
+    return [[text, text.lstrip("0")] for text in padded if text.lstrip("0") in given]
+
+
+def is_padded(text: str) -> bool:
+    """Whether it is a whole number with a leading zero, as a code is written."""
+    return len(text) > 1 and text.startswith("0") and text.isdecimal()
+
+
 def is_one_level(group: Sequence[str], counts: Mapping[str, int]) -> bool:
     """Whether the spellings in `group` differ by slips. `counts` has each level's rows.
 

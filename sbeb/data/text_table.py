@@ -12,7 +12,7 @@ from sbeb.arrays import Array
 from sbeb.data.column import Column
 from sbeb.data.numbers import decimal_mark, is_missing, may_be_a_name, parse_number
 from sbeb.data.remedies import remedy
-from sbeb.data.spellings import alike_but_for_case, is_one_level
+from sbeb.data.spellings import alike_but_for_case, alike_but_for_zeros, is_one_level
 from sbeb.errors import InputError
 from sbeb.notes import listed, note
 
@@ -61,7 +61,8 @@ class Table:
             names = {m for m in marks if m and (len(others) < 2 or may_be_a_name(m, others))}
             lacking = column.gaps & ~column.where(names | (column.marks - marks))
         self.require(~lacking, name, "needs a name. Fill it in on every row, or delete the row")
-        if alike := alike_but_for_case(column.written):
+        texts = column.texts if column.written else []  # numbers have one spelling
+        if alike := alike_but_for_case(texts) + alike_but_for_zeros(texts):
             self.note(
                 f"in {column.title}, {_pairs(alike)} are taken to be different. If they are one, "
                 "spell it one way."
@@ -85,17 +86,18 @@ class Table:
         counts = {t: n for t, n in column.counts.items() if not is_missing(t, words=False)}
         alike = alike_but_for_case(counts)
         merged = [group for group in alike if ignores_case or is_one_level(group, counts)]
+        usual = {text: text for text in counts}
+        for group in merged:
+            usual |= dict.fromkeys(group, max(group[::-1], key=counts.__getitem__))
         if merged:
-            self.note(f"in {column.title}, {_pairs(merged)} are read as one.")
+            kept = listed(repr(usual[group[0]]) for group in merged)
+            self.note(f"in {column.title}, {_pairs(merged)} are read as one, spelled {kept}.")
         if apart := [group for group in alike if group not in merged]:
             self.note(
                 f"in {column.title}, {_pairs(apart)} are taken to be different levels. If they "
                 "are one, spell it one way."
             )
         self._note_marks(column, column.counts.keys() - counts.keys())
-        usual = {text: text for text in counts}
-        for group in merged:
-            usual |= dict.fromkeys(group, max(group[::-1], key=counts.__getitem__))
         return _ranked([usual.get(text, "") for text in column.texts], column.codes)
 
     def is_numeric(self, name: str) -> bool:
@@ -132,6 +134,12 @@ class Table:
         if column.truths:
             read = (f"{word!r} as {parse_number(word, '.'):g}" for word in column.truths)
             self.note(f"in {column.title}, it reads {listed(read)}.")
+        if column.labels:
+            labelled = (f"{number:g} is {label!r}" for number, label in column.labels.items())
+            self.note(
+                f"in {column.title}, it reads the numbers and not their labels "
+                f"({listed(labelled)}). If one stands for no answer, empty those cells."
+            )
         if gaps:
             self._note_marks(column, column.marks)
         return values

@@ -85,3 +85,48 @@ def test_a_wide_table_is_told_to_be_long(tmp_path):
         read(tmp_path / "plate.csv")
     with pytest.raises(InputError, match="must be long"):
         read(pd.DataFrame(wide))
+
+
+def labelled(folder, table, **labels):
+    table.to_stata(folder / "a.dta", write_index=False, value_labels=labels, version=118)
+    return folder / "a.dta"
+
+
+@pytest.mark.parametrize("codes", [{"no": 1, "yes": 2}, {"yes": 1, "no": 2}, {"no": 0, "yes": 1}])
+def test_labels_of_yes_and_no_are_1_and_0_whatever_their_codes(codes, tmp_path):
+    words = STUDY.assign(fed=np.where(STUDY["ID"] % 2, "yes", "no"))
+    labels = {code: word for word, code in codes.items()}
+    path = labelled(tmp_path, words.assign(fed=words["fed"].map(codes)), fed=labels)
+    fitted = read(words, "fed")
+    for found in (read(path, "fed"), read(path, like=fitted)):
+        assert found.data.inputs[:, 0].tolist() == (STUDY["ID"] % 2).tolist()
+    assert read(path, observed="fed").data.observed[:, 0].tolist() == (STUDY["ID"] % 2).tolist()
+
+
+def test_yes_and_no_are_never_set_beside_1_and_2():
+    words = STUDY.assign(fed=np.where(STUDY["ID"] % 2, "yes", "no"))
+    numbers = STUDY.assign(fed=1 + STUDY["ID"] % 2)
+    for role in ({"inputs": "fed"}, {"covariates": "fed"}, {"observed": "fed"}):
+        with pytest.raises(InputError, match=r"fed is '2', but the fit read .* yes \(1\)"):
+            read(numbers, like=read(words, **role))
+    with pytest.raises(InputError, match="fed is 'yes', but in the fit it has the numbers 1, 2"):
+        read(words, like=read(numbers, "fed"))
+
+
+def test_nonmems_codes_keep_their_numbers_under_labels(tmp_path):
+    found = read(labelled(tmp_path, DOSED, EVID={0: "sample", 1: "dose"}), "EVID")
+    assert found.data.inputs[:, 0].tolist() == DOSED["EVID"].tolist()
+    assert "0 is 'sample', 1 is 'dose'" in found.noted
+
+
+def test_a_label_that_is_fitted_as_its_number_is_named(tmp_path):
+    table = STUDY.assign(DV=np.resize([1, 2, 3, 9], len(STUDY)))
+    assert "9 is 'refused'" in read(labelled(tmp_path, table, DV={9: "refused"})).noted
+
+
+def test_a_statistics_packages_rows_can_be_commented_out(tmp_path):
+    table = STUDY.astype({"ID": str})
+    table.loc[2, "ID"] = "#1"
+    found = read(labelled(tmp_path, table))
+    assert found.data.lengths[0] == 3
+    assert "1 as commented out (row 3)" in " ".join(found.data.account)

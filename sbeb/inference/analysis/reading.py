@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sbeb.inference.data.reading.empty_inputs import unexpected_gaps
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
 from sbeb.notes import counted, listed
@@ -39,10 +40,11 @@ def _size(data: TableData, units: str) -> str:
 def _inputs(data: TableData) -> list[str]:
     layout = data.layout
     lines = [f"The input {k} has the levels {_levels(own)}." for k, own in layout.texts.items()]
-    gaps = np.isnan(data.inputs[~np.isnan(data.observed).all(1)]).sum(0).tolist()
-    empty = [
-        f"{name} in {counted(n, 'row')}" for name, n in zip(layout.inputs, gaps, strict=True) if n
-    ]
+    is_observed = np.asarray(~np.isnan(data.observed).all(1))
+    empty = []
+    for name, values in zip(layout.inputs, data.inputs.T, strict=True):
+        if count := int(unexpected_gaps(name, values, is_observed).sum()):
+            empty.append(f"{name} in {counted(count, 'row')}")
     if empty:
         lines.append(f"Inputs that are empty beside an observation: {listed(empty)}.")
     return lines

@@ -86,7 +86,7 @@ def places_of(wanted: list[Any], labels: list[Any]) -> Array:
     for label in wanted:
         forms = [form for form in (label, str(label), _number(label)) if form in known]
         if not forms:
-            raise InputError(f"The fit has no unit {label!r}. Its first few are {labels[:5]}.")
+            raise InputError(f"There is no unit {label!r}. The first few are {labels[:5]}.")
         places.append(known[forms[0]])
     return np.array(places, int)
 

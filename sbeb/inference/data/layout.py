@@ -25,7 +25,7 @@ class Layout:
     # text is stored as places among them. None until a table is read.
     levels: dict[str, list[Any]] | None = None
     covariate_texts: dict[str, list[str]] = field(default_factory=dict)  # their levels
-    truths: list[str] = field(default_factory=list)  # the inputs that were written as yes and no
+    truths: list[str] = field(default_factory=list)  # the columns that were written as yes and no
     not_flags: list[str] = field(default_factory=list)  # such as "amt", if it marked no rows
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.data.layout import MOST_LEVELS
+from sbeb.inference.data.texts import Texts
 from sbeb.inference.data.truths import Truth, Truths
 
 
@@ -40,7 +41,7 @@ class Rows:
         """A column by its name, one unit by its place, or some of the units."""
         if isinstance(key, str):
             if self.is_text(key):
-                return np.array([*self.levels(key), ""])[self.codes(key)]
+                return Texts.of(key, self.levels(key), self.codes(key))
             values = self._stored(key).copy()
             return values.view(Truths) if key in self.truths else values
         if self.values.ndim == 2:

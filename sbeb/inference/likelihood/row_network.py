@@ -132,7 +132,7 @@ class Column(nn.Module):
         if self.head is None:
             return sums
         direct, hidden = sums.split(list(self.head.shape), dim=-2)
-        return direct + self.head @ silu(hidden)
+        return torch.add(direct, self.head @ silu(hidden))
 
 
 class RowsPass:

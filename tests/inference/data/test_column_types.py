@@ -9,6 +9,8 @@ from lab_tables import SOURCES, STUDY, held_as, read
 from scipy import stats
 
 import sbeb
+from sbeb.errors import InputWarning
+from sbeb.inference.data.rows import Rows
 
 
 @pytest.fixture(params=SOURCES)
@@ -162,3 +164,11 @@ def test_a_saved_fit_keeps_its_types(tmp_path):
     assert from_file["DV"].tolist() == fit.simulate(table, seed=0)["DV"].tolist()
     words, numbers = ({"smoker": value, "site": 1} for value in ("yes", 1))
     assert fit.sample_prior(1, words, seed=0) == fit.sample_prior(1, numbers, seed=0)
+
+
+def test_text_that_a_simulator_compares_with_a_number_is_named():
+    rows = Rows(["arm"], np.array([[[0.0], [1.0], [np.nan]]]), np.array([2]), {"arm": ["a", "b"]})
+    assert (rows["arm"] == "b").tolist() == [[False, True, False]]
+    assert type(rows["arm"][:, 1:] != "b") is np.ndarray
+    with pytest.warns(InputWarning, match=r"input 'arm' with the number 1, .* levels 'a', 'b'"):
+        assert not (rows["arm"][0] == 1).any()

@@ -152,3 +152,30 @@ def test_a_row_of_only_gaps_is_left_out(tmp_path):
     table.to_csv(tmp_path / "r.csv", index=False, na_rep="NA")
     assert read(table).data.account == ("Rows left out: 1 as empty (row 120).",)
     assert read(tmp_path / "r.csv").data.account == ("Rows left out: 1 as empty (row 122).",)
+
+
+def test_a_code_for_missing_beside_a_single_amount_is_named():
+    table = DOSED.assign(AMT=DOSED["AMT"].replace(0, -99))
+    assert "'AMT' is -99" in read(table, ["TIME", "AMT"]).warned
+    assert not read(STUDY.assign(side=np.resize([-9, 9], len(STUDY))), "side").warned
+
+
+def test_a_covariates_code_for_missing_is_not_to_be_emptied():
+    table = STUDY.assign(WT=np.where(STUDY["ID"] == 3, -99, 50 + STUDY["ID"]))
+    assert "fill it in, or drop those units" in read(table, covariates="WT").warned
+
+
+@pytest.mark.parametrize("name", ["TIME", "AMT"])
+def test_a_dose_with_no_time_or_amount_is_named(name):
+    table = DOSED.astype({name: float})
+    table.loc[4, name] = np.nan
+    assert f"Row 4 of the table: {name} is empty in a dose" in read(table, ["TIME", "AMT"]).warned
+
+
+def test_leading_zeros_get_a_note(tmp_path):
+    table = STUDY.assign(ID=STUDY["ID"].map("{:03}".format), site=np.repeat(["02", "10"], 60))
+    table.loc[25, "ID"] = "7"
+    table.to_csv(tmp_path / "a.csv", index=False)
+    noted = read(tmp_path / "a.csv", covariates="site").noted
+    assert "'007' and '7' are taken to be different" in noted
+    assert "site is read as a number, with one slope, though '02'" in noted

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sbeb
-from sbeb import plots
+from sbeb import notes, plots
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sbeb.PopulationWarning")]
 UNITS = 40
@@ -83,3 +83,24 @@ def test_without_a_hidden_state_the_simulator_makes_the_rows_at_any_input():
     fit = fit_of(line, line({"t": np.arange(4)}, rng, levels), rounds=4)
     table = pd.DataFrame({"id": 0, "t": [0, 1, 2, 100], "y": [0.5, 1, 1.5, np.nan]})
     assert fit.forecast(200, table, seed=0)[:, 0, 3].mean() == pytest.approx(50.5, abs=0.15)
+
+
+def test_what_a_table_to_forecast_lacks_is_named(walks):
+    y, fit = walks
+    table = table_of(np.c_[y[:2, :PAST], np.full((2, 2), np.nan)])
+    with pytest.warns(sbeb.InputWarning, match="'t' is empty in a row to forecast"):
+        fit.forecast(5, table.assign(t=table["t"].where(table["t"] < PAST)))
+    with notes.collected() as said:
+        fit.forecast(5, table[table["t"] >= PAST])
+    assert "id 0, 1 has no observation in this table" in " ".join(said)
+
+
+def test_a_level_that_only_new_inputs_give_is_named():
+    def choose(rows, rng, level):
+        return rng.normal(level, 1, rows.shape).clip(0, np.where(rows["t"] < ROWS, 1, 3)).round()
+
+    rng = np.random.default_rng(100)
+    y = (rng.normal(rng.normal(1, 1, (UNITS, 1)), 1, (UNITS, ROWS)) > 0.5) * 1.0
+    fit = fit_of(choose, y, rounds=2, simulations=300)
+    with pytest.warns(sbeb.SimulationWarning, match="that it never made for the fitted units"):
+        fit.unit_table(table_of(np.tile(y[:2], 2)))

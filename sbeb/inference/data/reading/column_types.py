@@ -6,13 +6,15 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.data.column import Column
+from sbeb.data.headers import loosely
 from sbeb.data.numbers import is_missing, is_number
 from sbeb.data.remedies import AS_CATEGORIES, ELAPSED_TIME, TIME_OR_DATE
-from sbeb.data.spellings import fitted_levels
+from sbeb.data.spellings import fitted_levels, is_padded
 from sbeb.data.text_table import Table
 from sbeb.errors import InputError
 from sbeb.inference.data.covariates import MOST_NUMBERED_LEVELS
 from sbeb.inference.data.layout import MOST_LEVELS, Layout
+from sbeb.inference.data.reading.data_items import CODES
 from sbeb.notes import listed
 
 NUMBERS_IN_THE_FIT = "The fit read this column as numbers"
@@ -45,7 +47,7 @@ def typed_columns(table: Table, layout: Layout) -> Types:
         text_inputs = list(layout.texts)
         text_covariates = list(layout.covariate_texts)
     else:
-        text_inputs = [name for name in layout.inputs if not table.is_numeric(name)]
+        text_inputs = [name for name in layout.inputs if _is_text(table.columns[name])]
         text_covariates = [name for name in layout.covariates if _names_groups(table.columns[name])]
     together = [name for name in [*layout.observed, *layout.inputs] if name not in text_inputs]
     observed = {name: Typed(table.numbers_in(name, together, True)) for name in layout.observed}
@@ -62,7 +64,40 @@ def typed_columns(table: Table, layout: Layout) -> Types:
             covariates[name] = _text(table, name, "covariate", layout.covariate_texts.get(name))
         else:
             covariates[name] = _numbers(table, name, [name], layout)
+            _note_codes(table, name, layout)
+    if layout.is_fitted:
+        for name, typed in (observed | inputs | covariates).items():
+            if typed.texts is None:
+                _require_same_coding(table, name, typed.values, layout)
     return Types(observed, inputs, covariates)
+
+
+def _is_text(column: Column) -> bool:
+    """Of an input. NONMEM's codes mean what their numbers do, whatever labels they were given."""
+    return not (column.is_numeric or (column.labels and loosely(column.title) in CODES))
+
+
+def _note_codes(table: Table, name: str, layout: Layout) -> None:
+    """Of a covariate that is read as numbers."""
+    column = table.columns[name]
+    padded = next(filter(is_padded, column.written), None)
+    if padded is not None and not layout.is_fitted:
+        table.note(
+            f"the covariate {column.title} is read as a number, with one slope, though {padded!r} "
+            f"looks like a code. {AS_CATEGORIES}."
+        )
+
+
+def _require_same_coding(table: Table, name: str, values: Array, layout: Layout) -> None:
+    """Yes and no are 1 and 0, so neither table may have them beside the other's 1 and 2."""
+    if name in layout.truths:
+        rule = "the fit read this column as yes (1) and no (0). Write one of those"
+        table.require(~((values < 0) | (values > 1)), name, rule)
+    column = table.columns[name]
+    fitted = (layout.levels or {}).get(name, [])
+    if column.truths and not set(fitted) <= {0, 1}:
+        rule = f"in the fit it has the numbers {listed(f'{v:g}' for v in fitted)}. Write those"
+        table.require(~column.where(set(column.truths)), name, rule)
 
 
 def _names_groups(column: Column) -> bool:

@@ -14,7 +14,8 @@ FLAGS = ("mdv", "evid")
 AMOUNTS = ("amt", "dose", "amount")  # only the first says that a row is no observation
 OF_A_DOSE = (*AMOUNTS, "rate", "dur", "tinf", "ss", "ii", "addl")
 OCCASIONS = ("occ", "occasion", "period", "session", "visit", "block", "phase", "date")
-NAMES = {*FLAGS, *OF_A_DOSE, *OCCASIONS, "time", "cmt", "dvid", "ytype", "cens", "blq"}
+CODES = (*FLAGS, "ss", "cmt", "dvid", "ytype", "cens", "blq")
+NAMES = {*CODES, *OF_A_DOSE, *OCCASIONS, "time"}
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ def warn_of_dosing(found: Columns, items: Items, events: Events, layout: Layout)
                 InputWarning,
             )
     _note_unread_amounts(items, events)
+    _warn_of_incomplete_doses(found, items, events)
     for item in (items[name] for name in ("cens", "blq") if name in items):
         if not item.is_input and item.is_set[is_observed].any():
             note(
@@ -62,8 +63,11 @@ def _meanings(items: Items, events: Events, is_observed: Array) -> list[tuple[It
         found.append((items["cmt"], "sends doses to several compartments"))
     if "evid" in events.flags:
         item = events.flags["evid"]
-        if not np.isin(item.values[item.is_set], PLAIN_EVENTS).all():
-            found.append((item, "marks resets or other events beside plain doses"))
+        others = item.values[item.is_set & ~np.isin(item.values, PLAIN_EVENTS)]
+        if len(others):
+            found.append(
+                (item, f"marks resets or other events beside plain doses, by {others[0]:g}")
+            )
     return found
 
 
@@ -76,6 +80,18 @@ def _note_unread_amounts(items: Items, events: Events) -> None:
     amounts = [items[name] for name in AMOUNTS if name in items]
     if events.is_dose.any() and amounts and not any(item.is_input for item in amounts):
         note(f"{amounts[0].title} is not among inputs, so the simulator does not get the amounts.")
+
+
+def _warn_of_incomplete_doses(found: Columns, items: Items, events: Events) -> None:
+    """Of an input that most doses have."""
+    for item in (items[name] for name in ("time", *AMOUNTS) if name in items):
+        lacking = events.is_dose & found.table.columns[item.key].gaps
+        if item.is_input and 0 < 2 * lacking.sum() < events.is_dose.sum():
+            warn(
+                f"{found.place(lacking.argmax())}: {item.title} is empty in a dose's row (rows: "
+                f"{lacking.sum()}), so the simulator gets NaN. Fill it in, or delete the row.",
+                InputWarning,
+            )
 
 
 def _warn_of_disorder(found: Columns, items: Items, events: Events, unit: str) -> None:

@@ -136,8 +136,8 @@ def _warn_of_unflagged_doses(
         titles = " and ".join(item.title for item in flags.values())
         warn(
             f"{found.place(both.argmax())}: {amount.title} is not 0, as in a dose's row, but "
-            f"{titles} is 0, so the row's value is fitted (rows: {both.sum()}). If it is no "
-            "observation, flag it with 1.",
+            f"{titles} is 0 or empty, so the row's value is fitted (rows: {both.sum()}). If it is "
+            "no observation, flag it with 1.",
             InputWarning,
         )
 

@@ -92,11 +92,13 @@ def units_of(found: Columns, layout: Layout, wanted: Layout, may_be_empty: bool 
 
 
 def _with_types(layout: Layout, found: Columns) -> Layout:
-    numeric = [name for name in layout.inputs if name not in found.texts]
+    numeric = [*layout.observed, *(name for name in layout.inputs if name not in found.texts)]
+    numeric += [name for name, own in found.covariates.items() if own.texts is None]
+    read = [name for name in dict.fromkeys(numeric) if name in found.table.columns]
     return replace(
         layout.with_levels(found.inputs, found.orders | found.texts),
         covariate_texts={name: own.texts for name, own in found.covariates.items() if own.texts},
-        truths=[name for name in numeric if found.table.columns[name].truths],
+        truths=[name for name in read if found.table.columns[name].truths],
     )
 
 

@@ -31,7 +31,9 @@ def warn_of_likely_mistakes(found: Columns, layout: Layout) -> None:
     inputs = zip(layout.inputs, found.inputs.T, strict=True)
     known = found.covariates | {name: Typed(own, found.texts.get(name)) for name, own in inputs}
     for name, typed in known.items():
-        if typed.texts is None:
+        if typed.texts is None and name in found.covariates:
+            warn_of_codes(name, typed.values, found.place, "fill it in, or drop those units")
+        elif typed.texts is None:
             warn_of_codes(name, typed.values, found.place)
         else:
             _warn_of_names(name, typed.values, typed.texts, found)

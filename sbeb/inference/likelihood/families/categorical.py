@@ -61,7 +61,7 @@ class Categorical(Family):
         each = pad(outputs, (0, 0, 1, 0)).unflatten(-2, (self.components, self._size))
         log_weights = each[..., 0, :].log_softmax(-2)
         log_chances = self._log_chance(each[..., 1:, :], first[..., None, :])
-        return (log_weights + log_chances).logsumexp(-2)
+        return torch.logsumexp(log_weights + log_chances, -2)
 
     def _log_chance(self, odds: Tensor, places: Tensor) -> Tensor:
         """(..., T), of the levels at `places`, from log odds (..., levels - 1, T)."""
