@@ -146,7 +146,17 @@ def gallery_headline() -> str:
     groups = {
         "Nine textbook models: lines, counts, items, growth and a drug": models[:9],
         "A stochastic process, two learning models and response times": models[9:13],
-        "1,079 real cells, with two rates that can swap": ["egfp"],
+        "Five models with hidden states: counts, an epidemic, a gene and two Markov chains": [
+            "mallard",
+            "flu",
+            "telegraph",
+            "elk",
+            "cav_simulated",
+        ],
+        "Two misses that `check()` flags: rates that can swap, and deaths that end the rows": [
+            "egfp",
+            "cav",
+        ],
     }
     ends = {
         title: dict.fromkeys(gaps[names].agg(["min", "max"])) for title, names in groups.items()

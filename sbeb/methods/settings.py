@@ -8,7 +8,9 @@ from sbeb.inference.settings import Settings
 
 class MethodSettings(Settings):
     encoding: Literal["paper", "best"] = "best"
-    """What the network sees in the choice and measles studies: the paper's features, or ours."""
+    """What the network sees in the choice and measles studies: the `paper`'s features, or ours,
+    which are called `best`.
+    """
 
 
 # Each change from `sbeb` to `sbeb_plus`, as the settings that undo it.

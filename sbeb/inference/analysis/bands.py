@@ -10,6 +10,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis.prediction import predict
 from sbeb.inference.analysis.units import Units
+from sbeb.inference.data.interface import Data
 from sbeb.inference.data.labels import places_of
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
@@ -70,21 +71,8 @@ def forecast_bands(model: Model, runs: Array, labels: Any, x: str | None) -> lis
             for j, column in enumerate(table.columns if len(rows) else []):
                 observed = own.observed[rows, j]
                 band = np.where(np.isnan(observed), _band(drawn[:, rows, j]), np.nan)
-                lower, median, upper = band.tolist()
-                panel = {
-                    "unit": str(own.labels[0]),
-                    "endpoint": quantity,
-                    "y_name": column,
-                    "x_name": x or "row",
-                    "unit_name": table.layout.unit,
-                    "x": steps[rows].tolist(),
-                    "observed": observed.tolist(),
-                    "lower": lower,
-                    "median": median,
-                    "upper": upper,
-                    "band_name": "90% of forecasts",
-                }
-                panels.append(panel)
+                panel = _titles(own, quantity, column, x) | _series(steps[rows], observed, band)
+                panels.append(panel | {"band_name": "90% of forecasts"})
     return panels
 
 
@@ -135,23 +123,29 @@ def _panels(
         curve = None if x is None else _between_rows(unit, x, measured, runs, rng)
         order = by_step[measured[by_step]][:MOST_POINTS]
         for j, column in enumerate(columns):
-            lower, median, upper = _band(runs[:, order, j]).tolist()
-            panel = {
-                "unit": str(data.labels[0]),
-                "endpoint": quantity,
-                "y_name": column,
-                "x_name": x or "row",
-                "unit_name": unit.model.table.layout.unit if data.is_table else "unit",
-                "x": steps[order].tolist(),
-                "observed": observed[order, j].tolist(),
-                "lower": lower,
-                "median": median,
-                "upper": upper,
-            }
+            panel = _titles(data, quantity, column, x)
+            panel |= _series(steps[order], observed[order, j], _band(runs[:, order, j]))
             if curve is not None:
                 panel["curve"] = [curve.x.tolist(), *curve.band[..., j].tolist()]
             panels.append(panel)
     return panels
+
+
+def _titles(data: Data, quantity: str, column: str, x: str | None) -> dict[str, Any]:
+    """Of a panel of the one unit in `data`."""
+    return {
+        "unit": str(data.labels[0]),
+        "endpoint": quantity,
+        "y_name": column,
+        "x_name": x or "row",
+        "unit_name": data.layout.unit if isinstance(data, TableData) else "unit",
+    }
+
+
+def _series(x: Array, observed: Array, band: Array) -> dict[str, Any]:
+    lower, median, upper = band.tolist()
+    points = {"x": x.tolist(), "observed": observed.tolist()}
+    return points | {"lower": lower, "median": median, "upper": upper}
 
 
 def _between_rows(unit: Units, x: str, measured: Array, runs: Array, rng: Rng) -> _Curve | None:
