@@ -242,7 +242,8 @@ def _whitening(objective: MarginalLikelihood, scores: Array, tethers: Array) -> 
     """B (P, P), such that the Hessian in x is roughly -I, where theta = B x.
 
     The scores' outer product tells it if the units are many, and a shared parameter's curvature or
-    an information of 1 a unit helps where they are few.
+    an information of 1 a unit helps where they are few. Far from the maximum, a shared parameter's
+    scores vary by much more than its curvature, and would make its steps tiny. They are held to it.
     """
     n, size = scores.shape
     k = len(objective.shared)
@@ -251,6 +252,7 @@ def _whitening(objective: MarginalLikelihood, scores: Array, tethers: Array) -> 
     on_shared = objective.information_on_means()[np.ix_(objective.shared, objective.shared)]
     guess[:k, :k] = basis.T @ on_shared @ basis + 1e-3 * np.eye(k)
     centred = scores - scores.mean(0)
+    centred[:, :k] /= np.sqrt(np.maximum(centred.var(0) / guess.diagonal(), 1))[:k]
     information = n * (centred.T @ centred + size * guess) / (n + size)
     values, axes = np.linalg.eigh(information + np.diag(tethers))
     return np.asarray(axes / np.sqrt(values))

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from sbeb.arrays import Array
 from sbeb.inference.likelihood.families.family import Family
+from sbeb.inference.likelihood.families.measurement import Measurement
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.passes import PerceptronPass, gradient_of, values_of
 from sbeb.inference.likelihood.row_network import Column, Features, RowNetwork, RowsPass
@@ -44,7 +45,10 @@ def _column_loss(
 
     # The parts of the head and the family are small, and are left to autograd.
     sums = torch.from_numpy(weight @ flat).requires_grad_(True)
-    loss = _costs(column.family, column.through_head(sums), codes).sum() / cells
+    outputs = column.through_head(sums)
+    loss = (
+        _costs(column.family, outputs, codes).sum() + _excess(column.family, outputs, codes)
+    ) / cells
     if column.head is None:
         (by_sums,) = torch.autograd.grad(loss, sums)
     else:
@@ -59,6 +63,17 @@ def _column_loss(
     by_rows = np.einsum("atru,atru->atu" if is_shared else "atru,atru->atru", by_products, factors)
     rows.backward(by_rows.reshape(len(a), -1))
     return loss.item()
+
+
+def _excess(family: Family, outputs: Tensor, codes: Tensor) -> Tensor | float:
+    """How far the cells' log SDs are beyond their range. The likelihood is flat there, so a cell
+    that one wild step had sent so far would never come back, and would count for nothing.
+    """
+    if not isinstance(family, Measurement):
+        return 0.0
+    log_sds = outputs[1]
+    beyond = log_sds - log_sds.clamp(*family.log_sd_range)
+    return (beyond.abs() * ~codes[0].flatten().isnan()).sum()
 
 
 def _costs(family: Family, outputs: Tensor, codes: Tensor) -> Tensor:

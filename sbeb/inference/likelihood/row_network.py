@@ -18,6 +18,7 @@ from torch.nn.functional import pad, silu
 from sbeb.arrays import Array
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.families.family import Family
+from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.memory import Memory, MemoryPass
 from sbeb.inference.likelihood.passes import Perceptron, PerceptronPass
 from sbeb.inference.likelihood.responses import Responses
@@ -88,12 +89,13 @@ class Column(nn.Module):
         self.beside = beside
         self.rows = Perceptron(own + beside, sizes.width, sizes.rank)
         self.psi = Perceptron(dimension, sizes.width, sizes.rank, sizes.depth)
+        head = 0 if isinstance(family, Normal) else sizes.head  # a Kalman filter needs none
         # The outputs start near 0. The head's units must start apart, or they would all be linear.
-        scales = torch.tensor([0.02] * family.outputs + [0.2] * sizes.head)
+        scales = torch.tensor([0.02] * family.outputs + [0.2] * head)
         self.output = nn.Parameter(scales[:, None] * torch.randn(len(scales), sizes.rank))  # W
         self.head = None
-        if sizes.head:
-            self.head = nn.Parameter(0.05 * torch.randn(family.outputs, sizes.head))
+        if head:
+            self.head = nn.Parameter(0.05 * torch.randn(family.outputs, head))
         self.memory = None
         if sizes.remembers:
             self.memory = Memory(own + before, sizes.memory_size, sizes.memory_width)

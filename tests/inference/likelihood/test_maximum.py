@@ -180,3 +180,18 @@ def test_a_row_model_that_has_learned_nothing_is_blamed_and_the_data_are_not(mon
     assert not check.computation_ok
     assert check.identified
     assert len(check.untrusted) == len(fit.population_table())
+
+
+def test_a_shared_noise_that_is_far_too_low_takes_newtons_steps():
+    """Each is 1/2 there. The scores' outer product would give a hundredth of that."""
+
+    def noisy(z, rows, rng):
+        return rng.normal(0, np.exp(z), rows.shape)
+
+    pilot = pilot_of(noisy, np.random.default_rng(100).normal(0, 1, (100, ROWS)), shared="z")
+    start = replace(pilot.population.normal, means=np.array([[-2.5]]))
+    model = row_model(lambda z: 0 * z, lambda z: z)
+    model.network.columns[0].family = Normal(0.0, 1.0, quadratic_sds=1000)
+    units = UnitLikelihoods(model.network, pilot.model.table, pilot.model.design)
+    maximiser = Maximiser(units, Penalty(start.variances, 0.3), most_iterations=2)
+    assert maximiser.climb(start, find_modes(units, start, 1)).density.means[0, 0] > -2

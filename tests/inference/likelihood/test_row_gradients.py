@@ -75,3 +75,22 @@ def test_a_mixtures_gradient_is_that_of_its_values(family, y):
     outputs[0, 2 + family.components] = 5  # a log scale beyond its range
     outputs.requires_grad_(True)
     assert torch.autograd.gradcheck(lambda o: family.log_prob(o, first, second), [outputs])
+
+
+@pytest.mark.parametrize("family", [Normal(0, 1, paired=True), LogisticMixture(0, 1)])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_log_sd_beyond_its_range_is_pulled_back(family, side):
+    torch.manual_seed(0)
+    encoding = RowEncoding([0.0], [1.0], [[]], [0], [family], False, False, 1.0)
+    network = RowNetwork(encoding, 1, Architecture(4, 4, False))
+    RowTrainer(network)  # it gives each weight its `grad`
+    (column,) = network.columns
+    cells = torch.randn(5, 2, 3, 1, 1).expand(-1, -1, -1, -1, 2)
+    features = network.features(torch.zeros(5, 1, 3, 2), cells)
+    w = torch.ones(5, 2, 1)
+    with torch.no_grad():
+        log_sd = column.outputs_of_runs(network.read(features)[0], w)[0, 0, 0, 1]
+        column.output[1] *= 100 * side / log_sd
+    loss_with_gradient(network, features, w, [None], 30)
+    # The slope along its own weights is that of |log SD| itself.
+    assert (column.output.grad[1] @ column.output[1]).item() == pytest.approx(100, rel=1e-3)

@@ -40,7 +40,8 @@ class Categorical(Family):
         if len(levels) > MOST_LEVELS or cells.are_open_ended:
             return None
         unsimulated = np.setdiff1d(cells.data, cells.levels)
-        components = min(COMPONENTS, MOST_LEVELS // len(levels)) if cells.depend_on_others else 1
+        is_mixed = cells.depend_on_others and len(levels) > 2  # the head serves for two
+        components = min(COMPONENTS, MOST_LEVELS // len(levels)) if is_mixed else 1
         return cls(levels.tolist(), unsimulated.tolist(), components)
 
     @property
