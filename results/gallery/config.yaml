@@ -1,6 +1,7 @@
 name: gallery
 studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, remifentanil,
-  ou, bandit, bandit_bonus, speed_acc, egfp]
+  ou, bandit, bandit_bonus, speed_acc, egfp, mallard, flu, telegraph, elk, cav_simulated,
+  cav]
 methods: [sbeb_plus]
 seeds: [0, 1, 2]
 settings: {}
@@ -218,6 +219,97 @@ egfp:
   shared: null
   code_page: null
   reference_table: examples/gallery/exact/egfp.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+mallard:
+  file: examples/gallery/mallard.py
+  data: data/gallery_mallard.csv
+  unit: site
+  observed: count
+  inputs: [date]
+  covariates: [elevation, forest]
+  effects: null
+  shared: [logit_detect, b_date]
+  code_page: null
+  reference_table: examples/gallery/exact/mallard.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+flu:
+  file: examples/gallery/flu.py
+  data: data/gallery_flu.csv
+  unit: district
+  observed: cases
+  inputs: [week, people]
+  covariates: null
+  effects: null
+  shared: [log_r0, log_noise, log_start]
+  code_page: null
+  reference_table: examples/gallery/exact/flu.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+telegraph:
+  file: examples/gallery/telegraph.py
+  data: examples/gallery/telegraph.csv
+  unit: cell
+  observed: count
+  inputs: [time]
+  covariates: null
+  effects: null
+  shared: [log_on, log_off, log_decay]
+  code_page: null
+  reference_table: examples/gallery/exact/telegraph.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+elk:
+  file: examples/gallery/elk.py
+  data: data/gallery_elk.csv
+  unit: animal
+  observed: [km, turn]
+  inputs: [day]
+  covariates: null
+  effects: null
+  shared: [log_slow, log_fast, log_shape_slow, log_shape_fast, log_kappa_slow, log_kappa_fast,
+    logit_leave, logit_settle]
+  code_page: null
+  reference_table: examples/gallery/exact/elk.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+cav_simulated:
+  file: examples/gallery/cav.py
+  data: data/gallery_cav_simulated.csv
+  unit: patient
+  observed: state
+  inputs: [years]
+  covariates: null
+  effects: null
+  shared: [q12, q23, q14, q24, q34, e12, e21, e23, e32]
+  code_page: null
+  reference_table: examples/gallery/exact/cav_simulated.csv
+  residuals_and_vpc: true
+  vpc_x: null
+  vpc_by: null
+  population: gaussian
+cav:
+  file: examples/gallery/cav.py
+  data: data/gallery_cav.csv
+  unit: patient
+  observed: state
+  inputs: [years]
+  covariates: null
+  effects: null
+  shared: [q12, q23, q14, q24, q34, e12, e21, e23, e32]
+  code_page: null
+  reference_table: examples/gallery/exact/cav.csv
   residuals_and_vpc: true
   vpc_x: null
   vpc_by: null

@@ -175,7 +175,12 @@ def _described(state: FitState, move: Array, telling: str) -> Finding:
         subject = f"{names[0]} is"
         change = "changing it makes next to no difference"
     reader = "the summary" if state.model.is_summarised else "the fit's features"
-    if telling:
+    if telling and state.engine.has_likelihood:
+        message = (
+            f"{subject} not told apart by the row model near this estimate, though the data tell "
+            f"by {telling}. Use more rounds, and see whether another seed agrees."
+        )
+    elif telling:
         message = (
             f"{subject} lost by {reader}, though the data tell by {telling}. Add that to a "
             "summary, or use sbeb.fit_table with its defaults."
