@@ -46,9 +46,9 @@ def _column_loss(
     # The parts of the head and the family are small, and are left to autograd.
     sums = torch.from_numpy(weight @ flat).requires_grad_(True)
     outputs = column.through_head(sums)
-    loss = (
-        _costs(column.family, outputs, codes).sum() + _excess(column.family, outputs, codes)
-    ) / cells
+    cost = _costs(column.family, outputs, codes).sum()
+    excess = _excess(column.family, outputs, codes)
+    loss = (cost + excess) / cells
     if column.head is None:
         (by_sums,) = torch.autograd.grad(loss, sums)
     else:
