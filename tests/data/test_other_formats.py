@@ -61,7 +61,7 @@ def test_statas_labels_are_levels_and_their_numbers_stay(tmp_path):
         ("a.sav", b"$FL2@(#) SPSS DATA FILE", "SPSS file.*pip install pyreadstat"),
         ("a.sas7bdat", bytes(12) + b"\xc2\xea\x81\x60", "SAS file.*pandas.read_sas"),
         ("a.csv", b"PAR1\x15\x04", "pandas.read_parquet"),
-        ("a.RDS", gzip.compress(b"X\n"), "rdata.read_rds"),
+        ("a.RDS", gzip.compress(b"X\n", mtime=0), "rdata.read_rds"),
         ("a.json", b'[{"ID": 1}]', "pandas.read_json"),
         ("a.csv", b"1,0,5.5\n1,1,4.5\n", "add a first line with the columns' names"),
     ],
