@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from small_models import CASES
 from toy_problems import BRISK, MODEST, START, noisy, unit_noise, units
 
 import sbeb
 from sbeb.inference.analysis.convergence import wandered
-from sbeb.inference.checks import misfit, settling
+from sbeb.inference.checks import identification, misfit, settling
 from sbeb.inference.checks.trial import Trial
 
 
@@ -187,6 +188,20 @@ def test_a_summary_that_loses_a_parameter_is_blamed_and_not_the_data():
     assert check.computation_problems[0].startswith("'log_sd' is lost by the summary")
     assert "by the data" not in str(check)
     assert check.untrusted[0] == ("log_sd", "mean")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sbeb.PopulationWarning", "ignore::sbeb.SimulationWarning")
+def test_a_ridge_that_a_statistic_sees_is_blamed_on_the_row_model(monkeypatch):
+    state = replace(CASES["clusters"], units=100).fit(population="gaussian").state
+    along_level = np.array([0.0, 1.0])  # the shared slope comes first
+    monkeypatch.setattr(identification, "PLAINLY_IDENTIFIED", np.inf)
+    monkeypatch.setattr(
+        identification, "_unnoticed", lambda trial, own, axes, *_: axes.T @ along_level
+    )
+    trial = Trial(state, 2000, 0, {}, lambda: None)
+    (finding,) = identification._ridge(trial, np.random.default_rng(0))
+    assert finding.message.startswith("'level' is not told apart by the row model")
 
 
 @pytest.mark.slow
