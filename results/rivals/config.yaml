@@ -2,8 +2,8 @@ name: rivals
 studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutionary,
   choice, two_moons_widebox, slcp_widebox, lotka_volterra_widebox, two_moons_shift_full,
   slcp_shift_full, lotka_volterra_shift_full]
-methods: [fixed_prior_matched, sbeb, sbeb_plus, sbeb_plus_wide, neb, neb_rounds, sourcerer,
-  exact_oracle, exact_fixed_prior, exact_sbeb]
+methods: [fixed_prior_matched, sbeb, sbeb_plus, sbeb_likelihood, sbeb_plus_wide, neb,
+  neb_rounds, sourcerer, exact_oracle, exact_fixed_prior, exact_sbeb]
 seeds: [0, 1, 2]
 settings: {}
 variants:
@@ -61,7 +61,8 @@ predator_prey:
 evolutionary: {units: 500, prior_shift: 1.0, prior_scale: 1.0, loci: 50, generations: 30,
   entropy_weight: '0.05', reach: '2'}
 choice:
-  methods: [fixed_prior, fixed_prior_matched, sbeb, exact_fixed_prior, exact_sbeb]
+  methods: [fixed_prior, fixed_prior_matched, sbeb, sbeb_likelihood, exact_fixed_prior,
+    exact_sbeb]
   data: null
   code_page: null
   columns: {}
