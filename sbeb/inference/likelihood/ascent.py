@@ -32,7 +32,7 @@ ITERATIONS_A_ROUND = 2
 # The simulations' means vary by as much as one unit would hold this much information on, and by at
 # least this many standard errors. That is held to the starting prior's SD.
 TRAINING_INFORMATION = 1.0
-TRAINING_ERRORS = 3.5
+TRAINING_ERRORS = 6.0
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
 # those in which the modes are looked for anew.
