@@ -5,7 +5,7 @@ them to add units, as in `labels={"area": "Area (cm²)"}`.
 """
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,13 +24,14 @@ from sbeb.drawing import (
     predictive_band,
     share_scales,
 )
-from sbeb.errors import InputError
+from sbeb.errors import InputError, InputWarning, suggestion, warn
 from sbeb.inference.analysis.bands import DRAWS, bands, forecast_bands
 from sbeb.inference.analysis.population_table import interval_columns
 from sbeb.inference.analysis.vpc import predictive_check
 from sbeb.inference.checks.calibration import LEVELS
 from sbeb.inference.checks.misfit import one_of_each
 from sbeb.inference.checks.verdict import Check
+from sbeb.inference.data.table_data import TableData
 from sbeb.inference.likelihood.forecast import table_to_forecast
 from sbeb.inference.state import followed_units
 from sbeb.palette import BLUE, GREY, ORANGE, VERMILION, shared_legend
@@ -173,6 +174,7 @@ def units(
     every unit's rows, or else the row's number.
     """
     found = bands(fit.state, units, x, np.random.default_rng(seed))
+    _warn_of_unknown_columns(fit, labels, found)
     figure, panels = _panels(len(found))
     for axes, panel in zip(panels, found, strict=True):
         predictive_band(axes, panel, labels)
@@ -193,6 +195,7 @@ def forecast(
     """
     runs = np.asarray(fit.forecast(DRAWS, table, seed))
     found = forecast_bands(table_to_forecast(fit.state, table), runs, units, x)
+    _warn_of_unknown_columns(fit, labels, found)
     figure, panels = _panels(len(found))
     for axes, panel in zip(panels, found, strict=True):
         predictive_band(axes, panel, labels)
@@ -221,6 +224,7 @@ def vpc(
         labels: for the axes, by column.
     """
     found = predictive_check(fit.state, x, by, np.random.default_rng(seed))
+    _warn_of_unknown_columns(fit, labels, found)
     figure, panels = _panels(len(found), 3, (3.4, 2.8))
     figure.set_size_inches(max(figure.get_figwidth(), 5), figure.get_figheight() + 0.6)
     for axes, panel in zip(panels, found, strict=True):
@@ -245,6 +249,21 @@ def _names(fit: "Fit", names: Sequence[str] | None) -> list[str]:
     if names is not None and len(names) != len(fit.names):
         raise InputError(f"names has {len(names)} entries for {len(fit.names)} parameters.")
     return fit.names if names is None else list(names)
+
+
+def _warn_of_unknown_columns(
+    fit: "Fit", labels: Labels | None, panels: Sequence[Mapping[str, Any]]
+) -> None:
+    """A column that this plot does not show may have a label, so that all plots can share them."""
+    known = [panel[axis] for panel in panels for axis in ("x_name", "y_name")]
+    data = fit.state.model.data
+    if isinstance(data, TableData):
+        layout = data.layout
+        known += [layout.unit, *layout.observed, *layout.inputs, *layout.covariates]
+    for name in labels or {}:
+        if name not in known:
+            hint = suggestion(name, known)
+            warn(f"labels has '{name}', which is no column of this fit.{hint}", InputWarning)
 
 
 def _on_link_scale(fit: "Fit", names: Sequence[str] | None) -> list[str]:

@@ -206,6 +206,12 @@ def test_every_axis_of_every_plot_is_labelled():
     assert len(axes.lines[0].get_xdata()) > 50  # the curve is drawn between the rows too
 
 
+@pytest.mark.parametrize("plot", [plots.units, plots.vpc])
+def test_a_label_for_no_column_is_named(plot):
+    with pytest.warns(sbeb.InputWarning, match="labels has 'Y', .* Did you mean 'y'"):
+        plot(fitted(line), labels={"Y": "Weight (kg)"})
+
+
 def test_data_with_no_inputs_can_be_plotted():
     tiny = {"rounds": 1, "simulations": 60, "steps": 5, "bounds": (0, None)}
     prior = {"size": stats.lognorm(1)}
