@@ -10,6 +10,7 @@ rows is one example for a posterior network, but T examples of how a row follows
                             a fault. responses.py has the simulator's means, as further inputs
     row_encoding.py         a table's rows as the network takes them
     row_network.py          m itself, with memory.py for what it recalls, and passes.py for layers
+    score_bias.py           how far its own error moves the posteriors
     learner.py              what it is trained on in each round, and batches.py the gradient steps
     effort.py               how many simulations and steps a round gets
     row_loss.py             a batch's loss, and its gradient

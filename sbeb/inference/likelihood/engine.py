@@ -115,9 +115,12 @@ class RowBatch(UnitBatch):
     def posteriors(self, population: Population) -> JointPosteriors:
         estimate = population.estimate
         density = density_of(population)
+        model = self.row_model
         with limited_threads(self.threads):
             units = self._units()
-            given = ParticlePosteriors.of(units, density, self.row_model.starts, estimate.normal)
+            given = ParticlePosteriors.of(
+                units, density, model.starts, estimate.normal, score_bias=model.score_bias
+            )
         return JointPosteriors(given, with_prior(estimate), len(population.units))
 
     def working_posteriors(self, population: Population) -> ParticlePosteriors:

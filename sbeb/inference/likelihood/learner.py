@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from sbeb.inference.likelihood.batches import Examples, RowTrainer, held_out_los
 from sbeb.inference.likelihood.effort import learning_rates, simulations_in
 from sbeb.inference.likelihood.residual_test import CLEAR_ERRORS, LIKELY_ERRORS, Misfit, misfit_of
 from sbeb.inference.likelihood.row_network import RowModel, RowNetwork
+from sbeb.inference.likelihood.score_bias import score_bias_of
 from sbeb.inference.likelihood.shape import LARGE_SQUARED_ERROR, Shape, units_to_replicate
 from sbeb.inference.likelihood.simulated_tables import Runs
 
@@ -46,6 +48,8 @@ class RowLearner:
         self.examples: list[Examples] = []
         self.remembered: list[Runs] = []
         self.valid: list[Array] = []  # the parameters of their runs that did not fail
+        self.near: list[Array] = []  # the places of their designs that lie about a real unit
+        self.score_bias = 0.0 if trained is None else trained.score_bias
         self.squared_error = 0.0 if trained is None else trained.squared_error
         self.latest = None if trained is None else trained.network
         self._take(shape, first_round=0)
@@ -73,6 +77,7 @@ class RowLearner:
         kept = slice(-math.ceil(KEPT_SHARE_OF_ROUNDS * (round_ + 1)), None)
         self.remembered = [*self.remembered, fresh][kept]
         self.valid = [*self.valid, pairs.u][kept]
+        self.near = [*self.near, np.flatnonzero(~draws.z.all((1, 2)))][kept]
         self.examples = [*self.examples, self._examples_of(fresh)][kept]
         misfit = self._tested(round_, fresh, draws)
 
@@ -93,7 +98,14 @@ class RowLearner:
             "loss": float(trained["loss"]),
             "validation_loss": held_out_loss(self.latest, validation, HELD_OUT_ROWS),
         }
-        model = RowModel(self.latest, self.squared_error, responses=self.shape.responses)
+        if round_ == self.job.settings.rounds and len(self.near[-1]):
+            self.score_bias = score_bias_of(self.latest, self._runs_near_units(), ascent.density)
+        model = RowModel(
+            self.latest,
+            self.squared_error,
+            responses=self.shape.responses,
+            score_bias=self.score_bias,
+        )
         return Lesson(model, sum(map(len, self.valid)), pairs.dropped, losses, misfit)
 
     def _tested(self, round_: int, fresh: Runs, draws: Draws) -> Misfit | None:
@@ -109,6 +121,12 @@ class RowLearner:
         if may_enlarge and self.shape.groups:
             self._enlarge(round_, misfit)
         return misfit
+
+    def _runs_near_units(self) -> Iterator[Runs]:
+        """Of each round that has some, the latest first."""
+        for runs, places in zip(self.remembered[::-1], self.near[::-1], strict=True):
+            if len(places):
+                yield runs.subset(places).read_in(self.designs)
 
     def _enlarge(self, round_: int, misfit: Misfit) -> None:
         u = np.concatenate(self.valid)

@@ -11,11 +11,12 @@ all else. The runs of a design come in pairs at the same parameters, which tells
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
 from scipy import special
+from torch import Tensor
 
 from sbeb.arrays import Array
 from sbeb.core.network import own_torch_defaults
@@ -90,31 +91,35 @@ def misfit_of(network: RowNetwork, runs: Runs, z: Array, errors: float = CLEAR_E
     u = runs.u[is_drawn].reshape(-1, z.shape[2])
     # Column j is how all parameters move with z_j.
     directions = (u - u.mean(0)).T @ z[is_drawn].reshape(u.shape) / len(u)
-    rows = runs.designs.lengths * runs.u.shape[1]
-    count = max(np.searchsorted(rows.cumsum(), MOST_ROWS), FEWEST_DESIGNS)
-    tested = np.argsort(rows[:count], kind="stable")
-    parts = np.split(tested, np.flatnonzero(np.diff(rows[tested].cumsum() // ROWS_AT_ONCE)) + 1)
-    each = [_sums(network, runs.subset(some), z[some], directions) for some in parts]
+    each = [_sums(network, runs.subset(some), z[some], directions) for some in batches_of(runs)]
     sums = _Sums(*map(np.concatenate, zip(*each, strict=True)))
 
     cells = sums.cells.sum(1)
-    squared_error = float(_clear(sums.products, cells, errors).clip(0))
+    squared_error = float(beyond_doubt(sums.products, cells, errors).clip(0))
     # A small error of the mean moves the other moments too, by about its square. A large one
     # leaves nothing to be said of them.
-    moments = np.abs(_clear(sums.moments, sums.cells[..., None], errors)) - 2 * squared_error
+    moments = np.abs(beyond_doubt(sums.moments, sums.cells[..., None], errors)) - 2 * squared_error
     moments *= squared_error <= FAULTY_SQUARED_ERROR
     variances = sums.squared_moments.sum(0) / np.maximum(sums.cells.sum(0), 1)[:, None]
     information = sums.information.sum(0) / cells.sum()
-    missed = _clear(sums.missed, cells[:, None], errors).clip(0)
+    missed = beyond_doubt(sums.missed, cells[:, None], errors).clip(0)
     return Misfit(
         squared_error,
         shapes=(moments.clip(0) ** 2 / (variances + LEAST_VARIANCE)).sum(1) / 2,
-        dependence=float((_clear(sums.dependence, cells[:, None], errors) ** 2).sum() / 2),
+        dependence=float((beyond_doubt(sums.dependence, cells[:, None], errors) ** 2).sum() / 2),
         missed=missed / (missed + information + 1e-300),
     )
 
 
-def _clear(totals: Array, counts: Array, errors: float) -> Array:
+def batches_of(runs: Runs) -> list[Array]:
+    """The places of as many designs as a test needs, in batches of like length."""
+    rows = runs.designs.lengths * runs.u.shape[1]
+    count = max(np.searchsorted(rows.cumsum(), MOST_ROWS), FEWEST_DESIGNS)
+    tested = np.argsort(rows[:count], kind="stable")
+    return np.split(tested, np.flatnonzero(np.diff(rows[tested].cumsum() // ROWS_AT_ONCE)) + 1)
+
+
+def beyond_doubt(totals: Array, counts: Array, errors: float) -> Array:
     """The ratio of two sums over the first axis, moved towards 0 by `errors` standard errors."""
     count = np.maximum(counts.sum(0), 1)
     ratio = totals.sum(0) / count
@@ -123,7 +128,9 @@ def _clear(totals: Array, counts: Array, errors: float) -> Array:
 
 
 def _sums(network: RowNetwork, runs: Runs, z: Array, directions: Array) -> _Sums:
-    hermite, gradients = _residuals(network, runs)
+    reading = _Reading.of(network, runs)
+    hermite = _residuals(network, runs, reading)
+    gradients = reading.scores(network, runs.u)
     seen = ~np.isnan(hermite[..., 0])
     hermite = np.nan_to_num(hermite)
     count = runs.u.shape[1]
@@ -155,21 +162,40 @@ def _sums(network: RowNetwork, runs: Runs, z: Array, directions: Array) -> _Sums
     )
 
 
-def _residuals(network: RowNetwork, runs: Runs) -> tuple[Array, Array]:
-    """`hermite_residuals` (G, R, T, parts, 4), NaN where there is no cell; and each run's gradient
-    of log m, (G, R, d).
-    """
+class _Reading(NamedTuple):
+    """The runs' rows, as the network has read them."""
+
+    rows: list[Tensor]
+    cells: Tensor
+
+    @classmethod
+    @torch.no_grad()
+    def of(cls, network: RowNetwork, runs: Runs) -> Self:
+        encoding = network.encoding
+        sequences = runs.sequences(encoding, encoding.inputs(runs.designs), runs.designs.starts)
+        features = network.features(*sequences.padded(np.arange(len(runs.u))))
+        return cls(network.read(features), features.cells)
+
+    def scores(self, network: RowNetwork, u: Array) -> Array:
+        w = network.standardised(u).requires_grad_(True)
+        total = network.log_likelihood(self.rows, self.cells, w[:, :, None]).sum()
+        gradients = torch.autograd.grad(total, w)[0].nan_to_num() / network.u_sd
+        return gradients.numpy()
+
+
+def scores_of(network: RowNetwork, runs: Runs) -> Array:
+    """(G, R, d): each run's gradient of log m, at its own parameters."""
+    return _Reading.of(network, runs).scores(network, runs.u)
+
+
+def _residuals(network: RowNetwork, runs: Runs, reading: _Reading) -> Array:
+    """`hermite_residuals` (G, R, T, parts, 4), NaN where there is no cell."""
     encoding = network.encoding
     designs = runs.designs
     everyone = np.arange(len(runs.u))
-    sequences = runs.sequences(encoding, encoding.inputs(designs), designs.starts)
-    with torch.no_grad():
-        features = network.features(*sequences.padded(everyone))
-        rows = network.read(features)
-    w = network.standardised(runs.u).requires_grad_(True)
-    total = network.log_likelihood(rows, features.cells, w[:, :, None]).sum()
-    gradients = torch.autograd.grad(total, w)[0].nan_to_num() / network.u_sd
-    found = np.full((*features.cells.shape[:-1], 4), np.nan)
+    rows = reading.rows
+    w = network.standardised(runs.u)
+    found = np.full((*reading.cells.shape[:-1], 4), np.nan)
     owners = everyone.repeat(designs.lengths)
     parts = encoding.parts(runs.y, designs.inputs[:, None])
     for p, (column, a, (family, y)) in enumerate(zip(network.columns, rows, parts, strict=True)):
@@ -179,7 +205,7 @@ def _residuals(network: RowNetwork, runs: Runs) -> tuple[Array, Array]:
         cell = owners[row], run, designs.steps[row]
         below, up_to = family.cdf(outputs[cell].astype(float), y[row, run], designs.inputs[row])
         found[*cell, p] = hermite_residuals(below, up_to)
-    return found, gradients.numpy()
+    return found
 
 
 def hermite_residuals(below: Array, up_to: Array) -> Array:

@@ -274,6 +274,7 @@ class RowModel:
     starts: int = 1  # how many the search for a posterior's modes needs
     # The simulator's own means for the rows of the table that it is for, if it reads those.
     responses: Responses | None = None
+    score_bias: float = 0.0  # what its error adds to a posterior's variance: see score_bias.py
 
     def designs(self, table: TableData) -> TableData:
         """That table, with all the inputs that the network reads."""

@@ -28,7 +28,7 @@ class ParticlePosteriors:
     mass: Array  # (C, S)
     u: Array  # (C, S, d)
     set_means: Array  # (C, d)
-    set_factors: Array  # (C, d, d): of each set's covariance
+    kernels: Array  # (C, d, d): factors of the covariances that smooth each set's points
 
     centres_are_means = True
 
@@ -40,6 +40,7 @@ class ParticlePosteriors:
         starts: int,
         normal: NormalMixture | None = None,
         is_fine: bool = True,
+        score_bias: float = 0.0,
     ) -> Self:
         """`normal` has the moments of `density`, and gives `response` its coordinates, if any."""
         particles = particles_of(units, density, find_modes(units, density, starts), is_fine)
@@ -56,7 +57,7 @@ class ParticlePosteriors:
             mass=particles.mass,
             u=particles.u,
             set_means=means[:, 0],
-            set_factors=factors,
+            kernels=_kernels(factors, density, score_bias),
         )
 
     def subset(self, places: Array | slice) -> Self:
@@ -71,12 +72,12 @@ class ParticlePosteriors:
             self.mass[sets],
             self.u[sets],
             self.set_means[sets],
-            self.set_factors[sets],
+            self.kernels[sets],
         )
 
     def sample(self, count: int, rng: Rng) -> Array:
         """(count, n, d). A point is drawn and then smoothed, in a way that keeps its set's mean and
-        covariance.
+        covariance, but for what the row model's error adds.
         """
         n = len(self.counts)
         size, d = self.u.shape[1:]
@@ -91,7 +92,7 @@ class ParticlePosteriors:
             sets = firsts[having] + k
             centre = self.set_means[sets, None]
             kept = np.sqrt(1 - BANDWIDTH**2) * (u[having] - centre)
-            smoothed = centre + kept + BANDWIDTH * noise[having] @ self.set_factors[sets].mT
+            smoothed = centre + kept + noise[having] @ self.kernels[sets].mT
             is_from_it = chosen[having] // size == sets[:, None]
             u[having] = np.where(is_from_it[..., None], smoothed, u[having])
         return np.asarray(u.swapaxes(0, 1))
@@ -149,6 +150,17 @@ def with_prior(estimate: PopulationEstimate) -> PopulationEstimate:
     covariance = estimate.covariance
     bounded = np.linalg.solve(np.eye(normal.size) + covariance * curvature, covariance)
     return replace(estimate, covariance=(bounded + bounded.T) / 2)
+
+
+def _kernels(factors: Array, density: NormalMixture, score_bias: float) -> Array:
+    """Factors of BANDWIDTH^2 V + score_bias V I V, given `factors` (C, d, d) of the sets' V.
+
+    The rows' information I is V^-1 less the population's precision, and never below 0.
+    """
+    white = density.merged().inverses[0] @ factors
+    prior_shares, axes = np.linalg.eigh(white.mT @ white)
+    scales = np.sqrt(BANDWIDTH**2 + score_bias * (1 - prior_shares).clip(0))
+    return np.asarray(factors @ (axes * scales[:, None]) @ axes.mT)
 
 
 def _response(

@@ -81,6 +81,7 @@ def _put_row_model(contents: Contents, model: RowModel) -> None:
         "encoding": network.encoding.as_json(),
         "squared_error": model.squared_error,
         "starts": model.starts,
+        "score_bias": model.score_bias,
     }
     contents.put_weights("rows", network)
     if model.responses is not None:
@@ -95,4 +96,6 @@ def _row_model_of(contents: Contents) -> RowModel:
     load_weights(network, contents.within("rows"), "its row model")
     arrays = contents.within("responses")
     responses = Responses(**arrays) if arrays else None
-    return RowModel(network.requires_grad_(False), own["squared_error"], own["starts"], responses)
+    network.requires_grad_(False)
+    score_bias = own.get("score_bias", 0.0)  # versions up to 3 did not measure it
+    return RowModel(network, own["squared_error"], own["starts"], responses, score_bias)

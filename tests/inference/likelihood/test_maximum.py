@@ -10,6 +10,7 @@ from scipy import stats
 from small_models import CASES
 
 import sbeb
+from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.likelihood.families.normal import Normal
 from sbeb.inference.likelihood.importance_sampling import particles_of
 from sbeb.inference.likelihood.marginal import MarginalLikelihood
@@ -17,6 +18,8 @@ from sbeb.inference.likelihood.maximum import Maximiser, _steadied, _WithinReach
 from sbeb.inference.likelihood.modes import find_modes
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
+from sbeb.inference.likelihood.score_bias import bias_in, score_bias_of
+from sbeb.inference.likelihood.simulated_tables import Runs
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.likelihood.unit_posteriors import ParticlePosteriors
 from sbeb.inference.population.normals import NormalMixture
@@ -169,6 +172,37 @@ def test_every_mode_is_found_with_its_share(levels):
         exact, abs=0.01
     )
     assert found.log_likelihoods[0] == pytest.approx(np.log(np.trapezoid(joint, grid)), abs=0.01)
+
+
+@pytest.mark.parametrize("error", [0.0, 0.5, 1.0])
+def test_the_bias_of_the_score_is_measured(levels, error):
+    """With each of the four cells' means `error` SDs off, b^2 / I = 4 error^2."""
+    _, pilot = levels
+    rng = np.random.default_rng(100)
+    u = rng.normal(2, 1, (3000, 4, 1)).repeat(2, axis=1)
+    runs, _ = Runs.at(pilot.job, u, rng.integers(200, size=len(u)), u.size, NO_JOURNAL, rng)
+    network = row_model(lambda z: z + error, lambda z: 0 * z).network
+    found = score_bias_of(network, [runs], pilot.population.normal)
+    assert 0.8 * 4 * error**2 <= found <= 1.05 * 4 * error**2 + 0.02
+
+
+def test_a_bias_in_a_parameter_that_the_rows_say_nothing_of_does_not_count():
+    scores = np.random.default_rng(100).normal(0, [3, 1e-4], (500, 8, 2))
+    assert bias_in(scores + np.array([0, 0.01])) < 0.05
+    assert bias_in(scores + np.array([3, 0])) > 0.5
+
+
+@pytest.mark.parametrize(("score_bias", "variance"), [(0, 1 / 5), (2, 1 / 5 + 2 * 4 / 25)])
+def test_a_biased_score_widens_the_posteriors(levels, score_bias, variance):
+    """The rows' information is I = 4 and the posterior's variance V = 1 / 5."""
+    _, pilot = levels
+    network = row_model(lambda z: z, lambda z: 0 * z).network
+    units = UnitLikelihoods(network, pilot.model.table.subset(np.arange(1)), np.zeros((1, 0)))
+    density = NormalMixture.single(pilot.job.structure, np.ones(1), np.eye(1), np.zeros((0, 1)))
+    found = ParticlePosteriors.of(units, density, 1, score_bias=score_bias)
+    draws = found.sample(40_000, np.random.default_rng(100))
+    assert draws.var() == pytest.approx(variance, rel=0.04)
+    assert draws.mean() == pytest.approx(found.centres[0, 0], abs=0.02)
 
 
 @pytest.mark.slow

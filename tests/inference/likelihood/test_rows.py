@@ -1,6 +1,7 @@
 """`sbeb.fit_table` with the row model, against the exact likelihood."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -358,3 +359,14 @@ def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tm
     taught = fit.posterior_mean(given["table"])[:, 0]
     errors = [np.abs(means - nearly_exact).mean() for means in (taught, untaught)]
     assert errors[0] < errors[1] / 2
+
+
+def test_the_row_models_error_widens_the_intervals_of_a_saved_fit_too(tmp_path):
+    fit = quick(encoder="rows", rounds=3, simulations=400, steps=40)
+    engine = fit.state.engine
+    widths = []
+    for score_bias in (0.0, 3.0):
+        model = replace(engine.row_model, score_bias=score_bias)
+        sbeb.Fit(replace(fit.state, engine=replace(engine, row_model=model))).save(tmp_path / "fit")
+        widths.append(sbeb.load(tmp_path / "fit").unit_table()["sd"].mean())
+    assert widths[1] > 1.3 * widths[0]
