@@ -20,6 +20,7 @@ from sbeb.studies.table import TableStudy
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMS = ("mean", "effect", "sd", "shared")  # of the coverage benchmark
+LIBRARY_METHODS = ("sbeb_plus", "sbeb_likelihood")
 
 
 def plain(value: object) -> str:
@@ -91,8 +92,17 @@ def errors() -> str:
     return shown(with_budgets(frame, published.TABLE1), ".3g")
 
 
+def over_exact() -> str:
+    """Mean errors over that of the exact posterior under the true prior, on the same ten seeds."""
+    exact = result("runs", "rivals").query("metric == 'mse' and method == 'exact_oracle'")
+    least = exact.groupby("study", sort=False)["value"].mean()
+    ours = means("mse").loc[least.index, ["sbeb", *LIBRARY_METHODS]]
+    return shown(ours.div(least, axis=0), ".2f")
+
+
 def calibration() -> str:
-    frame = means("coverage_90").loc[list(published.TABLE1), ["oracle", "sbeb", "sbeb_plus"]]
+    methods = ["oracle", "sbeb", *LIBRARY_METHODS]
+    frame = means("coverage_90").loc[list(published.TABLE1), methods]
     for name in ("computation_ok", "model_ok"):
         frame[name] = means(f"check_{name}")["sbeb_plus"]
     return shown(with_budgets(frame, published.TABLE1), ".0%")
@@ -276,12 +286,13 @@ def rival_seconds() -> str:
     seconds = result("costs", "rivals").query("study != 'choice'")
     seconds = seconds.pivot_table("seconds", "study", "method", sort=False)
     ratios = seconds.div(seconds["sbeb_plus"], axis=0)
-    methods = ["sbeb", "neb", "neb_rounds", "sourcerer"]
+    methods = ["sbeb", "sbeb_likelihood", "neb", "neb_rounds", "sourcerer"]
     groups = {"Table 1's studies": [*published.TABLE1], "Source estimation": [*published.BEST_C2ST]}
     rows = []
     for title, studies in groups.items():
-        own = ratios.loc[studies, methods]
-        rows.append([title, *(f"{own[m].min():.1f} to {own[m].max():.1f}" for m in methods)])
+        own = ratios.loc[studies, methods].dropna(axis="columns", how="all")
+        ranges = {name: f"{own[name].min():.1f} to {own[name].max():.1f}" for name in own}
+        rows.append([title, *(ranges.get(name, "") for name in methods)])
     return table(["Seconds, over those of `sbeb_plus`", *methods], rows)
 
 
@@ -358,6 +369,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "rival_choice": rival_choice,
     "rival_seconds": rival_seconds,
     "errors": errors,
+    "over_exact": over_exact,
     "calibration": calibration,
     "choice": lambda: curve("choice", "neg_lpd", bayesm=published.BAYESM_CAMERA),
     "measles": lambda: curve("measles", "log_incidence_mae"),

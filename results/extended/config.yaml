@@ -3,7 +3,7 @@ studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutio
   predator_prey_far, choice, measles, two_moons_widebox, slcp_widebox, lotka_volterra_widebox,
   two_moons_shift_full, slcp_shift_full, lotka_volterra_shift_full]
 methods: [fixed_prior, sbeb, oracle, per_unit, fixed_prior_matched, oracle_matched,
-  sbeb_plus, persistence]
+  sbeb_plus, sbeb_likelihood, persistence]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 settings: {}
 variants: {}
