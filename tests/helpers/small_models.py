@@ -1,6 +1,6 @@
 """Small models that between them reach every cell family, and each path of both engines.
 
-The fits in `tests/stored/v3` are of these. So never change one: add another.
+The fits in `tests/stored/v3` and `v4` are of these. So never change one: add another.
 """
 
 from dataclasses import dataclass, field
@@ -48,6 +48,10 @@ def coarse_measures(mean, rows, rng):
         "censored": rng.normal(mean, 0.5).clip(-0.3),
         "scaled": rng.normal(size, 0.5 * size + 0.02),
     }
+
+
+def sometimes_zero(mean, rows, rng):
+    return {"y": np.where(rng.logistic(mean) > 0, rng.normal(mean, 0.5), 0.0)}
 
 
 @dataclass(frozen=True)
@@ -171,4 +175,15 @@ CASES = {
     "arrays_with_gaps": ArrayCase({"posterior": "full", "bounds": {"level": (-4, 9)}}, 0.3),
     "averaged": ArrayCase({"posterior": "diagonal", "population": "averaged", "skip": True}),
     "fixed_prior": ArrayCase({"posterior": "flow", "rounds": 0}),
+    "atoms": TableCase(Columns(sometimes_zero)),
+    "diagonal": TableCase(line, {"population": "diagonal", "shared": None}),
+    "array_clusters": ArrayCase({"posterior": "full", "population": "mixture", "rounds": 10}),
+    "papers_loop": ArrayCase(
+        {
+            "posterior": "diagonal",
+            "pairing": "same",
+            "widening": 0.0,
+            "bounds": {"slope": (-3, None)},
+        }
+    ),
 }

@@ -1,7 +1,8 @@
-"""Fits that the release at commit c25e864 saved, with the answers that it gave."""
+"""Fits that releases saved, with the answers that they gave: v3 at c25e864, v4 at f2f6186."""
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,19 +18,18 @@ from sbeb.inference.likelihood.row_network import Architecture
 from sbeb.inference.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb.inference.npe.pooling import PoolingArchitecture
 
-FOLDER = STORED / "v3"
-NAMES = sorted(path.stem for path in FOLDER.glob("*.json"))
+NAMES = sorted(f"{path.parent.name}/{path.stem}" for path in STORED.glob("v*/*.json"))
 # Its own integration was off by this much in these. A test below holds today's to a dense grid.
-ERRORS_OF_THE_RELEASE = {"either_sign": (0.07, 0.06), "doses": (0.01, 4e-3)}
+ERRORS_OF_THE_RELEASE = {"v3/either_sign": (0.07, 0.06), "v3/doses": (0.01, 4e-3)}
 pytestmark = pytest.mark.filterwarnings("ignore::sbeb.InputWarning", "ignore::sbeb.OutlierWarning")
 
 
 def stored(name, **code):
-    return sbeb.load(FOLDER / f"{name}.safetensors", **code)
+    return sbeb.load(STORED / f"{name}.safetensors", **code)
 
 
 def require_stored_answers(fit, name):
-    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    expected = json.loads((STORED / f"{name}.json").read_text())
     assert (fit.encoder, fit.population) == (expected["encoder"], expected["population"])
     table = fit.population_table()
     for column in ("estimate", "se"):
@@ -37,7 +37,7 @@ def require_stored_answers(fit, name):
     in_logs, in_means = ERRORS_OF_THE_RELEASE.get(name, (0.01, 2e-3))
     assert fit.log_likelihoods == pytest.approx(expected["log_likelihoods"], abs=in_logs)
     assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=in_means)
-    form = pd.DataFrame if isinstance(CASES[name], TableCase) else np.array
+    form = pd.DataFrame if isinstance(CASES[Path(name).name], TableCase) else np.array
     new = fit.posterior_mean(form(expected["new_units"]))
     assert new == pytest.approx(np.array(expected["new"]), abs=in_means)
 
@@ -67,8 +67,21 @@ def test_its_posteriors_are_those_of_a_dense_grid(name):
     assert fit.posterior_mean()[:, 0] == pytest.approx(means, abs=2e-3)
 
 
-def test_they_have_each_family_with_and_without_a_memory():
-    fits = map(stored, NAMES)
+def test_version_4_has_each_engine_population_and_family():
+    fits = [stored(name) for name in NAMES if name.startswith("v4")]
+    assert {fit.encoder for fit in fits} == {"rows", "pooled", "none"}
+    assert {fit.population for fit in fits} == {"gaussian", "diagonal", "mixture", "averaged"}
+    posteriors = {fit.settings.posterior for fit in fits if fit.encoder != "rows"}
+    assert posteriors == {"diagonal", "full", "mixture", "flow"}
+    networks = [fit.state.engine.row_model.network for fit in fits if fit.encoder == "rows"]
+    assert {network.architecture.remembers for network in networks} == {False, True}
+    families = {family.name for network in networks for family in network.encoding.families}
+    discrete = {"categorical", "binomial", "constant_binomial", "counts"}
+    assert families == discrete | {"normal", "logistic_mixture", "atoms"}
+
+
+def test_version_3_has_each_family_with_and_without_a_memory():
+    fits = [stored(name) for name in NAMES if name.startswith("v3")]
     networks = [fit.state.engine.row_model.network for fit in fits if fit.encoder == "rows"]
     found = {(f.name, n.architecture.remembers) for n in networks for f in n.encoding.families}
     names = ("categorical", "binomial", "counts", "normal", "mixture_of_normals")
@@ -76,7 +89,7 @@ def test_they_have_each_family_with_and_without_a_memory():
 
 
 def test_they_get_the_architecture_of_their_release():
-    engine = stored("measures_with_memory").state.engine
+    engine = stored("v3/measures_with_memory").state.engine
     network = engine.row_model.network
     assert network.architecture == Architecture(32, 32, True, 16, 2, memory_width=0)
     assert engine.job.model.encoder.pooling.architecture == PoolingArchitecture()
@@ -113,7 +126,7 @@ def test_a_file_keeps_an_architecture_that_is_not_the_default(tmp_path, monkeypa
     [("rows.parts.0.output", "row model"), ("network.layers.0.bias", "posterior network")],
 )
 def test_weights_that_do_not_fit_are_named(array, part, tmp_path):
-    arrays, headers = read_arrays(FOLDER / "doses.safetensors")
+    arrays, headers = read_arrays(STORED / "v3/doses.safetensors")
     arrays[array] = arrays[array][1:]
     write_arrays(tmp_path / "fit", arrays, headers)
     with pytest.raises(sbeb.InputError, match=f"do not fit its {part}: 1 arrays.*in the file and"):
