@@ -14,7 +14,7 @@ import torch
 from sbeb.arrays import Array, Rng
 from sbeb.benchmarks.timing import timed_fit
 from sbeb.errors import InputError
-from sbeb.inference.model.bounds import Bounds
+from sbeb.model.bounds import Bounds
 from sbeb.pipeline.execute import generator
 from sbeb.studies.base import Problem, Study
 from sbeb.studies.linear_gaussian import LinearGaussian

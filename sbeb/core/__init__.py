@@ -6,6 +6,7 @@ Read it in this order. `examples/core_alone.py` runs it.
     settings.py     B, T and the options of training
     simulations.py  one round's pairs of parameters and data
     priors.py       p_0(z), and the average of the posteriors that replaces it
+    trust_region.py our limit on that move, and convergence.py whether it has ended
     posteriors.py   q(z; x_i) for the observed units, after a round
     training.py     what a round trains on, and descent.py how it finds the arg min
     network.py      q itself, with families.py for its output and scaling.py for its input

@@ -21,7 +21,8 @@ def rounds_of_sbeb(
 
     Where the paper is silent: failed simulations are dropped, and the arg min starts from the last
     round's weights and stops early on a held-out tenth. The default settings also go beyond it. For
-    the paper's own, set posterior="diagonal", memory=0, optimiser="adam" and refit=False.
+    the paper's own, set posterior="diagonal", memory=0, optimiser="adam" and refit=False. With
+    trust_radius=None too, nothing limits how far a round can move the prior.
     """
     B = trainer.settings.simulations  # noqa: N806
     T = trainer.settings.rounds  # noqa: N806

@@ -7,11 +7,9 @@ from torch import Tensor, nn
 from sbeb.arrays import Array, Rng
 from sbeb.core.families import make_family
 from sbeb.core.settings import ResolvedLoopSettings
+from sbeb.core.trust_region import trusted_draws
 from sbeb.torch_defaults import own_torch_defaults as own_torch_defaults
 
-# Far from its training data a network can say anything. Draws stay within this many SDs of the
-# parameters that it was trained on, so that one wild unit cannot wreck the next round.
-TRUSTED_SDS = 30.0
 # Scaled features have an SD near 1 in the data. Magnifying one that barely varies in the
 # simulations would put the data far outside what the network has seen.
 SMALLEST_FEATURE_SD = 0.25
@@ -77,6 +75,9 @@ class Network(nn.Module):
     def standard_parameters(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
 
+    def unstandardised(self, v: Tensor) -> Array:
+        return (v * self.u_sd).add_(self.u_mean).numpy()
+
     def stretch_features(self, factor: Array) -> None:
         """Expect scaled features that are `factor` (k,) times what they were."""
         if self.embedding is None:
@@ -126,23 +127,28 @@ class Network(nn.Module):
 
     @own_torch_defaults()
     @torch.no_grad()
-    def sample(self, count: int, scaled: Array, rng: Rng) -> Array:
-        """u ~ q(u; x): (n, k) -> (count, n, d)."""
+    def sample(
+        self, count: int, scaled: Array, rng: Rng, trust_radius: float | None = None
+    ) -> Array:
+        """u ~ q(u; x): (n, k) -> (count, n, d). `trust_radius` is for the draws of a prior."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
         draws = np.empty((count, len(scaled), len(self.u_mean)))
         rows = max(1, DRAWS_AT_ONCE // max(count, 10))
         for start in range(0, len(scaled), rows):
             hidden, shift = self(self.standard_features(scaled[start : start + rows]))
-            v = self.family.sample(count, hidden, shift, generator)
-            u = self._unstandardised(self._within_range(v, hidden, shift))
-            draws[:, start : start + rows] = u.swapaxes(0, 1)
+            if trust_radius is None:
+                v = self.family.sample(count, hidden, shift, generator)
+                v = self._within_range(v, hidden, shift)
+            else:
+                v = trusted_draws(self.family, count, hidden, shift, generator, trust_radius)
+            draws[:, start : start + rows] = self.unstandardised(v).swapaxes(0, 1)
         return draws
 
     @own_torch_defaults()
     @torch.no_grad()
     def centre(self, scaled: Array) -> Array:
         """(n, k) -> (n, d): E[u | x] for the Gaussian families, and a flow's location."""
-        return self._unstandardised(self.family.centre(*self(self.standard_features(scaled))))
+        return self.unstandardised(self.family.centre(*self(self.standard_features(scaled))))
 
     @own_torch_defaults()
     @torch.no_grad()
@@ -150,7 +156,7 @@ class Network(nn.Module):
         """(n, k) -> weights (n, S) on points u (n, S, d), to take expectations with."""
         hidden, shift = self(self.standard_features(scaled))
         mass, v = self.family.nodes(hidden, shift)
-        return mass.double().numpy(), self._unstandardised(v)
+        return mass.double().numpy(), self.unstandardised(v)
 
     def _within_range(self, v: Tensor, hidden: Tensor, shift: Tensor | None) -> Tensor:
         """Keep draws v (n, S, d) near the training set's, or near their centre if that is beyond.
@@ -165,9 +171,6 @@ class Network(nn.Module):
         low = torch.minimum(low - RANGE_MARGIN, centre - 3 * RANGE_MARGIN)
         high = torch.maximum(high + RANGE_MARGIN, centre + 3 * RANGE_MARGIN)
         return v.clamp(low, high)
-
-    def _unstandardised(self, v: Tensor) -> Array:
-        return (v.clamp(-TRUSTED_SDS, TRUSTED_SDS) * self.u_sd + self.u_mean).numpy()
 
 
 def _mean_and_sd(scaled: Array) -> tuple[Tensor, Tensor]:

@@ -25,15 +25,17 @@ class Posteriors:
     scaled: Array  # the same, as the network takes them
     units: Array  # the indices of those that the prior is learned from: all but any outliers
     losses: dict[str, float] = field(default_factory=dict)  # of its training, with the steps taken
+    trust_radius: float | None = None  # for the prior that is made of them
 
-    def draw(self, units: Array, rng: Rng) -> Array:
+    def draw(self, units: Array, rng: Rng, trust_radius: float | None = None) -> Array:
         """(B, d): one draw from the posterior of each of `units` (B,), which may repeat."""
         distinct, which, counts = np.unique(units, return_inverse=True, return_counts=True)
         # The network runs once for each distinct unit, whose j-th mention takes its j-th draw.
         mention = np.empty(len(units), int)
         firsts = np.repeat(counts.cumsum() - counts, counts)
         mention[np.argsort(which, kind="stable")] = np.arange(len(units)) - firsts
-        u = self.network.sample(counts.max(), self.scaled[distinct], rng)[mention, which]
+        draws = self.network.sample(counts.max(), self.scaled[distinct], rng, trust_radius)
+        u = draws[mention, which]
         if not np.isfinite(u).all():
             raise FitError(DIVERGED)
         return np.asarray(u)

@@ -1,6 +1,6 @@
 """What a round draws its parameters from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from sbeb.arrays import Array, Rng
@@ -37,14 +37,19 @@ class StartingPrior:
 class AveragedPrior:
     """p(u) = (1/n) sum_i q(u; x_i): pick an observed unit, then draw from its posterior.
 
-    The sum is over `posteriors.units`, which is all n unless the trainer left outliers out.
+    The sum is over `posteriors.units`, which is all n unless the trainer left outliers out. Each
+    posterior is first held in the trust region.
     """
 
     posteriors: Posteriors
+    # Whether a draw is simulated under the inputs of its own unit, or of a random one.
+    keeps_pairs: bool = field(default=True, kw_only=True)
 
     def sample(self, count: int, rng: Rng) -> tuple[Array, Array]:
-        units = rng.choice(self.posteriors.units, count)
-        return self.posteriors.draw(units, rng), units
+        q = self.posteriors
+        units = rng.choice(q.units, count)
+        u = q.draw(units, rng, q.trust_radius)
+        return u, units if self.keeps_pairs else rng.choice(q.units, count)
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Prior:
-        return AveragedPrior(posteriors)
+        return AveragedPrior(posteriors, keeps_pairs=self.keeps_pairs)

@@ -27,9 +27,10 @@ REFIT_SHARE_OF_ROUNDS = 0.7
 class Trainer:
     """Holds the network from round to round, for the observed units' `features` (n, k).
 
-    The last three arguments are not in the paper, and are off by default. `embedding` is a module
+    The last four arguments are not in the paper, and are off by default. `embedding` is a module
     to train in front of the network. `outliers` picks rows of the scaled features to leave out of
     the prior. With `limit_draws`, draws stay near the range of the parameters in training.
+    `network_class` may be a subclass of `Network`.
     """
 
     # These need simulations, and so are set in round 0.
@@ -47,13 +48,14 @@ class Trainer:
         embedding: torch.nn.Module | None = None,
         outliers: Callable[[Array], Array] | None = None,
         limit_draws: bool = False,
+        network_class: type[Network] = Network,
     ) -> None:
         self.features = features
         self.settings = ResolvedLoopSettings.of(settings, dimension)
         self.outliers = outliers
         self.limit_draws = limit_draws
         self.units = np.arange(len(features))
-        self.network = Network(features.shape[1], dimension, self.settings, embedding).eval()
+        self.network = network_class(features.shape[1], dimension, self.settings, embedding).eval()
         self.descent = Descent(self.network, self.settings, rng)
         self.remembered: list[Simulations] = []
 
@@ -79,7 +81,10 @@ class Trainer:
             "validation_loss": outcome.validation_loss + log_volume,
         }
         network = copy.deepcopy(self.network)
-        return Posteriors(network, self.scaler, self.features, self.scaled, self.units, losses)
+        radius = self.settings.trust_radius
+        return Posteriors(
+            network, self.scaler, self.features, self.scaled, self.units, losses, radius
+        )
 
     def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
         """Go on from the last weights. Start anew for `refit`, or if they end with a poor loss."""

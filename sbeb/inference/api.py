@@ -15,7 +15,6 @@ from sbeb.errors import InputError
 from sbeb.inference.analysis import report
 from sbeb.inference.analysis.reading import what_was_read
 from sbeb.inference.data.array_data import ArrayData
-from sbeb.inference.data.labels import by_index, index_of
 from sbeb.inference.data.layout import layout_of
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.fitting.arguments import checked_job, require_same_summary
@@ -25,11 +24,12 @@ from sbeb.inference.job import Job
 from sbeb.inference.journal import NO_JOURNAL
 from sbeb.inference.model.failing_units import require_inputs_suffice
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.result import Fit
-from sbeb.inference.settings import TABLE_DEFAULTS, SettingArguments, Settings
 from sbeb.inference.state import FitState
 from sbeb.inference.storage.saved_fit import read
+from sbeb.model.labels import by_index, index_of
+from sbeb.model.randomness import seeded_globals
+from sbeb.model.settings import TABLE_DEFAULTS, SettingArguments, Settings
 
 
 def fit(
@@ -167,11 +167,11 @@ def fit_table(
         on_round: called after each round with the fit so far.
         checkpoint: a file that is written after each round. The same call goes on from it.
         **settings: any other field of `Settings`. For the population: `population`, `pairing`,
-            `set_outliers_aside`, `widening`, `smoothing` and `shrinkage`. For the simulator:
-            `workers`, `pieces`, `on_error`, `timeout` and `expect_noise`. For the networks:
-            `encoder`, `posterior`, `components`, `width`, `layers` and `skip`. For their training:
-            `steps`, `learning_rate`, `batch_size`, `patience`, `optimiser`, `memory`, `refit` and
-            `threads`.
+            `set_outliers_aside`, `trust_radius`, `widening`, `smoothing` and `shrinkage`. For the
+            simulator: `workers`, `pieces`, `on_error`, `timeout` and `expect_noise`. For the
+            networks: `encoder`, `posterior`, `components`, `width`, `layers` and `skip`. For their
+            training: `steps`, `learning_rate`, `batch_size`, `patience`, `optimiser`, `memory`,
+            `refit` and `threads`.
 
     >>> import pandas as pd
     >>> rng, who = np.random.default_rng(0), np.repeat(range(40), range(2, 42))

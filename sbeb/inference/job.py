@@ -7,7 +7,7 @@ import torch
 from sbeb.arrays import Array
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.structure import Structure
-from sbeb.inference.settings import ResolvedSettings
+from sbeb.model.settings import ResolvedSettings
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,9 @@ from sbeb.inference.checks.verdict import Check, run_check
 from sbeb.inference.likelihood.evidence import likelihood_of
 from sbeb.inference.likelihood.forecast import forecast, table_to_forecast
 from sbeb.inference.likelihood.refit import brief_refit, with_row_model
-from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
 from sbeb.inference.storage.saved_fit import write
+from sbeb.model.settings import Settings
 from sbeb.ranking import Likelihood
 
 

@@ -5,6 +5,8 @@ method.py      what such a file may declare
 keywords.py    the keywords of its `run`, which are config keys
 task.py        what `run` is given
 estimates.py   what it may return
+paper.py       the paper's method, which six of the built-in ones run; round.py is its result
+as_fit.py      that result in the library's form, and library_settings.py its settings, on request
 settings.py    the settings of the networks, and the paper's values of them
 """
 

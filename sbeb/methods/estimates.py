@@ -9,7 +9,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import FitError, InputError, MethodError
-from sbeb.inference.data.frames import to_numpy
+from sbeb.model.frames import to_numpy
 from sbeb.studies.base import Estimate, PointEstimate
 
 ESTIMATE_METHODS = ("posterior_mean", "sample_posterior", "sample_prior")

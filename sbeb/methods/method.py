@@ -68,7 +68,9 @@ class Method:
 
     @property
     def returns_fit(self) -> bool:
-        """Whether its result is that of `task.fit`, from which the workflow makes more files."""
+        """Whether its result is that of `task.fit` or of `paper.run_from`. It then has a round for
+        each of its settings', and on a long table the workflow makes more files from it.
+        """
         return bool(getattr(self.module, "returns_fit", False))
 
     @property

@@ -2,8 +2,8 @@
 
 from typing import Any, Literal
 
-from sbeb.core.settings import ResolvedLoopSettings
-from sbeb.inference.settings import Settings
+from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
+from sbeb.model.settings import Settings
 
 
 class MethodSettings(Settings):
@@ -29,7 +29,10 @@ CHANGES: dict[str, dict[str, Any]] = {
 }
 PAPER = {key: value for undo in CHANGES.values() for key, value in undo.items()}
 PAPER |= {"set_outliers_aside": False, "expect_noise": False}
+# Not in the paper. Without it, the prior runs away at some seeds.
+PAPER |= {"trust_radius": LoopSettings.model_fields["trust_radius"].default}
 LATER_ROUNDS_ONLY = (
+    "trust_radius",
     "population",
     "pairing",
     "widening",

@@ -9,16 +9,16 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.settings import ResolvedLoopSettings
-from sbeb.errors import FitError, InputError, MethodError
-from sbeb.inference.data.frames import to_numpy
-from sbeb.inference.model import starting_prior
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.model import Model
+from sbeb.errors import FitError, InputError, MethodError, SimulationWarning, warn
 from sbeb.methods.settings import MethodSettings
+from sbeb.model import starting_prior
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import to_numpy
 from sbeb.studies.base import Problem
-from sbeb.studies.features import model_of
+from sbeb.studies.plain_model import PlainModel, is_plain
 
 if TYPE_CHECKING:
+    from sbeb.inference.model.model import Model
     from sbeb.inference.result import Fit
 
 
@@ -106,6 +106,27 @@ class Task:
         """The training data in the study's own terms, such as the menus of the choice study."""
         return self._problem.known
 
+    @property
+    def is_table(self) -> bool:
+        """Whether the study's data are a long table."""
+        return self._problem.columns is not None
+
+    def under(self, settings: MethodSettings) -> "Task":
+        """The same task and budget, with the T, B and `encoding` of these settings."""
+        problem = self._problem.encoded(settings.encoding)
+        return Task(problem, settings, self._ledger, self._rng, self._on_round)
+
+    def test_noise(self, z: Array, rng: Rng) -> None:
+        """Warn if the simulator repeats its noise, from a few runs at some of z (B, d)."""
+        from sbeb.inference.model.noise import repeated_noise
+
+        model = self._library_model
+        earlier_runs = model.runner.runs
+        fault = repeated_noise(model, self.to_free(z), rng)
+        self._ledger.simulations += model.runner.runs - earlier_runs
+        if fault:
+            warn(fault, SimulationWarning)
+
     def sample_prior(self, count: int, rng: Rng | None = None) -> Array:
         """(count, d) from the fixed prior, inside `bounds`."""
         return self._draws(self.prior, count, rng)
@@ -121,10 +142,13 @@ class Task:
         units = rng.integers(unit_count, size=len(z)) if units is None else units
         units = self._checked_units(units, len(z), "task.simulate")
         self._ledger.charge(len(z))
-        x = np.full((len(z), feature_count), np.nan)
         inside = self._bounds.contain(z) & np.isfinite(z).all(1)
-        if inside.any():
-            x[inside] = self._simulated(z[inside], units[inside], rng)
+        found = self._simulated(z[inside], units[inside], rng) if inside.any() else np.nan
+        if np.shape(found) == (len(z), feature_count):
+            x = np.asarray(found)
+        else:
+            x = np.full((len(z), feature_count), np.nan)
+            x[inside] = found
         failed = ~np.isfinite(x).all(1)
         x[failed] = np.nan
         self._ledger.simulations += len(z)
@@ -171,7 +195,15 @@ class Task:
         return fit
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> "PlainModel | Model":
+        if is_plain(self._problem, self._settings):
+            return PlainModel(self._problem)
+        return self._library_model
+
+    @cached_property
+    def _library_model(self) -> "Model":
+        from sbeb.studies.features import model_of
+
         return model_of(self._problem, self._settings)
 
     @cached_property
@@ -302,6 +334,14 @@ def bounds_of(problem: Problem) -> Bounds:
     rng = np.random.default_rng(0)
     example, _ = starting_prior.described(problem.prior, problem.parameters, rng)
     return Bounds.named(problem.bounds, problem.parameters, example)
+
+
+def unit_names(problem: Problem) -> list[str]:
+    if problem.columns is None:
+        return problem.units or [str(i + 1) for i in range(len(problem.observed))]
+    from sbeb.studies.features import table_of  # the library reads a long table
+
+    return [str(label) for label in table_of(problem).labels]
 
 
 def _without_answers(problem: Problem) -> Problem:

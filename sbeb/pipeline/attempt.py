@@ -13,12 +13,12 @@ from sbeb.arrays import Rng
 from sbeb.errors import FitError, InputError, MethodError, suggestion
 from sbeb.methods import Method, MethodSettings, ReferenceTask, Task
 from sbeb.methods.estimates import as_estimate, finite
-from sbeb.methods.task import Ledger, budget_of
+from sbeb.methods.round import Round
+from sbeb.methods.task import Ledger, budget_of, unit_names
 from sbeb.pipeline.own_baselines import Scored, own_baseline
 from sbeb.pipeline.run import Run
 from sbeb.python_files import place_of
 from sbeb.studies.base import Confined, Estimate, Forecast, Problem, Study
-from sbeb.studies.features import unit_names
 from sbeb.studies.prior_distance import PriorDistance
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class Attempt:
         budget = budget_of(self.settings, len(problem.parameters))
         self.ledger = Ledger(budget if method.keeps_budget else None)
         self.fit: Fit | None = None  # if the result is that of `task.fit`
+        self.last_round: Round | None = None  # if it is that of the paper's method
         self.rounds: list[dict[str, float]] = []
         self.seconds = 0.0  # of the method, without the scoring of its rounds
         self.prior_distance = None if problem.true_prior is None else PriorDistance(problem)
@@ -68,7 +69,7 @@ class Attempt:
         else:
             result = self._accepted(value)
             self._take_rounds_of_fit()
-        if self.method.returns_fit and self.fit is None:
+        if self.method.returns_fit and self.fit is None and self.last_round is None:
             with self.blame():
                 raise MethodError("it declares returns_fit, but its result is not task.fit's.")
         self._count_time()
@@ -126,12 +127,17 @@ class Attempt:
             if value is finished:
                 break
             result = self._accepted(value, when)
-            row = {
+            row: dict[str, float] = {
                 "round": number,
                 "simulations": self.ledger.simulations - simulations,
                 "dropped": self.ledger.dropped - dropped,
             }
-            self.rounds.append(row | self._scores_of_round(result, number))
+            if self.last_round is not None:
+                row |= self.last_round.training
+            # The last gets the run's own scores.
+            if self.last_round is None or not self.last_round.is_last:
+                row |= self._scores_of_round(result, number)
+            self.rounds.append(row)
             simulations = self.ledger.simulations
             dropped = self.ledger.dropped
         if result is None:
@@ -144,7 +150,8 @@ class Attempt:
             self.ledger.require_kept()  # even if the method caught that error
             inner = value.estimate if isinstance(value, Confined) else value
             self.fit = self.ledger.last_fit if inner is self.ledger.last_fit else None
-            if self.fit is not None or isinstance(value, Scored):
+            self.last_round = inner if isinstance(inner, Round) else None
+            if self.fit is not None or isinstance(inner, Round | Scored):
                 accepted: Estimate | Scored = value
                 return accepted
             if isinstance(value, Forecast):

@@ -8,7 +8,6 @@ from pathlib import Path
 from sbeb.errors import InputError
 from sbeb.python_files import load_module
 from sbeb.studies.base import Study
-from sbeb.studies.table import study_of
 
 BUILT_IN = {
     "linear_gaussian": "linear_gaussian:LinearGaussian",
@@ -51,6 +50,8 @@ def _from_file(path: Path) -> type[Study]:
         and value.__module__ == module.__name__
     ]
     if not defined:
+        from sbeb.studies.table import study_of  # the library's
+
         try:
             return study_of(vars(module))
         except InputError as error:

@@ -9,16 +9,19 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
+from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.errors import FitError, InputError, MethodError
-from sbeb.inference.randomness import limited_threads
-from sbeb.inference.settings import ResolvedSettings, Settings
 from sbeb.methods import MethodSettings, method_of
+from sbeb.model.randomness import limited_threads
+from sbeb.model.settings import ResolvedSettings, Settings
 from sbeb.pipeline import fingerprint
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.execute import execute
 from sbeb.pipeline.run import Run
 from sbeb.studies.base import Study
 from sbeb.studies.panel import PanelStudy
+
+LIBRARYS_METHODS = ("sbeb_plus", "sbeb_likelihood")
 
 
 def compute(description: str, output: str) -> int:
@@ -67,6 +70,8 @@ def warm_up(description: str) -> None:
     """
     run = Run(**json.loads(description))
     _start_networks()
+    if run.check or run.study_file or run.method in LIBRARYS_METHODS:
+        _start_library()
     if run.check or (not run.study_file and study_class(run.study).metric == "c2st"):
         import_module("sklearn.ensemble")
     if run.study_file or run.method_file:
@@ -91,13 +96,19 @@ def _is_compiled(kind: type[Study]) -> bool:
 
 @functools.cache
 def _start_networks() -> None:
-    import_module("sbeb.studies.fitting")
-    import_module("sbeb.pipeline.fit_record")
-    Settings.model_rebuild()
-    ResolvedSettings.model_rebuild()
+    import_module("sbeb.methods.paper")
+    ResolvedLoopSettings.model_rebuild()
     MethodSettings.model_rebuild()
     with limited_threads(1):  # it looks for the libraries that have threads on first use
         pass
+
+
+@functools.cache
+def _start_library() -> None:
+    import_module("sbeb.methods.as_fit")
+    import_module("sbeb.pipeline.fit_record")
+    Settings.model_rebuild()
+    ResolvedSettings.model_rebuild()
 
 
 @functools.cache

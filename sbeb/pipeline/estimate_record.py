@@ -7,12 +7,11 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.model import starting_prior
-from sbeb.inference.model.bounds import Bounds
-from sbeb.methods.task import bounds_of
+from sbeb.methods.task import bounds_of, unit_names
+from sbeb.model import starting_prior
+from sbeb.model.bounds import Bounds
 from sbeb.pipeline.record import Record
 from sbeb.studies.base import Estimate, PointEstimate, Problem
-from sbeb.studies.features import unit_names
 from sbeb.studies.prior_distance import PriorDistance
 
 KEPT_PRIOR_DRAWS = 1000

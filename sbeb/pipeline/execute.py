@@ -16,8 +16,8 @@ import numpy as np
 from sbeb.arrays import Rng
 from sbeb.errors import FitError, InputError, InputWarning, warn
 from sbeb.files import sha256_of
-from sbeb.inference.randomness import seeded_globals
 from sbeb.methods import method_of
+from sbeb.model.randomness import seeded_globals
 from sbeb.pipeline.attempt import Attempt
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.estimate_record import (
@@ -28,6 +28,7 @@ from sbeb.pipeline.estimate_record import (
 )
 from sbeb.pipeline.own_baselines import Scored
 from sbeb.pipeline.record import Record
+from sbeb.pipeline.round_record import keep_last_round
 from sbeb.pipeline.run import Run
 from sbeb.studies.base import Estimate, PointEstimate, Problem, Study
 from sbeb.studies.priors import box_of, moved
@@ -133,6 +134,8 @@ def _score_and_keep(estimate: Estimate, attempt: Attempt, record: Record) -> Non
         from sbeb.pipeline.fit_record import keep_fit  # slow to import
 
         keep_fit(attempt.fit, run, problem, record, attempt.scoring_rng)
+    elif attempt.last_round is not None:
+        keep_last_round(attempt.last_round, attempt, record)
     else:
         # The spread of point estimates overstates the population's, so it is kept only for a
         # study that is about its population, or to show how the rounds moved it.

@@ -37,10 +37,10 @@ def keep_fit(fit: Fit, run: Run, problem: Problem, record: Record, rng: Rng) -> 
     if problem.columns is not None:
         _keep_table_fit(fit, run, record, rng)
     if run.check:
-        _keep_check(fit, record)
+        keep_check(fit, record)
 
 
-def _keep_check(fit: Fit, record: Record) -> None:
+def keep_check(fit: Fit, record: Record) -> None:
     if len(fit.state.population.units) < FEWEST_UNITS:
         warn(f"This fit is not checked: check() needs at least {FEWEST_UNITS} units.", InputWarning)
         return

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sbeb.errors import FitError
-from sbeb.inference.data.labels import as_label
+from sbeb.model.labels import as_label
 from sbeb.pipeline.catalogue import study_class
 from sbeb.pipeline.record import Record
 from sbeb.pipeline.swept_columns import marked

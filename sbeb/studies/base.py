@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -132,6 +132,12 @@ class Problem:
     row_inputs: Array | None = None
     """For `sbeb_likelihood`, in place of `inputs`: what is known of each of a unit's T values,
     (n, T, m)."""
+
+    def encoded(self, encoding: str) -> "Problem":
+        """With the `summary` that this setting of a method asks for."""
+        if encoding == "best" and self.best_summary is not None:
+            return replace(self, summary=self.best_summary)
+        return self
 
     def names_by_size(self, means: Array) -> list[str]:
         """`parameters`, with the `interchangeable` ones handed out from the largest mean down."""

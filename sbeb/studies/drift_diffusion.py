@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.data.rows import Rows
-from sbeb.inference.settings import TABLE_DEFAULTS
+from sbeb.model.settings import TABLE_DEFAULTS
 from sbeb.simulators.diffusion import trials
 from sbeb.studies.base import Estimate, Problem, Study
 from sbeb.studies.synthetic import Normal, mean_squared_error, recovery

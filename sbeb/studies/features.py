@@ -1,4 +1,4 @@
-"""A study's units and simulations as vectors of one length, as the paper's network takes them."""
+"""A study's units and simulations as vectors of one length, where that takes the library."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
 from sbeb.inference.npe.gaps import Filler
 from sbeb.inference.npe.pooling import Pooling, TableEncoder
-from sbeb.inference.settings import Settings
+from sbeb.model.settings import Settings
 from sbeb.studies.base import Problem
 
 
@@ -38,12 +38,6 @@ def model_of(problem: Problem, settings: Settings) -> Model:
     if isinstance(data, TableData):
         return replace(model, encoder=_pooled_means(data, rng))
     return replace(model, encoder=Filler.if_needed(data.observed))
-
-
-def unit_names(problem: Problem) -> list[str]:
-    if problem.columns is not None:
-        return [str(label) for label in _data_of(problem).labels]
-    return problem.units or [str(i + 1) for i in range(len(problem.observed))]
 
 
 def _data_of(problem: Problem) -> Data:

@@ -13,10 +13,10 @@ from sbeb.inference.data.array_data import ArrayData
 from sbeb.inference.fitting.arguments import checked_job
 from sbeb.inference.fitting.unfolded import fit_unfolded
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.result import Fit
-from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
+from sbeb.model.settings import Settings
 from sbeb.studies.base import Problem
 
 
@@ -26,8 +26,7 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
     settings = Settings.checked(given).resolved(len(problem.parameters))
     if settings.rounds and settings.population != "averaged":
         arguments |= {key: getattr(problem, key) for key in ("covariates", "effects", "shared")}
-    is_best = encoding == "best" and problem.best_summary
-    arguments |= {"summary": problem.best_summary if is_best else problem.summary}
+    arguments |= {"summary": problem.encoded(encoding).summary}
     arguments |= {"bounds": problem.bounds, "names": problem.parameters, "progress": False}
     if problem.columns is None:
         result = fit(
@@ -36,7 +35,7 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
     else:
         arguments |= problem.columns
         result = fit_table(problem.simulator, problem.prior, problem.observed, **arguments)
-    return _in_order(result, problem)
+    return in_order(result, problem)
 
 
 def fit_rows(
@@ -78,10 +77,11 @@ def fit_rows(
         job = checked_job(model, problem.prior, problem.effects, problem.shared, None, seed, rng)
         state = fit_unfolded(replace(job, budget=budget), problem.row_inputs, rng, watch)
     report.warn_of(state)
-    return _in_order(Fit(state), problem)
+    return in_order(Fit(state), problem)
 
 
-def _in_order(result: Fit, problem: Problem) -> Fit:
+def in_order(result: Fit, problem: Problem) -> Fit:
+    """With the names of interchangeable parameters handed out by size."""
     if not problem.interchangeable:
         return result
     state = result.state

@@ -11,7 +11,7 @@ from pydantic import Field
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import PHENOBARBITAL, Source
 from sbeb.inference.data.rows import Rows
-from sbeb.inference.settings import TABLE_DEFAULTS
+from sbeb.model.settings import TABLE_DEFAULTS
 from sbeb.simulators.dosing import concentration
 from sbeb.studies.base import PeerValue, Problem
 from sbeb.studies.features import table_of

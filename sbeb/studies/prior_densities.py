@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.parameter_names import elements
+from sbeb.model.bounds import Bounds
+from sbeb.model.parameter_names import elements
 from sbeb.studies.priors import LogNormal, Moved, Normal, Uniform
 
 LogDensity = Callable[[Array], Array]  # z (B, d) -> log p(z) + a constant, (B,)

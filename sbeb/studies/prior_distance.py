@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.model.starting_prior import draws
+from sbeb.model.starting_prior import draws
 from sbeb.studies.base import Estimate, Problem
 
 DRAWS = 4000

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.starting_prior import draws, draws_inside
-from sbeb.inference.randomness import seeded_globals, takes_rng
+from sbeb.model.bounds import Bounds
+from sbeb.model.randomness import seeded_globals, takes_rng
+from sbeb.model.starting_prior import draws, draws_inside
 
 DRAWS_FOR_A_CENTRE = 50_000
 HEAVY_TAILS = 10  # an SD of this many interquartile ranges

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.model.starting_prior import described, draws
+from sbeb.model.starting_prior import described, draws
 from sbeb.studies.base import Estimate, PointEstimate, Problem, Study, defines_likelihood
 from sbeb.studies.priors import Normal as Normal
 from sbeb.studies.priors import Uniform as Uniform

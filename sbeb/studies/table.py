@@ -18,11 +18,11 @@ from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis.scoring import crps, population_crps
 from sbeb.inference.data.layout import layout_of
 from sbeb.inference.data.table_data import TableData
-from sbeb.inference.model import starting_prior
 from sbeb.inference.model.batching import Batched
 from sbeb.inference.model.model import Model
-from sbeb.inference.parameter_names import shared_mask
-from sbeb.inference.settings import TABLE_DEFAULTS, Settings
+from sbeb.model import starting_prior
+from sbeb.model.parameter_names import shared_mask
+from sbeb.model.settings import TABLE_DEFAULTS, Settings
 from sbeb.notes import note
 from sbeb.studies.base import PeerValue, Problem, Study
 from sbeb.studies.features import model_of

@@ -7,10 +7,10 @@ from sbeb.core.fast.adam import BETAS, Adam
 from sbeb.core.fast.gradients import GaussianObjective, Objective
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
-from sbeb.inference.data.frames import ArrayType
-from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.npe.averaged_prior import smooth
-from sbeb.inference.settings import Settings
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import ArrayType
+from sbeb.model.settings import Settings
 
 FAMILIES = ["diagonal", "full", "mixture", "flow"]
 

@@ -12,8 +12,8 @@ from scipy import stats
 from toy_problems import FAST, MODEST, START, noisy, units
 
 import sbeb
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.settings import SettingArguments, Settings
+from sbeb.model.bounds import Bounds
+from sbeb.model.settings import SettingArguments, Settings
 
 X = units(50)[1]
 FRAME = pd.DataFrame(X, [f"u{i}" for i in range(50)], ["a", "b"])

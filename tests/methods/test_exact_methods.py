@@ -236,7 +236,7 @@ PRIORS = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PRIORS)
 def test_a_priors_density_has_the_moments_of_its_draws(name):
-    from sbeb.inference.model.starting_prior import draws
+    from sbeb.model.starting_prior import draws
 
     cells = np.arange(-2, 7, 0.02) + 0.01
     grid = np.array(list(itertools.product(cells, cells)))

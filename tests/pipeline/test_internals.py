@@ -11,7 +11,7 @@ import snakemake.cli
 from support import ROOT
 
 from sbeb.errors import DependencyError
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 from sbeb.pipeline import snakemake_internals
 from sbeb.pipeline.config_files import serve_snakemake
 

@@ -22,7 +22,7 @@ def test_every_model_simulates_its_own_table(real_data, monkeypatch):
     from sbeb.inference.data.layout import layout_of
     from sbeb.inference.data.table_data import TableData
     from sbeb.inference.model.signature import taking_z
-    from sbeb.inference.parameter_names import elements
+    from sbeb.model.parameter_names import elements
 
     monkeypatch.chdir(real_data)
     shutil.copytree(ROOT / "examples", "examples", dirs_exist_ok=True)

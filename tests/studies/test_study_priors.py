@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sbeb.errors import InputError
-from sbeb.inference.model.starting_prior import draws
+from sbeb.model.starting_prior import draws
 from sbeb.studies.linear_gaussian import LinearGaussian
 from sbeb.studies.synthetic import Normal, SyntheticStudy, Uniform
 

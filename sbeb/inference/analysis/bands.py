@@ -11,10 +11,10 @@ from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis.prediction import predict
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.data.interface import Data
-from sbeb.inference.data.labels import places_of
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
 from sbeb.inference.state import FitState
+from sbeb.model.labels import places_of
 
 SHOWN = 8
 MOST_SHOWN = 48

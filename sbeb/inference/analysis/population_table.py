@@ -7,9 +7,9 @@ import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.population.terms import Term, joint_draws
 from sbeb.inference.state import FitState
+from sbeb.model.bounds import Bounds
 
 SCALES = ("link", "natural")
 DELTA_STEP = 1e-4  # in standard errors

@@ -10,7 +10,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.analysis.units import Units
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 
 MOST_CELLS = 200_000_000
 RUNS_AT_ONCE = 20_000

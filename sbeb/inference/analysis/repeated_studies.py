@@ -6,8 +6,8 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
 
 CELLS_AT_ONCE = 2_000_000
 RUNS_AT_ONCE = 20_000

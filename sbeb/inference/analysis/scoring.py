@@ -8,7 +8,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.structure import evenly
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 
 if TYPE_CHECKING:  # it imports torch
     from sbeb.inference.state import FitState

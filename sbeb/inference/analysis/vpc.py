@@ -11,11 +11,11 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, suggestion
 from sbeb.inference.analysis import repeated_studies
 from sbeb.inference.analysis.bands import across
-from sbeb.inference.data.labels import as_label
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.model.model import Model
 from sbeb.inference.state import FitState
+from sbeb.model.labels import as_label
 
 STUDIES = 200
 MOST_CELLS = 40_000  # of a study; beyond that, some of the units stand for all

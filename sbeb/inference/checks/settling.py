@@ -1,7 +1,8 @@
 """Has the population settled?"""
 
 from sbeb.arrays import Rng
-from sbeb.inference.analysis.convergence import RUNAWAY_SDS, unsettled, wandered
+from sbeb.core.convergence import RUNAWAY_SDS
+from sbeb.inference.analysis.convergence import unsettled, wandered
 from sbeb.inference.checks.fresh_simulations import as_in_training
 from sbeb.inference.checks.trial import Finding, Trial, check
 from sbeb.inference.population.estimate import PopulationEstimate

@@ -9,10 +9,10 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.data.frames import to_numpy
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.long_form import folded
 from sbeb.inference.model.model import Model
+from sbeb.model.frames import to_numpy
 
 MOST_CHOICES = 6  # a column with so few values has a share for each
 MOST_INPUTS = 12

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from sbeb.arrays import Rng
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
 
 Result = TypeVar("Result")
 

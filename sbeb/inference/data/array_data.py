@@ -7,10 +7,10 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
-from sbeb.inference.data.frames import as_pandas, flat, unit_rows
 from sbeb.inference.data.interface import Data
-from sbeb.inference.data.labels import by_column, by_index, column_names, index_of
-from sbeb.inference.data.missing_codes import warn_of_codes
+from sbeb.model.frames import as_pandas, flat, unit_rows
+from sbeb.model.labels import by_column, by_index, column_names, index_of
+from sbeb.model.missing_codes import warn_of_codes
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.data.numbers import TRUTHS
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.data.frames import as_pandas, to_numpy
-from sbeb.inference.data.labels import as_label
-from sbeb.inference.parameter_names import as_list, positions
+from sbeb.model.frames import as_pandas, to_numpy
+from sbeb.model.labels import as_label
+from sbeb.model.parameter_names import as_list, positions
 
 # Of a standardised column, what the earlier ones may leave unexplained before it is collinear.
 COLLINEAR = 1e-5

@@ -11,10 +11,10 @@ from sbeb.arrays import Array, Rng
 from sbeb.data.headers import loosely
 from sbeb.errors import InputError
 from sbeb.inference.data.interface import Data
-from sbeb.inference.data.labels import as_label, places_of
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.reading.grouping import Units, read_units
 from sbeb.inference.data.rows import Rows
+from sbeb.model.labels import as_label, places_of
 
 # All units are padded to one length, but for those that are longer than both of these.
 ALWAYS_PADDED_TO = 64

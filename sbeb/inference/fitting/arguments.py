@@ -11,12 +11,12 @@ from sbeb.arrays import Rng
 from sbeb.errors import InputError, InputWarning, warn
 from sbeb.inference.job import Job
 from sbeb.inference.model.model import Model
-from sbeb.inference.model.starting_prior import starting_draws
 from sbeb.inference.npe.embedding import Embedding
 from sbeb.inference.npe.gaps import Filler
-from sbeb.inference.parameter_names import shared_mask
 from sbeb.inference.population.structure import Structure
-from sbeb.inference.settings import Settings
+from sbeb.model.parameter_names import shared_mask
+from sbeb.model.settings import Settings
+from sbeb.model.starting_prior import starting_draws
 from sbeb.torch_defaults import own_torch_defaults
 
 SAME_SUMMARY = 1e-3  # a gap, over a feature's range, that rounding may explain

@@ -123,7 +123,7 @@ class Checkpoint(Journal):
             header = headers["sbeb_checkpoint"]
             self.require(header["format_version"] == FORMAT_VERSION, "the version of sbeb")
             for name, value in self.identity.items():
-                theirs = header["identity"].get(name)
+                theirs = header["identity"].get(name, _fingerprint(None))  # it may be older
                 shown = f" ({theirs} there, {value} here)" if len(value) < 30 else ""
                 self.require(theirs == value, name + shown)
             self.after = header["after"]

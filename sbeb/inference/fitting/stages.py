@@ -20,10 +20,9 @@ from sbeb.inference.model import noise
 from sbeb.inference.model.impossible_values import nearest_possible, warn_of_impossible
 from sbeb.inference.npe.pilot import pilot_length, run_pilot, with_pooled_encoder
 from sbeb.inference.npe.rounds import rounds_of_npe
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
 
-FEWEST_TO_SPARE = 100  # simulations a round, for the test of the noise to come out of them
 FALLING_BACK = (
     "No model of each row can be learned for this simulator, which has no noise or mostly fails, "
     "so the fit used encoder='pooled'. That is right where the simulator is, but can be far from "
@@ -60,8 +59,8 @@ def run_stages(
 
 def _rounds_of_features(job: Job, journal: Journal, rng: Rng) -> Iterator[FitState]:
     """Of arrays, or of a summary."""
-    if job.settings.expect_noise and len(job.start) >= FEWEST_TO_SPARE:
-        job = replace(job, start=job.start[noise.SIMULATIONS :])
+    if job.settings.expect_noise:
+        job = replace(job, start=noise.left_after_test(job.start))
     return rounds_of_npe(job, job.start, journal, rng)
 
 

@@ -11,8 +11,8 @@ from sbeb.inference.likelihood.loop import rounds_of_likelihood
 from sbeb.inference.likelihood.shape import UnlearnableError
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.npe.pilot import run_pilot
-from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
+from sbeb.model.settings import Settings
 
 
 def fit_unfolded(

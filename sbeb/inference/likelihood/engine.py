@@ -34,7 +34,7 @@ from sbeb.inference.model.impossible_values import warn_of_impossible
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.kinds import ExplicitPopulation, Population
 from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.randomness import limited_threads
+from sbeb.model.randomness import limited_threads
 
 
 @dataclass(frozen=True)

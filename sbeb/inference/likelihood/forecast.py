@@ -18,8 +18,8 @@ from sbeb.inference.likelihood.engine import LikelihoodEngine, RowBatch, density
 from sbeb.inference.likelihood.new_designs import row_model_for
 from sbeb.inference.likelihood.row_network import RowNetwork
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
 from sbeb.notes import listed, note
 
 RUNS_AT_ONCE = 20_000

@@ -20,7 +20,7 @@ from sbeb.inference.likelihood.row_network import RowModel
 from sbeb.inference.likelihood.simulated_tables import Runs
 from sbeb.inference.model.model import Model
 from sbeb.inference.population.normals import NormalMixture
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 
 ROUNDS = 2
 RATE_SHARE = 0.5  # of the fit's own learning rate

@@ -13,9 +13,9 @@ from sbeb.inference.likelihood.loop import rounds_of_likelihood
 from sbeb.inference.likelihood.shape import UnlearnableError
 from sbeb.inference.model.long_form import as_table
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
-from sbeb.inference.settings import Settings
 from sbeb.inference.state import FitState
+from sbeb.model.randomness import seeded_globals
+from sbeb.model.settings import Settings
 
 # Of a second opinion. The steps and simulations are a round's.
 BRIEF_ROUNDS = 4

@@ -18,7 +18,7 @@ from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.simulated_tables import simulated_table
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 
 ANCHOR_SDS = 1.5  # of the training set, to either side of its mean
 ROUNDS_OF_SIMULATIONS = 5  # that they may take, if each design is run once or more

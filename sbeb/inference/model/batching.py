@@ -7,10 +7,10 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.data.frames import as_pandas, to_numpy
-from sbeb.inference.data.labels import by_column, is_pandas
 from sbeb.inference.data.rows import Rows
-from sbeb.inference.randomness import takes_rng
+from sbeb.model.frames import as_pandas, to_numpy
+from sbeb.model.labels import by_column, is_pandas
+from sbeb.model.randomness import takes_rng
 
 OUTPUT = "The simulator's output"
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError, SimulatorError
-from sbeb.inference.data.frames import ArrayType
 from sbeb.inference.data.interface import Inputs as Inputs
 from sbeb.inference.data.rows import Rows
 from sbeb.inference.model.batching import Batched, has_failed, in_order
-from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.signature import ByName
-from sbeb.inference.randomness import rng_keyword, seeded_globals
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import ArrayType
+from sbeb.model.randomness import rng_keyword, seeded_globals
 from sbeb.torch_defaults import TorchDefaults
 
 BATCHING_HINT = (

@@ -8,7 +8,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.data.reading.empty_inputs import unexpected_gaps
 from sbeb.inference.model.model import Model
-from sbeb.inference.randomness import seeded_globals
+from sbeb.model.randomness import seeded_globals
 
 MOST_UNITS = 8  # that are tried, for each input
 RUNS_A_UNIT = 8

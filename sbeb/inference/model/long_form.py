@@ -9,10 +9,10 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.data.array_data import ArrayData
-from sbeb.inference.data.frames import flat
 from sbeb.inference.data.layout import MOST_COLUMNS, Layout
 from sbeb.inference.data.table_data import TableData
 from sbeb.inference.model.model import Model
+from sbeb.model.frames import flat
 
 MOST_SIDE_BY_SIDE = 6  # a unit's values are columns if they are this few, and otherwise rows
 POSITION = "position"

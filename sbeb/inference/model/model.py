@@ -9,7 +9,14 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.inference.data.covariates import Covariates
-from sbeb.inference.data.frames import (
+from sbeb.inference.data.interface import Data, Inputs
+from sbeb.inference.data.rows import Rows
+from sbeb.inference.data.table_data import TableData
+from sbeb.inference.model.call import Batch
+from sbeb.inference.model.simulator import Simulator
+from sbeb.model import starting_prior
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import (
     SUMMARY_REMEDY,
     ArrayType,
     flat,
@@ -17,14 +24,7 @@ from sbeb.inference.data.frames import (
     to_numpy,
     unit_rows,
 )
-from sbeb.inference.data.interface import Data, Inputs
-from sbeb.inference.data.rows import Rows
-from sbeb.inference.data.table_data import TableData
-from sbeb.inference.model import starting_prior
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.model.call import Batch
-from sbeb.inference.model.simulator import Simulator
-from sbeb.inference.settings import ResolvedSettings, Settings
+from sbeb.model.settings import ResolvedSettings, Settings
 
 
 class Encoder(Protocol):

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.inference.data.frames import flat
 from sbeb.inference.model.model import Model
+from sbeb.model.frames import flat
 
 RUNS_A_DRAW = 4
 FIRST_DRAWS = 4
 SIMULATIONS = RUNS_A_DRAW * FIRST_DRAWS
+FEWEST_TO_SPARE = 100  # simulations a round, for the test to come out of them
 # Coarse data repeat by chance, so a suspicion is tested on this many.
 CONFIRMING_DRAWS = 50
 REMEDY = (
@@ -44,6 +45,11 @@ def repeated_noise(model: Model, u: Array, rng: Rng) -> str:
     else:
         when = "in every call"
     return f"The simulator repeats its noise {when}: equal parameters gave equal data. {REMEDY}"
+
+
+def left_after_test(start: Array) -> Array:
+    """The first round's draws (B, d), less the test's share."""
+    return start[SIMULATIONS:] if len(start) >= FEWEST_TO_SPARE else start
 
 
 def _repeats(model: Model, u: Array, rng: Rng) -> _Repeats:

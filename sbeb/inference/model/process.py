@@ -17,7 +17,7 @@ from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.model.call import Batch, Call
 from sbeb.inference.model.transport import sendable_errors
-from sbeb.inference.randomness import repeated_if_unseeded
+from sbeb.model.randomness import repeated_if_unseeded
 
 WARM_UP_SECONDS = 10.0  # beyond `timeout`, for a process's first run, which may compile code
 IDLE_SECONDS = 60

@@ -8,8 +8,8 @@ from typing import Any
 from sbeb.arrays import Rng
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.inference.model.batching import Batched
-from sbeb.inference.parameter_names import vectors_of
-from sbeb.inference.randomness import takes_rng
+from sbeb.model.parameter_names import vectors_of
+from sbeb.model.randomness import takes_rng
 
 DATA_ARGUMENTS = ("rows", "inputs")
 VARIABLE = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)

@@ -11,15 +11,15 @@ from typing import Any, Self
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import SimulationWarning, warn
-from sbeb.inference.data.frames import ArrayType
 from sbeb.inference.data.interface import Data
 from sbeb.inference.model.batching import Batched
-from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.call import Batch, Call, joined
 from sbeb.inference.model.isolation import Isolated
 from sbeb.inference.model.signature import taking_z
 from sbeb.inference.model.transport import pickled, run_pickled
-from sbeb.inference.settings import ResolvedSettings
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import ArrayType
+from sbeb.model.settings import ResolvedSettings
 from sbeb.torch_defaults import TorchDefaults
 
 BATCHES_AT_ONCE = 256

@@ -9,7 +9,7 @@ import cloudpickle
 from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb.inference.model.call import Batch
-from sbeb.inference.randomness import repeated_if_unseeded
+from sbeb.model.randomness import repeated_if_unseeded
 
 
 def pickled(simulator: object) -> bytes:

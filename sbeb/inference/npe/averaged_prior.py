@@ -12,7 +12,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.priors import AveragedPrior
 from sbeb.core.simulations import Simulations
-from sbeb.inference.settings import Settings
+from sbeb.model.settings import Settings
 
 LARGEST_SHRINKAGE = 0.03
 SHRINKAGE_TARGET = 0.4

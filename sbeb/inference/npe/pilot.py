@@ -14,8 +14,8 @@ from sbeb.inference.npe.rounds import rounds_of_npe
 from sbeb.inference.npe.schedule import LONGEST_WARM_UP
 from sbeb.inference.population.normals import NormalMixture
 from sbeb.inference.population.structure import evenly
-from sbeb.inference.settings import ResolvedSettings
 from sbeb.inference.state import FitState
+from sbeb.model.settings import ResolvedSettings
 
 PILOT_ROUNDS = 8
 PILOT_POSTERIOR = "full"

@@ -14,7 +14,7 @@ from sbeb.core.training import Trainer
 from sbeb.errors import FitError
 from sbeb.inference.job import Job
 from sbeb.inference.journal import Journal
-from sbeb.inference.model.bounds import Bounds
+from sbeb.inference.npe.clamped_network import ClampedNetwork
 from sbeb.inference.npe.engine import NpeEngine
 from sbeb.inference.npe.outliers import far_outliers
 from sbeb.inference.npe.pooling import TableEncoder
@@ -23,6 +23,7 @@ from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.kinds import ExplicitPopulation, Population, averaged_population
 from sbeb.inference.population.posterior_scores import estimate_of_average
 from sbeb.inference.state import FitState, History, followed_units
+from sbeb.model.bounds import Bounds
 
 TRACKED_DRAWS = 2000
 DIVERGED_SDS = 1e8
@@ -70,6 +71,7 @@ def _trainer(job: Job, journal: Journal, rng: Rng) -> Trainer:
         embedding=job.embedding,
         outliers=outliers if settings.set_outliers_aside else None,
         limit_draws=settings.population != "averaged",
+        network_class=ClampedNetwork,
     )
 
 

@@ -21,7 +21,7 @@ from sbeb.inference.population.mixture import best_mixture, may_split
 from sbeb.inference.population.normals import NormalMixture, regression
 from sbeb.inference.population.penalty import Penalty
 from sbeb.inference.population.structure import Structure, evenly
-from sbeb.inference.settings import Settings
+from sbeb.model.settings import Settings
 
 # Shares of the rounds. A start in a false mode looks settled until widening finds the true one.
 SHORTEST_WARM_UP = 0.2

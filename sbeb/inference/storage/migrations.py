@@ -11,17 +11,17 @@ import numpy as np
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.simulations import Simulations
 from sbeb.inference.job import Job
-from sbeb.inference.parameter_names import parameter_names
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.posterior_scores import estimate_of_average
 from sbeb.inference.population.structure import evenly
 from sbeb.inference.storage.contents import Contents
+from sbeb.model.parameter_names import parameter_names
 
 STAND_IN_DRAWS = 4000
 
 
 def migrate(contents: Contents) -> None:
-    """In place. Version 3 only added to what version 2 could hold."""
+    """In place. Versions 3 and 5 only added to what the one before could hold."""
     version = contents.header["format_version"]
     if version <= 1:
         _from_version_1(contents)

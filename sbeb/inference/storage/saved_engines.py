@@ -6,7 +6,6 @@ from dataclasses import asdict
 import torch
 
 from sbeb.arrays import named_within
-from sbeb.core.network import Network
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
 from sbeb.inference.engine import Engine
@@ -15,6 +14,7 @@ from sbeb.inference.likelihood.engine import LikelihoodEngine
 from sbeb.inference.likelihood.responses import Responses
 from sbeb.inference.likelihood.row_encoding import RowEncoding
 from sbeb.inference.likelihood.row_network import Architecture, RowModel, RowNetwork
+from sbeb.inference.npe.clamped_network import ClampedNetwork
 from sbeb.inference.npe.embedding import Embedding
 from sbeb.inference.npe.engine import NpeEngine
 from sbeb.inference.storage.contents import Contents, load_weights
@@ -65,7 +65,7 @@ def _npe_of(
     if module is not None:
         embedding = Embedding(copy.deepcopy(module), job.model.embedded_shape(job.features))
     settings = job.settings.changed(**contents.header["architecture"]["network"])
-    network = Network(scaled.shape[1], len(job.model.names), settings, embedding).eval()
+    network = ClampedNetwork(scaled.shape[1], len(job.model.names), settings, embedding).eval()
     attached = {name: array for name, array in arrays.items() if name not in detached}
     what = "its posterior network" if module is None else "this network or embedding"
     load_weights(network, named_within(attached, "network."), what)

@@ -13,24 +13,24 @@ from sbeb.core.network import own_torch_defaults
 from sbeb.errors import InputError
 from sbeb.files import UNREADABLE, read_arrays, write_arrays
 from sbeb.inference.data.covariates import Covariates
-from sbeb.inference.data.frames import ArrayType
 from sbeb.inference.engine import Engine
 from sbeb.inference.job import Job
-from sbeb.inference.model.bounds import Bounds
 from sbeb.inference.model.model import Model
 from sbeb.inference.model.simulator import Simulator
 from sbeb.inference.population.estimate import PopulationEstimate
 from sbeb.inference.population.kinds import ExplicitPopulation, Population, averaged_population
 from sbeb.inference.population.structure import Structure
-from sbeb.inference.settings import ResolvedSettings, Settings
 from sbeb.inference.state import FitState, History
 from sbeb.inference.storage.contents import Contents
 from sbeb.inference.storage.migrations import estimate_of_version_1, migrate
 from sbeb.inference.storage.saved_data import data_of, encoder_of, put_data, put_encoder
 from sbeb.inference.storage.saved_engines import engine_of, put_engine
 from sbeb.inference.storage.shapes import require_fitting_shapes
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import ArrayType
+from sbeb.model.settings import ResolvedSettings, Settings
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 KEPT_START_DRAWS = 5000
 ERRORS = ("covariance", "unpenalised", "remaining", "noise")
 

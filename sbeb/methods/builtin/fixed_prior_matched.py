@@ -1,5 +1,7 @@
 """`fixed_prior` with all of `sbeb`'s simulations, held inside a `Uniform` prior's box."""
 
+from collections.abc import Iterator
+
 from sbeb.arrays import Rng
 from sbeb.methods.settings import MethodSettings, one_matched_round
 from sbeb.methods.task import Task
@@ -10,6 +12,10 @@ returns_fit = True
 used_settings = one_matched_round
 
 
-def run(task: Task, rng: Rng, settings: MethodSettings) -> Estimate:
-    fit = task.fit(settings, rng)
-    return fit if task.support is None else Confined(fit, task.support)
+def run(task: Task, rng: Rng, settings: MethodSettings) -> Iterator[Estimate] | Estimate:
+    from sbeb.methods import paper  # torch is slow to import
+
+    result = paper.run_from(task.prior, task, settings, rng)
+    if task.support is None or not isinstance(result, Iterator):
+        return result
+    return (Confined(estimate, task.support) for estimate in result)

@@ -12,11 +12,11 @@ from sbeb.data.frame_table import table_of_frame
 from sbeb.data.reader import read_table
 from sbeb.data.text_table import Table
 from sbeb.errors import InputError
-from sbeb.inference.data.frames import as_pandas
 from sbeb.inference.data.layout import Layout
 from sbeb.inference.data.reading.column_types import Typed, typed_columns
 from sbeb.inference.data.reading.data_items import NAMES
 from sbeb.inference.data.reading.unit_names import unit_names
+from sbeb.model.frames import as_pandas
 
 MOST_CELLS = 50_000_000
 

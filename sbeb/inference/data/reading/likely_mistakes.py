@@ -12,10 +12,10 @@ from sbeb.data.numbers import is_missing
 from sbeb.data.passed_over import TOTALS
 from sbeb.errors import InputWarning, OutlierWarning, warn
 from sbeb.inference.data.layout import Layout
-from sbeb.inference.data.missing_codes import CODE, code_among, warn_of_codes
 from sbeb.inference.data.reading.column_types import Typed
 from sbeb.inference.data.reading.columns import Columns
 from sbeb.inference.data.reading.data_items import OCCASIONS, is_nonmems
+from sbeb.model.missing_codes import CODE, code_among, warn_of_codes
 
 WILD_GAP = 10
 FEWEST_TO_STAND_APART_FROM = 20

@@ -12,6 +12,9 @@ TABLE_DEFAULTS: dict[str, Any] = {"memory": 20_000}
 
 
 class Settings(LoopSettings):
+    trust_radius: float | None = Field(default=None, gt=0)
+    """For a prior that is the average of the posteriors: how far a round can move it, in SDs of
+    that round's draws. The limit is ours, and `null` lifts it, as in the paper."""
     population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"] = "auto"
     """What the parameters are drawn from. `auto` is `gaussian`, or `mixture` if the data reject
     that. `averaged` is the paper's average of the units' posteriors."""
@@ -71,6 +74,7 @@ class Settings(LoopSettings):
 class SettingArguments(TypedDict, total=False):
     """The fields of `Settings` as keywords, for editors and type checkers."""
 
+    trust_radius: float | None
     posterior: Literal["auto", "diagonal", "full", "mixture", "flow"]
     components: int
     memory: int

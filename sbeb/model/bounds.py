@@ -8,9 +8,9 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, warn
-from sbeb.inference.data.frames import ArrayType, as_pandas
-from sbeb.inference.data.labels import is_pandas, is_unlabelled
-from sbeb.inference.parameter_names import positions
+from sbeb.model.frames import ArrayType, as_pandas
+from sbeb.model.labels import is_pandas, is_unlabelled
+from sbeb.model.parameter_names import positions
 
 LARGEST_EXPONENT = 300  # so that exp does not overflow
 
@@ -118,6 +118,28 @@ class Bounds:
         low = np.nextafter(self.low, self.high)
         high = np.nextafter(self.high, self.low)
         return np.asarray(z.clip(low, high))
+
+    def reflected(self, z: Array) -> Array:
+        """(..., d): a value outside is mirrored at the bounds until it is strictly inside.
+
+        >>> Bounds.parse(([0, 0], [None, 1]), 2).reflected(np.array([[-3, 1.25], [3, 2.25]]))
+        array([[3.  , 0.75],
+               [3.  , 0.25]])
+        """
+        if self.unbounded:
+            return z
+        outside = np.nonzero((z <= self.low) | (z >= self.high))
+        values = z[outside]
+        low = self.low[outside[-1]]
+        high = self.high[outside[-1]]
+        is_below = values <= low
+        width = high - low
+        excess = np.where(is_below, low - values, values - high) % (2 * width)
+        depth = np.where(excess > width, 2 * width - excess, excess)
+        mirrored = np.where(is_below, low + depth, high - depth)
+        z = z.copy()
+        z[outside] = mirrored.clip(np.nextafter(low, high), np.nextafter(high, low))
+        return z
 
     def to_free(self, z: Array) -> Array:
         """(B, d) -> (B, d). A draw on a bound counts as the nearest draw that is inside."""

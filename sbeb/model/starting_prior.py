@@ -7,11 +7,11 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
-from sbeb.inference.data.frames import as_pandas, to_numpy
-from sbeb.inference.data.labels import by_column, column_names, is_unlabelled
-from sbeb.inference.model.bounds import Bounds
-from sbeb.inference.parameter_names import elements, parameter_names
-from sbeb.inference.randomness import rng_keyword
+from sbeb.model.bounds import Bounds
+from sbeb.model.frames import as_pandas, to_numpy
+from sbeb.model.labels import by_column, column_names, is_unlabelled
+from sbeb.model.parameter_names import elements, parameter_names
+from sbeb.model.randomness import rng_keyword
 
 MOST_REJECTION_BATCHES = 200
 EXAMPLE_DRAWS = 23  # an unlikely number of parameters, so that a transposed shape shows
