@@ -12,7 +12,7 @@ class LoopSettings(Schema):
     """The paper's T: rounds after the first fit. 0 is Algorithm 1."""
     simulations: int | None = Field(default=None, ge=20)
     """The paper's B: simulations a round. If empty: 500 a parameter, and at least 2,000."""
-    trust_radius: float | None = Field(default=4.0, gt=0)
+    trust_radius: float | None = Field(default=3.0, gt=0)
     """How far a round can move the prior, in SDs of that round's draws. The limit is ours, and
     `null` lifts it, as in the paper."""
     posterior: Literal["auto", "diagonal", "full", "mixture", "flow"] = "auto"

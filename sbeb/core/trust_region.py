@@ -13,15 +13,16 @@ from sbeb.core.families import Gaussians
 def trusted(mean: Tensor, sd: Tensor, radius: float) -> tuple[Tensor, Tensor]:
     """The mean and SD that a posterior has as a part of the next prior.
 
-    All are in SDs of the round's training draws, from the centre of those:
+    All are (..., d), in SDs of the round's training draws, from the centre of those:
 
-        m' = clip(m, -radius, radius),    s' = min(max(s, |m - m'|), 1).
+        m'_j = clip(m_j, -radius, radius),    s'_j = min(max(s_j, max_k |m_k - m'_k|), 1).
 
-    A posterior is seldom wider than its prior, hence the 1. A mean that was pulled in is less sure
-    than the network says, and the draws about it must reach on, toward the data.
+    A posterior is seldom wider than its prior, hence the 1. A mean that was pulled in shows that
+    the network extrapolated. It is then less sure than it says of every parameter, and the draws
+    must spread in all of them to reach the data.
     """
     held_mean = mean.clamp(-radius, radius)
-    pull = (mean - held_mean).abs()
+    pull = (mean - held_mean).abs().amax(-1, keepdim=True)
     return held_mean, torch.maximum(sd, pull).clamp(max=1)
 
 
