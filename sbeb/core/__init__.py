@@ -11,10 +11,10 @@ Read it in this order. `examples/core_alone.py` runs it.
     training.py     what a round trains on, and descent.py how it finds the arg min
     network.py      q itself, with families.py for its output and scaling.py for its input
 
-`fast/` only makes training quicker, and can be passed over.
+`fast/` and `patterns.py` only make training quicker, and can be passed over.
 
     The paper   The code     Shape
-    z           u            (B, d)   parameters, on a scale with no bounds, such as log z
+    z           u            (B, d)   parameters: z itself, or in the library log z and the like
     x           features     (B, k)   a unit's data as a vector, or summaries of them
     i           units        (B,)     indices of the n observed units
 

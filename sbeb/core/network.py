@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from sbeb.arrays import Array, Rng
 from sbeb.core.families import make_family
+from sbeb.core.patterns import PatternedFeatures, column_sums
 from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.core.trust_region import trusted_draws
 from sbeb.torch_defaults import own_torch_defaults as own_torch_defaults
@@ -86,7 +87,7 @@ class Network(nn.Module):
             self.feature_sd = self.feature_sd * stretch
 
     @torch.no_grad()
-    def standardise(self, u: Array, scaled: Array, keep_function: bool) -> None:
+    def standardise(self, u: Array, scaled: Array | PatternedFeatures, keep_function: bool) -> None:
         """Take the means and SDs from a training set, u (B, d) and `scaled` (B, k).
 
         With `keep_function`, the first and last layers make up for the change, so that q is as it
@@ -132,7 +133,8 @@ class Network(nn.Module):
     ) -> Array:
         """u ~ q(u; x): (n, k) -> (count, n, d). `trust_radius` is for the draws of a prior."""
         generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-        draws = np.empty((count, len(scaled), len(self.u_mean)))
+        # A unit's draws of one parameter lie side by side, as summaries of them need.
+        draws = np.empty((len(scaled), len(self.u_mean), count)).transpose(2, 0, 1)
         rows = max(1, DRAWS_AT_ONCE // max(count, 10))
         for start in range(0, len(scaled), rows):
             hidden, shift = self(self.standard_features(scaled[start : start + rows]))
@@ -173,10 +175,14 @@ class Network(nn.Module):
         return v.clamp(low, high)
 
 
-def _mean_and_sd(scaled: Array) -> tuple[Tensor, Tensor]:
-    """(B, k) -> (k,) each. The sums are in float64, with no copy of the features."""
+def _mean_and_sd(scaled: Array | PatternedFeatures) -> tuple[Tensor, Tensor]:
+    """(B, k) -> (k,) each."""
     count = len(scaled)
-    mean = scaled.mean(0, dtype=float)
-    squares = np.einsum("bk,bk->k", scaled, scaled, dtype=float) - count * mean**2
+    if isinstance(scaled, PatternedFeatures):
+        totals, squares = scaled.sums()
+    else:
+        totals, squares = column_sums(scaled)
+    mean = totals / count
+    squares -= count * mean**2
     sd = np.sqrt(squares.clip(0) / (count - 1)).clip(SMALLEST_FEATURE_SD)
     return torch.from_numpy(mean).float(), torch.from_numpy(sd).float()

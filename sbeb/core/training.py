@@ -10,6 +10,7 @@ import torch
 from sbeb.arrays import Array, Rng
 from sbeb.core.descent import Data, Descent, Outcome
 from sbeb.core.network import Network, own_torch_defaults
+from sbeb.core.patterns import PatternedFeatures
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
 from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
@@ -144,21 +145,42 @@ class Trainer:
         """Standardised sets for training and for validation."""
         is_held = held_out(rounds)
         u = np.concatenate([pairs.u for pairs in rounds])
-        scaled = np.concatenate([self._scaled(pairs) for pairs in rounds])
+        scaled = self._scaled(rounds)
         self.network.standardise(u, scaled, keep_function=round_ > 0)
         v = self.network.standard_parameters(u).numpy()
-        s = self.descent.objective.compressed(self.network.standard_features(scaled).numpy())
+        s = self._standard_features(scaled)
         if self.limit_draws:
             self.network.trained_range = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
         return Data(v[~is_held], s[~is_held]), Data(v[is_held], s[is_held])
 
-    def _scaled(self, pairs: Simulations) -> Array:
+    def _scaled(self, rounds: list[Simulations]) -> Array | PatternedFeatures:
         """A unit's known inputs may be most of its features, and those are scaled already."""
-        differs = pairs.features != self.features.take(pairs.units, axis=0, mode="clip")
-        simulated = np.flatnonzero(differs.any(axis=0))
-        scaled = self.scaled.take(pairs.units, axis=0, mode="clip")
-        scaled[:, simulated] = self.scaler.of_columns(simulated)(pairs.features[:, simulated])
+        is_simulated = np.zeros(self.features.shape[1], bool)
+        for pairs in rounds:
+            own = self.features.take(pairs.units, axis=0, mode="clip")
+            is_simulated |= (pairs.features != own).any(axis=0)
+        columns = np.flatnonzero(is_simulated)
+        scaler = self.scaler.of_columns(columns)
+        values = np.concatenate([scaler(pairs.features[:, columns]) for pairs in rounds])
+        units = np.concatenate([pairs.units for pairs in rounds]).clip(0, len(self.scaled) - 1)
+        if self.descent.objective.takes_patterns:
+            patterned = PatternedFeatures.of(self.scaled, units, columns, values)
+            if patterned is not None:
+                return patterned
+        scaled: Array = self.scaled[units]
+        scaled[:, columns] = values
         return scaled
+
+    def _standard_features(self, scaled: Array | PatternedFeatures) -> Array:
+        """In the form that the objective is told to expect."""
+        network = self.network
+        objective = self.descent.objective
+        if not isinstance(scaled, PatternedFeatures):
+            objective.patterned = None
+            return network.standard_features(scaled).numpy()
+        standard = scaled.standardised(network.feature_mean.numpy(), network.feature_sd.numpy())
+        objective.patterned = standard
+        return standard.coordinates()
 
 
 def held_out(rounds: list[Simulations]) -> Array:

@@ -69,7 +69,7 @@ class Round:
         sds = np.array([_sd(z) for z in self.tracked])
         wandered = convergence.has_wandered(means, sds, self.start, self.posterior_mean()).any()
         drifts = convergence.drifts(means, sds).max() > convergence.DRIFT_LIMIT
-        return {"converged": not (drifts or wandered), "wandered": wandered}
+        return {"converged": not (drifts or wandered), "wandered": bool(wandered)}
 
 
 def _sd(z: Array) -> Array:

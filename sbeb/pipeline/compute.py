@@ -9,9 +9,12 @@ import traceback
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.errors import FitError, InputError, MethodError
 from sbeb.methods import MethodSettings, method_of
+from sbeb.methods.task import Ledger, Task
 from sbeb.model.randomness import limited_threads
 from sbeb.model.settings import ResolvedSettings, Settings
 from sbeb.pipeline import fingerprint
@@ -22,6 +25,8 @@ from sbeb.studies.base import Study
 from sbeb.studies.panel import PanelStudy
 
 LIBRARYS_METHODS = ("sbeb_plus", "sbeb_likelihood")
+
+_simulated: set[str] = set()  # the studies whose kernels this process has loaded
 
 
 def compute(description: str, output: str) -> int:
@@ -77,8 +82,6 @@ def warm_up(description: str) -> None:
     if run.study_file or run.method_file:
         import_module("scipy.stats")  # most users' priors and distances come with it
     study = None if run.study_file else study_class(run.study).checked(run.options)
-    if study is not None and _is_compiled(type(study)):
-        _start_numba()
     fingerprint.prepare()
     if study is not None:
         fingerprint.of_study(type(study), None, run.check)
@@ -86,6 +89,8 @@ def warm_up(description: str) -> None:
         fingerprint.of_method(method_of(run.method).path)
     if isinstance(study, PanelStudy):
         study.read_ahead()
+    if study is not None and _is_compiled(type(study)):
+        _load_kernels(study, run)
 
 
 @functools.cache
@@ -111,9 +116,13 @@ def _start_library() -> None:
     ResolvedSettings.model_rebuild()
 
 
-@functools.cache
-def _start_numba() -> None:
-    import_module("numba").njit(lambda: 0)()  # it builds its tables on first use
+def _load_kernels(study: Study, run: Run) -> None:
+    """A first simulation compiles them, or reads them from disk."""
+    if run.study not in _simulated:
+        _simulated.add(run.study)
+        rng = np.random.default_rng(0)
+        task = Task(study.problem(run.length, rng), MethodSettings(), Ledger(None), rng)
+        task.simulate(task.sample_prior(2))
 
 
 def peak_megabytes() -> float:

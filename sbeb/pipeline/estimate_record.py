@@ -1,5 +1,6 @@
 """What a run keeps of any method's estimate: its units' posteriors and its population."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -96,9 +97,9 @@ def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
         statistics = [natural(estimate.z), *np.full((3, n, d), np.nan)]
     else:
         count = int(np.clip(DRAWS_IN_MEMORY // (n * d), 20, 1000))
-        draws = natural(estimate.sample_posterior(count))
-        starts = range(0, draws.shape[1], UNITS_IN_CACHE)
-        parts = [_statistics(draws[:, start : start + UNITS_IN_CACHE]) for start in starts]
+        draws = estimate.sample_posterior(count)
+        chunks = np.array_split(draws, math.ceil(n / UNITS_IN_CACHE), axis=1)
+        parts = [_statistics(natural(chunk)) for chunk in chunks]
         statistics = list(np.concatenate(parts, axis=1))
     record.arrays["units"] = np.stack(statistics)
     if record.arrays["units"].shape[1:] != (n, d):
@@ -113,5 +114,9 @@ def _statistics(draws: Array) -> Array:
     # Sorted, and side by side in memory, a unit's draws give their quantiles far sooner.
     ordered = np.moveaxis(draws, 0, -1).copy()
     ordered.sort()
-    ends = np.quantile(ordered, [0.05, 0.95], axis=-1)
+    # NumPy's quantile would select anew, which takes longer than the sort did.
+    places = np.array([0.05, 0.95]) * (len(draws) - 1)
+    below = ordered[..., np.floor(places).astype(int)]
+    above = ordered[..., np.ceil(places).astype(int)]
+    ends = np.moveaxis(below + (above - below) * (places % 1), -1, 0)
     return np.stack([ordered.mean(-1), ordered.std(-1), *ends])

@@ -1,15 +1,19 @@
 """What a run keeps of the last round of the paper's method, beyond its estimates."""
 
+import numpy as np
+
 from sbeb.errors import SimulationWarning, warn
 from sbeb.methods.round import Round
 from sbeb.pipeline.attempt import Attempt
-from sbeb.pipeline.estimate_record import keep_population, keep_population_rows
+from sbeb.pipeline.estimate_record import KEPT_PRIOR_DRAWS, keep_population, keep_population_rows
 from sbeb.pipeline.record import Record
 
 
 def keep_last_round(last: Round, attempt: Attempt, record: Record) -> None:
     problem = attempt.problem
     keep_population(last, problem, record, attempt.own_rng)
+    natural = problem.natural or np.asarray
+    record.arrays["start"] = natural(last.start[:KEPT_PRIOR_DRAWS])  # the oracle has its own
     if last.settings.rounds:
         record.metrics |= last.stability
     _warn_of_failures(record.rounds)

@@ -29,7 +29,8 @@ def _as_written(table: pd.DataFrame) -> pd.DataFrame:
     written = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         cells = table[name].tolist()
-        written[name] = pd.Series(map(_inert, cells), table.index, dtype=object)
+        if any(_inert(cell) is not cell for cell in set(cells)):
+            written[name] = pd.Series(map(_inert, cells), table.index, dtype=object)
     for name in table.select_dtypes("float64"):  # far faster than pandas' float_format
         numbers = table[name].to_numpy().tolist()
         texts = [None if math.isnan(x) else f"{x:.8g}" for x in numbers]

@@ -12,7 +12,7 @@ from sbeb.simulators.compiled import compiled
 
 def coefficients(z: Array, negative: Array) -> Array:
     """-exp(z) where `negative` (d,) is true, else z. (..., d) -> (..., d)."""
-    beta = z.copy()
+    beta = z.copy(order="K")
     for j in np.flatnonzero(negative):
         beta[..., j] = -np.exp(np.minimum(z[..., j], 50))
     return beta

@@ -8,6 +8,7 @@ from sbeb.simulators.counts import negative_binomial, poisson
 from sbeb.simulators.links import sigmoid
 
 BIWEEKS_A_YEAR = 26
+TINY = np.finfo(np.float32).tiny  # so that 0 has a logarithm
 PARAMETERS = ("beta0", "amplitude", "phase", "rho", "iota", "alpha", "kappa", "s0")
 
 
@@ -51,12 +52,13 @@ def reports(
     infected = infected_share * size
     first, stop = window
     cases = np.zeros((stop - first, len(natural)))
-    imported = iota**alpha
+    alpha = alpha.astype(np.float32)
     sizes = np.ascontiguousarray(population.T, float)
     born = np.ascontiguousarray(births.T, float)
     for t in range(stop):
         season = beta[t % BIWEEKS_A_YEAR]
-        means = _expected(season, susceptible, infected, iota, alpha, imported, sizes[t], cities)
+        pressure = _power(infected + iota, alpha)
+        means = _expected(season, susceptible, pressure, sizes[t], cities)
         next_infected = poisson(means, rng)
         next_susceptible = _next_susceptible(susceptible, next_infected, born[t], cities)
         if t >= first:
@@ -70,25 +72,21 @@ def reports(
     return np.ascontiguousarray(cases.T)
 
 
+def _power(base: Array, exponent: Array) -> Array:
+    """In float32, which has vector code. Its error of 1e-6 is lost in a count's noise."""
+    logs = np.log(base.astype(np.float32) + TINY)
+    logs *= exponent
+    return np.asarray(np.exp(logs, out=logs))
+
+
 @compiled
 def _expected(
-    beta: Array,
-    susceptible: Array,
-    infected: Array,
-    iota: Array,
-    alpha: Array,
-    imported: Array,
-    population: Array,
-    cities: Array,
+    beta: Array, susceptible: Array, pressure: Array, population: Array, cities: Array
 ) -> Array:
-    """beta S (I + iota)^alpha / N. `imported` is iota^alpha. All are (B,) but `population`, (n,).
-
-    The power is the costly part, and between epidemics I is 0.
-    """
+    """beta S pressure / N. All are (B,) but `population`, (n,)."""
     means = np.empty(len(beta))
     for b in range(len(beta)):
-        pressure = imported[b] if infected[b] == 0 else (infected[b] + iota[b]) ** alpha[b]
-        mean = beta[b] * susceptible[b] * pressure / population[cities[b]]
+        mean = beta[b] * susceptible[b] * pressure[b] / population[cities[b]]
         # The cap only keeps an exploding epidemic within the Poisson sampler's range.
         means[b] = 1e12 if mean > 1e12 else mean
     return means

@@ -3,9 +3,10 @@
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.simulators.counts import binomial
 from sbeb.simulators.links import sigmoid
 
-LARGEST_LOG_SIZE = 35.0  # sizes must fit an integer; drift is nil long before
+LARGEST_LOG_SIZE = 35.0  # a float counts exactly up to here, and drift is nil long before
 
 
 def natural_parameters(z: Array) -> Array:
@@ -23,12 +24,11 @@ def allele_frequencies(z: Array, loci: int, generations: int, rng: Rng) -> Array
     sizes = np.rint(natural[:, :2])
     migration = natural[:, 2:3]
     mutation = natural[:, 3:]
-    copies = sizes.astype(np.int64)
     p = np.full((len(z), 2, loci), 0.5)
     for _ in range(generations):
         p = p + migration * (p[:, ::-1] - p)
         p = p + mutation * (1 - 2 * p)
-        p = rng.binomial(copies, p) / sizes
+        p = binomial(sizes, p, rng) / sizes
     return p
 
 

@@ -7,6 +7,7 @@ from sbeb.core.fast.adam import BETAS, Adam
 from sbeb.core.fast.gradients import GaussianObjective, Objective
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
+from sbeb.core.patterns import PatternedFeatures
 from sbeb.inference.npe.averaged_prior import smooth
 from sbeb.model.bounds import Bounds
 from sbeb.model.frames import ArrayType
@@ -69,17 +70,38 @@ def test_the_written_out_gradient_is_autograds(family, dimension, layers, skip):
     assert gradient == pytest.approx(expected, rel=1e-3, abs=1e-5)
 
 
-@pytest.mark.parametrize(("rank", "columns"), [(20, 20), (400, 400)])
-def test_features_of_low_rank_are_compressed_and_give_the_same_gradient(rank, columns):
+def patterned_features(kinds, rng):
+    """500 simulations of 200 units, whose first 395 features are known, and of a few kinds."""
+    observed = rng.standard_normal((kinds, 400), np.float32)[np.arange(200) % kinds]
+    units = rng.integers(200, size=500)
+    columns = np.arange(395, 400)
+    dense = observed[units]
+    dense[:, columns] = rng.standard_normal((500, 5))
+    return PatternedFeatures.of(observed, units, columns, dense[:, columns]), dense
+
+
+def test_patterned_features_give_the_scales_and_gradient_of_the_whole_ones():
     rng = np.random.default_rng(0)
-    objective = GaussianObjective(Network(400, 2, Settings(posterior="full").resolved(2)))
-    s = (rng.standard_normal((500, rank)) @ rng.standard_normal((rank, 400)) / 5).astype("f4")
-    v, compressed = rng.standard_normal((500, 2), np.float32), objective.compressed(s)
-    expected_loss, expected = Objective.loss_and_gradient(objective, v, s)
-    loss, gradient = objective.loss_and_gradient(v, compressed)
-    assert compressed.shape == (500, columns)
+    patterned, dense = patterned_features(12, rng)
+    network = Network(400, 2, Settings(posterior="full").resolved(2))
+    objective = GaussianObjective(network)
+    v = rng.standard_normal((500, 2), np.float32)
+    network.standardise(v, patterned, keep_function=False)
+    mean, sd = network.feature_mean.numpy(), network.feature_sd.numpy()
+    assert mean == pytest.approx(dense.mean(0), abs=1e-5)
+    assert sd == pytest.approx(dense.std(0, ddof=1), rel=1e-4)
+    expected_loss, expected = Objective.loss_and_gradient(objective, v, (dense - mean) / sd)
+    objective.patterned = patterned.standardised(mean, sd)
+    coordinates = objective.patterned.coordinates()
+    loss, gradient = objective.loss_and_gradient(v, coordinates)
+    assert coordinates.shape == (500, 12 + 5)
     assert loss == pytest.approx(expected_loss, rel=1e-5)
     assert gradient == pytest.approx(expected, rel=1e-3, abs=1e-5)
+
+
+def test_units_with_inputs_of_their_own_have_no_patterns():
+    patterned, _ = patterned_features(200, np.random.default_rng(0))
+    assert patterned is None
 
 
 def test_adam_takes_the_steps_of_torchs_adam():

@@ -207,7 +207,7 @@ def test_a_real_studys_likelihood_is_its_simulators(study, real_data, monkeypatc
     """Each observed value is set beside a normal that is fitted to many simulations of it."""
     monkeypatch.chdir(real_data)
     problem = problem_of(study)
-    model = task_of(problem)._model
+    model = task_of(problem)._library_model
     z = np.array([problem.prior.mean], float)
     units = np.full(20_000, 3)
     z[0, -1] = {"sleep": 4.0, "cells": 2.0, "phenobarbital": 3.0}[study]  # so that gaps are small

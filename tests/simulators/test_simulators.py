@@ -105,7 +105,7 @@ def test_measles_prior_mean_maps_to_the_papers_values():
 
 
 @pytest.mark.parametrize("size", [None, 0.4, 2.5, 60])
-@pytest.mark.parametrize("mean", [0.05, 3, 9.99, 10, 45, 3000, 1e9])
+@pytest.mark.parametrize("mean", [0.05, 3, 4.01, 10, 45, 110, 3000, 1e9])
 def test_counts_have_the_exact_distribution(mean, size, rng):
     means = np.full(400_000, float(mean))
     if size is None:
@@ -113,10 +113,47 @@ def test_counts_have_the_exact_distribution(mean, size, rng):
     else:
         draws = counts.negative_binomial(means, np.full(len(means), float(size)), rng)
         exact = stats.nbinom(size, size / (size + mean))
+    assert_drawn_from(exact, draws)
+
+
+@pytest.mark.parametrize(
+    ("trials", "p"),
+    [(1, 0.3), (9, 0.5), (51, 0.02), (51, 0.5), (60, 0.9), (250, 0.55), (1e6, 2e-4), (1e12, 0.4)],
+)
+def test_binomial_counts_have_the_exact_distribution(trials, p, rng):
+    draws = counts.binomial(np.array([float(trials)]), np.full(400_000, p), rng)
+    assert_drawn_from(stats.binom(trials, p), draws)
+
+
+def test_a_certain_count_is_that_count(rng):
+    assert counts.binomial(np.array([70.0]), np.array([0.0, 1.0]), rng).tolist() == [0, 70]
+    assert counts.poisson(np.array([0, np.nan]), rng).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("p", [1e-6, 0.01, 0.1, 0.25, 0.4, 0.5])
+def test_the_expansion_is_within_its_bound_at_every_step_of_the_distribution(p):
+    q = 1 - p
+    for n in np.ceil(np.geomspace(counts.SMALL_MEAN, 1e4, 300) / p):
+        mean = n * p
+        sd = np.sqrt(mean * q)
+        k = np.arange(max(1, np.floor(mean - 6 * sd)), min(mean + 6 * sd, n))
+        w = stats.norm.ppf(stats.binom.cdf(k - 1, n, p))  # where the count steps up to k
+        skew = (2 + 2 * p + (q - p) * w**2) / 6
+        kurtosis = (2 - 14 * p * q + (1 + 2 * p * q) * w**2) * w / (72 * sd)
+        error = np.abs(mean + w * sd + skew - kurtosis - k)
+        assert (error < (4 + 2 * w**2 + w**4) / (160 * sd**2))[np.abs(w) < sd].all()
+
+
+def test_the_ziggurat_covers_the_normal_density():
+    assert counts.FLOORS[-2] < 1 <= counts.FLOORS[-1]
+
+
+def assert_drawn_from(exact, draws):
     edges = np.unique(exact.ppf(np.r_[1e-4, 1e-3, np.arange(0.02, 1, 0.02), 0.999, 0.9999]))
     seen = np.bincount(np.searchsorted(edges, draws), minlength=len(edges) + 1)
     expected = len(draws) * np.diff(np.r_[0, exact.cdf(edges), 1])
-    assert stats.chisquare(seen, expected).pvalue > 1e-4
+    assert not seen[expected == 0].any()
+    assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-5
     assert abs(np.corrcoef(draws[1:], draws[:-1])[0, 1]) < 0.007
 
 

@@ -10,8 +10,7 @@ from torch import nn
 from sbeb.arrays import Array
 from sbeb.core.families import LOG_SD_RANGE, Gaussians
 from sbeb.core.network import Network
-
-LOW_RANK = 96  # features are compressed if they span fewer dimensions than this
+from sbeb.core.patterns import PatternedFeatures
 
 
 class Objective:
@@ -20,16 +19,15 @@ class Objective:
     Shapes: standardised parameters v (B, d) and features s (B, k), both float32.
     """
 
+    takes_patterns = False
+    patterned: PatternedFeatures | None = None  # if it is set, s holds its `coordinates`
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.parameters = [p for p in network.parameters() if p.requires_grad]
         flat = nn.utils.parameters_to_vector(self.parameters).detach()
         nn.utils.vector_to_parameters(flat, self.parameters)
         self.weights: Array = flat.numpy()
-
-    def compressed(self, features: Array) -> Array:
-        """What the next two may be given in place of `features`, until the next call."""
-        return features
 
     @torch.no_grad()
     def loss(self, v: Array, s: Array) -> float:
@@ -73,27 +71,12 @@ class GaussianObjective(Objective):
         linear = [*network.layers, family.output]
         self.layers = [_Linear(views[id(layer.weight)], views[id(layer.bias)]) for layer in linear]
         self.skip = views.get(id(network.skip))
-        self.basis = np.zeros((0, 0), np.float32)
+        self.takes_patterns = self.skip is None
         self.components = family.components
         self.dimension = family.dimension
         self.rows, self.columns = family.rows.numpy(), family.columns.numpy()
         self.sum_by_row = family.put.numpy().T
         self.sum_by_column = family.take.numpy()
-
-    def compressed(self, features: Array) -> Array:
-        """Hundreds of features may span few dimensions, as the menus of a few questionnaires do.
-        Then s = c `basis`, and the first layer is far cheaper to apply to the coordinates c.
-        """
-        if features.shape[1] < 3 * LOW_RANK or self.skip is not None:
-            return features
-        mixing = np.random.default_rng(0).standard_normal((LOW_RANK, len(features)), np.float32)
-        sketch = (mixing @ features).astype(float)
-        values, axes = np.linalg.eigh(sketch @ sketch.T)
-        real = values > 1e-11 * values[-1]  # the rest is rounding error
-        self.basis = ((axes[:, real] / np.sqrt(values[real])).T @ sketch).astype(np.float32)
-        if real.all() or not real.any():
-            return features
-        return np.asarray(features @ self.basis.T)
 
     def loss(self, v: Array, s: Array) -> float:
         output, _, _ = self._forward(s)
@@ -109,15 +92,19 @@ class GaussianObjective(Objective):
         ones = np.ones(len(v), np.float32)
         for weight, bias in reversed(self.layers):
             below = inputs.pop()
-            if len(below) == weight.value.shape[1]:
+            if self.patterned is not None and not inputs:
+                self.patterned.write_gradient(delta @ s, weight.gradient)
+            else:
                 np.matmul(delta, below.T, out=weight.gradient)
-            else:  # the features are compressed
-                np.matmul(delta @ s, self.basis, out=weight.gradient)
             np.matmul(delta, ones, out=bias.gradient)
             if gates:
                 gate = gates.pop()
                 delta = weight.value.T @ delta
-                delta *= gate + below * (1 - gate)  # the slope of a sigmoid(a)
+                # The slope of a sigmoid(a), which is gate + below (1 - gate).
+                slope = 1 - gate
+                slope *= below
+                slope += gate
+                delta *= slope
         return loss, self.gradient
 
     def _forward(self, s: Array) -> tuple[Array, list[Array], list[Array]]:
@@ -126,15 +113,14 @@ class GaussianObjective(Objective):
         gates = []
         for number, (weight, bias) in enumerate(self.layers, 1):
             below = inputs[-1]
-            if len(below) == weight.value.shape[1]:
+            if self.patterned is not None and number == 1:
+                output = self.patterned.on_coordinates(weight.value) @ below
+            else:
                 output = weight.value @ below
-            else:  # the features are compressed
-                output = (weight.value @ self.basis.T) @ below
             output += bias.value[:, None]
             if number < len(self.layers):
-                gate = np.exp(-output)
-                gate += 1
-                gates.append(np.reciprocal(gate, out=gate))
+                gate = torch.from_numpy(output).sigmoid().numpy()  # thrice as fast as by np.exp
+                gates.append(gate)
                 inputs.append(np.multiply(output, gate, out=output))
         return output, inputs, gates
 

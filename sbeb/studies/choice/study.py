@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from sbeb.arrays import Array, Rng, exp_in_place
+from sbeb.arrays import Array, Rng
 from sbeb.data.sources import CAMERA
 from sbeb.data.survey_columns import Roles, usable_covariates
 from sbeb.data.surveys import Survey, read_survey
@@ -22,7 +22,8 @@ from sbeb.studies.panel import PanelStudy
 from sbeb.studies.priors import Normal
 
 CAMERA_TASKS = 16
-SMALLEST_PROBABILITY = 1e-280  # a mean of smaller ones may have lost digits to underflow
+SMALLEST_LOG_ODDS = -80.0  # this keeps out subnormal numbers, which are slow
+SMALLEST_PROBABILITY = 1e-25  # a mean of smaller ones may have lost digits to that floor
 DRAWS_IN_A_BATCH = 200  # a score takes its draws in batches, to bound its memory
 FINAL_BATCHES = 10  # earlier rounds take one
 CELLS_AT_ONCE = 60_000  # so that they stay in the processor's cache
@@ -210,9 +211,11 @@ def predict(beta: Array, menus: Array, offered: Array) -> Array:
 def _log_mean_probabilities(beta: Array, menus: Array, offered: Array) -> Array:
     """beta (n, S, d) -> (n, T, J)."""
     draws = beta.shape[1]
-    odds = logit.relative_utilities(beta, menus, offered)
-    exp_in_place(odds)
-    mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0] / draws
+    # In float32, which is twice as fast. Its error is a thousandth of that of the draws.
+    with np.errstate(all="ignore"):
+        odds = logit.relative_utilities(beta.astype(np.float32), menus.astype(np.float32), offered)
+    np.exp(odds.clip(SMALLEST_LOG_ODDS, out=odds), out=odds)
+    mean = (odds @ (1 / odds.sum(2))[..., None])[..., 0].astype(float) / draws
     if (mean[offered] > SMALLEST_PROBABILITY).all():
         return np.asarray(np.log(mean, out=np.full_like(mean, -np.inf), where=offered))
     # On the log scale, which is slower but cannot underflow.

@@ -10,7 +10,12 @@ from sbeb.simulators.tsir import BIWEEKS_A_YEAR
 
 def log_incidence(cases: Array, population: Array) -> Array:
     """log(1 + 1e5 x / N)."""
-    return np.asarray(np.log1p(1e5 * cases / population))
+    return _log1p(1e5 * cases / population)
+
+
+def _log1p(values: Array) -> Array:
+    """To 7 digits: NumPy has vector code for the logarithm of float32 alone."""
+    return np.asarray(np.log(1 + values, dtype=np.float32), float)
 
 
 def bridged(cases: Array) -> Array:
@@ -35,7 +40,7 @@ class Window:
         """The kinds that the paper lists; docs/choices.md gives the details."""
         cases = bridged(cases)
         population = self.population[cities]
-        log_cases = np.log1p(cases)
+        log_cases = _log1p(cases)
         incidence = log_incidence(cases, population)
         centred = log_cases - log_cases.mean(1, keepdims=True)
         squares = _lagged_products(centred, 0)
