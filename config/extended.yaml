@@ -34,7 +34,7 @@ oscillator:
   ablation: &changes [population, covariance, optimiser, refit, widening, memory]
 evolutionary:
   check: [sbeb_plus]
-  count_failures: true # sbeb diverges at some seeds
+  count_failures: true # a stress test: a fit that diverges is a finding
 nonlinear_static: &ablated
   check: [sbeb_plus]
   ablation: *changes

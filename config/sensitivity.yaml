@@ -1,19 +1,22 @@
 # The paper's claims again, with one of our own choices changed at a time, on the first ten seeds of
 # config/claims.yaml. The runs that the two share are made once.
 name: sensitivity
-seeds: [1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008, 1009]
-methods: [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide]
+seeds: [2000, 2001, 2002, 2003, 2004, 2005, 2006, 2007, 2008, 2009]
+methods:
+  [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide, sbeb_unlimited]
 
 variants:
   fixed_prior_wide: {base: fixed_prior, prior_scale: 4, label: "Fixed prior, wide"}
   sbeb_wide: {base: sbeb, prior_scale: 4, label: "SBEB, wide start"}
   sbeb_random_inputs: {base: sbeb, pairing: independent, label: "SBEB, random inputs"}
+  sbeb_unlimited: {base: sbeb, trust_radius: null, label: "SBEB, no limit"}
 
 stand_ins:
   equal simulations: {fixed_prior: fixed_prior_matched}
   wide fixed prior: {fixed_prior: fixed_prior_wide}
   wide start for both: {fixed_prior: fixed_prior_wide, sbeb: sbeb_wide}
   random inputs: {sbeb: sbeb_random_inputs}
+  no limit on a round: {sbeb: sbeb_unlimited}
 
 linear_gaussian: &counted
   count_failures: true
@@ -34,6 +37,7 @@ choice:
     - fixed_prior_wide
     - sbeb_wide
     - sbeb_random_inputs
+    - sbeb_unlimited
 measles:
   count_failures: true
   methods: *with_inputs

@@ -26,7 +26,7 @@ DRAWS_FOR_A_MEAN = 500
 
 
 def run(task: Task, rng: Rng, settings: MethodSettings, step: float = 0.5) -> Iterator["Estimate"]:
-    """`settings` are those of `sbeb`, so with step = 1 this is the paper's Algorithm 2."""
+    """`settings` are those of `sbeb`. With step = 1 this is the paper's Algorithm 2, on u."""
     if not 0 < step <= 1:
         raise ValueError(f"step must be above 0 and at most 1, not {step}.")
 

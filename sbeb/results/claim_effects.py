@@ -17,6 +17,7 @@ from sbeb.results.aggregate import Manifest
 from sbeb.results.claims import NO, UNDECIDED, YES, Claim, Scores, evidence, margin_of, positive
 
 SUPPORTS = {YES: "yes", NO: "no", UNDECIDED: "undecided"}
+SECOND_GROUPING = "Second grouping, beside the rule"
 COLUMNS = ["claim", "case", "lower", "higher", "ratio", "lower_95", "upper_95", "limit"]
 COLUMNS += ["supports", "ratio_of_means", "seeds"]
 
@@ -46,10 +47,16 @@ def _pairs(*pairs: tuple[str, str], limit: float = 1.0) -> Comparisons:
 
 
 def _long_against_short(claim: Claim, scores: Scores) -> Iterator[Comparison]:
+    """The rule's grouping, and then one without R = 26. That length is our choice, not the paper's.
+
+    The verdict is the first one's alone.
+    """
     logs = np.log(scores["sbeb"] / np.minimum(scores["fixed_prior"], scores["per_unit"]))
     long = np.exp(logs[-3:].mean(0))
     short = np.exp(logs[:3].mean(0))
     yield Comparison("SBEB over its better rival", "R = 130 to 200", "R = 26 to 78", long, short)
+    short = np.exp(logs[1:4].mean(0))
+    yield Comparison(SECOND_GROUPING, "R = 130 to 200", "R = 52 to 104", long, short)
 
 
 SBEB_BEST = _pairs(("sbeb", "fixed_prior"), ("sbeb", "per_unit"))

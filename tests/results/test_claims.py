@@ -16,7 +16,7 @@ from sbeb.pipeline.overrides import note_unused
 from sbeb.pipeline.plan import Plan
 from sbeb.pipeline.record import Record
 from sbeb.results import sensitivity
-from sbeb.results.claim_effects import claim_effects
+from sbeb.results.claim_effects import SECOND_GROUPING, claim_effects
 from sbeb.results.claims import CLAIMS, claims, positive
 from sbeb.results.csv_files import read_csv, write_csv
 from sbeb.results.published import TABLE1
@@ -161,6 +161,18 @@ def test_an_effect_is_the_geometric_mean_ratio_with_its_t_interval():
     ]
 
 
+def test_the_second_grouping_leaves_out_the_shortest_history_and_decides_nothing():
+    name = "measles_gains_clearest_at_long_histories"
+    scores = as_the_paper_says()
+    before = claim_effects(*runs_of(scores)).query("claim == @name")
+    scores["measles", 26, "sbeb"] /= 1000
+    after = claim_effects(*runs_of(scores)).query("claim == @name")
+    assert after["higher"].tolist() == ["R = 26 to 78", "R = 52 to 104"]
+    assert after["ratio"].tolist() == pytest.approx((before["ratio"] * [10, 1]).tolist())
+    assert after["supports"].tolist() == ["no", "yes"]
+    assert verdicts(scores)[name] == "did not hold"
+
+
 @pytest.mark.slow
 def test_the_effects_give_the_verdicts_of_the_rules():
     rng = np.random.default_rng(100)
@@ -173,6 +185,7 @@ def test_the_effects_give_the_verdicts_of_the_rules():
             for key, score in as_the_paper_says().items()
         }
         effects = claim_effects(*runs_of(scores, seeds=4))
+        effects = effects[effects["case"] != SECOND_GROUPING]
         by_case = (
             effects["supports"].map(answers).groupby([effects["claim"], effects["case"]]).min()
         )
@@ -192,7 +205,7 @@ def test_the_figure_has_every_comparison(seeds, tmp_path):
     tables = read_csv(tmp_path / "claim_effects"), read_csv(tmp_path / "claims")
     with style.saved_figure([tmp_path / "f.png"]) as figure:
         draw_effects(figure, *tables, about)
-    assert [len(axes.get_yticks()) for axes in figure.axes] == [5, 2, 3, 6, 6, 8, 14, 1]
+    assert [len(axes.get_yticks()) for axes in figure.axes] == [5, 2, 3, 6, 6, 8, 14, 2]
 
 
 def stored(scores, folder, stand_ins):
