@@ -56,5 +56,5 @@ else
 endif
 	$(BIN)/pip install --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
-	$(BIN)/python -m compileall -q sbeb
+	$(BIN)/python -m compileall -q sbeb sbeb_mixed workflow
 	touch $@

@@ -1,28 +1,13 @@
-from snakemake.utils import min_version
+# The rules come from the installed package, so an upgrade of sbeb brings them up to date.
+from sbeb_workflow import RULES
 
-min_version("9.27")
+# A config that is given on the command line is merged over this one.
+BASE_CONFIG = workflow.source_path("config/config.yaml")
 
 
-include: "workflow/rules/common.smk"
+include: RULES
 
 
-# First, and so the default. `default_target` would take that from a Snakefile that imports this one.
 rule all:
     input:
-        OUTPUTS.everything,
-        OUTPUTS.run_files(),
-
-
-include: "workflow/rules/data.smk"
-include: "workflow/rules/runs.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/after_fits.smk"
-include: "workflow/rules/benchmarks.smk"
-
-
-report: "workflow/report/workflow.rst"
-
-
-onstart:
-    SESSION.start()
+        EVERYTHING,

@@ -18,6 +18,7 @@ dependencies:
       - black==26.12.0
       - build==1.6.1
       - certifi==2026.10.19.post1
+      - chardet==7.8.0
       - charset-normalizer==3.5.3
       - click==8.5.1
       - cloudpickle==3.1.3
@@ -118,6 +119,7 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0
+      - pylatexenc==2.11
       - pymdown-extensions==14.0
       - pyparsing==3.3.4
       - pyproject-hooks==1.3.3

@@ -1,8 +1,20 @@
-"""Simulation-based empirical Bayes: see `sbeb.fit`."""
+"""Simulation-based empirical Bayes: the paper's simulation and training.
 
-from importlib import import_module
+    core/        Algorithms 1 and 2. Start at core/loop.py
+    model/       starting priors, bounds and seeding
+    simulators/  the studies' simulators
+    studies/     their units and scores
+    methods/     what is run on a study, a file each
+    bench/       runs one method on one study, and scores it
+    data/        downloads, and users' files
+    theory.py    the exact update of the paper's Section 3
+
+`sbeb.fit` and its like are the mixed-effects library's, which `library.py` loads on first use.
+"""
+
 from typing import TYPE_CHECKING, Any
 
+from sbeb import library
 from sbeb.errors import (
     FitError,
     InputError,
@@ -13,12 +25,8 @@ from sbeb.errors import (
 )
 
 if TYPE_CHECKING:
-    from sbeb.inference.api import fit, fit_table, load
-    from sbeb.inference.checks.verdict import Check
-    from sbeb.inference.comparison import compare
-    from sbeb.inference.data.rows import Rows
-    from sbeb.inference.model.batching import batched
-    from sbeb.inference.result import Fit
+    from sbeb.library import Check, Fit, Rows, batched, compare, fit, fit_table, load
+    from sbeb.library import plots as plots
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,25 +46,11 @@ __all__ = [
     "load",
 ]
 
-_HOMES = {
-    "fit": "api",
-    "Check": "checks.verdict",
-    "batched": "model.batching",
-    "Rows": "data.rows",
-    "fit_table": "api",
-    "Fit": "result",
-    "load": "api",
-    "compare": "comparison",
-}
-
 
 def __getattr__(name: str) -> Any:
-    # The Snakefile imports this package, and must not wait for torch.
-    if name in _HOMES:
-        return getattr(import_module(f"sbeb.inference.{_HOMES[name]}"), name)
-    if name == "plots":
-        return import_module("sbeb.plots")
-    raise AttributeError(f"module 'sbeb' has no attribute {name!r}")
+    if name not in __dir__():
+        raise AttributeError(f"module 'sbeb' has no attribute {name!r}")
+    return getattr(library, name)
 
 
 def __dir__() -> list[str]:

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from operator import attrgetter
 from typing import Any
 
+OURS = ("sbeb", "sbeb_mixed")
 NEAR = 0.7
 MOST_LISTED = 20
 
@@ -59,7 +60,7 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package this is."""
     frame = sys._getframe()
     level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "sbeb":
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in OURS:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

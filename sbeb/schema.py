@@ -1,6 +1,7 @@
 """The base of every group of settings: strict about names and types, with short errors."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from types import NoneType, UnionType
@@ -14,6 +15,7 @@ from pydantic import (
     ValidationInfo,
     field_validator,
 )
+from pydantic_core import to_jsonable_python
 
 from sbeb.errors import InputError, suggestion
 
@@ -38,9 +40,7 @@ class Schema(BaseModel):
     @classmethod
     def read_field(cls, key: str, value: Any) -> Any:
         """One valid value as its field's type, in plain JSON terms."""
-        kind: Any = cls.model_fields[key].annotation
-        adapter: TypeAdapter[Any] = TypeAdapter(kind, config={"coerce_numbers_to_str": True})
-        return adapter.dump_python(adapter.validate_python(_as_meant(value, kind)), mode="json")
+        return to_jsonable_python(read_as(cls.model_fields[key].annotation, value))
 
     @classmethod
     def checked(
@@ -56,6 +56,7 @@ class Schema(BaseModel):
     def _explain(cls, error: ValidationError, where: str, others: Iterable[str]) -> str:
         fault = error.errors()[0]
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        reason = reason.partition(", unable to parse")[0]
         if not fault["loc"]:
             return where + reason
         key = str(fault["loc"][0])
@@ -65,6 +66,8 @@ class Schema(BaseModel):
             return f"{where}{key}: is required."
         message = f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."
         kind = cls.model_fields[key].annotation
+        if NoneType in get_args(kind):
+            message += " It may also be null."
         if get_origin(kind) is Literal:
             near = get_close_matches(str(fault["input"]).lower(), get_args(kind), n=1)
             if near:
@@ -72,21 +75,54 @@ class Schema(BaseModel):
         return message
 
 
+def read_as(kind: Any, value: Any) -> Any:
+    """A config's value, in which numbers are still text, as this type. Raises ValueError.
+
+    >>> read_as(list[int], ["1e3", "010"]), read_as(Any, ["1e3", "0.5", "false", "mean", "007"])
+    ([1000, 10], [1000, 0.5, False, 'mean', '007'])
+    """
+    adapter: TypeAdapter[Any] = TypeAdapter(kind, config={"coerce_numbers_to_str": True})
+    return adapter.validate_python(_as_meant(value, kind))
+
+
 def _as_meant(value: Any, kind: Any) -> Any:
-    """Mend what pydantic would refuse ("1e3" for an integer) or take too kindly (true for 1)."""
-    if get_origin(kind) in (Union, UnionType):
-        kinds = [k for k in get_args(kind) if k is not NoneType]
-        if isinstance(value, str) and value in ("null", "~") and NoneType in get_args(kind):
+    """Mend what pydantic would refuse ("1e3" for an integer), take too kindly (true for 1), or
+    leave as text (where the type allows anything).
+    """
+    origin = get_origin(kind) or kind
+    parts = get_args(kind)
+    if origin is Annotated:
+        return _as_meant(value, parts[0])
+    if origin in (Union, UnionType):
+        kinds = [part for part in parts if part is not NoneType]
+        if value in ("null", "~") and NoneType in parts:
             return None
-        return _as_meant(value, kinds[0]) if len(kinds) == 1 else value
-    if get_origin(kind) is Annotated:
-        return _as_meant(value, get_args(kind)[0])
-    if get_origin(kind) is list and isinstance(value, list):
-        return [_as_meant(item, get_args(kind)[0]) for item in value]
-    if kind in (int, float) and isinstance(value, bool):
-        raise ValueError("should be a number")
-    if kind in (int, float) and isinstance(value, str):
-        for parse in (int, float):
-            with suppress(ValueError):
-                return parse(value)
+        if len(kinds) == 1 or set(kinds) == {int, float}:
+            return _as_meant(value, kinds[0])
+        return value if str in kinds else _as_meant(value, Any)
+    if origin in (Any, list, tuple, Sequence) and isinstance(value, list):
+        is_uniform = len(parts) == 1 or ... in parts
+        kinds = list(parts) if len(parts) == len(value) and not is_uniform else []
+        kinds = kinds or [parts[0] if is_uniform else Any] * len(value)
+        return [_as_meant(item, own) for item, own in zip(value, kinds, strict=True)]
+    if kind in (Any, dict) and isinstance(value, dict):
+        return {key: _as_meant(item, Any) for key, item in value.items()}
+    if kind in (int, float):
+        number = _spelt(value) if isinstance(value, str) else value
+        if isinstance(number, bool):
+            raise ValueError("should be a number")
+        return number
+    is_open = kind is Any or (origin is Literal and value not in parts)
+    if is_open and isinstance(value, str) and not re.fullmatch(r"0\d+|.*_.*", value):
+        return _spelt(value)
     return value
+
+
+def _spelt(text: str) -> Any:
+    """The number or truth value that it spells, if any."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        number = float(text)
+        return int(number) if number.is_integer() and "." not in text else number
+    return {"true": True, "false": False}.get(text.lower(), text)

@@ -10,13 +10,13 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from sbeb.methods import CHANGES, METHODS, PAPER, MethodSettings
-from sbeb.pipeline.catalogue import BUILT_IN, study_class
-from sbeb.pipeline.config import StudyRuns, TopLevel
-from sbeb.results import markup, published
-from sbeb.results.csv_files import read_csv
+from sbeb.bench.catalogue import METHODS, STUDIES, method_of, study_class
+from sbeb.methods import CHANGES, PAPER, MethodSettings
 from sbeb.schema import Schema
-from sbeb.studies.table import TableStudy
+from sbeb_mixed.pipeline.studies.table import TableStudy
+from sbeb_workflow.config.keys import StudyRuns, TopLevel
+from sbeb_workflow.tables import markup, published
+from sbeb_workflow.tables.csv_files import read_csv
 
 ROOT = Path(__file__).resolve().parent.parent
 TERMS = ("mean", "effect", "sd", "shared")  # of the coverage benchmark
@@ -52,7 +52,7 @@ def keys(schema: type[Schema], paper: Collection[str] = (), required: str = "req
 def studies() -> str:
     """Studies with the same options share a section."""
     groups: dict[str, list[str]] = {}
-    for name in BUILT_IN:
+    for name in STUDIES:
         study = study_class(name)
         text = f"Method settings: `{plain(dict(study.settings))}`."
         if study.plus_settings:
@@ -350,7 +350,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "study_runs": lambda: keys(StudyRuns),
     "settings": lambda: keys(MethodSettings, PAPER),
     "methods": lambda: table(
-        ["Method", "Meaning"], [[f"`{name}`", m.description] for name, m in METHODS.items()]
+        ["Method", "Meaning"], [[f"`{name}`", method_of(name).description] for name in METHODS]
     ),
     "changes": lambda: table(
         ["Change", "Undone by"], [[f"`{name}`", f"`{plain(v)}`"] for name, v in CHANGES.items()]

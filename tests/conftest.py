@@ -7,10 +7,10 @@ import pytest
 from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
+from sbeb.bench.catalogue import downloads, tidy_sources
 from sbeb.data.download import download
 from sbeb.data.prepare import prepare
-from sbeb.data.sources import SOURCES, TIDY_SOURCES
-from sbeb.pipeline.server import KEEP_MEMORY
+from sbeb_workflow.jobs.server import KEEP_MEMORY
 
 pytest_plugins = ["reseed"]
 mpl.use("Agg")
@@ -38,20 +38,20 @@ def one_thread():
 @pytest.fixture
 def rare_false_alarms(monkeypatch):
     """For a test that a true model passes `check()`, which by design fails one in 50."""
-    monkeypatch.setattr("sbeb.inference.checks.misfit.LEVEL", 1e-4)
-    monkeypatch.setattr("sbeb.inference.checks.dependence.LEVEL", 1e-4)
+    monkeypatch.setattr("sbeb_mixed.checks.misfit.LEVEL", 1e-4)
+    monkeypatch.setattr("sbeb_mixed.checks.dependence.LEVEL", 1e-4)
 
 
 @pytest.fixture(scope="session")
 def real_data(tmp_path_factory):
     """A folder with the tidy file of every data set."""
     mirror = os.environ.get("SBEB_DATA_MIRROR", "")
-    if not mirror or not all(Path(mirror, file).is_file() for file in SOURCES):
+    if not mirror or not all(Path(mirror, file).is_file() for file in downloads()):
         pytest.skip("SBEB_DATA_MIRROR does not name a folder with the real data")
     own = tmp_path_factory.getbasetemp()
     folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "real"
     with FileLock(folder.with_suffix(".lock")):  # the first worker to ask prepares it for all
-        for source in TIDY_SOURCES.values():
+        for source in tidy_sources().values():
             if not (folder / source.tidy_file).exists():
                 for own in source.downloads:
                     download(own, folder / own.file, urls=[])

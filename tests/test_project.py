@@ -16,27 +16,9 @@ from packaging.requirements import Requirement
 from support import BIN, ROOT, snakemake
 
 import sbeb
-from sbeb import cli
 from sbeb.simulators.static import LOADINGS
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-
-
-def test_init_lays_out_the_workflow_and_overwrites_nothing(tmp_path):
-    cli.main(["init", str(tmp_path)])
-    assert (tmp_path / "workflow/rules/runs.smk").is_file()
-    cli.main(["init", str(tmp_path)])
-    (tmp_path / "config/config.yaml").write_text("name: mine")
-    (tmp_path / "Snakefile").unlink()
-    with pytest.raises(SystemExit, match=r"Nothing was written.*config\.yaml"):
-        cli.main(["init", str(tmp_path)])
-    assert (tmp_path / "config/config.yaml").read_text() == "name: mine"
-    assert not (tmp_path / "Snakefile").exists()
-
-
-def test_the_wheel_carries_what_init_copies():
-    included = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
-    assert included == {name: f"sbeb/_template/{name}" for name in cli.TEMPLATE}
 
 
 def test_the_lock_file_meets_pyproject_and_the_conda_environment_is_in_step():
@@ -161,7 +143,7 @@ def test_the_readmes_sweep_and_method_run(tmp_path):
     (tmp_path / "methods").mkdir()
     (tmp_path / "methods/nearest.py").write_text(blocks("README.md", "python")[0])
     (tmp_path / "mine.yaml").write_text("".join(blocks("README.md", "yaml")))
-    brief = ["--config", "seeds=[0]", "methods=[nearest]", "settings.rounds=1"]
+    brief = ["--config", "seeds=[0]", "methods=[nearest]", "settings={rounds: 1}"]
     snakemake(tmp_path, "--configfile", "mine.yaml", *brief, "--until", "table1")
     table = pd.read_csv(tmp_path / "results/mine/table1.csv").query("study == 'oscillator'")
     errors = table.query("units == 500").set_index("prior_shift")["nearest"]

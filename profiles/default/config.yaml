@@ -1,8 +1,4 @@
-# Snakemake reads this by itself. The first three lines let --configfile take any encoding, and
-# --config take dotted keys.
-__use_yte__: true
-__definitions__:
-  - from sbeb.pipeline.config_files import serve_snakemake; serve_snakemake()
+# Snakemake reads this by itself.
 
 # Progress and failures alone. `--verbose` shows all, as .snakemake/log/ always does.
 logger: sbeb

@@ -22,7 +22,7 @@ SOAP_PATIENCE = 0.75  # as a share of Adam's: it finds what there is to gain soo
 LARGE_NETWORK = 20_000  # weights. Above this, SOAP's dearer steps do not pay for their time.
 
 
-class Data(NamedTuple):
+class TrainingSet(NamedTuple):
     """Standardised simulations."""
 
     parameters: Array  # (B, d)
@@ -54,7 +54,9 @@ class Descent:
         self.is_large = len(self.weights) > LARGE_NETWORK
         self.optimiser = self._new_optimiser()
 
-    def run(self, training: Data, validation: Data, round_: int, anew: bool) -> Outcome:
+    def run(
+        self, training: TrainingSet, validation: TrainingSet, round_: int, anew: bool
+    ) -> Outcome:
         """Leaves the weights that validate best in place. `anew` starts from the initial ones."""
         if anew:
             self.weights[:] = self.initial_weights
@@ -100,7 +102,7 @@ class Descent:
             return Adam(self.weights)
         return Soap(self.weights, [tuple(p.shape) for p in self.objective.parameters])
 
-    def _averaged_steps(self, batches: Iterable[Data], rate: float) -> tuple[Array, float]:
+    def _averaged_steps(self, batches: Iterable[TrainingSet], rate: float) -> tuple[Array, float]:
         """The mean of the iterates, which is far less noisy than the last, and their mean loss."""
         total = np.zeros_like(self.weights)
         losses = []
@@ -111,7 +113,7 @@ class Descent:
             losses.append(loss)
         return total / len(losses), sum(losses) / len(losses)
 
-    def _loss_at(self, candidate: Array, data: Data) -> float:
+    def _loss_at(self, candidate: Array, data: TrainingSet) -> float:
         current = self.weights.copy()
         self.weights[:] = candidate
         loss = self.objective.loss(*data)
@@ -119,9 +121,9 @@ class Descent:
         return loss
 
 
-def _batches(data: Data, size: int, rng: Rng) -> Iterator[Data]:
+def _batches(data: TrainingSet, size: int, rng: Rng) -> Iterator[TrainingSet]:
     """Shuffled batches of near-equal size, without end."""
     count = len(data.parameters)
     while True:
         for rows in np.array_split(rng.permutation(count), math.ceil(count / size)):
-            yield Data(data.parameters.take(rows, axis=0), data.features.take(rows, axis=0))
+            yield TrainingSet(data.parameters.take(rows, axis=0), data.features.take(rows, axis=0))

@@ -8,7 +8,7 @@ from sbeb.core.priors import Prior
 from sbeb.core.simulations import Simulations
 from sbeb.core.training import Trainer
 
-# Parameters (B, d), and the units (B,) whose inputs to use -> data (B, k), NaN where a run failed.
+# Parameters (B, d), and the units (B,) whose inputs to use -> data (B, k), NaN where it failed.
 Simulate = Callable[[Array, Array, Rng], Array]
 
 
@@ -20,9 +20,9 @@ def rounds_of_sbeb(
     Round 0 is Algorithm 1, under the starting prior. Rounds 1 to T are Algorithm 2.
 
     Where the paper is silent: failed simulations are dropped, and the arg min starts from the last
-    round's weights and stops early on a held-out tenth. The default settings also go beyond it. For
-    the paper's own, set posterior="diagonal", memory=0, optimiser="adam" and refit=False. With
-    trust_radius=None too, nothing limits how far a round can move the prior.
+    round's weights and stops early on a held-out tenth. The defaults of `LoopSettings` go beyond
+    the paper, whose own settings the method `sbeb` has: posterior="diagonal", memory=0,
+    optimiser="adam" and refit=False. With trust_radius=None too, nothing limits a round's move.
     """
     B = trainer.settings.simulations  # noqa: N806
     T = trainer.settings.rounds  # noqa: N806

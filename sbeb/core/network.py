@@ -8,8 +8,8 @@ from sbeb.arrays import Array, Rng
 from sbeb.core.families import make_family
 from sbeb.core.patterns import PatternedFeatures, column_sums
 from sbeb.core.settings import ResolvedLoopSettings
+from sbeb.core.torch_defaults import own_torch_defaults
 from sbeb.core.trust_region import trusted_draws
-from sbeb.torch_defaults import own_torch_defaults as own_torch_defaults
 
 # Scaled features have an SD near 1 in the data. Magnifying one that barely varies in the
 # simulations would put the data far outside what the network has seen.

@@ -8,13 +8,14 @@ import numpy as np
 import torch
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.descent import Data, Descent, Outcome
-from sbeb.core.network import Network, own_torch_defaults
+from sbeb.core.descent import Descent, Outcome, TrainingSet
+from sbeb.core.network import Network
 from sbeb.core.patterns import PatternedFeatures
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.scaling import FeatureScaler
 from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
 from sbeb.core.simulations import Simulations
+from sbeb.core.torch_defaults import own_torch_defaults
 from sbeb.errors import FitError
 
 LARGEST_VALIDATION_SET = 1000
@@ -87,7 +88,7 @@ class Trainer:
             network, self.scaler, self.features, self.scaled, self.units, losses, radius
         )
 
-    def minimise(self, training: Data, validation: Data, round_: int) -> Outcome:
+    def minimise(self, training: TrainingSet, validation: TrainingSet, round_: int) -> Outcome:
         """Go on from the last weights. Start anew for `refit`, or if they end with a poor loss."""
         descent = self.descent
         discarded_steps = 0
@@ -141,7 +142,7 @@ class Trainer:
             return self.remembered
         return _latest(self.remembered, t // 2, memory)
 
-    def _data(self, rounds: list[Simulations], round_: int) -> tuple[Data, Data]:
+    def _data(self, rounds: list[Simulations], round_: int) -> tuple[TrainingSet, TrainingSet]:
         """Standardised sets for training and for validation."""
         is_held = held_out(rounds)
         u = np.concatenate([pairs.u for pairs in rounds])
@@ -151,7 +152,7 @@ class Trainer:
         s = self._standard_features(scaled)
         if self.limit_draws:
             self.network.trained_range = torch.from_numpy(np.stack([v.min(0), v.max(0)]))
-        return Data(v[~is_held], s[~is_held]), Data(v[is_held], s[is_held])
+        return TrainingSet(v[~is_held], s[~is_held]), TrainingSet(v[is_held], s[is_held])
 
     def _scaled(self, rounds: list[Simulations]) -> Array | PatternedFeatures:
         """A unit's known inputs may be most of its features, and those are scaled already."""

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.text_table import Table
+from sbeb.data.tables.table import Table
 
 DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[T ][\d:.]+Z?)?")
 PERIODS_A_YEAR = {"biweek": 26, "bi-week": 26, "fortnight": 26, "week": 52}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 
 from sbeb.data.sources import Source
 from sbeb.errors import InputError
@@ -19,6 +20,16 @@ from sbeb.files import write_atomically
 MIRROR_VARIABLE = "SBEB_DATA_MIRROR"
 LARGEST_DOWNLOAD = 100_000_000
 TIMEOUTS_A_TRANSFER = 8
+# A server that is busy is asked again. One that does not answer is passed over for the next.
+RETRY = urllib3.Retry(
+    total=3,
+    connect=0,
+    read=False,
+    status_forcelist=[429, *range(500, 600)],
+    backoff_factor=1,
+    retry_after_max=20,
+    raise_on_status=False,
+)
 
 
 def download(
@@ -58,7 +69,10 @@ def _get(url: str, source: Source, timeout: float) -> bytes:
     # The socket's time-out alone would wait for ever on a server that trickles.
     deadline = time.monotonic() + TIMEOUTS_A_TRANSFER * timeout
     body = bytearray()
-    with requests.get(url, stream=True, timeout=timeout) as response:
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, HTTPAdapter(max_retries=RETRY))
+    with session, session.get(url, stream=True, timeout=timeout) as response:
         if not response.ok:
             raise OSError(f"HTTP {response.status_code}")
         while chunk := response.raw.read1(65536, decode_content=True):

@@ -8,8 +8,8 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.data.calendar import decimal_years
-from sbeb.data.reader import read_mapped
-from sbeb.data.text_table import Table
+from sbeb.data.tables.reader import read_mapped
+from sbeb.data.tables.table import Table
 from sbeb.errors import InputError
 from sbeb.notes import collected
 

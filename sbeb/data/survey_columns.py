@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.text_table import Table, normalise
+from sbeb.data.tables.table import Table, normalise
 from sbeb.errors import InputError, suggestion
 from sbeb.notes import collected, listed
 

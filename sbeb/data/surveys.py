@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.data.numbers import parse_number
-from sbeb.data.reader import read_mapped
 from sbeb.data.survey_columns import Roles, sort_columns
-from sbeb.data.text_table import Table
+from sbeb.data.tables.numbers import parse_number
+from sbeb.data.tables.reader import read_mapped
+from sbeb.data.tables.table import Table
 from sbeb.errors import InputError
 
 # Ours, then those of mlogit, logitr, xlogit and their like.

@@ -18,6 +18,13 @@ Shape = tuple[int, int]  # (n, d)
 Guard = Callable[[], AbstractContextManager[None]]  # puts the method's file into an error
 
 
+@dataclass(frozen=True)
+class Scored:
+    """The result of a method that fits no parameters: the scores of its `Forecast`."""
+
+    metrics: dict[str, float]
+
+
 class Draws:
     """An estimate of S posterior draws (S, n, d). Its prior is the average of the posteriors."""
 

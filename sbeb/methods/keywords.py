@@ -1,8 +1,6 @@
 """The keywords of a method's `run`. Each has a default, and is a key of the config."""
 
-import contextlib
 import inspect
-import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +8,7 @@ import numpy as np
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from sbeb.errors import InputError
+from sbeb.schema import read_as
 
 SCALARS = (bool, int, float, str, type(None))
 
@@ -39,17 +38,13 @@ class Keyword:
 
     def read(self, value: Any) -> Any:
         """A config's value, in which numbers are still text, as the keyword's type."""
-        adapter: TypeAdapter[Any] = TypeAdapter(self.kind)
-        typed = value if self.kind is str else as_typed(value)
-        if isinstance(typed, bool) and self.kind in (int, float, int | float):
-            raise InputError(f"should be a number, not {value!r}.")
         try:
-            return adapter.validate_python(typed)
+            return read_as(self.kind, value)
         except ValidationError as error:
-            with contextlib.suppress(ValidationError):  # as with the choice "1" of a Literal
-                return adapter.validate_python(value)
             reason = error.errors()[-1]["msg"].replace("Input should", "should")
-            raise InputError(f"{reason}, not {repr(value)[:60]}.") from None
+        except ValueError as error:
+            reason = str(error)
+        raise InputError(f"{reason}, not {repr(value)[:60]}.")
 
     def is_swept_by(self, value: Any) -> bool:
         """A list is a sweep, unless it is what the keyword holds."""
@@ -80,28 +75,6 @@ def _can_be_checked(annotation: Any) -> bool:
     except PydanticUserError:
         return False
     return True
-
-
-def as_typed(value: Any) -> Any:
-    """A config's text as the number or truth value that it spells, if that is its usual spelling.
-
-    >>> as_typed(["1e3", "0.5", "false", "mean", "007"])
-    [1000, 0.5, False, 'mean', '007']
-    """
-    if isinstance(value, list):
-        return [as_typed(item) for item in value]
-    if isinstance(value, dict):
-        return {key: as_typed(item) for key, item in value.items()}
-    if not isinstance(value, str):
-        return value
-    if re.fullmatch(r"0\d+|.*_.*", value):
-        return value
-    with contextlib.suppress(ValueError):
-        return int(value)
-    with contextlib.suppress(ValueError):
-        number = float(value)
-        return int(number) if number.is_integer() and "." not in value else number
-    return {"true": True, "false": False}.get(value.lower(), value)
 
 
 def _depth(value: Any) -> int:

@@ -1,8 +1,9 @@
 """The library's settings, on the paper's method. Each loads the library only if it is turned on."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
+from sbeb import library
 from sbeb.arrays import Array, Rng
 from sbeb.core.simulations import Simulations
 from sbeb.methods.settings import MethodSettings
@@ -10,6 +11,23 @@ from sbeb.methods.task import Task
 
 if TYPE_CHECKING:  # torch is slow to import
     from sbeb.core.priors import AveragedPrior, Prior
+
+OFF = {
+    "population": "averaged",
+    "widening": 0,
+    "smoothing": 0,
+    "shrinkage": 0,
+    "set_outliers_aside": False,
+    "expect_noise": False,
+    "workers": None,
+    "timeout": None,
+    "on_error": "raise",
+}
+
+
+def are_given(settings: Mapping[str, Any]) -> bool:
+    """Whether any of a run's settings may load the library."""
+    return any(settings.get(key, off) != off for key, off in OFF.items())
 
 
 def needs_fit(task: Task, settings: MethodSettings) -> bool:
@@ -22,24 +40,18 @@ def adjusted(
 ) -> "Prior":
     if not (settings.widening or settings.smoothing or settings.shrinkage):
         return average
-    from sbeb.inference.npe.averaged_prior import AdjustedAverage
-
-    return AdjustedAverage(average.posteriors, last, start, settings)
+    return library.AdjustedAverage(average.posteriors, last, start, settings)
 
 
 def outliers(settings: MethodSettings) -> Callable[[Array], Array] | None:
     if not settings.set_outliers_aside:
         return None
-    from sbeb.inference.npe.outliers import far_outliers
-
-    return far_outliers
+    return library.far_outliers
 
 
 def after_test_of_noise(start: Array, task: Task, settings: MethodSettings, rng: Rng) -> Array:
     """The starting draws (B, d), less as many as the test spends."""
     if not settings.expect_noise:
         return start
-    from sbeb.inference.model import noise
-
     task.test_noise(start, rng)
-    return noise.left_after_test(start)
+    return library.left_after_test(start)

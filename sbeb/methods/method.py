@@ -1,9 +1,6 @@
 """A method's file: its function `run(task, rng)`, and what it declares beside that."""
 
-import functools
-import importlib
 import inspect
-import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,11 +11,8 @@ from typing import Any, Self
 from sbeb.errors import InputError, suggestion
 from sbeb.methods.keywords import Keyword
 from sbeb.methods.settings import BUDGET, PAPER, SIMULATOR, MethodSettings
-from sbeb.python_files import load_module
 from sbeb.studies.base import Study
 
-BUILT_IN_FOLDER = Path(__file__).resolve().parent / "builtin"
-PAPERS_METHODS = ("fixed_prior", "sbeb", "oracle", "per_unit")
 # What a method may need that no real study has, and whether a study has it.
 NEEDS: dict[str, Callable[[type[Study]], bool]] = {
     "true_prior": lambda study: "oracle" in study.baselines,
@@ -34,17 +28,16 @@ class Method:
     module: ModuleType
     keywords: dict[str, Keyword]
     needs: tuple[str, ...]
+    is_built_in: bool
 
     @classmethod
-    def of(cls, module: ModuleType, path: Path) -> Self:
+    def of(cls, module: ModuleType, path: Path, is_built_in: bool = False) -> Self:
         if not callable(getattr(module, "run", None)):
             raise InputError(f"{path} must define a function run(task, rng).")
         name = re.sub(r"[^\w.+-]", "_", path.stem)[:80]
-        return cls(name, path, module, _keywords(module.run, path), _needs(module, path))
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.module.__name__.startswith(f"{__package__}.")
+        return cls(
+            name, path, module, _keywords(module.run, path), _needs(module, path), is_built_in
+        )
 
     @property
     def description(self) -> str:
@@ -140,26 +133,3 @@ def _needs(module: ModuleType, path: Path) -> tuple[str, ...]:
         if not isinstance(need, str) or need not in NEEDS:
             raise InputError(f"{path}: needs: unknown need {need!r}.{suggestion(need, NEEDS)}")
     return tuple(sorted(needs))
-
-
-def _built_in() -> dict[str, Method]:
-    """Every file in the folder, with the paper's methods first."""
-    found = sorted(path.stem for path in BUILT_IN_FOLDER.glob("[!_]*.py"))
-    methods = {}
-    for name in dict.fromkeys([*PAPERS_METHODS, *found]):
-        module = importlib.import_module(f"{__package__}.builtin.{name}")
-        methods[name] = Method.of(module, BUILT_IN_FOLDER / f"{name}.py")
-    return methods
-
-
-@functools.cache
-def _from_file(file: str, working_directory: str) -> Method:
-    return Method.of(load_module(Path(file)), Path(file))
-
-
-def method_of(name: str, file: str | None = None) -> Method:
-    """The method in a user's `file`, or else the package's of that `name`."""
-    return METHODS[name] if file is None else _from_file(file, os.getcwd())
-
-
-METHODS = _built_in()

@@ -41,6 +41,7 @@ LATER_ROUNDS_ONLY = (
     "memory",
     "refit",
 )
+NULL_IS_OFF = ("trust_radius",)  # for any other key, it asks for the default
 BUDGET = ("rounds", "simulations")
 SIMULATOR = ("on_error", "timeout", "workers", "pieces", "threads")
 ABLATED = "sbeb_plus_without_"

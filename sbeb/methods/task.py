@@ -3,23 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from sbeb import library
 from sbeb.arrays import Array, Rng
 from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.errors import FitError, InputError, MethodError, SimulationWarning, warn
+from sbeb.methods.plain_model import PlainModel, is_plain
 from sbeb.methods.settings import MethodSettings
 from sbeb.model import starting_prior
 from sbeb.model.bounds import Bounds
 from sbeb.model.frames import to_numpy
 from sbeb.studies.base import Problem
-from sbeb.studies.plain_model import PlainModel, is_plain
-
-if TYPE_CHECKING:
-    from sbeb.inference.model.model import Model
-    from sbeb.inference.result import Fit
 
 
 @dataclass
@@ -31,7 +28,7 @@ class Ledger:
     simulations: int = 0  # more than was charged, if a table's fit made a pilot
     dropped: int = 0
     likelihoods: int = 0  # evaluations of the study's, for one unit at one z
-    last_fit: "Fit | None" = None
+    last_fit: "library.Fit | None" = None
 
     def charge(self, count: int) -> None:
         self.charged += count
@@ -54,7 +51,7 @@ class Task:
         settings: MethodSettings,
         ledger: Ledger,
         rng: Rng,
-        on_round: Callable[["Fit"], None] | None = None,
+        on_round: Callable[["library.Fit"], None] | None = None,
     ) -> None:
         self._problem = _without_answers(problem)
         self._settings = settings.resolved(len(problem.parameters))
@@ -118,11 +115,9 @@ class Task:
 
     def test_noise(self, z: Array, rng: Rng) -> None:
         """Warn if the simulator repeats its noise, from a few runs at some of z (B, d)."""
-        from sbeb.inference.model.noise import repeated_noise
-
         model = self._library_model
         earlier_runs = model.runner.runs
-        fault = repeated_noise(model, self.to_free(z), rng)
+        fault = library.repeated_noise(model, self.to_free(z), rng)
         self._ledger.simulations += model.runner.runs - earlier_runs
         if fault:
             warn(fault, SimulationWarning)
@@ -163,48 +158,46 @@ class Task:
         """(..., d): the inverse of `to_free`."""
         return self._bounds.to_natural(np.asarray(u, dtype=float))
 
-    def fit(self, settings: MethodSettings, rng: Rng, prior: Any = None) -> "Fit":
+    def fit(self, settings: MethodSettings, rng: Rng, prior: Any = None) -> "library.Fit":
         """`sbeb.fit` on the study's units, from `prior` or else from the fixed prior.
 
         It uses what the study has beyond `observed`: covariates, shared parameters, a long table.
         """
-        from sbeb.studies.fitting import fit_problem  # torch is slow to import
-
         self._ledger.charge(budget_of(settings, len(self.names)))
         problem = self._problem if prior is None else replace(self._problem, prior=prior)
         seed = int(rng.integers(2**63))
-        fit = fit_problem(problem, seed=seed, on_round=self._on_round, **settings.model_dump())
+        fit = library.fit_problem(
+            problem, seed=seed, on_round=self._on_round, **settings.model_dump()
+        )
         return self._counted(fit)
 
-    def fit_likelihood(self, settings: MethodSettings, rng: Rng) -> "Fit":
+    def fit_likelihood(self, settings: MethodSettings, rng: Rng) -> "library.Fit":
         """Like `fit`, but by the row model, which learns the likelihood of a unit's raw data.
 
         Its pilot and its tests come out of the (T + 1) B simulations of `settings`.
         """
-        from sbeb.studies.fitting import fit_rows  # torch is slow to import
-
         budget = budget_of(settings, len(self.names))
         self._ledger.charge(budget)
         seed = int(rng.integers(2**63))
-        return self._counted(fit_rows(self._problem, seed, self._on_round, settings, budget))
+        return self._counted(
+            library.fit_rows(self._problem, seed, self._on_round, settings, budget)
+        )
 
-    def _counted(self, fit: "Fit") -> "Fit":
+    def _counted(self, fit: "library.Fit") -> "library.Fit":
         self._ledger.simulations += int(sum(row["simulations"] for row in fit.state.records))
         self._ledger.dropped += int(sum(row["dropped"] for row in fit.state.records))
         self._ledger.last_fit = fit
         return fit
 
     @cached_property
-    def _model(self) -> "PlainModel | Model":
+    def _model(self) -> "PlainModel | library.Model":
         if is_plain(self._problem, self._settings):
             return PlainModel(self._problem)
         return self._library_model
 
     @cached_property
-    def _library_model(self) -> "Model":
-        from sbeb.studies.features import model_of
-
-        return model_of(self._problem, self._settings)
+    def _library_model(self) -> "library.Model":
+        return library.model_of(self._problem, self._settings)
 
     @cached_property
     def _observed(self) -> Array:
@@ -339,9 +332,7 @@ def bounds_of(problem: Problem) -> Bounds:
 def unit_names(problem: Problem) -> list[str]:
     if problem.columns is None:
         return problem.units or [str(i + 1) for i in range(len(problem.observed))]
-    from sbeb.studies.features import table_of  # the library reads a long table
-
-    return [str(label) for label in table_of(problem).labels]
+    return [str(label) for label in library.table_of(problem).labels]
 
 
 def _without_answers(problem: Problem) -> Problem:
@@ -353,6 +344,4 @@ def _without_answers(problem: Problem) -> Problem:
         true_prior=None,
         log_likelihood=None,
         log_likelihood_table=None,
-        per_unit=None,
-        forecasts={},
     )

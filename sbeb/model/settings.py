@@ -1,20 +1,19 @@
 """A fit's settings, beyond the core's. The defaults are those of `sbeb.fit` and `sbeb_plus`."""
 
-from typing import Any, Literal, Self, TypedDict
+from typing import Literal, Self
 
 from pydantic import Field, field_validator
 
-from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
+from sbeb.core.settings import LoopSettings
 
 MOST_CORRELATED = 30
-# A table has many features, and with more to train on its estimates differ less between seeds.
-TABLE_DEFAULTS: dict[str, Any] = {"memory": 20_000}
 
 
 class Settings(LoopSettings):
     trust_radius: float | None = Field(default=None, gt=0)
-    """For a prior that is the average of the posteriors: how far a round can move it, in SDs of
-    that round's draws. The limit is ours, and `null` lifts it, as in the paper."""
+    """In a round whose prior is the average of a network's posteriors, as the library's first are:
+    how far it can move, in SDs of that round's draws. The limit is ours. `null` lifts it, as in the
+    paper."""
     population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"] = "auto"
     """What the parameters are drawn from. `auto` is `gaussian`, or `mixture` if the data reject
     that. `averaged` is the paper's average of the units' posteriors."""
@@ -23,7 +22,7 @@ class Settings(LoopSettings):
     unit that it was drawn from. Use `same` if the parameters depend on the inputs."""
     widening: float = Field(default=3.0, ge=0)
     """In early rounds, how many SDs to scatter the draws of units that no simulation resembles.
-    0 is off, and also lifts the limit on how far one round can move the prior."""
+    Draws then also stay near the last round's range. 0 is off."""
     smoothing: float = Field(default=1.0, ge=0)
     """For the population `averaged` only: the bandwidth that smooths it, as a multiple of
     Silverman's. 0 is off."""
@@ -33,9 +32,9 @@ class Settings(LoopSettings):
     set_outliers_aside: bool = True
     """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
     five times as far as any other."""
-    encoder: Literal["auto", "rows", "pooled", "local", "none"] = "auto"
+    encoder: Literal["auto", "rows", "pooled", "none"] = "auto"
     """How a table with no `summary` is read. `rows` learns the likelihood of each row, and falls
-    back on `pooled`, a posterior network on means over a unit's rows. `auto` and `local` mean
+    back on `pooled`, a posterior network on means over a unit's rows. `auto` means
     `rows`. A fit of arrays or summaries reports `none`."""
     on_error: Literal["raise", "drop"] = "raise"
     """What a run that raises, hangs or ends its process does: end the fit, or be dropped and
@@ -69,41 +68,3 @@ class Settings(LoopSettings):
         is_papers = self.population == "auto" and self.pairing == "same"
         population = "averaged" if is_papers else self.population
         return super().resolved(dimension).model_copy(update={"population": population})
-
-
-class SettingArguments(TypedDict, total=False):
-    """The fields of `Settings` as keywords, for editors and type checkers."""
-
-    trust_radius: float | None
-    posterior: Literal["auto", "diagonal", "full", "mixture", "flow"]
-    components: int
-    memory: int
-    width: int | None
-    layers: int
-    skip: bool
-    optimiser: Literal["auto", "soap", "adam"]
-    learning_rate: float
-    batch_size: int | None
-    steps: int | None
-    patience: int
-    refit: bool
-    population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"]
-    pairing: Literal["independent", "same"]
-    widening: float
-    smoothing: float
-    shrinkage: float
-    set_outliers_aside: bool
-    encoder: Literal["auto", "rows", "pooled", "local", "none"]
-    on_error: Literal["raise", "drop"]
-    timeout: float | None
-    expect_noise: bool
-    workers: int | None
-    pieces: int
-    threads: int
-
-
-class ResolvedSettings(ResolvedLoopSettings, Settings):
-    """What a fit reads: no size is left empty. Make one with `of`."""
-
-    def changed(self, **changes: Any) -> Self:
-        return self.model_copy(update=changes)

@@ -103,10 +103,6 @@ class Problem:
     """Maps z (..., d) to the scale that people read."""
     true_prior: Any = None
     """For `prior_distance`, and methods that declare `needs = "true_prior"`, as `oracle` does."""
-    per_unit: Callable[[int, Rng], Array] | None = None
-    """The study's own `per_unit`: (simulations allowed in all, rng) -> (n, d) estimates."""
-    forecasts: Mapping[str, Callable[[], dict[str, float]]] = field(default_factory=dict)
-    """The metrics of the study's own `persistence`, under that name."""
     covariates: Any = None
     effects: Mapping[str, Sequence[str]] | None = None
     shared: Sequence[str] | None = None
@@ -117,8 +113,6 @@ class Problem:
     """The rows of a method's population table -> more metrics."""
     columns: Mapping[str, Any] | None = None
     """If `observed` is a long table: `unit`, `observed` and `inputs`, as in `sbeb.fit_table`."""
-    per_unit_simulations: Callable[[int], int] | None = None
-    """What its own `per_unit` spends, given what it is allowed. If None, it simulates nothing."""
     support: tuple[Any, Any] | None = None
     """The box (low, high) that `prior` lies in, if there is one."""
     known: Mapping[str, Any] = field(default_factory=dict)
@@ -167,6 +161,8 @@ class Study(Schema):
     """If given, a figure sets the population table beside them."""
     is_table: ClassVar[bool] = False
     """Its units are a long table. They are drawn in their bands, and checked by default."""
+    products: ClassVar[str | None] = None
+    """Further result files and figures: `module:name` of a list like the workflow's own."""
 
     @abstractmethod
     def problem(self, length: int | None, rng: Rng) -> Problem:

@@ -4,7 +4,8 @@ from pydantic import Field
 
 from sbeb.arrays import Array, Rng
 from sbeb.simulators import wright_fisher
-from sbeb.studies.synthetic import Normal, SyntheticStudy
+from sbeb.studies.priors import Normal
+from sbeb.studies.synthetic import SyntheticStudy
 
 
 class Evolutionary(SyntheticStudy):

@@ -6,7 +6,7 @@ from pydantic import Field
 from sbeb.arrays import Array
 from sbeb.simulators.static import LOADINGS
 from sbeb.studies.normal_noise import NormalNoiseStudy
-from sbeb.studies.synthetic import Normal
+from sbeb.studies.priors import Normal
 
 
 class LinearGaussian(NormalNoiseStudy):

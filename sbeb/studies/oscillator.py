@@ -5,7 +5,8 @@ from pydantic import Field
 from sbeb.arrays import Array
 from sbeb.simulators.oscillator import oscillator
 from sbeb.studies.normal_noise import NormalNoiseStudy
-from sbeb.studies.synthetic import POSITIVE, TIMES, Uniform
+from sbeb.studies.priors import Uniform
+from sbeb.studies.synthetic import POSITIVE, TIMES
 
 
 class Oscillator(NormalNoiseStudy):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from sbeb.data.sources import Source
-from sbeb.data.text import CodePage
+from sbeb.data.tables.text import CodePage
 from sbeb.files import sha256_of
 from sbeb.studies.base import Study
 

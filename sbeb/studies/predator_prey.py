@@ -6,7 +6,8 @@ from pydantic import Field
 from sbeb.arrays import Array
 from sbeb.simulators.lotka_volterra import log_populations
 from sbeb.studies.normal_noise import NormalNoiseStudy
-from sbeb.studies.synthetic import POSITIVE, TIMES, Uniform
+from sbeb.studies.priors import Uniform
+from sbeb.studies.synthetic import POSITIVE, TIMES
 
 
 def populations(z: Array) -> Array:

@@ -9,8 +9,8 @@ import pandas as pd
 import polars as pl
 
 from sbeb import notes
-from sbeb.inference.data.layout import layout_of
-from sbeb.inference.data.table_data import TableData
+from sbeb_mixed.data.layout import layout_of
+from sbeb_mixed.data.table_data import TableData
 
 STUDY = pd.DataFrame({"ID": np.repeat(range(1, 31), 4), "TIME": np.tile([0, 1, 2, 4], 30)})
 STUDY["DV"] = np.random.default_rng(0).normal(5, 1, 120).round(3)

@@ -1,6 +1,7 @@
 """Small data files, and a way to run Snakemake on them."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,14 @@ def snakemake(
         status, output = done.returncode, done.stdout
     assert (status == 0) == succeeds, output[-4000:]
     return output
+
+
+def copy_of_the_project(folder):
+    """Its packages and rules, to edit. Give it to `snakemake` as the `package`."""
+    for name in ("sbeb", "sbeb_mixed", "workflow"):
+        shutil.copytree(ROOT / name, folder / "copy" / name)
+    shutil.copy(ROOT / "environment.yml", folder / "copy")
+    return folder / "copy"
 
 
 def stored_runs(folder):

@@ -1,6 +1,6 @@
 """A manifest for tests of the result tables."""
 
-from sbeb.results import aggregate
+from sbeb_workflow.tables import aggregate
 
 NASTY = "=cmd|$\\frac{<b>&_%"
 

@@ -34,12 +34,14 @@ def _parent():
 def _serve():
     from snakemake import cli
 
-    from sbeb.pipeline import fingerprint, session
+    from sbeb.studies import Study
+    from sbeb_workflow.planning import fingerprint
+    from sbeb_workflow.running import session
 
     shared = session.server.start()
     session.server.start = lambda: shared
     cli.get_argument_parser()  # it imports the plugins
-    fingerprint.prepare()
+    fingerprint.of_study(Study, None, with_library=True)  # so that each fork has the code parsed
     gc.freeze()
     for request in sys.stdin:
         if (child := os.fork()) == 0:
@@ -57,9 +59,10 @@ def _serve():
 
 def _use_copy(package):
     """It is imported anew, and so starts a warm process of its own."""
-    os.environ["PYTHONPATH"] = package
-    sys.path.insert(0, package)
-    for name in [name for name in sys.modules if name.split(".")[0] == "sbeb"]:
+    folders = [package, f"{package}/workflow"]
+    os.environ["PYTHONPATH"] = os.pathsep.join(folders)
+    sys.path[:0] = folders
+    for name in [name for name in sys.modules if name.startswith("sbeb")]:
         del sys.modules[name]
 
 

@@ -41,4 +41,4 @@ rule run_benchmark:
         python=PYTHON,
     shell:
         "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 "
-        "{params.python:q} -m sbeb.benchmarks {wildcards.name} {output:q} >{log:q} 2>&1"
+        "{params.python:q} -m sbeb_mixed.benchmarks {wildcards.name} {output:q} >{log:q} 2>&1"

@@ -4,7 +4,7 @@ rule download:
     log:
         "logs/data/download_{file}.log",
     wildcard_constraints:
-        file=one_of(SOURCES),
+        file=one_of(downloads()),
     localrule: True  # compute nodes often have no internet
     conda:
         ENVIRONMENT
@@ -12,8 +12,10 @@ rule download:
     resources:
         mem_mb=500,
         runtime=10,
-    script:
-        "../scripts/download.py"
+    params:
+        python=PYTHON,
+    shell:
+        "{params.python:q} -m sbeb_workflow.jobs.data download {output:q} >{log:q} 2>&1"
 
 
 rule prepare:
@@ -24,7 +26,7 @@ rule prepare:
     log:
         "logs/data/prepare_{name}.log",
     wildcard_constraints:
-        name=one_of(Path(file).stem for file in TIDY_SOURCES),
+        name=one_of(Path(file).stem for file in tidy_sources()),
     localrule: True
     conda:
         ENVIRONMENT
@@ -32,5 +34,7 @@ rule prepare:
     resources:
         mem_mb=1000,
         runtime=10,
-    script:
-        "../scripts/prepare.py"
+    params:
+        python=PYTHON,
+    shell:
+        "{params.python:q} -m sbeb_workflow.jobs.data prepare {output:q} {input:q} >{log:q} 2>&1"

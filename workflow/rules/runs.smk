@@ -19,4 +19,4 @@ rule fit:
         python=PYTHON,
         run=lambda wildcards: PLAN.runs[wildcards.run].to_json(),
     shell:
-        "{params.python:q} -m sbeb.pipeline.job {params.run:q} {output:q} >{log:q} 2>&1"
+        "{params.python:q} -m sbeb_workflow.jobs.fit {params.run:q} {output:q} >{log:q} 2>&1"

@@ -18,7 +18,7 @@ from pydantic import PositiveInt
 from sbeb.arrays import Array, Rng, exp_in_place
 from sbeb.methods import resampling
 from sbeb.methods.exact.moves import PROPOSALS, Evaluate, Particles, step
-from sbeb.methods.exact.posteriors import PARTICLES, Posteriors, exact_posteriors
+from sbeb.methods.exact.posteriors import PARTICLES, ExactPosteriors, exact_posteriors
 from sbeb.methods.settings import MethodSettings
 from sbeb.methods.task import ReferenceTask
 from sbeb.studies.prior_densities import LogDensity, log_density_of
@@ -49,18 +49,18 @@ def run(task: ReferenceTask, rng: Rng, particles: PositiveInt = PARTICLES) -> It
 
 
 def _next_round(
-    task: ReferenceTask, last: Posteriors, evaluate: Evaluate | None, count: int, rng: Rng
-) -> Posteriors:
+    task: ReferenceTask, last: ExactPosteriors, evaluate: Evaluate | None, count: int, rng: Rng
+) -> ExactPosteriors:
     units = last.particles.units
     pool = np.concatenate(last.particles.z[:, :count])
     table = task.log_likelihood_table
     places, log_marginals = resampling.from_pool(table, pool, len(units), count, rng)
     if evaluate is None:
-        return Posteriors(Particles.unweighed(units, pool[places]), log_marginals, None)
+        return ExactPosteriors(Particles.unweighed(units, pool[places]), log_marginals, None)
     particles = Particles.at(units, pool[places], evaluate)
     for propose in PROPOSALS:
         step(particles, evaluate, np.ones(len(units)), propose, rng)
-    return Posteriors(particles, log_marginals, evaluate)
+    return ExactPosteriors(particles, log_marginals, evaluate)
 
 
 def _evaluator(task: ReferenceTask, start: LogDensity, log_marginals: Array) -> Evaluate:

@@ -16,19 +16,19 @@ from sbeb.arrays import Array, Rng
 from sbeb.core.settings import ResolvedLoopSettings
 from sbeb.methods import resampling
 from sbeb.methods.estimates import Draws
-from sbeb.methods.settings import MethodSettings
-from sbeb.methods.sources.settings import (
+from sbeb.methods.rivals.settings import (
     DEFAULTS,
     SurrogateShape,
     in_one_stage,
     posterior_draws_for,
 )
+from sbeb.methods.settings import MethodSettings
 from sbeb.methods.task import Task
 from sbeb.studies.base import Study
 
 if TYPE_CHECKING:
-    from sbeb.methods.sources.generator import Generator
-    from sbeb.methods.sources.surrogate import Surrogate
+    from sbeb.methods.rivals.generator import Generator
+    from sbeb.methods.rivals.surrogate import Surrogate
 
 label = "NEB"
 learns_prior = True
@@ -76,8 +76,8 @@ def rounds_of_neb(
 
     `steps` has the generator's number of gradient steps in each round.
     """
-    from sbeb.methods.sources.generator import Generator
-    from sbeb.methods.sources.surrogate import SurrogateTrainer
+    from sbeb.methods.rivals.generator import Generator
+    from sbeb.methods.rivals.surrogate import SurrogateTrainer
 
     simulations = ResolvedLoopSettings.of(settings, len(task.names)).simulations
     u = task.to_free(task.sample_prior(simulations, rng))

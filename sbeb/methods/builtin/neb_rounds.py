@@ -7,8 +7,8 @@ from pydantic import PositiveFloat, PositiveInt
 
 from sbeb.arrays import Rng
 from sbeb.methods.builtin.neb import Reweighted, rounds_of_neb
+from sbeb.methods.rivals.settings import DEFAULTS, SurrogateShape
 from sbeb.methods.settings import MethodSettings
-from sbeb.methods.sources.settings import DEFAULTS, SurrogateShape
 from sbeb.methods.task import Task
 from sbeb.studies.base import Study
 

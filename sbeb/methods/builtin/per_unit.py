@@ -32,4 +32,4 @@ def run(task: Task, rng: Rng) -> Array:
         return penalised_fits(known["menus"], known["offered"], known["choices"], known["negative"])
     if "cases" in known:
         return match_summaries(task.simulate, task.observed, task.prior, task.budget, rng)
-    raise InputError("The study lists per_unit as a baseline, but its problem has none.")
+    raise InputError("The study lists per_unit as a baseline, but it has neither menus nor cases.")

@@ -14,21 +14,21 @@ from sbeb.arrays import Array, Rng
 from sbeb.core.simulations import Simulations
 from sbeb.errors import InputError
 from sbeb.methods.estimates import Draws, WithOwnPrior
-from sbeb.methods.settings import MethodSettings
-from sbeb.methods.sources.settings import (
+from sbeb.methods.rivals.settings import (
     DEFAULTS,
     SurrogateShape,
     in_one_stage,
     posterior_draws_for,
 )
+from sbeb.methods.settings import MethodSettings
 from sbeb.methods.task import Task
 from sbeb.studies.base import Study
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from sbeb.methods.sources.generator import Generator
-    from sbeb.methods.sources.surrogate import Surrogate
+    from sbeb.methods.rivals.generator import Generator
+    from sbeb.methods.rivals.surrogate import Surrogate
 
 label = "Sourcerer"
 learns_prior = True
@@ -65,8 +65,8 @@ def run(
     lambda falls from 1 to `entropy_weight` over `decay_steps`, and up to `source_steps` follow.
     The posterior network has `posterior_share` of the simulations, and the surrogate the rest.
     """
-    from sbeb.methods.sources.generator import Generator
-    from sbeb.methods.sources.surrogate import SurrogateTrainer
+    from sbeb.methods.rivals.generator import Generator
+    from sbeb.methods.rivals.surrogate import SurrogateTrainer
 
     for_surrogate, for_posterior = _split_budget(task.budget, posterior_share)
     centre, half_width = _box(task, box, rng)
@@ -154,7 +154,7 @@ def sliced_wasserstein(x: "Tensor", slices: Array, quantiles: Array) -> "Tensor"
     """From x (B, k) to data that have these `quantiles` (W, B) along the `slices` (W, k)."""
     import torch
 
-    from sbeb.methods.sources.products import product
+    from sbeb.methods.rivals.matmul import product
 
     projected = product(torch.from_numpy(slices), x.T)
     matched = np.empty_like(quantiles)

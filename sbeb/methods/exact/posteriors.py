@@ -28,7 +28,7 @@ KEPT_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Posteriors:
+class ExactPosteriors:
     particles: Particles
     log_marginals: Array  # (n,): log p(x_i)
     evaluate: Evaluate | None  # None under a prior with no density, where particles cannot move
@@ -47,7 +47,7 @@ class Posteriors:
 
 def exact_posteriors(
     task: ReferenceTask, prior: object, sample: Callable[[int], Array], particles: int, rng: Rng
-) -> Posteriors:
+) -> ExactPosteriors:
     """`sample` draws from `prior`, and `particles` is their number for all units together."""
     n = len(task.observed)
     count = max(particles // n, FEWEST_FOR_A_UNIT)
@@ -62,7 +62,7 @@ def exact_posteriors(
     for _ in range(MOST_STAGES):
         rising = np.flatnonzero(power < 1)
         if not len(rising):
-            return Posteriors(current, log_marginals, evaluate)
+            return ExactPosteriors(current, log_marginals, evaluate)
         log_likelihood = current.log_likelihood[rising]
         rise = _tempering_step(log_likelihood, 1 - power[rising], KEPT_SHARE * count)
         power[rising] = np.where(rise < 1 - power[rising], power[rising] + rise, 1)
@@ -145,7 +145,7 @@ def _tempering_step(log_likelihood: Array, most: Array, wanted: float) -> Array:
     return np.where(is_enough(most), most, np.exp(low))
 
 
-def _by_weights_alone(task: ReferenceTask, pool: Array, count: int, rng: Rng) -> Posteriors:
+def _by_weights_alone(task: ReferenceTask, pool: Array, count: int, rng: Rng) -> ExactPosteriors:
     """Under a prior with no density, the posteriors are its draws `pool`, reweighted."""
     n = len(task.observed)
     places, log_marginals = resampling.from_pool(task.log_likelihood_table, pool, n, count, rng)
@@ -157,4 +157,4 @@ def _by_weights_alone(task: ReferenceTask, pool: Array, count: int, rng: Rng) ->
             "Give the prior as SciPy distributions, or raise `particles`.",
             InputWarning,
         )
-    return Posteriors(Particles.unweighed(np.arange(n), pool[places]), log_marginals, None)
+    return ExactPosteriors(Particles.unweighed(np.arange(n), pool[places]), log_marginals, None)

@@ -11,7 +11,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.data.sources import CAMERA
 from sbeb.data.survey_columns import Roles, usable_covariates
 from sbeb.data.surveys import Survey, read_survey
-from sbeb.data.text_table import normalise
+from sbeb.data.tables.table import normalise
 from sbeb.errors import InputError, suggestion
 from sbeb.notes import note
 from sbeb.simulators import logit

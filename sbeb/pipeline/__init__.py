@@ -1,1 +1,0 @@
-"""What the Snakemake workflow calls: from a config, to runs, to result files."""

@@ -1,0 +1,1 @@
+"""From the arguments of `sbeb.fit` to a finished fit: its spec, its stages and its checkpoint."""

@@ -1,0 +1,144 @@
+"""What a finished fit asks of its row model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sbeb.arrays import Array, Rng
+from sbeb.core.simulations import Simulations
+from sbeb.errors import SimulationWarning, warn
+from sbeb.model.randomness import limited_threads
+from sbeb_mixed.data.table_data import TableData
+from sbeb_mixed.engine import Engine, LikelihoodFault, UnitBatch
+from sbeb_mixed.journal import NO_JOURNAL
+from sbeb_mixed.likelihood.ascent import Ascent
+from sbeb_mixed.likelihood.effort import simulations_a_round
+from sbeb_mixed.likelihood.importance_sampling import particles_of
+from sbeb_mixed.likelihood.marginal import MarginalLikelihood
+from sbeb_mixed.likelihood.modes import find_modes
+from sbeb_mixed.likelihood.new_designs import row_model_for
+from sbeb_mixed.likelihood.residual_test import misfit_of
+from sbeb_mixed.likelihood.row_network import RowModel
+from sbeb_mixed.likelihood.simulated_tables import (
+    Runs,
+    affordable,
+    simulated_table,
+)
+from sbeb_mixed.likelihood.unit_likelihoods import UnitLikelihoods
+from sbeb_mixed.likelihood.unit_posteriors import (
+    JointPosteriors,
+    ParticlePosteriors,
+    with_prior,
+)
+from sbeb_mixed.model.impossible_values import warn_of_impossible
+from sbeb_mixed.model.model import Model
+from sbeb_mixed.population.kinds import ExplicitPopulation, Population
+from sbeb_mixed.population.normals import NormalMixture
+
+
+@dataclass(frozen=True)
+class LikelihoodEngine(Engine):
+    row_model: RowModel
+    faults: Sequence[LikelihoodFault] = ()  # in the last round's test. A saved fit has none.
+
+    has_likelihood = True
+    calibration_remedy = "more rounds"
+
+    @property
+    def kind(self) -> str:
+        return "rows"
+
+    @property
+    def description(self) -> str:
+        return "row model"
+
+    def fitted(self, units: Array) -> UnitBatch:
+        return self.read(self.spec.model.table.subset(units), units)
+
+    def new(self, model: Model, population: Population) -> UnitBatch:
+        self.warn_of_far_units(model, self.is_far(self.scale(model.observed_features())))
+        self.warn_of_impossible_values(model)
+        row_model = row_model_for(model, self.spec, self.row_model, density_of(population))
+        kept = np.arange(len(model.design))
+        table = row_model.designs(model.table)
+        return RowBatch(kept, model.design, row_model, table, self.spec.settings.threads)
+
+    def read(self, table: TableData, units: Array) -> UnitBatch:
+        designs = self.row_model.designs(self.spec.model.table).subset(units)
+        table = replace(designs, observed=table.observed)
+        kept = np.flatnonzero(table.has_observations)
+        if len(kept) < len(units):
+            table = table.subset(kept)
+        design = self.spec.model.design[units[kept]]
+        return RowBatch(kept, design, self.row_model, table, self.spec.settings.threads)
+
+    def simulate(self, u: Array, units: Array, rng: Rng) -> UnitBatch:
+        return self.read(simulated_table(self.spec, u, units, NO_JOURNAL, rng).table, units)
+
+    def simulate_like(self, simulations: Simulations, rng: Rng) -> UnitBatch:
+        some = rng.permutation(len(simulations.u))[: self.affordable(len(simulations.u)) // 2]
+        batch = self.simulate(simulations.u[some], simulations.units[some], rng)
+        return replace(batch, kept=some[batch.kept])
+
+    def affordable(self, count: int) -> int:
+        return affordable(self.spec, count)
+
+    def test_likelihood(
+        self, population: Population, count: int, rng: Rng
+    ) -> list[LikelihoodFault]:
+        spec = self.spec
+        count = min(count, simulations_a_round(spec))
+        ascent = Ascent.start(spec, density_of(population), population.units, 1, rng)
+        draws = ascent.training_draws(count, rng)
+        runs, _ = Runs.at(spec, draws.u, draws.units, count, NO_JOURNAL, rng)
+        runs = runs.read_in(self.row_model.designs(spec.model.table))
+        return misfit_of(self.row_model.network, runs, draws.z).faults(spec.model.names)
+
+    def warn_of_faults(self) -> None:
+        self.warn_of_impossible_values(self.spec.model)
+        for fault in self.faults:
+            warn(fault.message, SimulationWarning)
+
+    def warn_of_impossible_values(self, model: Model) -> None:
+        table = model.table
+        encoding = self.row_model.network.encoding
+        warn_of_impossible(table, encoding.impossible(table.observed, table.inputs))
+
+
+@dataclass(frozen=True)
+class RowBatch(UnitBatch):
+    row_model: RowModel
+    table: TableData
+    threads: int
+
+    def posteriors(self, population: Population) -> JointPosteriors:
+        estimate = population.estimate
+        density = density_of(population)
+        model = self.row_model
+        with limited_threads(self.threads):
+            units = self._units()
+            given = ParticlePosteriors.of(
+                units, density, model.starts, estimate.normal, score_bias=model.score_bias
+            )
+        return JointPosteriors(given, with_prior(estimate), len(population.units))
+
+    def working_posteriors(self, population: Population) -> ParticlePosteriors:
+        structure = population.structure
+        all_vary = replace(structure, shared=np.zeros_like(structure.shared))
+        density = replace(density_of(population), structure=all_vary)
+        return ParticlePosteriors.of(self._units(), density, self.row_model.starts)
+
+    def scores(self, normal: NormalMixture) -> Array:
+        units = self._units()
+        particles = particles_of(units, normal, find_modes(units, normal, 1), is_fine=False)
+        return MarginalLikelihood(units, normal, particles)(np.zeros(normal.size)).scores
+
+    def _units(self) -> UnitLikelihoods:
+        return UnitLikelihoods(self.row_model.network, self.table, self.design)
+
+
+def density_of(population: Population) -> NormalMixture:
+    """This engine's populations all have one."""
+    assert isinstance(population, ExplicitPopulation)
+    return population.density

@@ -1,0 +1,1 @@
+"""The result files and figures of long tables. `products.py` lists them."""

@@ -1,0 +1,1 @@
+"""All that only fits of older formats need."""

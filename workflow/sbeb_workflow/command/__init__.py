@@ -1,0 +1,1 @@
+"""The `sbeb` command."""

@@ -1,0 +1,80 @@
+"""How a local job hands itself over to a fork of the warm process.
+
+Importing torch or Matplotlib takes longer than most jobs do. So a local workflow starts
+`server.py`, which imports them once. A job that finds no server, as on a cluster, computes the same
+result by itself. Every job imports this file, so it imports little.
+"""
+
+import json
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sbeb_workflow import instructions
+
+ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
+# One thread a job, so that --cores is true and results do not depend on it.
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# A process reads these only as it starts, so a fork cannot take a job's.
+READ_AT_START = ("PYTHON", "LD_")
+
+
+def hand_over(run: str | None = None) -> None:
+    """Have a fork of the server run this program, and exit with it. With no server, return.
+
+    Call it before any slow import, since any job then gets the settings of `instructions` too.
+    `run` describes the run, if the program is a `fit` job.
+    """
+    status = _delegate(run)
+    if status is not None:
+        sys.exit(status)
+    if run is None and instructions.PORTABLE_VARIABLE in os.environ:
+        os.environ.update(instructions.of_workflow())
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Bad input ends the job with its message, and no traceback."""
+    from sbeb.errors import InputError  # only the fork needs it
+
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+def read_at_start() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name.startswith(READ_AT_START)}
+
+
+def _delegate(run: str | None) -> int | None:
+    """The program's exit status, or None if no server can run it."""
+    if ADDRESS_VARIABLE not in os.environ:
+        return None
+    address, prefix, started_with, settings = json.loads(os.environ[ADDRESS_VARIABLE])
+    if prefix != sys.prefix or started_with != read_at_start():  # as under --use-conda
+        return None
+    if run is not None and json.loads(run)["instructions"] != settings:
+        return None
+    request = json.dumps([os.getcwd(), dict(os.environ), sys.argv, run])
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(address)
+            socket.send_fds(connection, [b"!"], [sys.stdout.fileno(), sys.stderr.fileno()])
+            connection.sendall(request.encode() + b"\n")
+            if not connection.recv(1):
+                return None
+        except OSError:
+            return None
+        status = connection.recv(1)
+    if not status:
+        print(
+            "Error: the job's process ended. If a 'Fatal Python error' is above, compiled code "
+            "crashed there. Otherwise the simulator ended it, or it was killed, as for lack of "
+            "memory. To drop the runs that do this, set timeout and on_error: drop.",
+            file=sys.stderr,
+        )
+        return 1
+    return status[0]

@@ -1,0 +1,1 @@
+"""From a config to its runs, their names, and the files that follow from them."""

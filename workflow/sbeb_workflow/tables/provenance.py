@@ -1,0 +1,44 @@
+"""What the results were made with: the config, the code and the machine."""
+
+import json
+import platform
+from typing import Any
+
+import numpy as np
+import yaml
+from threadpoolctl import threadpool_info
+
+from sbeb_workflow import instructions
+from sbeb_workflow.tables.aggregate import Manifest
+
+
+def resolved_config(manifest: Manifest) -> str:
+    return yaml.safe_dump(
+        manifest.config, sort_keys=False, default_flow_style=None, allow_unicode=True
+    )
+
+
+def provenance(manifest: Manifest) -> str:
+    """The machine is no part of the plan's checksum: another with its settings remakes nothing."""
+    machine = _machine(manifest.provenance["instructions"])
+    return json.dumps(machine | manifest.provenance, indent=1) + "\n"
+
+
+def _machine(settings: dict[str, str]) -> dict[str, Any]:
+    """`settings` are those of `instructions` that the jobs run under."""
+    return {
+        "processor": instructions.processor(),
+        "architecture": platform.machine(),
+        "system": " ".join([platform.system(), *platform.libc_ver()]).strip(),
+        "blas": _blas(settings),
+    }
+
+
+def _blas(settings: dict[str, str]) -> str:
+    """NumPy's. torch has its own built in, which on x86 Linux is MKL."""
+    built = np.show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
+    text = f"{built.get('name', 'unknown')} {built.get('version', '')}".strip()
+    kernels = [pool["architecture"] for pool in threadpool_info() if pool.get("architecture")]
+    if not kernels:
+        return text
+    return f"{text}, {settings.get('OPENBLAS_CORETYPE', kernels[0])} kernels"
