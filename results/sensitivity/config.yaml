@@ -1,13 +1,15 @@
 name: sensitivity
 studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutionary,
   choice, measles]
-methods: [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide]
-seeds: [1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008, 1009]
+methods: [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide,
+  sbeb_unlimited]
+seeds: [2000, 2001, 2002, 2003, 2004, 2005, 2006, 2007, 2008, 2009]
 settings: {}
 variants:
   fixed_prior_wide: {base: fixed_prior, prior_scale: 4.0, label: 'Fixed prior, wide'}
   sbeb_wide: {base: sbeb, prior_scale: 4.0, label: 'SBEB, wide start'}
   sbeb_random_inputs: {base: sbeb, pairing: independent, label: 'SBEB, random inputs'}
+  sbeb_unlimited: {base: sbeb, trust_radius: null, label: 'SBEB, no limit'}
 sweep: grid
 portable: true
 stand_ins:
@@ -15,6 +17,7 @@ stand_ins:
   wide fixed prior: {fixed_prior: fixed_prior_wide}
   wide start for both: {fixed_prior: fixed_prior_wide, sbeb: sbeb_wide}
   random inputs: {sbeb: sbeb_random_inputs}
+  no limit on a round: {sbeb: sbeb_unlimited}
 show_costs: false
 linear_gaussian: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
   noise: 0.3}
@@ -28,7 +31,7 @@ evolutionary: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 
   loci: 50, generations: 30}
 choice:
   methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, fixed_prior_wide, sbeb_wide,
-    sbeb_random_inputs]
+    sbeb_random_inputs, sbeb_unlimited]
   count_failures: true
   data: null
   code_page: null
@@ -43,7 +46,7 @@ choice:
   covariates: null
 measles:
   methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, fixed_prior_wide, sbeb_wide,
-    sbeb_random_inputs]
+    sbeb_random_inputs, sbeb_unlimited]
   count_failures: true
   data: null
   code_page: null
