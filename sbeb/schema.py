@@ -1,5 +1,6 @@
 """The base of every group of settings: strict about names and types, with short errors."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +19,29 @@ from pydantic import (
 from pydantic_core import to_jsonable_python
 
 from sbeb.errors import InputError, suggestion
+
+# What YAML, or Python, reads these words as.
+WORDS = {
+    **dict.fromkeys(["true", "yes", "on"], True),
+    **dict.fromkeys(["false", "no", "off"], False),
+    ".inf": math.inf,
+    "-.inf": -math.inf,
+}
+# Python would read these as numbers, but they are names: 007, or 2024_01.
+LIKE_A_CODE = re.compile(r"0\d+|(?!-?\d{1,3}(_\d{3})+$).*_.*")
+
+
+class Quoted(str):
+    """Text that was in quotes. It stays text wherever that is allowed."""
+
+
+def verbatim(value: Any) -> Any:
+    """With each text in it `Quoted`, for values that have their types already."""
+    if isinstance(value, dict):
+        return {key: verbatim(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [verbatim(item) for item in value]
+    return Quoted(value) if isinstance(value, str) else value
 
 
 class Schema(BaseModel):
@@ -95,27 +119,33 @@ def _as_meant(value: Any, kind: Any) -> Any:
         return _as_meant(value, parts[0])
     if origin in (Union, UnionType):
         kinds = [part for part in parts if part is not NoneType]
-        if value in ("null", "~") and NoneType in parts:
+        if _is_unquoted(value) and value in ("null", "~") and NoneType in parts:
             return None
         if len(kinds) == 1 or set(kinds) == {int, float}:
             return _as_meant(value, kinds[0])
-        return value if str in kinds else _as_meant(value, Any)
+        meant = _as_meant(value, Any)
+        is_allowed = type(meant) in kinds or (type(meant) is int and float in kinds)
+        return value if str in kinds and isinstance(value, str) and not is_allowed else meant
     if origin in (Any, list, tuple, Sequence) and isinstance(value, list):
         is_uniform = len(parts) == 1 or ... in parts
         kinds = list(parts) if len(parts) == len(value) and not is_uniform else []
         kinds = kinds or [parts[0] if is_uniform else Any] * len(value)
         return [_as_meant(item, own) for item, own in zip(value, kinds, strict=True)]
-    if kind in (Any, dict) and isinstance(value, dict):
-        return {key: _as_meant(item, Any) for key, item in value.items()}
+    if origin in (Any, dict, Mapping) and isinstance(value, dict):
+        return {key: _as_meant(item, parts[1] if parts else Any) for key, item in value.items()}
     if kind in (int, float):
         number = _spelt(value) if isinstance(value, str) else value
         if isinstance(number, bool):
             raise ValueError("should be a number")
         return number
     is_open = kind is Any or (origin is Literal and value not in parts)
-    if is_open and isinstance(value, str) and not re.fullmatch(r"0\d+|.*_.*", value):
-        return _spelt(value)
-    return value
+    if is_open and _is_unquoted(value) and not LIKE_A_CODE.fullmatch(value):
+        return None if value == "None" and kind is Any else _spelt(value)
+    return str(value) if is_open and isinstance(value, Quoted) else value
+
+
+def _is_unquoted(value: Any) -> bool:
+    return isinstance(value, str) and not isinstance(value, Quoted)
 
 
 def _spelt(text: str) -> Any:
@@ -125,4 +155,4 @@ def _spelt(text: str) -> Any:
     with suppress(ValueError):
         number = float(text)
         return int(number) if number.is_integer() and "." not in text else number
-    return {"true": True, "false": False}.get(text.lower(), text)
+    return WORDS.get(text.lower(), text)

@@ -4,7 +4,7 @@
 logger: sbeb
 keep-going: true
 rerun-incomplete: true
-# A run's file name holds all that it depends on, so the other triggers could only waste work.
+# The workflow itself finds what is out of date, so the other triggers could only waste work.
 rerun-triggers: [mtime]
 scheduler: greedy
 show-failed-logs: true

@@ -29,6 +29,7 @@ from sbeb.bench.run import Run
 from sbeb.errors import FitError, InputError, InputWarning, warn
 from sbeb.methods.estimates import Scored
 from sbeb.model.randomness import seeded_globals
+from sbeb.schema import verbatim
 from sbeb.studies.base import Estimate, PointEstimate, Problem, Study
 from sbeb.studies.priors import box_of, moved
 
@@ -73,7 +74,7 @@ def _execute(run: Run) -> Record:
     started = time.perf_counter()
     import_module("torch")  # now, so that its generator is seeded even if a method imports it late
     method = method_of(run.method, run.method_file)
-    study = study_class(run.study, run.study_file).checked(run.options)
+    study = study_class(run.study, run.study_file).checked(verbatim(run.options))
     problem = _problem(study, run)
     identity = (run.study, run.method, run.length, run.seed)
     rng = generator(*identity)

@@ -18,6 +18,7 @@ from sbeb.methods import Method, MethodSettings, ReferenceTask, Task
 from sbeb.methods.estimates import Scored, as_estimate, finite
 from sbeb.methods.round import Round
 from sbeb.methods.task import Ledger, budget_of, unit_names
+from sbeb.schema import verbatim
 from sbeb.studies.base import Confined, Estimate, Forecast, Problem, Study
 from sbeb.studies.prior_distance import PriorDistance
 
@@ -55,7 +56,8 @@ class MethodCall:
 
     def result(self) -> Estimate | Scored:
         self._clock = time.perf_counter()
-        keywords = {k: self.method.keywords[k].read(v) for k, v in self.run.keywords.items()}
+        given = verbatim(self.run.keywords)
+        keywords = {key: self.method.keywords[key].read(value) for key, value in given.items()}
         if self.method.takes_settings:
             keywords["settings"] = self.settings
         with self.error_context():

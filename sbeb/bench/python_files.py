@@ -37,11 +37,10 @@ def _let_import_from(folder: Path) -> None:
     They come after the installed packages, so that methods/abc.py hides nothing.
     """
     others = [other for other in _folders if other != folder]
-    for other in others:
-        for helper in other.glob("*.py"):
-            is_loaded = getattr(sys.modules.get(helper.stem), "__file__", None) == str(helper)
-            if is_loaded and (folder / helper.name).is_file():
-                del sys.modules[helper.stem]
+    for name, module in list(sys.modules.items()) if others else []:
+        file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        if file.stem == name and file.parent in others and (folder / file.name).is_file():
+            del sys.modules[name]
     if folder not in _folders and str(folder) in sys.path:
         return  # as the working directory may be
     added = [str(other) for other in _folders]

@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.files import write_atomically
 
 UNIT_STATISTICS = ("mean", "sd", "lower_90", "upper_90")
 
@@ -40,12 +39,12 @@ class Record:
     is known, `true_prior`, (m, d) draws. A study's own `products` may have more.
     """
 
-    def write(self, path: str | Path) -> None:
+    def to_bytes(self) -> bytes:
         header = json.dumps({k: v for k, v in vars(self).items() if k != "arrays"}).encode()
         arrays: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **self.arrays}
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **arrays)
-        write_atomically(path, buffer.getvalue())
+        return buffer.getvalue()
 
     @classmethod
     def read(cls, path: str | Path, *arrays: str) -> Self:

@@ -8,9 +8,9 @@ from sbeb.schema import Schema
 
 
 class LoopSettings(Schema):
-    rounds: int = Field(default=20, ge=0)
+    rounds: int = Field(default=20, ge=0, le=100_000)
     """The paper's T: rounds after the first fit. 0 is Algorithm 1."""
-    simulations: int | None = Field(default=None, ge=20)
+    simulations: int | None = Field(default=None, ge=20, le=100_000_000)
     """The paper's B: simulations a round. If empty: 500 a parameter, and at least 2,000."""
     trust_radius: float | None = Field(default=3.0, gt=0)
     """How far a round can move the prior, in SDs of that round's draws. The limit is ours, and
@@ -23,9 +23,9 @@ class LoopSettings(Schema):
     memory: int = Field(default=8000, ge=0)
     """Also train on recent rounds, until there are this many simulations or half of the rounds so
     far are in use. 0 is the paper's way. `fit_table` has a default of 20,000."""
-    width: int | None = Field(default=None, ge=1)
+    width: int | None = Field(default=None, ge=1, le=10_000)
     """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
-    layers: int = Field(default=2, ge=1)
+    layers: int = Field(default=2, ge=1, le=100)
     """Hidden layers."""
     skip: bool = False
     """Add a linear path from the data to the posterior mean."""
@@ -34,9 +34,9 @@ class LoopSettings(Schema):
     `auto` is `soap` for networks of up to 20,000 weights."""
     learning_rate: float = Field(default=5e-3, gt=0)
     """The optimiser's step size."""
-    batch_size: int | None = Field(default=None, ge=1)
+    batch_size: int | None = Field(default=None, ge=1, le=100_000_000)
     """Simulations in a gradient step. If empty: 128, or 256 from 2,000 simulations a round."""
-    steps: int | None = Field(default=None, ge=1)
+    steps: int | None = Field(default=None, ge=1, le=1_000_000_000)
     """Most gradient steps in an ordinary round. The first, the last and any restart may take nine
     times as many. If empty: one for every 5 simulations, and at least 200."""
     patience: int = Field(default=4, ge=1)

@@ -11,11 +11,16 @@ from typing import Any
 import rdata
 
 from sbeb.data.sources import Source
-from sbeb.files import write_atomically
+from sbeb.errors import InputError
+from sbeb.files import sha256_of, write_atomically
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:
     """`raw` is the download. Any companion lies beside it."""
+    for own in source.downloads:
+        path = raw.with_name(own.file)
+        if sha256_of(path) != own.sha256:
+            raise InputError(f"{path} is not the published file. Move it away, to get that one.")
     write_atomically(target, resolve_name(source.tidier)(source, raw))
 
 

@@ -1,6 +1,10 @@
 """Where the public data sets come from, and what their bytes must be."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from sbeb.files import sha256_of
 
 CRAN = "https://cran.r-project.org"
 GITHUB = "https://raw.githubusercontent.com"
@@ -31,6 +35,12 @@ class Source:
         if self.path is not None:
             return f"{self.path} in the GitHub repository {self.package}"
         return f"the R package {self.package} {self.version}"
+
+    def if_intact(self) -> Self | None:
+        """None if another file has taken the name `tidy_file`, or that was edited."""
+        if Path(self.tidy_file).is_file() and sha256_of(self.tidy_file) != self.tidy_sha256:
+            return None
+        return self
 
     def urls(self, cran: str = CRAN, github: str = GITHUB) -> list[str]:
         """CRAN moves a version to its archive when a newer one appears, so both are tried."""

@@ -12,6 +12,7 @@ from sbeb.notes import collected, listed
 
 MOST_LEVELS = 20
 RESPONDENTS_A_TERM = 2
+SLIPS_SHARE = 0.05  # of the tasks
 IDENTIFIERS = ("profileid", "profile_id")  # of cbcTools. They vary within a task, but mean nothing.
 
 
@@ -35,6 +36,8 @@ def sort_columns(
     if attributes is None:
         idle = [n for n in free if n in IDENTIFIERS or _is_constant(values[n], task, gaps=False)]
         attributes = [name for name in free if name not in personal + idle]
+        for name in attributes:
+            _refuse_slips(table, name, values[name], task)
     if covariates is None:
         found = {name: _each(values[name], respondent) for name in personal}
         covariates = list(usable_covariates(found))
@@ -54,6 +57,29 @@ def sort_columns(
         )
     known = {name: _covariate(table, name, respondent) for name in covariates}
     return _attributes(table, attributes), known
+
+
+def _refuse_slips(table: Table, name: str, values: Array, task: Array) -> None:
+    """A column that differs between tasks, but within only a few, is a trait with mistyped cells.
+
+    An attribute that few alternatives have is the same in all of the other tasks.
+    """
+    _, codes = np.unique(values.astype(str), return_inverse=True)
+    _, pair, alike = np.unique(
+        task * (codes.max() + 1) + codes, return_inverse=True, return_counts=True
+    )
+    varies = alike[pair] < np.bincount(task)[task]  # (rows,): whether it does in the row's task
+    few = max(1, SLIPS_SHARE * (task.max() + 1))
+    if len(np.unique(task[varies])) > few or len(np.unique(codes[~varies])) < 2:
+        return
+    rows = np.flatnonzero(varies)
+    rarity = alike[pair[rows]] * len(codes) + np.bincount(codes)[codes[rows]]
+    table.require(
+        np.arange(len(codes)) != rows[np.argmin(rarity)],
+        name,
+        "it is otherwise the same on all rows of a task, as a respondent's trait is. Correct the "
+        "cell; or, if the column describes the alternatives, list it under `attributes`",
+    )
 
 
 def _note_unused(table: Table, names: list[str], roles: Roles) -> None:

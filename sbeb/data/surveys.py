@@ -1,7 +1,7 @@
 """Choice data: one row per alternative, read into padded arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ from sbeb.arrays import Array
 from sbeb.data.survey_columns import Roles, sort_columns
 from sbeb.data.tables.numbers import parse_number
 from sbeb.data.tables.reader import read_mapped
-from sbeb.data.tables.table import Table
+from sbeb.data.tables.table import Table, normalise
 from sbeb.errors import InputError
+from sbeb.notes import collected
 
 # Ours, then those of mlogit, logitr, xlogit and their like.
 KEYS = {
@@ -20,7 +21,10 @@ KEYS = {
     "alternative": "alternative alt altid alt_id idx.alt option",
     "chosen": "chosen choice outcome selected",
 }
+# A column that says which alternatives were on offer, as xlogit and Apollo have.
+AVAILABLE = ("available", "avail", "av", "availability", "is_available", "offered")
 MARKS = ("x", "*", "\u2713", "\u2714", "chosen")
+MOSTLY = 0.9
 MOST_CELLS = 100_000_000
 
 
@@ -43,9 +47,12 @@ def read_survey(
     columns: Mapping[str, str] | None = None,
     roles: Roles | None = None,
 ) -> Survey:
-    table = read_mapped(
-        path, {key: names.split() for key, names in KEYS.items()}, columns, code_page
-    )
+    roles = roles or Roles()
+    accepted = {key: names.split() for key, names in KEYS.items()}
+    is_mapped = "available" in (columns or {})
+    if is_mapped:
+        accepted["available"] = ["available"]
+    table = _on_offer(read_mapped(path, accepted, columns, code_page), roles, is_mapped)
     respondents, respondent = table.labels("respondent")
     _, task = table.labels("task")
     _, alternative = table.labels("alternative")
@@ -54,7 +61,7 @@ def read_survey(
     _, task = np.unique(respondent * (task.max() + 1) + task, return_inverse=True)
     chosen = _chosen(table, task)
     others = [name for name in table.columns if name not in KEYS]
-    attributes, covariates = sort_columns(table, others, roles or Roles(), respondent, task)
+    attributes, covariates = sort_columns(table, others, roles, respondent, task)
 
     order = order[_answered(table, task, chosen)[task[order]]]
     kept, respondent = np.unique(respondent[order], return_inverse=True)
@@ -79,6 +86,36 @@ def read_survey(
     choices[respondent[chosen], t[chosen]] = j[chosen]
     known = {name: column[kept] for name, column in covariates.items()}
     return Survey(respondents, list(attributes), menus, offered, choices, tasks, known)
+
+
+def _on_offer(table: Table, roles: Roles, is_mapped: bool) -> Table:
+    """Without the rows of alternatives that were not available, or the column that says so."""
+    given = map(normalise, [*(roles.attributes or []), *(roles.covariates or [])])
+    free = table.columns.keys() - set(given)
+    name = next((name for name in AVAILABLE if name in free), None)
+    if name is None:
+        return table
+    numbers = table.numbers_where_given(name)
+    is_flag = np.isin(numbers, (0, 1))
+    if not is_mapped and is_flag.mean() < MOSTLY:  # such as the days until it is delivered
+        return table
+    remedy = "If it describes the alternatives, list it under `attributes`"
+    table.require(is_flag, name, f"must be 1 where an alternative was on offer, or 0. {remedy}")
+    _, respondent = table.labels("respondent")
+    _, task = table.labels("task")
+    _, task = np.unique(respondent * (task.max() + 1) + task, return_inverse=True)
+    with collected():  # its notes come with the second reading
+        chosen = _chosen(table, task)
+    table.require((numbers == 1) | ~chosen, name, f"that alternative was chosen. {remedy}")
+    kept = np.flatnonzero(numbers == 1)
+    if len(kept) < len(numbers):
+        title = table.columns[name].title
+        table.note(
+            f"{len(numbers) - len(kept)} rows where {title} is 0 are left out, as alternatives "
+            f"that were not on offer. {remedy}."
+        )
+    others = {key: column.subset(kept) for key, column in table.columns.items() if key != name}
+    return replace(table, columns=others, rows=np.asarray(table.rows)[kept])
 
 
 def _chosen(table: Table, task: Array) -> Array:

@@ -19,7 +19,7 @@ from sbeb.methods.round import Round
 from sbeb.methods.settings import MethodSettings
 from sbeb.methods.task import Task
 from sbeb.model.bounds import Bounds
-from sbeb.model.starting_prior import starting_draws
+from sbeb.model.starting_prior import draws_of_fixed_prior, starting_draws
 from sbeb.studies.base import Estimate
 
 TRACKED_DRAWS = 2000
@@ -40,7 +40,8 @@ def rounds(prior: Any, task: Task, settings: MethodSettings, rng: Rng) -> Iterat
     if settings.rounds and n == 1:
         raise InputError("The study has one unit, and a prior is learned from many.")
     bounds = Bounds(*task.bounds)
-    start = starting_draws(prior, bounds, task.names, task.simulations, rng)
+    draws_from = starting_draws if settings.rounds else draws_of_fixed_prior
+    start = draws_from(prior, bounds, task.names, task.simulations, rng)
     start = library_settings.after_test_of_noise(start, task, settings, rng)
     outliers = library_settings.outliers(settings)
     trainer = Trainer(task.observed, len(task.names), settings, rng, outliers=outliers)

@@ -1,6 +1,7 @@
 """What a method is given: the units' data and a simulator, but no truth, hold-out or score."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from sbeb.model import starting_prior
 from sbeb.model.bounds import Bounds
 from sbeb.model.frames import to_numpy
 from sbeb.studies.base import Problem
+from sbeb.studies.priors import Normal, Uniform
 
 
 @dataclass
@@ -259,7 +261,7 @@ class ReferenceTask(Task):
 
     def __init__(self, problem: Problem, needs: tuple[str, ...], *arguments: Any) -> None:
         super().__init__(problem, *arguments)
-        self._granted = {need: getattr(problem, need) for need in needs}
+        self._granted = {need: _copied(getattr(problem, need)) for need in needs}
         self._table = problem.log_likelihood_table if "log_likelihood" in needs else None
 
     @property
@@ -335,9 +337,18 @@ def unit_names(problem: Problem) -> list[str]:
     return [str(label) for label in library.table_of(problem).labels]
 
 
+def _copied(prior: Any) -> Any:
+    """One of ours holds arrays. Another kind may hold a generator, which must stay the study's."""
+    return deepcopy(prior) if isinstance(prior, Normal | Uniform) else prior
+
+
 def _without_answers(problem: Problem) -> Problem:
+    """With copies of the arrays that a method is handed, since the score may read the same."""
     return replace(
         problem,
+        known=deepcopy(dict(problem.known)),
+        prior=_copied(problem.prior),
+        support=deepcopy(problem.support),
         score=lambda estimate, rng, final: {},
         score_population=None,
         score_forecast=None,

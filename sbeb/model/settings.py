@@ -44,11 +44,11 @@ class Settings(LoopSettings):
     expect_noise: bool = True
     """Spend 16 of the first round's simulations on a test that the simulator does not repeat its
     noise. Turn it off for a simulator that has none."""
-    workers: int | None = Field(default=None, ge=-1)
+    workers: int | None = Field(default=None, ge=-1, le=100_000)
     """Simulate through joblib in this many processes; -1 is all. Any number gives the same fit."""
     pieces: int = Field(default=64, ge=1)
     """With `workers`, the calls that a round is split into, and so the most that can be busy."""
-    threads: int = Field(default=1, ge=1)
+    threads: int = Field(default=1, ge=1, le=10_000)
     """Threads for linear algebra. Results are reproducible for a given number."""
 
     @field_validator("workers")

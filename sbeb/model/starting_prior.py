@@ -18,6 +18,7 @@ EXAMPLE_DRAWS = 23  # an unlikely number of parameters, so that a transposed sha
 # A prior is discrete if its draws take this few values, or this few whole numbers.
 FEW_VALUES = 20
 FEW_WHOLE_NUMBERS = 100
+TRACE = 1e-6
 
 
 def raw_draws(prior: Any, count: int, rng: Rng) -> Any:
@@ -98,6 +99,19 @@ def starting_draws(prior: Any, bounds: Bounds, names: list[str], count: int, rng
     """(count, d) draws inside `bounds`, checked to be fit for a network to learn from."""
     z = draws_inside(prior, bounds, names, count, rng)
     _require_continuous(z, names)
+    return z
+
+
+def draws_of_fixed_prior(
+    prior: Any, bounds: Bounds, names: list[str], count: int, rng: Rng
+) -> Array:
+    """As `starting_draws`, for a prior that is never updated, which may be discrete.
+
+    A constant gets a trace of noise, or training would do nothing but shrink that parameter's SD.
+    """
+    z = draws_inside(prior, bounds, names, count, rng)
+    for j in np.flatnonzero(np.ptp(z, axis=0) == 0):
+        z[:, j] += rng.normal(0, TRACE * (abs(z[0, j]) or 1), count)
     return z
 
 

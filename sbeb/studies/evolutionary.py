@@ -14,9 +14,9 @@ class Evolutionary(SyntheticStudy):
     true_prior = Normal([5, 5, -1, -2], 0.9)
     fixed_prior = Normal([7, 7, 1, 0], 0.9)
 
-    loci: int = Field(default=50, ge=2)
+    loci: int = Field(default=50, ge=2, le=100_000)
     """Independent loci."""
-    generations: int = Field(default=30, ge=1)
+    generations: int = Field(default=30, ge=1, le=1_000_000)
     """Generations of migration, mutation and drift."""
 
     def simulate(self, z: Array, rng: Rng) -> Array:

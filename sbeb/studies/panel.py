@@ -36,7 +36,7 @@ class PanelStudy(Study):
 
     def source(self) -> Source | None:
         if self.data in (None, self.default_source.tidy_file):
-            return self.default_source
+            return self.default_source.if_intact()
         return None
 
     def data_file(self) -> str | None:

@@ -114,7 +114,10 @@ def recovery(estimate: Estimate, truth: Array) -> dict[str, float]:
     if isinstance(estimate, PointEstimate):
         return {"mse": mean_squared_error(estimate.z, truth)}
     count = int(np.clip(5_000_000 // truth.size, 19, 999))
-    ranks = ((estimate.sample_posterior(count) < truth).sum(0) + 0.5) / (count + 1)
+    sample = estimate.sample_posterior(count)
+    # Under a discrete prior, draws equal the truth. Its rank is then the nearest to the middle.
+    below = np.clip(count / 2, (sample < truth).sum(0), (sample <= truth).sum(0))
+    ranks = (below + 0.5) / (count + 1)
     return {
         "mse": mean_squared_error(estimate.posterior_mean(), truth),
         "coverage_90": float(np.mean(np.abs(ranks - 0.5) <= 0.45)),

@@ -91,7 +91,9 @@ def copy_of_the_project(folder):
 
 
 def stored_runs(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("results/_runs/*/*.npz")}
+    """Without the empty files of those that failed."""
+    files = folder.glob("results/_runs/*/*.npz")
+    return {path: path.stat().st_mtime_ns for path in files if path.stat().st_size}
 
 
 def result_bytes(folder, name):

@@ -34,14 +34,15 @@ def _parent():
 def _serve():
     from snakemake import cli
 
-    from sbeb.studies import Study
-    from sbeb_workflow.planning import fingerprint
     from sbeb_workflow.running import session
+    from sbeb_workflow.store import checksums
 
     shared = session.server.start()
     session.server.start = lambda: shared
     cli.get_argument_parser()  # it imports the plugins
-    fingerprint.of_study(Study, None, with_library=True)  # so that each fork has the code parsed
+    root = Path(__file__).resolve().parents[2]
+    folders = [root / name for name in ("sbeb", "sbeb_mixed", "workflow")]
+    checksums.checksum_of_folders(*folders)  # so that each fork has the code parsed
     gc.freeze()
     for request in sys.stdin:
         if (child := os.fork()) == 0:

@@ -15,6 +15,7 @@ from sbeb_workflow.planning.plan import Plan
 from sbeb_workflow.planning.product import Product, png_and_pdf
 from sbeb_workflow.planning.swept_columns import ENTRY_FIELDS
 from sbeb_workflow.products import products_of
+from sbeb_workflow.tables.aggregate import Manifest
 
 BASE = {"name": "mine", "studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0]}
 MODEL = """
@@ -42,15 +43,13 @@ def test_a_study_of_ones_own_gets_table_1_and_nothing_else_of_the_papers():
     assert papers <= names(outputs_of(Plan.of(config | {"studies": ["own", "oscillator"]})))
 
 
-@pytest.mark.slow
-def test_the_rules_make_every_product(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def config_of_every_product():
     Path("model.py").write_text(MODEL)
     Path("data.csv").write_text("id,y\n" + "".join(f"{i // 3},{i % 7}.5\n" for i in range(30)))
     Path("other.csv").write_text("parameter,term,estimate,se\nlevel,mean,1,1\n")
     table = {"file": "model.py", "data": "data.csv", "unit": "id", "observed": "y"}
     table |= {"reference_table": "other.csv", "methods": ["sbeb_plus"], "width": [8, 16]}
-    config = BASE | {
+    return BASE | {
         "studies": ["oscillator", "measles", "own"],
         "methods": ["sbeb", "fixed_prior", "sbeb_plus"],
         "oscillator": {"ablation": ["memory"]},
@@ -59,6 +58,24 @@ def test_the_rules_make_every_product(tmp_path, monkeypatch):
         "stand_ins": {"plus": {"sbeb": "sbeb_plus"}},
         "show_costs": True,
     }
+
+
+@pytest.mark.slow
+def test_every_table_and_figure_is_made_when_every_run_has_failed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs = outputs_of(Plan.of(config_of_every_product()))
+    Path("manifest.json").write_text(json.dumps(manifest.describe(outputs)))
+    paths = [path for path in outputs.everything if "/fits/" not in path]
+    make(Manifest.read("manifest.json"), paths)
+    assert all(map(Path.is_file, map(Path, paths)))
+    assert set(pd.read_csv("results/mine/runs.csv")["metric"]) == {"failed"}
+    assert Path("results/mine/table1.md").read_text().count("(1 of 1 failed)") == 3
+
+
+@pytest.mark.slow
+def test_the_rules_make_every_product(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = config_of_every_product()
     outputs = outputs_of(Plan.of(config))
     assert outputs.products == outputs.table
 
@@ -93,7 +110,7 @@ def test_a_new_figure_is_a_function_and_a_row(tmp_path, monkeypatch):
     Path("results/mine").mkdir(parents=True)
     Path("results/mine/summary.csv").write_text("x\n7\n")
     Path("manifest.json").write_text(json.dumps(manifest.describe(outputs)))
-    make("manifest.json", outputs.everything)
+    make(Manifest.read("manifest.json"), outputs.everything)
     assert Path("seen").read_text() == "7 mine oscillator"
     assert Path("figures/mine/oscillator_new.png").read_bytes().startswith(b"\x89PNG")
 

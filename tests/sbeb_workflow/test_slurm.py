@@ -11,7 +11,7 @@ from support import ROOT, TINY, result_bytes, snakemake, stored_runs, write_conf
 pytestmark = pytest.mark.slurm
 # This Slurm has no accounting database.
 ON_SLURM = ["--profile", ROOT / "profiles/slurm", "--slurm-status-command", "squeue"]
-ON_SLURM += ["--slurm-no-account", "--slurm-init-seconds-before-status-checks", "5"]
+ON_SLURM += ["--slurm-init-seconds-before-status-checks", "5"]
 
 
 @pytest.fixture
@@ -37,14 +37,20 @@ def test_the_quick_config_gives_the_same_files_as_a_local_run(slurm, tmp_path):
     assert submitted == math.ceil(len(stored_runs(cluster)) / 20) + 3
 
 
-def test_a_method_that_fails_takes_no_other_methods_runs(slurm, tmp_path):
-    (tmp_path / "bad.py").write_text("def run(task, rng):\n    return 1 / 0\n")
-    variants = {"bad": {"file": "bad.py"}, "abc": {"file": str(ROOT / "methods/abc.py")}}
+def test_a_run_that_fails_takes_no_other_run_and_no_table(slurm, tmp_path):
+    (tmp_path / "bad.py").write_text("def run(task, rng, n=1):\n    return [[1 / n] * 2] * 20\n")
+    variants = {
+        "bad": {"file": "bad.py", "n": [0, 1]},
+        "abc": {"file": str(ROOT / "methods/abc.py")},
+    }
     mine = {"studies": ["oscillator"], "methods": ["sbeb", "bad", "abc"], "seeds": [0, 1]}
     config = write_config(tmp_path, mine | {"settings": TINY, "variants": variants})
-    arguments = ["--configfile", config, *ON_SLURM, "--until", "fit"]
+    arguments = ["--configfile", config, *ON_SLURM, "--until", "table1"]
     output = snakemake(tmp_path, *arguments, cores=None, env=slurm, succeeds=False)
     assert "Error: bad.py, line 2: ZeroDivisionError" in output
-    assert sorted(path.name[:3] for path in stored_runs(tmp_path)) == ["abc", "abc", "sbe", "sbe"]
+    assert sorted(path.name[:3] for path in stored_runs(tmp_path)) == sorted(
+        ["abc", "bad", "sbe"] * 2
+    )
+    assert "(2 of 2 failed)" in (tmp_path / "results/mine/table1.md").read_text()
     (log,) = tmp_path.glob(".snakemake/log/*.log")
-    assert log.read_text().count("has been submitted with SLURM jobid") == 3
+    assert log.read_text().count("has been submitted with SLURM jobid") == 4

@@ -209,7 +209,8 @@ def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
     assert len(stored_runs(tmp_path)) == 3
     logs = [log.read_text() for log in tmp_path.glob("logs/_runs/own/*.log")]
     assert sum("Error: observed has infinite values" in log for log in logs) == 1
-    assert not (tmp_path / "results/mine/summary.csv").exists()  # it was of another config
+    summary = pd.read_csv(tmp_path / "results/mine/summary.csv")
+    assert summary.query("metric == 'failed'")["mean"].tolist() == [1, 0, 0]
 
     (tmp_path / "own.py").write_text(source)
     assert planned_fits(tmp_path, *config) == 1
@@ -235,8 +236,9 @@ def test_with_no_data_in_reach_the_rest_still_finishes(tmp_path):
     config = write_config(tmp_path, SMALL | {"studies": ["oscillator", "choice"]})
     output = snakemake(tmp_path, "--configfile", config, env=env, succeeds=False)
     assert re.search("Could not get camera.RData(.*\n){4}.*SBEB_DATA_MIRROR", output)
-    assert (tmp_path / "results/mine/table1.csv").exists()
-    assert (tmp_path / "figures/mine/theory.png").exists()
+    assert "failed" not in (tmp_path / "results/mine/table1.md").read_text()
+    assert "(1 of 1 failed)" in (tmp_path / "results/mine/table_choice.md").read_text()
+    assert (tmp_path / "figures/mine/error_by_round.png").exists()
 
 
 def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
@@ -247,7 +249,7 @@ def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
     errors = summary.loc[summary["metric"] == "log_incidence_mae", "mean"]
     assert errors.mean() == pytest.approx(0.481, abs=5e-4)
     assert planned_fits(tmp_path, *config) == 0
-    provenance = {"files": ["results/mine/summary.csv"], "plan_sha256": "of another machine"}
+    provenance = {"files": ["results/mine/summary.csv"]}
     (tmp_path / "results/mine/provenance.json").write_text(json.dumps(provenance))
     snakemake(tmp_path, "data/sleep.csv", *config)
     assert (tmp_path / "results/mine/summary.csv").exists()  # no run replaced it
@@ -257,6 +259,10 @@ def test_real_data_are_fetched_and_an_edit_to_them_is_seen(tmp_path, real_data):
     (tmp_path / "kept.csv").rename(prepared)
     prepared.write_text(prepared.read_text().replace("LONDON,1944,180", "LONDON,1944,181"))
     assert planned_fits(tmp_path, *config) == 7
+    output = snakemake(tmp_path, *config, "--until", "curve_table", "--forceall")
+    assert "data/measles.csv is not as it was published" in output
+    assert "LONDON,1944,181" in prepared.read_text()
+    assert "Not the published data." in (tmp_path / "results/mine/table_measles.md").read_text()
 
 
 def test_values_on_the_command_line_and_in_a_file_stay_as_they_were_typed(tmp_path):
@@ -350,7 +356,7 @@ def test_a_table_of_ones_own_with_a_sweep_and_workers(tmp_path):
     )
 
 
-def test_notes_are_printed_once_and_kept_and_a_nameless_config_says_so_twice(tmp_path):
+def test_notes_are_printed_once_and_kept_under_the_name_of_a_nameless_configs_file(tmp_path):
     table = measles_table()
     table.to_csv(tmp_path / "towns.csv", index=False, sep=";", decimal=",")
     measles = {"data": "towns.csv", "training_lengths": [10, 20], "holdout": [40, 55]}
@@ -358,12 +364,10 @@ def test_notes_are_printed_once_and_kept_and_a_nameless_config_says_so_twice(tmp
     config |= {"settings": {"loci": [10, 20]}, "variants": {"wide": {"base": "sbeb"}}}
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(config))
     output = snakemake(tmp_path, "--configfile", "mine.yaml", cores=2)
-    kept = (tmp_path / "results/paper/run_notes.txt").read_text()
+    kept = (tmp_path / "results/mine/run_notes.txt").read_text()
     for text in ("decimal mark", "settings.loci is unused", "variants.wide is unused"):
         assert (output.count(text), kept.count(text)) == (1, 1)
-    notes = [line for line in output.splitlines() if line.startswith("Note")]
-    assert notes[0] == notes[-1] == output.splitlines()[-1]
-    assert re.search("replaced.*make paper.*`name:`", notes[0])
-    assert "Results: results/paper/" in snakemake(
+    assert not (tmp_path / "results/paper").exists()
+    assert "Results: results/mine/" in snakemake(
         tmp_path, "--configfile", tmp_path / "mine.yaml", cwd=tmp_path / "figures"
     )

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from sbeb.bench.catalogue import downloads, tidy_sources
-from sbeb_workflow.planning.stored_run import STORE
 from sbeb_workflow.running.session import Session
+from sbeb_workflow.store.runs import STORE
 
 SESSION = Session.of(workflow, config, BASE_CONFIG)
 PLAN = SESSION.plan

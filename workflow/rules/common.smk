@@ -9,21 +9,21 @@ def raw_files(wildcards):
 
 def data_of_run(wildcards):
     """A run's name holds the file's checksum, so neither a new date nor a new download matters."""
-    run = PLAN.runs[wildcards.run]
+    run = SESSION.run_named(wildcards.run)
     if run.data_file not in SESSION.downloadable:
         return []
-    if Path(run.path).exists() and not Path(run.data_file).exists():
+    if Path(PLAN.path_of(run)).exists() and not Path(run.data_file).exists():
         return []
     return [ancient(run.data_file)]
 
 
 def threads_of_run(wildcards):
-    return PLAN.runs[wildcards.run].cores or workflow.cores
+    return SESSION.run_named(wildcards.run).cores or workflow.cores
 
 
 def cpus_of_run(wildcards, threads):
     """What Slurm is asked for. `threads` alone would not do, since `--cores` caps it."""
-    return max(threads, PLAN.runs[wildcards.run].cores or 1)
+    return max(threads, SESSION.run_named(wildcards.run).cores or 1)
 
 
 def memory_of_run(wildcards, threads):
@@ -31,14 +31,7 @@ def memory_of_run(wildcards, threads):
 
 
 def inputs_of_products(products):
-    def inputs(wildcards):
-        files = OUTPUTS.inputs_of(products, *wildcards)
-        if SESSION.is_module and not products[0].is_local:
-            # Its user asks for single files, which without this would never count as current.
-            files.append(OUTPUTS.path("provenance.json"))
-        return files
-
-    return inputs
+    return lambda wildcards: OUTPUTS.inputs_of(products, *wildcards)
 
 
 def outputs_of_products(products):

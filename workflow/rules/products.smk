@@ -17,7 +17,6 @@ for rule_name, products in OUTPUTS.rules:
             f"logs/{PLAN.config.top.name}/{first.log_name}.log",
         wildcard_constraints:
             **{name: one_of(OUTPUTS.values_of(first)) for name in first.wildcards},
-        priority: 10 if first.is_local else 0
         group:
             first.group if SESSION.is_on_cluster else None  # groups slow a dry run down
         localrule: first.is_local

@@ -1,5 +1,8 @@
 rule fit:
-    """One method on one study, at one R and seed."""
+    """One method on one study, at one R and seed.
+
+    A run that fails leaves an empty file, so that the tables are made and its batch goes on.
+    """
     input:
         data_of_run,
     output:
@@ -7,7 +10,7 @@ rule fit:
     log:
         "logs/_runs/{run}.log",
     group:
-        lambda wildcards: PLAN.runs[wildcards.run].group
+        lambda wildcards: SESSION.run_named(wildcards.run).group
     conda:
         ENVIRONMENT
     threads: threads_of_run
@@ -17,6 +20,7 @@ rule fit:
         runtime=10,
     params:
         python=PYTHON,
-        run=lambda wildcards: PLAN.runs[wildcards.run].to_json(),
+        run=lambda wildcards: SESSION.run_named(wildcards.run).to_json(),
     shell:
-        "{params.python:q} -m sbeb_workflow.jobs.fit {params.run:q} {output:q} >{log:q} 2>&1"
+        "{params.python:q} -m sbeb_workflow.jobs.fit {params.run:q} {output:q} >{log:q} 2>&1 "
+        "|| touch {output:q}"

@@ -5,6 +5,7 @@
     products.py  the table of those files, a row each
     running/     the session that the rules read, and all that touches Snakemake
     jobs/        what a job executes
+    store/       the stored runs and results, and whether they are current
     tables/      from stored runs to tables, and figures/ from those to figures
     command/     `sbeb init` and `sbeb verify`
 

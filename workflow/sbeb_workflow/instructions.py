@@ -17,6 +17,8 @@ SETTINGS = {
     # MKL, inside torch, picks its code by the processor's maker. Only this value stops that.
     "MKL_CBWR": "COMPATIBLE",
 }
+# They slow torch's matrix products severalfold, which would count against a user's method.
+OF_TORCH = ("ATEN_CPU_CAPABILITY", "MKL_CBWR")
 # NumPy 2.0 to 2.3 name each part of AVX-512.
 OLDER_NUMPY = (
     "AVX512F,AVX512CD,AVX512_KNL,AVX512_KNM,AVX512_SKX,AVX512_CLX,AVX512_CNL,AVX512_ICL,AVX512_SPR"
@@ -28,9 +30,13 @@ NEEDED_FLAGS = {"avx2", "fma"}
 PORTABLE_VARIABLE = "SBEB_PORTABLE"
 
 
-def in_force(portable: bool, environment: Mapping[str, str]) -> dict[str, str]:
+def in_force(
+    portable: bool, environment: Mapping[str, str], is_users_method: bool = False
+) -> dict[str, str]:
     """What a job that starts from `environment` runs under. A value that is set there wins."""
     settings = _for_this_processor() if portable else {}
+    if is_users_method:
+        settings = {name: value for name, value in settings.items() if name not in OF_TORCH}
     if environment.get("NPY_ENABLE_CPU_FEATURES"):  # NumPy refuses to start with both
         settings.pop("NPY_DISABLE_CPU_FEATURES", None)
     given = {

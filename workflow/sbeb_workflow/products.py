@@ -12,7 +12,6 @@ from sbeb_workflow.planning.product import Product, for_manuscript, png_and_pdf
 TABLE_CODE = "sbeb_workflow.tables"
 FIGURE_CODE = "sbeb_workflow.figures"
 
-# These describe the plan, and wait for no run.
 RECORDS = [
     Product(
         "provenance",
@@ -20,13 +19,12 @@ RECORDS = [
         f"{TABLE_CODE}.provenance:resolved_config",
         title="Resolved config",
         category="Provenance",
-        group=None,
-        is_local=True,
     ),
     Product(
         "provenance",
         ["provenance.json"],
         f"{TABLE_CODE}.provenance:provenance",
+        needs=contents.all_runs,
         title="Versions and checksums",
         category="Provenance",
     ),
@@ -166,6 +164,7 @@ FIGURES = [
         reads=["theory.csv"],
         when=contents.has_papers_studies,
         shows_data=False,
+        shows_runs=False,
         title="Theorem 1",
         category="Theory",
         caption="The exact oracle update on an erasure channel, whose identifiability constant is "
@@ -177,6 +176,7 @@ FIGURES = [
         f"{FIGURE_CODE}.cities:reports",
         needs=contents.download_of,
         for_each=contents.epidemic_studies,
+        shows_runs=False,
         title="{study}: reports",
         category="Data",
         caption="Biweekly measles reports of six cities, from the largest to the smallest.",

@@ -43,7 +43,7 @@ def kept_fits(plan: Plan) -> dict[str, str]:
         name = re.sub(r"[^\w.=+-]", "-", name)[:LONGEST_NAME]
         while name in fits:
             name += "+"
-        fits[name] = run.path
+        fits[name] = plan.path_of(run)
     return fits
 
 
@@ -87,6 +87,8 @@ PRODUCTS = [
         needs=lambda plan, path: [path],
         for_each=kept_fits,
         arguments=kept_fits,
+        group=None,  # a run that failed has no fit, and a group fails as one
+        is_local=True,
         minutes=1,
     ),
     Product(

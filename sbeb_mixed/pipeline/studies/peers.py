@@ -9,6 +9,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import Source
+from sbeb.errors import InputError
 from sbeb.studies.base import PeerValue, Problem, Study, defines_likelihood
 from sbeb.studies.priors import Normal
 from sbeb_mixed.pipeline.data.series import Series, read_series
@@ -47,6 +48,13 @@ class PeerStudy(Study):
 
     def data_file(self) -> str:
         return self.download.tidy_file
+
+    def check_data(self) -> None:
+        if self.download.if_intact() is None:
+            raise InputError(
+                f"{self.data_file()} is not as it was published, and this study's score is for "
+                "that file alone. Move it away, and the published file is made again."
+            )
 
     def series(self) -> Series:
         return read_series(Path(self.data_file()), self.columns)

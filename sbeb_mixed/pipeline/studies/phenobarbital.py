@@ -65,7 +65,7 @@ class Phenobarbital(TableStudy):
     shared: list[str] | str | None = Field(default=["noise"])
 
     def source(self) -> Source | None:
-        return PHENOBARBITAL if self.data == PHENOBARBITAL.tidy_file else None
+        return PHENOBARBITAL.if_intact() if self.data == PHENOBARBITAL.tidy_file else None
 
     @classmethod
     def has_likelihood(cls) -> bool:

@@ -93,7 +93,7 @@ class TableStudy(Study):
     """An input or covariate, each of whose levels gets its own panel there."""
 
     def source(self) -> Source | None:
-        return next((source for source in GALLERY if source.tidy_file == self.data), None)
+        return next((own.if_intact() for own in GALLERY if own.tidy_file == self.data), None)
 
     def peers(self) -> Sequence[PeerValue]:
         if self.reference_table is None:

@@ -6,6 +6,7 @@ import pytest
 from support import measles_table, survey_table
 
 from sbeb.data.epidemics import read_epidemics
+from sbeb.data.survey_columns import Roles
 from sbeb.data.surveys import read_survey
 from sbeb.data.tables.reader import LARGEST_FILE, read_table
 from sbeb.errors import InputError
@@ -167,3 +168,51 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(LARGEST_FILE + 1)
     with pytest.raises(InputError, match="limit of 200 MB"):
         read_survey(tmp_path / "f")
+
+
+def survey_in(table, tmp_path, **options):
+    table.to_csv(tmp_path / "survey.csv", index=False)
+    return read_survey(tmp_path / "survey.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "columns"),
+    [
+        ("avail", [0, 1], None),
+        ("Available", ["no", "yes"], None),
+        ("on", [0, 1], {"available": "on"}),
+    ],
+)
+def test_an_alternative_that_was_not_on_offer_is_left_out(name, words, columns, tmp_path):
+    table = survey_table()
+    is_offered = (table["chosen"] == 1) | (table.index % 4 > 0)
+    plain = survey_in(table[is_offered], tmp_path)
+    table[name] = np.take(words, is_offered)
+    table.loc[~is_offered, "price"] = np.nan
+    padded = survey_in(table, tmp_path, columns=columns)
+    assert padded.attributes == ["price", "wifi"]
+    for field in ("menus", "offered", "choices"):
+        assert np.array_equal(getattr(padded, field), getattr(plain, field))
+
+
+def test_a_chosen_alternative_that_was_not_on_offer_is_refused_unless_that_is_an_attribute(
+    tmp_path,
+):
+    table = survey_table().rename(columns={"wifi": "available"})
+    with pytest.raises(
+        InputError, match=r"row \d+: available is '0', but that alternative was chosen"
+    ):
+        survey_in(table, tmp_path)
+    roles = Roles(attributes=["price", "available"])
+    assert survey_in(table, tmp_path, roles=roles).offered.all()
+
+
+@pytest.mark.parametrize("slip", ["43", "3o", ""])
+def test_a_mistyped_trait_is_refused_by_its_row_and_a_rare_attribute_is_kept(slip, tmp_path):
+    table = survey_table()
+    table["rare"] = (table.index == 7).astype(int)
+    table["age"] = (20 + table.index // 24).astype(str)
+    assert survey_in(table, tmp_path).attributes == ["price", "wifi", "rare"]
+    table.loc[30, "age"] = slip
+    with pytest.raises(InputError, match=r"row 32: age is .*, but it is otherwise the same"):
+        survey_in(table, tmp_path)

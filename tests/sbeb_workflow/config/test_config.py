@@ -148,5 +148,5 @@ def test_a_swept_null_is_called_what_it_means(plan):
     text = "studies: [oscillator]\nmethods: [sbeb]\nseeds: [0]\n"
     (entry,) = plan(text + "settings: {trust_radius: [null], width: [null]}").entries
     assert entry.swept == {"trust_radius": "off", "width": "default"}
-    with pytest.raises(InputError, match=r"a valid number, not 'off'\. It may also be null\.$"):
+    with pytest.raises(InputError, match=r"a number, not 'off'\. It may also be null\.$"):
         plan(text + "settings: {trust_radius: off}")

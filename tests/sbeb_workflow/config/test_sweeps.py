@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from sbeb.bench.record import Record
+from sbeb.files import write_atomically
 from sbeb_workflow.figures import curves, looks
 from sbeb_workflow.jobs.making import make
 from sbeb_workflow.planning import manifest as manifests
@@ -34,19 +35,21 @@ def stored(config, score, tmp_path):
         metric = plan.studies[run.study].metric
         simulations = run.settings["simulations"] * (run.settings["rounds"] + 1)
         row = {"parameter": "a", "term": "mean", "estimate": 1.0}
-        Record(
+        record = Record(
             {metric: score(run) + run.seed / 10},
             rounds=[{"round": 0, "score": 9.0}, {"round": 1, "score": score(run)}],
             parameters=["a"],
             scales=["log(a)"],
             population=[row],
             simulations=simulations,
-        ).write(run.path)
+        )
+        write_atomically(plan.path_of(run), record.to_bytes())
     outputs = Outputs(plan, products_of(plan))
     (tmp_path / "manifest.json").write_text(json.dumps(manifests.describe(outputs)))
-    make("manifest.json", [path for path in outputs.everything if path.startswith("results/")])
+    manifest = Manifest.read("manifest.json")
+    make(manifest, [path for path in outputs.everything if path.startswith("results/")])
     shutil.copytree(outputs.results, ".", dirs_exist_ok=True)
-    return Manifest.read("manifest.json")
+    return manifest
 
 
 def panels(manifest, key):

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 
 import pytest
 from support import BIN, TINY, snakemake, stored_runs, write_config
@@ -12,6 +13,7 @@ from sbeb_workflow import instructions
 from sbeb_workflow.command.init import init
 from sbeb_workflow.command.verify import compared
 from sbeb_workflow.planning.plan import Plan
+from sbeb_workflow.store.checksums import checksum_of
 
 VARIABLES = [*instructions.SETTINGS, *instructions.OTHER_VARIABLES]
 SMALL = {"studies": ["oscillator"], "methods": ["sbeb"], "seeds": [0, 1], "settings": TINY}
@@ -19,7 +21,7 @@ needs_avx2 = pytest.mark.skipif(not instructions.has_avx2(), reason="nothing is 
 
 # It writes down what it was given, and what the libraries made of that as they were imported.
 WITNESS = """
-import json, os
+import json, os, sys
 import numpy as np, threadpoolctl, torch
 
 def run(task, rng):
@@ -27,6 +29,7 @@ def run(task, rng):
     seen = {
         "environment": dict(os.environ),
         "kernels": [pool["architecture"] for pool in pools if pool["internal_api"] == "openblas"],
+        "has_optimisers": "torch._dynamo" in sys.modules,
         "torch": torch.backends.cpu.get_cpu_capability(),
     }
     with open("seen.json", "w") as file:
@@ -73,11 +76,14 @@ def test_the_settings_in_force_are_part_of_a_runs_name(monkeypatch, unset):
 @needs_avx2
 def test_a_job_of_the_warm_process_gets_the_settings(tmp_path, unset):
     (tmp_path / "witness.py").write_text(WITNESS)
-    config = ["--configfile", write_config(tmp_path, WITNESSED), "--until", "fit", "provenance"]
+    config = ["--configfile", write_config(tmp_path, WITNESSED), "--until", "provenance"]
     snakemake(tmp_path, *config, env={"ATEN_CPU_CAPABILITY": "default"})
     seen = json.loads((tmp_path / "seen.json").read_text())
     expected = instructions.SETTINGS | {"ATEN_CPU_CAPABILITY": "default"}
-    assert seen["environment"].items() >= expected.items()
+    assert {name: seen["environment"].get(name) for name in expected} == expected | {
+        "MKL_CBWR": None
+    }
+    assert seen["has_optimisers"]
     assert "MALLOC_TRIM_THRESHOLD_" in seen["environment"]
     assert (set(seen["kernels"]), seen["torch"]) == ({"Haswell"}, "DEFAULT")
     provenance = json.loads((tmp_path / "results/mine/provenance.json").read_text())
@@ -104,7 +110,12 @@ def test_a_job_on_its_own_gets_them_unless_they_are_off(tmp_path, monkeypatch, u
     assert run_alone(tmp_path, run).returncode == 0
     environment = json.loads((tmp_path / "seen.json").read_text())["environment"]
     seen = {name: environment[name] for name in VARIABLES if name in environment}
-    assert seen == (instructions.SETTINGS if portable else {})
+    assert seen.keys() == ({"NPY_DISABLE_CPU_FEATURES", "OPENBLAS_CORETYPE"} if portable else set())
+
+
+def test_a_built_in_method_has_torchs_settings_too(monkeypatch, unset):
+    with_flags(monkeypatch, "avx2 fma")
+    assert all(run.instructions == instructions.SETTINGS for run in Plan.of(SMALL).runs.values())
 
 
 def test_an_unlike_node_refuses_the_run(tmp_path, unset):
@@ -130,6 +141,12 @@ print(*(name for name in os.environ if os.environ[name] != before.get(name)))
     assert set(changed) <= {"KMP_DUPLICATE_LIB_OK"}
 
 
+def checksum_of_text(text):
+    with tempfile.NamedTemporaryFile("w", suffix=".py") as file:
+        print(text, file=file, flush=True)
+        return checksum_of(file.name)
+
+
 def results(mean, **changes):
     provenance = {
         "processor": "One",
@@ -137,11 +154,10 @@ def results(mean, **changes):
         "system": "Linux",
         "portable": True,
         "instructions": instructions.SETTINGS,
-        "versions": {"numpy": "2.4.6"},
+        "versions": {"numpy": "2.4.6", "python": "3.11.7"},
         "data_sha256": {},
-        "code_sha256": {"s": "a"},
-        "method_sha256": {"sbeb": "b"},
-        "reporting_code_sha256": "c",
+        "used_by_runs": {"file mine.py": checksum_of_text("LEVEL = 1")},
+        "reporting_code": "c",
     }
     summary = (
         f"study,method,R,metric,mean,se,n\ns,sbeb,4,mse,{mean},0.1,3\ns,sbeb,4,other,{mean},0,3"
@@ -152,6 +168,7 @@ def results(mean, **changes):
 
 
 ARM = {"architecture": "aarch64", "instructions": {}}
+OTHER_NUMPY = {"versions": {"numpy": "2.5", "python": "3.12.1"}}
 
 
 @pytest.mark.parametrize(
@@ -161,19 +178,27 @@ ARM = {"architecture": "aarch64", "instructions": {}}
         (results(1.3, **ARM), True, "the architecture is aarch64, not x86_64"),
         (results(1.3, **ARM), True, "Of 1 means, 1 are within their seeds' error"),
         (results(1.5, **ARM), False, "Not within it: s, sbeb, R = 4: 1.5, against 1 ± 0.1"),
-        (
-            results(1.1, versions={"numpy": "2.5"}, code_sha256={"s": "z"}),
-            True,
-            "numpy is 2.5, not 2.4.6",
-        ),
-        (results(1.1, method_sha256={"sbeb": "z"}), False, "made with: the code of sbeb."),
+        (results(1.1, **OTHER_NUMPY), True, "numpy is 2.5, not 2.4.6"),
+        (results(1.1, versions={"numpy": "2.4.6", "python": "3.11.9"}), False, "should be equal"),
+        (results(1.1, reporting_code="d", **ARM), False, "made with: the code of the tables."),
         (results(1.1, processor="Two"), False, "they should be equal"),
     ],
 )
-def test_what_verify_says(new, passed, said):
+def test_what_verify_says(new, passed, said, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("LEVEL=1  # as it was")
     verdict = compared(results(1), new, {"s": "mse"}, "ours")
     assert said in "\n".join(verdict.lines)
     assert verdict.passed == passed
+
+
+@pytest.mark.parametrize("machine", [{}, ARM, OTHER_NUMPY])
+def test_no_machine_excuses_edited_code(machine, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("LEVEL = 2")
+    verdict = compared(results(1), results(1.1, **machine), {"s": "mse"}, "ours")
+    assert "These are not what those results were made with: the file mine.py." in verdict.lines
+    assert not verdict.passed
 
 
 @pytest.mark.slow

@@ -69,7 +69,7 @@ def test_slurm_is_asked_for_a_cpu_for_each_worker_and_runs_stay_in_turn(tmp_path
     mine = SMALL | {"studies": ["oscillator", "linear_gaussian"], "seeds": [0, 1, 2]}
     config = write_config(tmp_path, mine | {"oscillator": {"workers": 3, "threads": 2}})
     arguments = ["--configfile", config, "--until", "fit", "--profile", ROOT / "profiles/slurm"]
-    arguments += ["--slurm-no-account", "--slurm-init-seconds-before-status-checks", "1"]
+    arguments += ["--slurm-init-seconds-before-status-checks", "1"]
     env = {"PATH": f"{tools}:{os.environ['PATH']}"}
     snakemake(tmp_path, *arguments, cores=None, env=env, succeeds=False, timeout=300)
     asked = re.findall(

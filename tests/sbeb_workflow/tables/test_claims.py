@@ -213,7 +213,7 @@ def stored(scores, folder, stand_ins):
     runs, about = runs_of(scores)
     entries = []
     for number, run in enumerate(runs.astype(object).where(runs.notna(), None).to_dict("records")):
-        Record({"m": run["value"]}).write(folder / f"{number}.npz")
+        (folder / f"{number}.npz").write_bytes(Record({"m": run["value"]}).to_bytes())
         entries.append(run | {"path": folder / f"{number}.npz", "as_paper": run["method"] != "new"})
     return replace(about, entries=entries, stand_ins=stand_ins)
 

@@ -17,7 +17,10 @@ from scipy import special
 from sbeb.errors import InputError
 from sbeb.notes import listed
 from sbeb_workflow import instructions
+from sbeb_workflow.config import overrides
 from sbeb_workflow.config.files import merge, read_config
+from sbeb_workflow.planning.manifest import NUMERICAL_LIBRARIES
+from sbeb_workflow.store.dependencies import INSTALLED, Checker, value_of
 from sbeb_workflow.tables.aggregate import Manifest
 
 NOT_LINKED = ("results", "figures", "logs", ".snakemake", ".git")
@@ -93,9 +96,7 @@ def compared(old: Files, new: Files, metrics: dict[str, str], source: str) -> Ve
 
 
 def _results_folder(config_files: list[str]) -> Path:
-    config: dict[str, Any] = {}
-    for file in ["config/config.yaml", *config_files]:
-        config = merge(config, read_config(file))
+    config = merge(read_config("config/config.yaml"), overrides.of_files(config_files, {}))
     return Path("results", str(config.get("name", "paper")))
 
 
@@ -120,7 +121,7 @@ def _mirrored(root: Path) -> Path:
 def _recompute(folder: Path, config_files: list[str], cores: str) -> None:
     command = [sys.executable, "-m", "snakemake", "--cores", cores]
     if config_files:
-        command += ["--configfile", *(str(Path(file).resolve()) for file in config_files)]
+        command += ["--configfile", *map(os.path.abspath, config_files)]
     print(f"Computing everything again in {folder}. Your own results are left as they are.")
     sys.stdout.flush()
     if subprocess.run(command, cwd=folder, check=False).returncode:
@@ -164,9 +165,19 @@ def _machine_differences(before: dict[str, Any], now: dict[str, Any]) -> list[st
         reasons.append("the instruction settings need Linux and an x86 processor with AVX2")
     else:
         reasons += unlike
-    if not unlike and not now["instructions"] and _machine(before) != _machine(now):
-        reasons.append("the processors differ, and no instruction settings were in force")
-    return reasons + instructions.differences(now["versions"], before["versions"])
+    if not unlike and _machine(before) != _machine(now):
+        if not now["instructions"]:
+            reasons.append("the processors differ, and no instruction settings were in force")
+        elif now.get("instructions_of_own_methods") is not None:
+            reasons.append("the processors differ, and your own methods run torch at full speed")
+    return reasons + instructions.differences(_numerical(now), _numerical(before))
+
+
+def _numerical(provenance: dict[str, Any]) -> dict[str, str]:
+    """The versions that can move a digit. Python's patch number cannot."""
+    versions = provenance["versions"]
+    found = {name: versions[name] for name in NUMERICAL_LIBRARIES if name in versions}
+    return found | {"python": versions["python"].rpartition(".")[0]}
 
 
 def _project_changes(before: dict[str, Any], now: dict[str, Any], same_config: bool) -> list[str]:
@@ -175,15 +186,17 @@ def _project_changes(before: dict[str, Any], now: dict[str, Any], same_config: b
         changes.append("the config")
     if before["data_sha256"] != now["data_sha256"]:
         changes.append("the data")
-    # The code's checksums cover the libraries' versions, and so tell nothing where those differ.
-    if before["versions"] != now["versions"]:
-        return changes
-    for key in ("code_sha256", "method_sha256"):
-        edited = [name for name, code in now[key].items() if before.get(key, {}).get(name) != code]
-        if edited:
-            changes.append(f"the code of {listed(edited)}")
-    if before["reporting_code_sha256"] != now["reporting_code_sha256"]:
-        changes.append("the code of the tables and figures")
+    if "used_by_runs" not in before:
+        return [*changes, "the code, since an earlier release made them"]
+    code = {
+        key: value
+        for key, value in before["used_by_runs"].items()
+        if key.startswith(("module ", "folder ", "file ")) and value_of(key) != INSTALLED
+    }
+    if edited := Checker().changed(code):
+        changes.append(f"the {listed(edited)}")
+    if before["reporting_code"] != now["reporting_code"]:
+        changes.append("the code of the tables")
     return changes
 
 

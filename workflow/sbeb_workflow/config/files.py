@@ -14,6 +14,7 @@ import yaml
 
 from sbeb.data.tables.text import check_size
 from sbeb.errors import InputError
+from sbeb.schema import Quoted, verbatim
 
 LARGEST_CONFIG = 1_000_000
 MOST_VALUES = 100_000
@@ -33,6 +34,10 @@ class _Loader(yaml.SafeLoader):
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
+    def construct_scalar(self, node: yaml.ScalarNode | yaml.MappingNode) -> str:
+        text = super().construct_scalar(node)
+        return Quoted(text) if getattr(node, "style", None) else text
+
 
 # Leave numbers, dates and yes/no as text, for each setting's own type to read. YAML's guesses
 # would make 010 eight, 1.10 the name "1.1", and an attribute called `on` true.
@@ -47,7 +52,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
     try:
         text = Path(path).read_text("utf-8-sig").replace("\u00a0", " ")
         text = unicodedata.normalize("NFC", text)  # as a data file's names are
-        content = json.loads(text) if Path(path).suffix == ".json" else yaml.load(text, _Loader)
+        is_json = Path(path).suffix == ".json"
+        content = verbatim(json.loads(text)) if is_json else yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = mark.line + 1 if mark else 1

@@ -40,6 +40,7 @@ RESERVED_METHODS = (
     "sbeb_plus",
     "persistence",
 )
+Unread = object  # a value stays as it was typed, until its own key's type reads it
 AS_IT_IS = "as in the paper"  # the column of sensitivity.csv that has no stand-in
 
 
@@ -57,16 +58,17 @@ def _titled(stand_ins: Any) -> Any:
 
 class TopLevel(Schema):
     name: Annotated[str, AfterValidator(_safe_name)] = "paper"
-    """Results go to `results/<name>/` and figures to `figures/<name>/`."""
+    """Results go to `results/<name>/` and figures to `figures/<name>/`. A `--configfile` that
+    gives none takes its file's name."""
     studies: list[str] = Field(min_length=1)
     """The studies to run."""
     methods: list[str] = Field(min_length=1)
     """The methods to run. One that does not apply to a study is left out of it."""
     seeds: list[NonNegativeInt] = Field(min_length=1)
     """Each run is repeated with each of these."""
-    settings: dict[str, Any] = Field(default={})
+    settings: dict[str, Unread] = Field(default={})
     """Method settings and study options, for every study that has them."""
-    variants: dict[str, dict[str, Any]] = Field(default={})
+    variants: dict[str, dict[str, Unread]] = Field(default={})
     """Methods of your own, by name: a `file` or a `base` method, with its settings."""
     sweep: Literal["grid", "one_at_a_time"] = "grid"
     """Every combination of the swept keys' values; or each key with the others at their first."""

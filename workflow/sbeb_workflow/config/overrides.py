@@ -1,9 +1,21 @@
 """Lays the user's config over the paper's."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from sbeb_workflow.config.files import merge
+from sbeb_workflow.config.files import merge, read_config
+
+
+def of_files(files: Sequence[str | Path], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `--configfile`, over `given`. With no `name` among them, it is the last file's."""
+    config = dict(given)
+    for file in files:
+        config = merge(config, read_config(file))
+    if files and "name" not in config:
+        config["name"] = re.sub(r"[^\w.+ -]", "_", Path(files[-1]).stem).strip("_.+ -")
+    return config
 
 
 def over(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -17,7 +29,7 @@ def over(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def replacement(base: Mapping[str, Any], given: Mapping[str, Any]) -> str | None:
-    """The note for a config that changes the paper's runs, but has no name of its own."""
+    """The note for a `--config` that changes the paper's runs, but gives no name."""
     if "name" in given or base.get("name") != "paper" or merge(base, given) == base:
         return None
     return (

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -30,14 +30,18 @@ SETTINGS: dict[Any, Any] = {
 
 
 @contextmanager
-def saved_figure(paths: Iterable[str | Path], simulated: bool = False) -> Iterator[Figure]:
-    """A figure to draw on, which is then saved in each of `paths`, with no date in it."""
+def saved_figure(paths: Iterable[str | Path], warnings: Sequence[str] = ()) -> Iterator[Figure]:
+    """A figure to draw on, which is then saved in each of `paths`, with no date in it.
+
+    Any `warnings` stand above it.
+    """
     with mpl.rc_context(SETTINGS):
         figure = Figure(figsize=(5.2, 3.6), layout="constrained")
         yield figure
-        if simulated:
-            warning = f"SIMULATED DATA\n{figure.get_suptitle()}".strip()
-            figure.suptitle(warning, color=VERMILION, fontweight="bold")
+        if warnings:
+            lines = [textwrap.fill(text, int(10 * figure.get_figwidth())) for text in warnings]
+            heading = "\n".join([*lines, figure.get_suptitle()]).strip()
+            figure.suptitle(heading, color=VERMILION, fontweight="bold")
         for path in map(Path, paths):
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
             with atomic_file(path) as file:

@@ -12,7 +12,7 @@ from sbeb_workflow.jobs import warm
 def take_instructions(description: str) -> None:
     """They are part of the run's name, so a node that cannot follow them must not compute it."""
     run = json.loads(description)
-    own = instructions.in_force(run["portable"], os.environ)
+    own = instructions.in_force(run["portable"], os.environ, run["method_file"] is not None)
     if unlike := instructions.differences(own, run["instructions"]):
         sys.exit(
             f"Error: this node ({instructions.processor()}) would give other digits than the one "
@@ -36,9 +36,8 @@ if __name__ == "__main__":
     os.environ.update(warm.ONE_THREAD)
     take_instructions(sys.argv[1])
     faulthandler.enable(all_threads=False)  # so that the log shows where compiled code crashed
+    warm.load_stages(sys.argv[1])
 
-    from sbeb_workflow.jobs.compute import (
-        compute,  # slow, and the libraries' settings must come first
-    )
+    from sbeb_workflow.jobs.compute import compute  # the libraries' settings must come first
 
     sys.exit(compute(*sys.argv[1:]))

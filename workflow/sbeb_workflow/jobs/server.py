@@ -1,8 +1,11 @@
-"""The warm process: it imports what jobs need once, and forks itself for each. See `warm.py`."""
+"""The warm process: it imports what jobs need once, and forks itself for each. See `warm.py`.
+
+It is a tree of processes, one for each of the stages in `stages.py`. Each sends a job on to its
+branch for the job's next stage, and the last forks to do the work.
+"""
 
 import contextlib
 import gc
-import importlib
 import json
 import multiprocessing
 import os
@@ -16,10 +19,12 @@ import sys
 import tempfile
 import threading
 import traceback
+import uuid
 from pathlib import Path
 
-from sbeb_workflow import instructions
-from sbeb_workflow.jobs.warm import ADDRESS_VARIABLE, ONE_THREAD, read_at_start
+from sbeb_workflow.jobs.stages import stages_of
+from sbeb_workflow.jobs.warm import ADDRESS_VARIABLE, ONE_THREAD, SENT_ON, TAKEN, read_at_start
+from sbeb_workflow.store import recording, watch
 
 # glibc would give each large array back to the system, and clear its pages again for the next.
 KEEP_MEMORY = {
@@ -27,49 +32,37 @@ KEEP_MEMORY = {
     "MALLOC_TRIM_THRESHOLD_": str(2**30),
     "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
 }
-FOR_PRODUCTS = (
-    "sbeb_workflow.jobs.making",
-    "sbeb_workflow.tables.overview",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.backends.backend_pdf",
-    "fontTools.subset",
-)
 
 
 def start() -> subprocess.Popen[bytes] | None:
     """Start the server, and tell later jobs where it is. It ends when this process does."""
     if sys.platform != "linux":  # elsewhere, forking after these imports is not safe
         return None
-    address = os.path.join(tempfile.mkdtemp(prefix="sbeb-"), "socket")  # private to this user
-    settings = instructions.of_workflow()
-    with socket.socket(socket.AF_UNIX) as listener:
-        try:
-            listener.bind(address)
-        except OSError:  # a path too long for a socket
-            shutil.rmtree(Path(address).parent)
-            return None
-        listener.listen(socket.SOMAXCONN)
+    folder = Path(tempfile.mkdtemp(prefix="sbeb-"))  # private to this user
+    try:
+        listener = _listener_in(folder)
+    except OSError:  # a path too long for a socket
+        shutil.rmtree(folder)
+        return None
+    with listener:
+        address = listener.getsockname()
         server = subprocess.Popen(
             [sys.executable, "-m", __name__, str(listener.fileno())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=KEEP_MEMORY | os.environ | ONE_THREAD | settings,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD,
         )
-    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix, read_at_start(), settings])
+    os.environ[ADDRESS_VARIABLE] = json.dumps([address, sys.prefix, read_at_start()])
     return server
 
 
-def _warm_up(run: str | None) -> None:
-    """Load what this job will need. If that fails, the job meets the same error and reports it."""
-    with contextlib.suppress(Exception):
-        instructions.of_workflow()
-        if run is None:
-            for module in FOR_PRODUCTS:
-                importlib.import_module(module)
-        else:
-            importlib.import_module("sbeb_workflow.jobs.compute").warm_up(run)
+def _listener_in(folder: Path) -> socket.socket:
+    listener = socket.socket(socket.AF_UNIX)
+    listener.bind(str(folder / uuid.uuid4().hex[:8]))
+    listener.listen(socket.SOMAXCONN)
+    return listener
 
 
 def _wait_for_a_job(listener: socket.socket) -> bool:
@@ -82,6 +75,10 @@ def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     folder = Path(listener.getsockname()).parent
     server = os.getpid()
+    depth = 0  # how many stages this process has loaded
+    is_new = True
+    branches: dict[str, str] = {}  # their addresses, by the name of their stage
+    watch.start()
     gc.disable()  # what it loads stays, so looking for garbage would only slow the loading
     try:
         while _wait_for_a_job(listener):
@@ -96,8 +93,28 @@ def _serve(listener: socket.socket) -> None:
                     os.chdir(directory)
                 except (OSError, ValueError):  # the job was stopped before it had asked
                     continue
-                _warm_up(run)
-                if os.fork() == 0:
+                stages = stages_of(run)
+                if depth:
+                    stages[depth - 1].load()
+                if is_new:
+                    recording.look_ahead()
+                    is_new = False
+                if depth < len(stages):
+                    name = stages[depth].name
+                    if name not in branches:
+                        branch = _listener_in(folder)
+                        if os.fork() == 0:
+                            listener.close()
+                            listener = branch
+                            depth += 1
+                            is_new = True
+                            branches = {}
+                            continue
+                        with branch:
+                            branches[name] = branch.getsockname()
+                    with contextlib.suppress(OSError):
+                        connection.sendall(SENT_ON + branches[name].encode() + b"\n")
+                elif os.fork() == 0:
                     try:
                         listener.close()
                         _take_environment(environment)
@@ -110,6 +127,7 @@ def _serve(listener: socket.socket) -> None:
     finally:
         if os.getpid() == server:
             shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)  # with torch loaded, Python's own way out takes a while
 
 
 def _take_environment(environment: dict[str, str]) -> None:
@@ -117,6 +135,7 @@ def _take_environment(environment: dict[str, str]) -> None:
     os.environ.clear()
     os.environ.update(KEEP_MEMORY | environment)
     del os.environ[ADDRESS_VARIABLE]  # so that the program goes on past `hand_over`
+    sys.path[0] = os.getcwd()  # as `python -m` has it
     tempfile.tempdir = None  # it remembers the server's
 
 
@@ -126,7 +145,7 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
     gc.enable()
     for stream, descriptor in enumerate(streams, 1):
         os.dup2(descriptor, stream)
-    connection.sendall(b"!")
+    connection.sendall(TAKEN)
     done = threading.Event()
 
     def end_with_the_job() -> None:

@@ -12,9 +12,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sbeb_workflow import instructions
-
 ADDRESS_VARIABLE = "SBEB_WARM_SOCKET"
+# The server's answers. The second is followed by the address of one of its branches.
+TAKEN = b"!"
+SENT_ON = b">"
 # One thread a job, so that --cores is true and results do not depend on it.
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # A process reads these only as it starts, so a fork cannot take a job's.
@@ -24,14 +25,23 @@ READ_AT_START = ("PYTHON", "LD_")
 def hand_over(run: str | None = None) -> None:
     """Have a fork of the server run this program, and exit with it. With no server, return.
 
-    Call it before any slow import, since any job then gets the settings of `instructions` too.
-    `run` describes the run, if the program is a `fit` job.
+    Call it before any slow import. `run` describes the run, if the program is a `fit` job.
     """
     status = _delegate(run)
     if status is not None:
         sys.exit(status)
-    if run is None and instructions.PORTABLE_VARIABLE in os.environ:
-        os.environ.update(instructions.of_workflow())
+
+
+def load_stages(run: str | None = None) -> None:
+    """What a fork of the server has already. A job without one then depends on the same code."""
+    from sbeb_workflow.store import watch
+
+    watch.start()
+
+    from sbeb_workflow.jobs.stages import stages_of
+
+    for stage in stages_of(run):
+        stage.load()
 
 
 @contextmanager
@@ -53,20 +63,25 @@ def _delegate(run: str | None) -> int | None:
     """The program's exit status, or None if no server can run it."""
     if ADDRESS_VARIABLE not in os.environ:
         return None
-    address, prefix, started_with, settings = json.loads(os.environ[ADDRESS_VARIABLE])
+    address, prefix, started_with = json.loads(os.environ[ADDRESS_VARIABLE])
     if prefix != sys.prefix or started_with != read_at_start():  # as under --use-conda
         return None
-    if run is not None and json.loads(run)["instructions"] != settings:
-        return None
     request = json.dumps([os.getcwd(), dict(os.environ), sys.argv, run])
+    return _ask(address, request)
+
+
+def _ask(address: str, request: str) -> int | None:
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(address)
             socket.send_fds(connection, [b"!"], [sys.stdout.fileno(), sys.stderr.fileno()])
             connection.sendall(request.encode() + b"\n")
-            if not connection.recv(1):
-                return None
+            answer = connection.recv(1)
+            if answer == SENT_ON:
+                return _ask(connection.makefile().readline().rstrip(), request)
         except OSError:
+            return None
+        if answer != TAKEN:
             return None
         status = connection.recv(1)
     if not status:

@@ -8,11 +8,11 @@ from sbeb_workflow.planning.stored_run import StoredRun
 
 
 def all_runs(plan: Plan) -> list[str]:
-    return [run.path for run in plan.runs.values()]
+    return [plan.path_of(run) for run in plan.runs.values()]
 
 
 def runs_of(plan: Plan, *studies: str) -> list[str]:
-    return [run.path for run in plan.runs.values() if run.study in studies]
+    return [plan.path_of(run) for run in plan.runs.values() if run.study in studies]
 
 
 def table1_runs(plan: Plan) -> list[str]:

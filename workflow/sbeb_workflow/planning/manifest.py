@@ -1,33 +1,35 @@
-"""Writes down a plan, and keeps a results folder from holding anything that does not match it.
-
-Every result and figure is made from the manifest, which is rewritten whenever the config, the data
-or the code has changed. So they are remade then, with no help from `.snakemake/`.
-"""
+"""Writes down a plan. Every result and figure is made from this manifest."""
 
 import json
+import sys
+from contextlib import suppress
 from dataclasses import asdict
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import sbeb
-from sbeb.files import digest, write_atomically
+from sbeb.errors import InputError
+from sbeb.files import digest
 from sbeb.methods import MethodSettings
+from sbeb.methods.keywords import Keyword
 from sbeb.schema import Schema
 from sbeb_workflow.config import sweep
 from sbeb_workflow.config.variants import StartOptions, Variant
-from sbeb_workflow.planning import contents, fingerprint
+from sbeb_workflow.planning import contents
 from sbeb_workflow.planning.outputs import Outputs
-from sbeb_workflow.planning.plan import Entry, Plan
+from sbeb_workflow.planning.plan import Entry, Instructions, Plan, is_altered
 from sbeb_workflow.planning.swept_columns import ENTRY_FIELDS, column_for
+from sbeb_workflow.store.runs import STORE, RunFinder, key_of
 
-MAKER = "sbeb_workflow.jobs.making"
-REPORTING_LIBRARIES = ("pandas", "matplotlib", "snakemake")
+NUMERICAL_LIBRARIES = ("numpy", "torch", "numba", "zuko", "scipy", "scikit-learn", "pandas")
+REPORTING_LIBRARIES = ("matplotlib", "snakemake")
 
 
 def describe(outputs: Outputs) -> dict[str, Any]:
     plan = outputs.plan
-    modules = {recipe["function"].partition(":")[0] for recipe in outputs.recipes}
-    manifest: dict[str, Any] = {
+    has_own_methods = any(run.method_file for run in plan.runs.values())
+    return {
         "name": plan.config.top.name,
         "swept": plan.swept,
         "sweep": plan.config.top.sweep,
@@ -35,26 +37,25 @@ def describe(outputs: Outputs) -> dict[str, Any]:
         "variants": list(plan.config.top.variants),
         "methods": _methods(plan),
         "studies": _studies(plan),
-        "entries": [_entry(entry) for entry in plan.entries],
+        "entries": [_entry(entry, plan) for entry in plan.entries],
         "recipes": outputs.recipes,
         "config": _resolved_config(plan),
         "provenance": {
             "sbeb": sbeb.__version__,
-            "versions": fingerprint.versions(
-                *fingerprint.NUMERICAL_LIBRARIES, *REPORTING_LIBRARIES
-            ),
+            "versions": versions(),
             "portable": plan.config.top.portable,
-            "instructions": plan.instructions,
+            "instructions": plan.instructions.built_in,
+            "instructions_of_own_methods": plan.instructions.users if has_own_methods else None,
             "data_sha256": {r.data_file: r.data_sha256 for r in plan.runs.values() if r.data_file},
-            "code_sha256": _code_checksums(plan),
-            "method_sha256": {e.method: e.run.method_sha256 for e in plan.entries},
-            "reporting_code_sha256": fingerprint.of_modules(MAKER, *modules),
             "settings": _settings_used(plan),
             "files": outputs.everything,
         },
     }
-    manifest["provenance"]["plan_sha256"] = digest(manifest)
-    return manifest
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in NUMERICAL_LIBRARIES + REPORTING_LIBRARIES}
+    return {"python": sys.version.split()[0]} | libraries
 
 
 def _studies(plan: Plan) -> dict[str, dict[str, Any]]:
@@ -63,6 +64,7 @@ def _studies(plan: Plan) -> dict[str, dict[str, Any]]:
             "title": study.title or name,
             "metric": study.metric,
             "simulated": study.is_simulated(),
+            "is_altered": plan.config.studies[name].runs.file is None and is_altered(study),
             "data": study.data_label(),
             "length_label": study.length_label,
             "is_table": study.is_table,
@@ -76,7 +78,7 @@ def _studies(plan: Plan) -> dict[str, dict[str, Any]]:
     }
 
 
-def _entry(entry: Entry) -> dict[str, Any]:
+def _entry(entry: Entry, plan: Plan) -> dict[str, Any]:
     """It has ENTRY_FIELDS, and a field for each swept key."""
     run = entry.run
     return {
@@ -85,7 +87,7 @@ def _entry(entry: Entry) -> dict[str, Any]:
         "R": run.length,
         "seed": run.seed,
         **{column_for(key, ENTRY_FIELDS): value for key, value in entry.swept.items()},
-        "path": run.path,
+        "path": plan.path_of(run),
         "as_paper": entry.as_paper,
     }
 
@@ -103,41 +105,19 @@ def _methods(plan: Plan) -> dict[str, dict[str, Any]]:
 
 def path_of(manifest: dict[str, Any], results: Path) -> Path:
     """Named by its content, so that a dry run of another config cannot disturb a running one."""
-    return results / ".manifests" / f"{manifest['provenance']['plan_sha256'][:16]}.json"
+    return results / ".manifests" / f"{digest(manifest)[:16]}.json"
 
 
-def refresh(manifest: dict[str, Any], results: Path) -> None:
-    """Make the manifest newer than the results, unless they were made from it."""
-    path = path_of(manifest, results)
-    if not (path.is_file() and is_current(manifest, results)):
-        write_atomically(path, json.dumps(manifest))
-
-
-def remove_outdated(manifest: dict[str, Any], results: Path) -> None:
-    """Delete what another plan wrote under this name, and no other file.
-
-    Done before any job starts, so that a failed run cannot leave old results looking current.
-    """
-    current = path_of(manifest, results)
-    for other in set(current.parent.glob("*.json")) - {current}:
-        other.unlink()
-    if is_current(manifest, results):
-        return
-    folders = [results.resolve(), Path("figures", manifest["name"]).resolve()]
-    for file in map(Path, _recorded(results).get("files", [])):
-        if any(file.resolve().is_relative_to(folder) for folder in folders):
-            file.unlink(missing_ok=True)
-
-
-def _recorded(results: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((results / "provenance.json").read_text()))
-    except (OSError, ValueError, TypeError):
-        return {}
-
-
-def is_current(manifest: dict[str, Any], results: Path) -> bool:
-    return bool(_recorded(results).get("plan_sha256") == manifest["provenance"]["plan_sha256"])
+def as_planned(path: str) -> tuple[Instructions, RunFinder]:
+    """What a cluster's node takes from the first machine, to name the runs as that did."""
+    manifest = json.loads(Path(path).read_text())
+    built_in = manifest["provenance"]["instructions"]
+    users = manifest["provenance"]["instructions_of_own_methods"] or {}
+    paths = {}
+    for entry in manifest["entries"]:
+        name = entry["path"].removeprefix(f"{STORE}/").removesuffix(".npz")
+        paths[key_of(name)] = entry["path"]
+    return Instructions(built_in, users), RunFinder(paths)
 
 
 def _resolved_config(plan: Plan) -> dict[str, Any]:
@@ -155,7 +135,8 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
         for key, (_, value) in section.values.items():
             schema = section.kind if key in section.kind.model_fields else MethodSettings
             given[key] = _typed(schema, key, value)
-        given |= {key: value for key, (_, value) in section.keywords.items()}
+        for key, (_, value) in section.keywords.items():
+            given[key] = _typed_in_section(plan, key, value)
         config[name] = section.runs.model_dump(exclude_defaults=True) | options | given
     return config
 
@@ -163,13 +144,24 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
 def _typed_values(variant: Variant) -> dict[str, Any]:
     typed = {}
     for key, (_, value) in variant.keywords.items():
-        keyword = variant.method.keywords[key]
-        is_swept = keyword.is_swept_by(value)
-        typed[key] = [*map(keyword.read, value)] if is_swept else keyword.read(value)
+        typed[key] = _typed_keyword(variant.method.keywords[key], value)
     for key, (_, value) in variant.values.items():
         schema = MethodSettings if key in MethodSettings.model_fields else StartOptions
         typed[key] = _typed(schema, key, value)
     return typed
+
+
+def _typed_in_section(plan: Plan, key: str, value: Any) -> Any:
+    """As the first method that can take it reads it."""
+    for variant in plan.config.variants.values():
+        if key in variant.method.keywords:
+            with suppress(InputError):
+                return _typed_keyword(variant.method.keywords[key], value)
+    return value
+
+
+def _typed_keyword(keyword: Keyword, value: Any) -> Any:
+    return [*map(keyword.read, value)] if keyword.is_swept_by(value) else keyword.read(value)
 
 
 def _typed(schema: type[Schema], key: str, value: Any) -> Any:
@@ -177,14 +169,6 @@ def _typed(schema: type[Schema], key: str, value: Any) -> Any:
     if sweep.is_sweep(schema, key, value):
         return [schema.read_field(key, item) for item in value]
     return schema.read_field(key, value)
-
-
-def _code_checksums(plan: Plan) -> dict[str, str]:
-    """By study. Its runs have two, if only some of them use the library."""
-    checksums: dict[str, set[str]] = {}
-    for run in plan.runs.values():
-        checksums.setdefault(run.study, set()).add(run.code_sha256)
-    return {study: " ".join(sorted(own)) for study, own in checksums.items()}
 
 
 def _settings_used(plan: Plan) -> dict[str, dict[str, Any]]:

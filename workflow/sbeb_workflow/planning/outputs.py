@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from sbeb_workflow.planning.plan import Plan
@@ -75,24 +74,21 @@ class Outputs:
         return f"{folder}/{self.plan.config.top.name}/{file}"
 
     def run_files(self) -> list[str]:
-        return [run.path for run in self.plan.runs.values()]
-
-    def missing_runs(self) -> int:
-        return sum(not Path(path).exists() for path in self.run_files())
+        return [self.plan.path_of(run) for run in self.plan.runs.values()]
 
     def _recipe(self, product: Product, value: str = "", *argument: str) -> dict[str, Any]:
         def filled(text: str) -> str:
             return WILDCARD.sub(lambda _: value, text)
 
         studies = [value] if product.wildcards == ["study"] else list(self.plan.studies)
-        is_simulated = any(self.plan.studies[name].is_simulated() for name in studies)
         return {
             "paths": [self.path(filled(file)) for file in product.files],
             "function": product.function,
             "reads": [self.path(filled(file)) for file in product.reads],
             "arguments": list(argument),
             "is_figure": product.is_figure,
-            "is_simulated": product.shows_data and is_simulated,
+            "data_of": studies if product.shows_data else [],
+            "runs_of": studies if product.shows_runs else [],
             "title": filled(product.title),
             "caption": product.caption,
         }

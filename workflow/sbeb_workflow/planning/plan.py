@@ -6,28 +6,38 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+from sbeb import library
+from sbeb.bench.catalogue import tidy_sources
 from sbeb.data.tables.reader import LARGEST_FILE
 from sbeb.data.tables.text import check_size
 from sbeb.errors import InputError
 from sbeb.files import sha256_of
-from sbeb.methods import MethodSettings
+from sbeb.methods import MethodSettings, library_settings
 from sbeb.methods.settings import NULL_IS_OFF
+from sbeb.notes import note
 from sbeb.studies.base import Study
 from sbeb_workflow.config import sweep
 from sbeb_workflow.config.keys import Config
 from sbeb_workflow.config.variants import StartOptions, require_distinct_labels
 from sbeb_workflow.instructions import in_force
-from sbeb_workflow.planning import fingerprint
 from sbeb_workflow.planning.arms import Arm, Point, arms_of
 from sbeb_workflow.planning.stored_run import StoredRun
+from sbeb_workflow.store.runs import RunFinder
 
 MOST_RUNS = 50_000
 # Sweeping these need not read a large file again.
 NOT_ABOUT_DATA = {"prior_shift", "prior_scale", "infected_share"}
 # These choose among the paper's runs, or change none of them.
 NOT_ABOUT_THE_PAPER = {"training_lengths", "data", "by_size", "shared", "threads", "workers"}
+
+
+class Instructions(NamedTuple):
+    """The settings of processor instructions that runs are made under."""
+
+    built_in: dict[str, str]
+    users: dict[str, str]  # for the methods in a user's files
 
 
 @dataclass(frozen=True)
@@ -49,24 +59,26 @@ class Plan:
     """Each study that runs, at its first sweep point."""
     used: frozenset[str]
     """The paths in the config of the settings that some run takes."""
-    instructions: dict[str, str]
-    """The settings of processor instructions that every run is made under."""
+    instructions: Instructions
+    finder: RunFinder
 
     @classmethod
     def of(
         cls,
         raw: Mapping[str, Any],
         read_data: bool = True,
-        portable_instructions: dict[str, str] | None = None,
+        instructions: Instructions | None = None,
+        finder: RunFinder | None = None,
     ) -> Self:
         """Check the config and, if `read_data`, its data files. Raises InputError.
 
-        `portable_instructions` are another machine's, to use in place of this one's.
+        `instructions` are another machine's, to use in place of this one's.
         """
         config = Config.checked(raw)
-        instructions = in_force(config.top.portable, os.environ)
-        if config.top.portable and portable_instructions is not None:
-            instructions = portable_instructions
+        instructions = instructions or Instructions(
+            in_force(config.top.portable, os.environ),
+            in_force(config.top.portable, os.environ, is_users_method=True),
+        )
         every = [arm for study in config.studies.values() for arm in arms_of(config, study)]
         arms = [arm for arm in every if _is_run(config, arm)]
         _limit(config, arms)
@@ -82,11 +94,15 @@ class Plan:
         studies = {name: Arm.of(plain, study).first_study() for name, study in sections.items()}
         given = [value for arm in arms for value in (*arm.values.values(), *arm.keywords.values())]
         used = frozenset(value.path for value in given)
-        return cls(config, entries, studies, used, instructions)
+        return cls(config, entries, studies, used, instructions, finder or RunFinder())
 
     @functools.cached_property
     def runs(self) -> dict[str, StoredRun]:
         return {entry.run.key: entry.run for entry in self.entries}
+
+    def path_of(self, run: StoredRun) -> str:
+        """Where it is stored, or is to be."""
+        return self.finder.path_of(run.key)
 
     @functools.cached_property
     def swept(self) -> list[str]:
@@ -134,7 +150,7 @@ def _check_unused(config: Config) -> None:
 
 
 def _all_entries(
-    config: Config, arms: list[Arm], read_data: bool, instructions: dict[str, str]
+    config: Config, arms: list[Arm], read_data: bool, instructions: Instructions
 ) -> list[Entry]:
     """Each once. The data are checked once for each way in which a study reads them."""
     entries = {}
@@ -147,6 +163,7 @@ def _all_entries(
                 data = _data_checksum(study)
                 if read_data and reading not in checked:
                     checked.add(reading)
+                    _note_if_altered(arm, study)
                     study.check_data()
             except InputError as error:
                 raise arm.located(error) from None
@@ -161,7 +178,7 @@ def _entries(
     study: Study,
     point: Point,
     data: str | None,
-    instructions: dict[str, str],
+    instructions: Instructions,
 ) -> Iterator[Entry]:
     method = arm.variant.method
     section = arm.study.runs
@@ -171,14 +188,18 @@ def _entries(
     typed = arm.swept_at(point, settings.model_dump() | start.model_dump() | options)
     swept = {key: _as_cell(key, value) for key, value in typed.items()}
     effective = method.effective(settings)
+    try:  # a matched method has all of its rounds' simulations in one
+        MethodSettings.checked(effective)
+    except InputError as error:
+        raise InputError(f"{arm.name} on {arm.study.name}: {error}") from None
     keywords = arm.keywords_at(point)
     if section.check is None:
         check = study.is_table and method.returns_fit
     else:
         check = arm.name in section.check
     as_paper = _as_paper(arm, study, effective)
-    with_library = check or fingerprint.uses_library(arm.study.kind, method, effective)
-    code = fingerprint.of_study(arm.study.kind, section.file, with_library)
+    is_of_library = method.name in library.METHODS or arm.study.name in library.STUDIES
+    uses_library = is_of_library or study.is_table or check or library_settings.are_given(effective)
     for length in arm.lengths(study):
         own = dict(options)
         if "training_lengths" in options:
@@ -193,12 +214,11 @@ def _entries(
                 settings=effective,
                 check=check,
                 count_failures=section.count_failures,
-                code_sha256=code,
                 data_sha256=data,
                 keywords=keywords,
-                method_sha256=fingerprint.of_method(method.path),
+                uses_library=uses_library,
                 prior_scale=start.prior_scale,
-                instructions=instructions,
+                instructions=instructions.built_in if method.is_built_in else instructions.users,
                 portable=config.top.portable,
                 study_file=section.file,
                 data_file=study.data_file(),
@@ -221,10 +241,25 @@ def _as_paper(arm: Arm, study: Study, effective: dict[str, Any]) -> bool:
     kind = type(study)
     if arm.study.runs.file is not None or not method.is_built_in or arm.name != method.name:
         return False
+    if is_altered(study):
+        return False
     usual = method.effective(MethodSettings.checked(method.defaults(study)))
     ours = study.model_dump(exclude=NOT_ABOUT_THE_PAPER) | {"file": study.data_file()} | effective
     theirs = kind().model_dump(exclude=NOT_ABOUT_THE_PAPER) | {"file": kind().data_file()} | usual
     return all(ours[key] == theirs[key] for key in ours.keys() - NOT_ABOUT_THE_PAPER)
+
+
+def is_altered(study: Study) -> bool:
+    """Whether its data file has the name of a public data set, but not its content."""
+    return study.data_file() in tidy_sources() and study.source() is None
+
+
+def _note_if_altered(arm: Arm, study: Study) -> None:
+    if arm.study.runs.file is None and is_altered(study):
+        note(
+            f"{study.data_file()} is not as it was published, so it is taken for data of your own, "
+            "and tests no claim. Move it away, and the published file is made again."
+        )
 
 
 def _data_checksum(study: Study) -> str | None:

@@ -47,12 +47,14 @@ class Product:
     caption: str = ""
     shows_data: bool = True
     """Whether a figure is to say so, where simulated units stand in for real ones."""
+    shows_runs: bool = True
+    """Whether a figure is to say so, where runs failed or wandered off."""
     closing_lines: Callable[[Path], list[str]] | None = None
     """From its file: what the workflow prints of it as it ends."""
     group: str | None = "reporting"
     """On a cluster, a group is one job, which waits for all that any of its products needs."""
     is_local: bool = False
-    """Whether it is made first, and on a cluster by the login node."""
+    """Whether the login node makes it, on a cluster."""
     minutes: int = 3
 
     @property

@@ -7,35 +7,30 @@ from functools import cached_property
 from sbeb.bench.run import Run
 from sbeb.files import digest
 
-STORE = "results/_runs"
 GROUP = "runs"
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredRun(Run):
-    """With all else that decides its result. Its file is named after this, so is never outdated."""
+    """With all else that is known of it ahead. Its job records the code and files that it uses."""
 
-    code_sha256: str
-    method_sha256: str
     data_file: str | None
     data_sha256: str | None
     instructions: dict[str, str]
     """The settings that choose the libraries' processor instructions."""
     portable: bool
+    uses_library: bool
+    """Whether it is sure to, so that its job loads the library ahead."""
 
     @cached_property
     def key(self) -> str:
-        # Moving a file changes no result.
-        content = {**vars(self), "study_file": None, "data_file": None, "method_file": None}
-        del content["portable"]  # `instructions` has all that follows from it
+        content = dict(vars(self))
+        for name in ("data_file", "portable", "uses_library"):  # the rest has all that they change
+            del content[name]
         if self.data_file is not None:
             content["options"] = {k: v for k, v in self.options.items() if k != "data"}
         length = "" if self.length is None else f"R{self.length}-"
         return f"{self.study}/{self.method}-{length}seed{self.seed}-{digest(content)[:16]}"
-
-    @property
-    def path(self) -> str:
-        return f"{STORE}/{self.key}.npz"
 
     @property
     def cores(self) -> int | None:
@@ -46,12 +41,13 @@ class StoredRun(Run):
 
     @property
     def group(self) -> str:
-        """On a cluster, a failure takes its group's other runs with it. So a user's method has a
-        group of its own. A group holds its cores throughout, so its runs all need as many.
+        """On a cluster, a group that runs out of time or memory loses all of its runs. So a user's
+        method has a group of its own. A group holds its cores throughout, so its runs all need as
+        many.
         """
         parts = [GROUP]
         if self.method_file is not None:
-            parts.append(self.method_sha256[:8])
+            parts.append(digest(self.method_file)[:8])
         if self.cores != 1:
             parts.append(f"{self.cores or 'all'}_cores")
         return "_".join(parts)

@@ -11,13 +11,13 @@ from typing import Any
 
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 
+from sbeb_workflow.store.runs import STORE, has_result
+
 LOG_LINES = 20
 FAILURES_IN_FULL = 3
 SECONDS_BETWEEN_LINES = 300
 ROUTINE_EVENTS = {
-    "job_info",
     "job_started",
-    "job_finished",
     "group_info",
     "resources_info",
     "run_info",
@@ -46,7 +46,9 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         self.last_line_time = 0.0
         self.tenths_done = 0
         self.failed: set[int] = set()
+        self.failed_runs = 0  # of those, the ones that Snakemake counts as done
         self.has_open_line = False
+        self.running: dict[int, Any] = {}
 
     def emit(self, record: Any) -> None:
         event = getattr(record, "event", None)
@@ -56,6 +58,10 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
             self._say(self.format(record))
         elif event == "progress":
             self._progress(record.done, record.total)
+        elif event == "job_info":
+            self.running[record.jobid] = record
+        elif event == "job_finished":
+            self._finished(self.running.pop(record.job_id, None))
         elif event == "job_error":
             self._failure(record)
         elif event not in ROUTINE_EVENTS and not ROUTINE_MESSAGE.match(record.getMessage().strip()):
@@ -65,7 +71,7 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         """One line that is rewritten on a terminal; in a file, a line for each tenth."""
         now = time.monotonic()
         spent = now - (self.started or now)
-        ended = done + len(self.failed)
+        ended = done + len(self.failed) - self.failed_runs
         line = f"{done} of {total} steps ({done / max(total, 1):.0%}) done in {clock(spent)}"
         if self.failed:
             line += f", {len(self.failed)} FAILED"
@@ -80,6 +86,14 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
             self.last_line_time = now
             self._say(line)
 
+    def _finished(self, job: Any) -> None:
+        """To Snakemake, a run that failed is a job that left an empty file."""
+        if job is None:
+            return
+        if any(path.startswith(STORE) and not has_result(path) for path in map(str, job.output)):
+            self.failed_runs += 1
+            self._failure(job)
+
     def _failure(self, job: Any) -> None:
         if job.jobid in self.failed:  # Snakemake repeats them at the end
             return
@@ -87,7 +101,7 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         lines = [f"FAILED: Error in rule {job.rule_name}. Its log: {', '.join(job.log)}"]
         if message := getattr(job, "rule_msg", None):
             lines.append(message)
-        logged = [line for log in job.log for line in _lines_of(Path(log))]
+        logged = [line for log in job.log for line in lines_of(Path(log))]
         shown = LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else 1
         lines += logged[-shown:]
         self._say("\n    ".join(lines))
@@ -101,7 +115,7 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         self.has_open_line = False
 
 
-def _lines_of(log: Path) -> list[str]:
+def lines_of(log: Path) -> list[str]:
     try:
         lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
     except OSError:

@@ -4,34 +4,39 @@ import atexit
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any, ClassVar
 
-from sbeb import notes
-from sbeb.bench.catalogue import tidy_sources
+from sbeb import library, notes
+from sbeb.bench.catalogue import downloads, tidy_sources
 from sbeb.errors import InputError
 from sbeb.files import digest, write_atomically
 from sbeb_workflow import instructions
 from sbeb_workflow.config import overrides
 from sbeb_workflow.config.files import merge, nested, of_entries, read_config
 from sbeb_workflow.jobs import server
-from sbeb_workflow.planning import fingerprint, manifest
+from sbeb_workflow.planning import manifest
 from sbeb_workflow.planning.outputs import Outputs
 from sbeb_workflow.planning.plan import Plan
-from sbeb_workflow.planning.stored_run import GROUP, STORE
+from sbeb_workflow.planning.stored_run import GROUP, StoredRun
 from sbeb_workflow.planning.unused import note_unused
 from sbeb_workflow.products import products_of
 from sbeb_workflow.running import snakemake_internals
+from sbeb_workflow.running.closing import Closing
+from sbeb_workflow.store import checksums, dependencies, runs
+from sbeb_workflow.store.results import Results
 
-FROZEN_CONFIGS = Path(STORE, "_configs")
+FROZEN_CONFIGS = Path(runs.STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
-OVERVIEW_FILE = "overview.txt"
 MOST_PRINTED_NOTES = 20
-MOST_NAMED_FILES = 8
 # A cluster's node reads the workflow again, and must name the runs as the first machine did.
-PLANNED_VARIABLE = "SBEB_PLANNED_INSTRUCTIONS"
+MANIFEST_VARIABLE = "SBEB_MANIFEST"
+# With these, Snakemake deletes or replaces files, and does not call `Session.start` first.
+UNGUARDED_FLAGS = {"--delete-all-output", "--no-hooks"}
 NO_PREFIX = (
     "sbeb's workflow takes no `prefix:` or `replace_prefix:`, since all configs share the runs in "
     "results/_runs; set `name:` in its config to choose results/<name>/ and figures/<name>/."
@@ -55,7 +60,7 @@ class Session:
         self.is_main_process = snakemake_internals.is_main_process(workflow)
         self.is_on_cluster = snakemake_internals.submits_jobs(workflow) or not self.is_main_process
         self.has_started = False
-        self._wanted: set[str] = set()  # the files that this command set out to make
+        self._is_interrupted = False
         self._server: subprocess.Popen[bytes] | None = None  # it ends if it is let go of
         if self.is_module and snakemake_internals.has_prefix(workflow):
             sys.exit(NO_PREFIX)
@@ -72,15 +77,21 @@ class Session:
                 self._print_notes()
                 sys.exit(f"Config error: {error}")
         self.outputs = Outputs(self.plan, products_of(self.plan))
-        self.downloadable = set(tidy_sources())
+        self.results = Results(self.plan.config.top.name)
+        self.downloadable = {file for file, source in tidy_sources().items() if source.if_intact()}
         self.manifest = manifest.describe(self.outputs)
-        self.manifest_path = str(manifest.path_of(self.manifest, Path(self.outputs.results)))
+        self.manifest_path = str(manifest.path_of(self.manifest, self.results.folder))
+        if not self.is_main_process:
+            self.manifest_path = os.environ.get(MANIFEST_VARIABLE, self.manifest_path)
+        self._closing = Closing(self.outputs, self.results, self.manifest_path, set())
         os.environ[instructions.PORTABLE_VARIABLE] = json.dumps(self.plan.config.top.portable)
         groups = {run.group for run in self.plan.runs.values()}
         snakemake_internals.size_groups_alike(workflow, GROUP, groups)
-        snakemake_internals.call_on_start(workflow, self.start)
+        snakemake_internals.call_on(workflow, "onstart", self.start)
+        snakemake_internals.call_on(workflow, "onsuccess", self._fail_with_the_runs)
         if self.is_main_process:
-            manifest.refresh(self.manifest, Path(self.outputs.results))
+            self._refuse_unguarded_loss()
+            self._refresh_manifest()
             self._print_notes()
             self._print_note_of_cores()
             # Snakemake has no hook for a run with nothing to do.
@@ -109,15 +120,37 @@ class Session:
         # What is left is from a `configfile:` in the user's Snakefile.
         typed = snakemake_internals.keys_of_command_line(self.workflow)
         given = nested({key: value for key, value in config.items() if key not in typed})
-        for file in files:
-            given = merge(given, read_config(file))
+        given = overrides.of_files(files, given)
         return read_config(base_file), merge(given, of_entries(entries))
 
     def _plan(self) -> Plan:
         if self.is_main_process:
-            return Plan.of(self.config)
-        planned = json.loads(os.environ.get(PLANNED_VARIABLE, "null"))
-        return Plan.of(self.config, read_data=False, portable_instructions=planned)
+            is_report = any(word.partition("=")[0] == "--report" for word in sys.argv)
+            return Plan.of(self.config, finder=runs.RunFinder(keeps_failures=is_report))
+        if MANIFEST_VARIABLE in os.environ:
+            return Plan.of(self.config, False, *manifest.as_planned(os.environ[MANIFEST_VARIABLE]))
+        return Plan.of(self.config, read_data=False)
+
+    def run_named(self, name: str) -> StoredRun:
+        """By its file's name in the store."""
+        return self.plan.runs[runs.key_of(name)]
+
+    def _outdated(self) -> list[str]:
+        return self.results.outdated(self.outputs.everything, Path(self.manifest_path).stem)
+
+    def _refresh_manifest(self) -> None:
+        """Snakemake remakes the results if the manifest has both a new date and a new content."""
+        if not os.path.isfile(self.manifest_path) or self._outdated():
+            dated = self.manifest | {"written": time.time_ns()}
+            write_atomically(self.manifest_path, json.dumps(dated))
+
+    def _refuse_unguarded_loss(self) -> None:
+        flags = UNGUARDED_FLAGS.intersection(sys.argv)
+        if flags and (theirs := self.results.unsigned(self.outputs.everything)):
+            sys.exit(
+                f"With {min(flags)}, Snakemake would delete files that the workflow did not write "
+                f"as they are: {notes.listed(theirs)}. Move them away, or leave out that flag."
+            )
 
     def _print_notes(self) -> None:
         shown = self.notes[:MOST_PRINTED_NOTES]
@@ -148,94 +181,100 @@ class Session:
     def start(self) -> None:
         """Called when there are jobs to run and the folder is locked."""
         wanted = snakemake_internals.files_to_make(self.workflow)
+        # Snakemake deletes a file before it makes it again.
+        public = [*tidy_sources(), *(f"data/raw/{file}" for file in downloads())]
+        benchmarks = [path for path in wanted if path.startswith("results/benchmarks/")]
+        self.results.move_aside(wanted.intersection([*public, *benchmarks]))
         # Downloads, benchmarks and a user's own rules leave this config's results as they are.
         if not self.has_started and wanted & {*self.outputs.everything, *self.outputs.run_files()}:
             self.has_started = True
-            self._wanted = wanted
-            self._replace_results()
+            self._closing.wanted = wanted
             if snakemake_internals.runs_locally(self.workflow):
                 self._server = server.start()
                 snakemake_internals.lift_default_rate_limit(self.workflow)
-        os.environ[PLANNED_VARIABLE] = json.dumps(instructions.in_force(True, os.environ))
+            self._make_way(wanted)
+            self._notice_interruptions()
+        os.environ[MANIFEST_VARIABLE] = self.manifest_path
         if not self.is_module:
             self._freeze_config()
 
     def _freeze_config(self) -> None:
         """Cluster jobs read the workflow again, perhaps after the user has edited the config."""
-        frozen = FROZEN_CONFIGS / f"{digest(self.config)[:16]}.json"
-        write_atomically(frozen, json.dumps(self.config, default=str))
+        resolved = self.manifest["config"]
+        frozen = FROZEN_CONFIGS / f"{digest(resolved)[:16]}.json"
+        write_atomically(frozen, json.dumps(resolved))
         snakemake_internals.pass_config_to_jobs(self.workflow, frozen.resolve())
 
-    def _replace_results(self) -> None:
-        results = Path(self.outputs.results)
-        manifest.remove_outdated(self.manifest, results)
-        (results / NOTES_FILE).unlink(missing_ok=True)
+    def _make_way(self, wanted: set[str]) -> None:
+        """Before any job starts, so that a failure cannot leave old results looking current."""
+        notes_file = str(self.results.folder / NOTES_FILE)
+        remade = wanted.intersection(self.outputs.everything)
+        self.results.move_aside([*self._outdated(), *remade, notes_file])
+        current = Path(self.manifest_path)
+        for other in set(current.parent.glob("*.json")) - {current}:
+            other.unlink()
+        for path in self.plan.finder.useless:
+            Path(path).unlink(missing_ok=True)
+            runs.log_of(path).unlink(missing_ok=True)
         if self.notes:
-            write_atomically(results / NOTES_FILE, "".join(f"{text}\n" for text in self.notes))
+            write_atomically(notes_file, "".join(f"{text}\n" for text in self.notes))
+            self.results.sign([notes_file], current.stem, dependencies.save({}))
+
+    def _notice_interruptions(self) -> None:
+        """Snakemake ends alike after a failure and after Ctrl-C."""
+        numbers = (signal.SIGINT, signal.SIGTERM)
+        handlers: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
+
+        def notice(number: int, frame: Any) -> None:
+            self._is_interrupted = True
+            handlers[number](number, frame)
+
+        for number, handler in handlers.items():
+            if callable(handler):
+                signal.signal(number, notice)
+
+    def _fail_with_the_runs(self) -> None:
+        if self._closing.failed_runs or self._closing.edited:
+            sys.exit(1)
 
     def _close_in(self, folder: Path) -> None:
         """By then Snakemake has left the folder of `--directory`."""
-        if folder.is_dir():
+        if folder.is_dir() and snakemake_internals.is_real_run(self.workflow):
             with contextlib.chdir(folder):
                 self._close()
 
     def _close(self) -> None:
-        """End a whole run with its main table, its failed checks and its paths."""
-        if not self._is_whole_run():
-            return
-        lines = self._closing_lines()
-        if not lines:
-            return
-        if self.replacement:
-            lines.append(f"Note: {self.replacement}")
-        print("", *lines, sep="\n", file=sys.stderr)
-
-    def _is_whole_run(self) -> bool:
-        if not snakemake_internals.is_real_run(self.workflow):
-            return False
+        """A whole run ends with its main table, its failed checks and its paths."""
+        if self.has_started:
+            self._closing.settle(self._is_interrupted)
         if self.is_module:
-            return self.has_started and Path(self.outputs.results, OVERVIEW_FILE).is_file()
-        return snakemake_internals.makes_everything(self.workflow)
-
-    def _closing_lines(self) -> list[str]:
-        results = Path(self.outputs.results)
-        overview = results / OVERVIEW_FILE
-        if overview.is_file() and manifest.is_current(self.manifest, results):
-            lines = []
-            for product in self.outputs.products:
-                path = Path(self.outputs.path(product.files[0]))
-                if product.closing_lines is not None and path.is_file():
-                    lines += product.closing_lines(path)
-            return [*lines, overview.read_text(encoding="utf-8").rstrip(), *self._unmade()]
-        missing = self.outputs.missing_runs()
-        if self.has_started and missing:
-            return [
-                f"{missing} of {len(self.plan.runs)} runs are not done, so the tables that need "
-                f"them are not in {results}/. Their logs are in logs/_runs/. The same command goes "
-                "on from here."
-            ]
-        return self._unmade()
-
-    def _unmade(self) -> list[str]:
-        """A line on the results and figures that this command set out to make, and did not."""
-        wanted = [path for path in self.outputs.everything if path in self._wanted]
-        unmade = [path for path in wanted if not Path(path).exists()]
-        if not unmade:
-            return []
-        figures_once = [path for path in unmade if not path.endswith(".pdf")]
-        return [
-            f"NOT MADE: {notes.listed(figures_once, MOST_NAMED_FILES)}. The logs are in "
-            f"logs/{self.plan.config.top.name}/. The same command tries again."
-        ]
+            is_whole_run = self.has_started
+        else:
+            is_whole_run = snakemake_internals.makes_everything(self.workflow)
+        is_current = self.has_started or (is_whole_run and not self._outdated())
+        lines = self._closing.lines(with_overview=is_whole_run and is_current)
+        if lines and self.replacement:
+            lines.append(f"Note: {self.replacement}")
+        if lines:
+            print("", *lines, sep="\n", file=sys.stderr)
 
     def benchmark_stamp(self, name: str) -> str:
         """A file that is rewritten when the code that a benchmark times has changed."""
         stamp = Path(f"results/benchmarks/.{name}.sha256")
-        code = fingerprint.of_benchmark(name)
+        code = _code_of_benchmark(name)
         if not stamp.is_file() or stamp.read_text() != code:
             write_atomically(stamp, code)
             snakemake_internals.tell_of_new_file(self.workflow, str(stamp))
         return str(stamp)
+
+
+def _code_of_benchmark(name: str) -> str:
+    """A script in another language has the name of the benchmark that runs it."""
+    package = Path(library.__file__).parent
+    mixed = package.with_name(library.PACKAGE)
+    scripts = sorted(mixed.glob(f"benchmarks/{name}.*"))
+    code = checksums.checksum_of_folders(package, mixed)
+    return digest([code, [*map(checksums.checksum_of, scripts)], manifest.versions()])
 
 
 def _note_repeated_flags() -> None:

@@ -38,21 +38,20 @@ def has_prefix(workflow: Any) -> bool:
     return any(replace_prefix(path) != path for path in ("results/a", "figures/a", "data/a"))
 
 
-def call_on_start(workflow: Any, function: Callable[[], None]) -> None:
-    """Snakemake ignores a module's `onstart:`, and keeps only the last of any other Snakefile's.
-
-    This leaves the user's own in force too.
+def call_on(workflow: Any, event: str, function: Callable[[], None]) -> None:
+    """`event` is `onstart` or `onsuccess`. Snakemake ignores a module's handlers, and keeps only
+    the last of any other Snakefile's. This leaves the user's own in force too, after ours.
     """
-    register = workflow.onstart
+    register = getattr(workflow, event)
 
     def add_ours() -> None:
-        theirs = workflow._onstart
+        theirs = getattr(workflow, f"_{event}")
 
         def both(log: Any) -> None:
             function()
             theirs(log)
 
-        workflow._onstart = both
+        setattr(workflow, f"_{event}", both)
 
     def register_and_add_ours(handler: Any) -> None:
         register(handler)
@@ -60,7 +59,7 @@ def call_on_start(workflow: Any, function: Callable[[], None]) -> None:
             add_ours()
 
     add_ours()
-    workflow.onstart = register_and_add_ours
+    setattr(workflow, event, register_and_add_ours)
 
 
 def is_main_process(workflow: Any) -> bool:

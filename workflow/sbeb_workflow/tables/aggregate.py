@@ -13,6 +13,7 @@ import pandas as pd
 from sbeb.arrays import Array
 from sbeb.bench.record import UNIT_STATISTICS, Record
 from sbeb_workflow.planning.swept_columns import ENTRY_FIELDS, column_for, marked
+from sbeb_workflow.store.runs import has_result
 from sbeb_workflow.tables.sweeps import as_text, values_of
 
 # `simulations` and `steps` are also settings, which get a column of their own when swept.
@@ -82,8 +83,6 @@ class Manifest:
         """Each run that is done, with its simulations, by study and method."""
         found: dict[tuple[str, str], list[Spending]] = {}
         for entry in self.entries:
-            if not Path(entry["path"]).exists():
-                continue
             record = self._header(entry["path"])
             if record.metrics != FAILED:
                 own = found.setdefault((entry["study"], entry["method"]), [])
@@ -133,13 +132,13 @@ class Manifest:
             keys = {key: entry[key] for key in RUN_KEYS}
             keys |= {marked(key): entry.get(column_for(key, ENTRY_FIELDS)) for key in self.swept}
             if arrays:
-                yield keys, Record.read(entry["path"], *arrays)
+                yield keys, _record(entry["path"], *arrays)
             else:
                 yield keys, self._header(entry["path"])
 
     @cached_property
     def _header(self) -> Callable[[str], Record]:
-        return cache(Record.read)  # each table goes through all of the runs
+        return cache(_record)  # each table goes through all of the runs
 
     def frame(self, rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
         """Run keys, then `columns`, then swept settings, then `simulated` if any study is."""
@@ -156,12 +155,20 @@ class Manifest:
         return column_for(key, [*RUN_KEYS, *columns, "simulated"])
 
 
+def _record(path: str, *arrays: str) -> Record:
+    return Record.read(path, *arrays) if has_result(path) else Record(dict(FAILED))
+
+
 def runs(manifest: Manifest, studies: Collection[str] | None = None) -> pd.DataFrame:
-    rows = [
-        keys | {"metric": metric, "value": value}
-        for keys, record in manifest.records(studies=studies)
-        for metric, value in record.metrics.items()
-    ]
+    """Where a method has a failed run in a study, its other runs there have `failed` as 0."""
+    records = list(manifest.records(studies=studies))
+    failing = {(keys["study"], keys["method"]) for keys, own in records if own.metrics == FAILED}
+    rows = []
+    for keys, record in records:
+        metrics = dict(record.metrics)
+        if (keys["study"], keys["method"]) in failing:
+            metrics.setdefault("failed", 0.0)
+        rows += [keys | {"metric": metric, "value": value} for metric, value in metrics.items()]
     return manifest.frame(rows, ["metric", "value"])
 
 

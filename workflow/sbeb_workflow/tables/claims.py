@@ -158,6 +158,7 @@ class Evidence:
     point: Point
     scores: Scores  # empty if the runs that it needs were not made
     data: str
+    left_out: int  # the seeds at which some of its runs have a score, and others none
 
     @property
     def answer(self) -> int | None:
@@ -177,6 +178,8 @@ class Evidence:
         for i, case in enumerate(self.claim.cases):
             means = [f"{method} {own[i].mean():.4g}" for method, own in self.scores.items()]
             texts.append(f"{case.replace(' = ', '=')}: {', '.join(means)}")
+        if self.left_out:
+            texts.append(f"seeds left out, for lack of a run: {self.left_out}")
         return "; ".join(texts)
 
 
@@ -186,7 +189,9 @@ def evidence(runs: pd.DataFrame, manifest: Manifest) -> Iterator[Evidence]:
         results = runs[claim.uses(runs) & (runs["metric"] == main_metric)]
         data = ", ".join(sorted({manifest.studies[study]["data"] for study in results["study"]}))
         for point, at_point in sweep_points(results, manifest.swept):
-            yield Evidence(claim, point, _scores(claim, at_point), data)
+            scores = _scores(claim, at_point)
+            whole = max((own.shape[1] for own in scores.values()), default=0)
+            yield Evidence(claim, point, scores, data, at_point["seed"].nunique() - whole)
 
 
 def claims(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sbeb_workflow.tables.aggregate import FAILED, Manifest, summary
+from sbeb_workflow.tables import flaws
+from sbeb_workflow.tables.aggregate import FAILED, Manifest, runs, summary
 
 COSTS = ["simulations_run", "likelihoods", "seconds"]
 
@@ -22,7 +23,8 @@ def costs(manifest: Manifest) -> pd.DataFrame:
     table = summary(scores)
     for name in COSTS:
         table[name] = summary(scores.assign(value=by_run[name]))["mean"]
-    return table.assign(used_likelihood=table["likelihoods"] > 0)
+    table["used_likelihood"] = table["likelihoods"] > 0
+    return flaws.marked(table, runs(manifest), manifest)
 
 
 def costs_by_round(manifest: Manifest) -> pd.DataFrame:

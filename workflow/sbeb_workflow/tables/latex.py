@@ -47,11 +47,14 @@ def _heading(text: str, is_wide: bool) -> str:
 
 def _cell(cell: Cell, is_wide: bool) -> str:
     text = rf"\textbf{{{escaped(cell.text)}}}" if cell.is_best else escaped(cell.text)
-    if not cell.error:
-        return _stacked([text], "t")
-    if is_wide:
-        return _stacked([text, rf"\scriptsize$\pm${cell.error}"], "t")
-    return rf"{text} $\pm$ {cell.error}"
+    lines = [text] if cell.text or not cell.flaw else []
+    if cell.error and is_wide:
+        lines.append(rf"\scriptsize$\pm${cell.error}")
+    elif cell.error:
+        lines = [rf"{text} $\pm$ {cell.error}"]
+    if cell.flaw:
+        lines.append(rf"\scriptsize({cell.flaw})")
+    return _stacked(lines, "t")
 
 
 def _stacked(lines: list[str], anchor: str) -> str:

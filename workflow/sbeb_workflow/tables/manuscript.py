@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sbeb.methods import ABLATED
-from sbeb_workflow.tables import aggregate
+from sbeb_workflow.tables import aggregate, flaws
 from sbeb_workflow.tables.aggregate import Manifest
 from sbeb_workflow.tables.sweeps import Point, as_text, sweep_points
 
@@ -30,6 +30,7 @@ class Cell:
     text: str = ""
     error: str = ""
     is_best: bool = False
+    flaw: str = ""  # such as "1 of 8 failed"
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def curve_table(manifest: Manifest, study: str) -> ScoreTable:
         for point, at_point in sweep_points(summary, manifest.swept)
         for length, at_length in at_point.groupby("R")
     ]
-    means = summary["mean"].abs()
+    means = summary["mean"].abs().dropna()
     are_alike = len(means) > 0 and 1e-4 < means.max() < 100 * means.min() < 1e6
     # Scores such as 1.21 lie close together, so one that starts with a 1 gets a fourth digit.
     places = _places(means.min() / 2) if are_alike else None
@@ -99,11 +100,9 @@ def curve_table(manifest: Manifest, study: str) -> ScoreTable:
 
 
 def main_summary(manifest: Manifest, studies: Sequence[str]) -> pd.DataFrame:
-    """The rows of the summary that have their study's main metric, without the ablation's."""
-    summary = aggregate.summary(aggregate.runs(manifest, studies))
-    main = summary["study"].map(lambda study: manifest.studies[study]["metric"])
-    is_ablated = summary["method"].astype(str).str.startswith(ABLATED)
-    return summary[(summary["metric"] == main) & ~is_ablated]
+    """The summary of each study's main metric, without the ablation's. See `flaws.summary`."""
+    summary = flaws.summary(aggregate.runs(manifest, studies), manifest)
+    return summary[~summary["method"].astype(str).str.startswith(ABLATED)]
 
 
 def marked_label(method: str, manifest: Manifest) -> str:
@@ -111,14 +110,18 @@ def marked_label(method: str, manifest: Manifest) -> str:
 
 
 def _cells(summary: pd.DataFrame, manifest: Manifest, places: int | None) -> dict[str, Cell]:
-    results = summary.to_dict("records")
-    rivals = [result["mean"] for result in results if not manifest.is_reference(result["method"])]
+    results = summary.assign(flaw=flaws.in_words(summary)).to_dict("records")
+    rivals = [
+        own for own in results if not own["flaw"] and not manifest.is_reference(own["method"])
+    ]
     cells = {}
     for result in results:
-        method = result["method"]
-        is_best = not manifest.is_reference(method) and result["mean"] == min(rivals)
+        if result["n"] == 0:
+            cells[result["method"]] = Cell(flaw=result["flaw"])
+            continue
+        is_best = result in rivals and result["mean"] == min(own["mean"] for own in rivals)
         text, error = with_error(result["mean"], result["se"], places)
-        cells[method] = Cell(text, error, is_best)
+        cells[result["method"]] = Cell(text, error, is_best, result["flaw"])
     return cells
 
 
@@ -158,11 +161,13 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
         return ""
     studies = list(dict.fromkeys(row.study for row in rows))
     metrics = dict.fromkeys(manifest.studies[study]["metric"] for study in studies)
-    seeds = aggregate.as_range([count for row in rows for count in row.summary["n"]])
+    seeds = aggregate.as_range([n for row in rows for n in row.summary["n"] if n] or [0])
     spread = "one seed" if seeds == "1" else f"mean ± standard error over {seeds} seeds"
     sentences = []
     if manifest.simulated(*studies):
         sentences.append("Simulated data.")
+    if any(manifest.studies[study].get("is_altered") for study in studies):
+        sentences.append("Not the published data.")
     sentences.append(f"{', '.join(METRICS.get(metric, metric) for metric in metrics)}: {spread}.")
     if any(map(manifest.is_reference, methods)):
         sentences.append(
@@ -171,6 +176,11 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
         )
     else:
         sentences.append("Bold is the lowest in a row.")
+    if any(flaw for row in rows for flaw in flaws.in_words(row.summary)):
+        sentences.append(
+            "Brackets mark a mean that lacks runs, or holds a run whose prior wandered off. It is "
+            "not like for like, and does not compete for the bold."
+        )
     budgets = _budgets(studies, methods, manifest)
     if budgets:
         sentences.append(f"Simulations in a run: {'; '.join(budgets)}.")

@@ -40,7 +40,9 @@ def _texts_of(
 ) -> pd.DataFrame:
     def score(cell: Cell) -> str:
         text = bold.format(escape(cell.text)) if cell.is_best else escape(cell.text)
-        return f"{text} ± {cell.error}" if cell.error else text
+        if cell.error:
+            text += f" ± {cell.error}"
+        return f"{text} ({cell.flaw})".strip() if cell.flaw else text
 
     def plain(value: object) -> str:
         return escape(f"{value:.4g}" if isinstance(value, float) else str(value))

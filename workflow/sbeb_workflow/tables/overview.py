@@ -6,7 +6,7 @@ import pandas as pd
 
 from sbeb.methods import ABLATED
 from sbeb.notes import listed
-from sbeb_workflow.tables import aggregate, summaries
+from sbeb_workflow.tables import aggregate, flaws, summaries
 from sbeb_workflow.tables.aggregate import CHECK_COLUMNS, Manifest
 from sbeb_workflow.tables.sweeps import at_first_values, held_fixed, sweep_points
 
@@ -22,7 +22,9 @@ MOST_PROBLEMS = 6
 def overview(manifest: Manifest) -> str:
     runs = aggregate.runs(manifest)
     checks = aggregate.checks(manifest)
-    parts = [_scores(manifest, runs)]
+    altered = [about["data"] for about in manifest.studies.values() if about.get("is_altered")]
+    parts = [f"Not the published data: {listed(altered)}." if altered else ""]
+    parts.append(_scores(manifest, runs))
     own = [name for name, about in manifest.studies.items() if about["is_table"]]
     parts += [_population(manifest, aggregate.population(manifest), name) for name in own[:2]]
     verdicts = [
@@ -38,8 +40,8 @@ def overview(manifest: Manifest) -> str:
 
 def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
     """A row for each study and sweep point."""
-    main = runs["metric"] == runs["study"].map(lambda study: manifest.studies[study]["metric"])
-    scores = runs[main & ~runs["method"].astype(str).str.startswith(ABLATED)]
+    scores = flaws.by_run(runs, manifest)
+    scores = scores[~scores["method"].astype(str).str.startswith(ABLATED)]
     lines = []
     for study, own in scores.groupby("study", sort=False):
         points = list(sweep_points(own, manifest.swept))
@@ -63,8 +65,13 @@ def _scores(manifest: Manifest, runs: pd.DataFrame) -> str:
 
 def _lines_of(title: str, rows: pd.DataFrame, manifest: Manifest) -> list[str]:
     cells = []
+    most = rows.groupby("method")["seed"].nunique().max()
     for method, own in rows.groupby("method", sort=False):
-        cell = f"{method} {own['value'].mean():.3g}"
+        scores = own["value"].dropna()
+        cell = f"{method} {scores.mean():.3g}" if len(scores) else str(method)
+        seeds = own["seed"].nunique()
+        if flaw := flaws.described(len(own), len(scores), own["wandered"].sum(), seeds, most):
+            cell += f" ({flaw})"
         budget = manifest.budget(own)
         cells.append(f"{cell} [{budget}]" if budget else cell)
     heading = f"  {title} ({rows['metric'].iloc[0]}):"
@@ -139,9 +146,9 @@ def _run_keys(checks: pd.DataFrame) -> list[str]:
 
 def _lost_runs(runs: pd.DataFrame) -> list[str]:
     lines = []
-    for metric, label in [("wandered", "The prior wandered off"), ("failed", "The fit diverged")]:
+    for metric, label in [("wandered", "The prior wandered off"), ("failed", "The method failed")]:
         bad = runs[(runs["metric"] == metric) & (runs["value"] == 1)]
         if len(bad):
             where = listed((bad["study"] + " " + bad["method"]).unique(), 4)
-            lines.append(f"{label} in {len(bad)} of the runs (runs.csv): {where}.")
+            lines.append(f"{label} in some runs (runs.csv): {where}.")
     return lines

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ import yaml
 from threadpoolctl import threadpool_info
 
 from sbeb_workflow import instructions
+from sbeb_workflow.store import runs
+from sbeb_workflow.store.checksums import checksum_of_folders
+from sbeb_workflow.store.dependencies import INSTALLED, Dependencies
 from sbeb_workflow.tables.aggregate import Manifest
 
 
@@ -19,9 +23,20 @@ def resolved_config(manifest: Manifest) -> str:
 
 
 def provenance(manifest: Manifest) -> str:
-    """The machine is no part of the plan's checksum: another with its settings remakes nothing."""
+    """The machine is no part of the manifest: another with its settings remakes nothing."""
     machine = _machine(manifest.provenance["instructions"])
-    return json.dumps(machine | manifest.provenance, indent=1) + "\n"
+    used: Dependencies = {}
+    for own in runs.dependencies_of([entry["path"] for entry in manifest.entries]):
+        used |= own
+    code = {
+        "reporting_code": reporting_code(),
+        "used_by_runs": {key: used[key] for key in sorted(used) if used[key] != INSTALLED},
+    }
+    return json.dumps(machine | manifest.provenance | code, indent=1) + "\n"
+
+
+def reporting_code() -> str:
+    return checksum_of_folders(Path(__file__).parent)
 
 
 def _machine(settings: dict[str, str]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from sbeb.methods import ABLATED
 from sbeb.theory import erasure_experiment
-from sbeb_workflow.tables import aggregate
+from sbeb_workflow.tables import aggregate, flaws
 from sbeb_workflow.tables.ablation import ablation as ablation_of
 from sbeb_workflow.tables.aggregate import Manifest
 from sbeb_workflow.tables.claim_effects import claim_effects as effects_of
@@ -12,7 +12,8 @@ from sbeb_workflow.tables.claims import claims as claims_of
 
 
 def summary(manifest: Manifest) -> pd.DataFrame:
-    return aggregate.summary(aggregate.runs(manifest))
+    runs = aggregate.runs(manifest)
+    return flaws.marked(aggregate.summary(runs), runs, manifest)
 
 
 def summary_with_budgets(manifest: Manifest) -> pd.DataFrame:

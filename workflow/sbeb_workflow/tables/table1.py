@@ -6,13 +6,14 @@ import pandas as pd
 
 from sbeb.bench.catalogue import METHODS
 from sbeb_workflow.planning.swept_columns import column_for
-from sbeb_workflow.tables import aggregate
+from sbeb_workflow.tables import aggregate, flaws
 from sbeb_workflow.tables.aggregate import Manifest
 from sbeb_workflow.tables.manuscript import (
     Cell,
     Row,
     ScoreColumn,
     ScoreTable,
+    main_summary,
     marked_label,
     score_table,
 )
@@ -23,9 +24,7 @@ from sbeb_workflow.tables.sweeps import Point, sweep_points
 def _rows(manifest: Manifest, crossed: bool) -> list[Row]:
     """One for each study and sweep point."""
     studies = [name for name, study in manifest.studies.items() if study["in_table1"]]
-    summary = aggregate.summary(aggregate.runs(manifest, studies))
-    is_shown = summary["method"].isin([*METHODS, *manifest.variants])
-    summary = summary[is_shown & (summary["metric"] == "mse")]
+    summary = main_summary(manifest, studies)
     rows = []
     for study in studies:
         own = summary[summary["study"] == study]
@@ -35,7 +34,10 @@ def _rows(manifest: Manifest, crossed: bool) -> list[Row]:
 
 
 def table1(manifest: Manifest) -> pd.DataFrame:
-    """A mean and a standard error per method. The paper's three always have their columns."""
+    """A mean and a standard error per method. The paper's three always have their columns.
+
+    A method with a cell that lacks a run, or holds one that wandered, has a column `_flaw` too.
+    """
     rows = _rows(manifest, crossed=manifest.sweep == "grid")
     ran = [method for row in rows for method in row.summary["method"]]
     methods = list(dict.fromkeys([*TABLE1_METHODS, *manifest.in_order(ran)]))
@@ -50,9 +52,14 @@ def table1(manifest: Manifest) -> pd.DataFrame:
         record = {"study": row.study} | {swept[key]: value for key, value in row.point.items()}
         for result in row.summary.to_dict("records"):
             record |= {result["method"]: result["mean"], f"{result['method']}_se": result["se"]}
+        for method, flaw in zip(row.summary["method"], flaws.in_words(row.summary), strict=True):
+            if flaw:
+                record[f"{method}_flaw"] = flaw
         published = _published(row, manifest)
         records.append(record | {f"paper_{method}": value for method, value in published.items()})
-    table = pd.DataFrame(records, columns=["study", *numbers, *swept.values()], dtype=object)
+    flawed = [f"{m}_flaw" for m in methods if any(f"{m}_flaw" in record for record in records)]
+    columns = ["study", *numbers, *swept.values(), *flawed]
+    table = pd.DataFrame(records, columns=columns, dtype=object)
     return table.astype(dict.fromkeys(numbers, float))
 
 
