@@ -10,7 +10,7 @@ from sbeb_workflow.store.runs import STORE
 SESSION = Session.of(workflow, config, BASE_CONFIG)
 PLAN = SESSION.plan
 OUTPUTS = SESSION.outputs
-EVERYTHING = [*OUTPUTS.everything, *OUTPUTS.run_files()]
+EVERYTHING = OUTPUTS.everything
 PYTHON = sys.executable
 ENVIRONMENT = "../../environment.yml"
 

@@ -24,7 +24,7 @@ RECORDS = [
         "provenance",
         ["provenance.json"],
         f"{TABLE_CODE}.provenance:provenance",
-        needs=contents.all_runs,
+        needs=lambda plan: [f"results/{plan.config.top.name}/runs.csv"],  # and so every run
         title="Versions and checksums",
         category="Provenance",
     ),

@@ -15,6 +15,7 @@ from sbeb_workflow.store import watch
 from sbeb_workflow.store.checksums import content_of
 from sbeb_workflow.store.dependencies import (
     EDITED,
+    INSTALLED,
     OUR_PACKAGES,
     REWRITTEN,
     SUFFIXES,
@@ -64,8 +65,12 @@ def look_ahead() -> None:
     """In the warm process: work out the checksums so far, which each fork then has."""
     notes = dict(watch.notes)
     _Usage(notes, time.time_ns()).dependencies((), ())
-    watch.notes.clear()
-    watch.notes.update(notes)  # looking is no use of a file
+    watch.notes.clear()  # looking is no use of a file
+    for (kind, name), noted in notes.items():
+        if kind == "read" and (package := _installed_package(name)):
+            watch.notes["sought", package] = noted  # one note serves for its thousand files
+        else:
+            watch.notes[kind, name] = noted
 
 
 class _Usage:
@@ -180,11 +185,21 @@ def _installed_package(path: str) -> str | None:
     return name if name in _packages() and name not in OUR_PACKAGES else None
 
 
+@functools.cache
+def _is_installed(package: str) -> bool:
+    return value_of(f"module {package}") == INSTALLED and package in _packages()
+
+
 def _names_of_modules() -> dict[str, str]:
     """By their files, for those that were imported under the name of that file."""
     names = {}
-    for name, module in list(sys.modules.items()):
-        file = getattr(module, "__dict__", {}).get("__file__")
+    sought = [name for kind, name in watch.notes if kind == "sought"]
+    installed = set(filter(_is_installed, sought))
+    for name in list(sys.modules):
+        package = name.partition(".")[0]
+        if package in installed or package in sys.stdlib_module_names:
+            continue
+        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
         if isinstance(file, str) and _installed_package(file) is None:
             stem = os.sep + name.replace(".", os.sep)
             endings = [stem + os.sep + "__init__.py", *(stem + suffix for suffix in SUFFIXES)]
