@@ -30,6 +30,7 @@ nav:
       - Guides:
           - workflow.md
           - methods.md
+          - notebook.md
           - study_data.md
           - The same digits: same_digits.md
       - Reference:

@@ -10,7 +10,7 @@ studies:
   - choice
   - measles
 methods: [fixed_prior, sbeb, oracle, per_unit]
-seeds: [0, 1, 2]
+seeds: {from: 0, count: 3}
 
 choice:
   training_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]

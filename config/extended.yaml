@@ -25,7 +25,7 @@ methods:
   - sbeb_plus
   - sbeb_likelihood
   - persistence
-seeds: &ten [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+seeds: &ten {from: 0, count: 10}
 
 linear_gaussian:
   check: [sbeb_plus]
@@ -47,7 +47,7 @@ predator_prey_far:
   count_failures: true
 
 choice:
-  seeds: [0, 1, 2]
+  seeds: {from: 0, count: 3}
   seeds_of: &claimed {fixed_prior: *ten, sbeb: *ten, per_unit: *ten}
   count_failures: true
   check: [sbeb_plus]
@@ -55,7 +55,7 @@ choice:
   ablation_lengths: [2, 8]
 
 measles:
-  seeds: [0, 1, 2]
+  seeds: {from: 0, count: 3}
   seeds_of: *claimed
   count_failures: true
   check: [sbeb_plus]
@@ -64,7 +64,7 @@ measles:
 
 two_moons_widebox: &source
   methods: [sbeb_plus]
-  seeds: [0, 1, 2]
+  seeds: {from: 0, count: 3}
 slcp_widebox: *source
 lotka_volterra_widebox: *source
 two_moons_shift_full: *source

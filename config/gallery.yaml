@@ -4,7 +4,7 @@ name: gallery
 studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, remifentanil, ou,
   bandit, bandit_bonus, speed_acc, egfp, mallard, flu, telegraph, elk, cav_simulated, cav]
 methods: [sbeb_plus]
-seeds: [0, 1, 2]
+seeds: {from: 0, count: 3}
 settings:
   population: gaussian  # as the exact answers assume
 

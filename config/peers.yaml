@@ -2,7 +2,7 @@
 name: peers
 studies: [cells, sleep, phenobarbital, drift_diffusion]
 methods: [sbeb, sbeb_plus]
-seeds: [0, 1, 2, 3, 4]
+seeds: {from: 0, count: 5}
 
 cells: &checked
   check: [sbeb_plus]
@@ -13,5 +13,5 @@ phenobarbital:
 
 drift_diffusion:
   methods: [sbeb_plus]
-  seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+  seeds: {from: 0, count: 10}
   hand_summaries: [false, true]

@@ -1,4 +1,4 @@
-# Every stage on tiny settings, offline. It shows that the workflow runs, and nothing of the method.
+# The pipeline on tiny settings, offline. It shows that the workflow runs, and nothing of the method.
 name: quick
 methods:
   - fixed_prior

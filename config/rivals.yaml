@@ -26,7 +26,7 @@ methods:
   - exact_oracle
   - exact_fixed_prior
   - exact_sbeb
-seeds: [0, 1, 2]
+seeds: {from: 0, count: 3}
 show_costs: true
 
 # In Table 1's studies the rivals simulate well beyond the fixed prior, so one of ours does too.
@@ -37,7 +37,7 @@ settings:
   entropy_weight: 0.05
 
 linear_gaussian: &normal_noise
-  seeds_of: &ten {exact_oracle: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]}
+  seeds_of: &ten {exact_oracle: {from: 0, count: 10}}
   normals: 1
   squash: false
   reach: 3

@@ -1,7 +1,7 @@
 # The paper's claims again, with one of our own choices changed at a time, on the first ten seeds of
 # config/claims.yaml. The runs that the two share are made once.
 name: sensitivity
-seeds: [2000, 2001, 2002, 2003, 2004, 2005, 2006, 2007, 2008, 2009]
+seeds: {from: 2000, count: 10}
 methods:
   [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide, sbeb_unlimited]
 

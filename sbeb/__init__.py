@@ -5,13 +5,14 @@
     simulators/  the studies' simulators
     studies/     their units and scores
     methods/     what is run on a study, a file each
-    bench/       runs one method on one study, and scores it
+    bench/       runs one method on one study, and scores it: `sbeb.experiment`
     data/        downloads, and users' files
     theory.py    the exact update of the paper's Section 3
 
 `sbeb.fit` and its like are the mixed-effects library's, which `library.py` loads on first use.
 """
 
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from sbeb import library
@@ -25,6 +26,7 @@ from sbeb.errors import (
 )
 
 if TYPE_CHECKING:
+    from sbeb.bench.experiment import experiment
     from sbeb.library import Check, Fit, Rows, batched, compare, fit, fit_table, load
     from sbeb.library import plots as plots
 
@@ -41,6 +43,7 @@ __all__ = [
     "SimulationWarning",
     "batched",
     "compare",
+    "experiment",
     "fit",
     "fit_table",
     "load",
@@ -50,6 +53,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __dir__():
         raise AttributeError(f"module 'sbeb' has no attribute {name!r}")
+    if name == "experiment":
+        return resolve_name("sbeb.bench.experiment:experiment")
     return getattr(library, name)
 
 

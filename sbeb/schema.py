@@ -16,6 +16,7 @@ from pydantic import (
     ValidationInfo,
     field_validator,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from sbeb.errors import InputError, suggestion
@@ -54,6 +55,7 @@ class Schema(BaseModel):
         use_attribute_docstrings=True,
         coerce_numbers_to_str=True,
         defer_build=True,
+        serialize_by_alias=True,
     )
 
     @field_validator("*", mode="before")
@@ -62,9 +64,14 @@ class Schema(BaseModel):
         return _as_meant(value, cls.model_fields[str(info.field_name)].annotation)
 
     @classmethod
+    def config_keys(cls) -> dict[str, FieldInfo]:
+        """Its fields, by the names that a config gives them."""
+        return {field.alias or name: field for name, field in cls.model_fields.items()}
+
+    @classmethod
     def read_field(cls, key: str, value: Any) -> Any:
         """One valid value as its field's type, in plain JSON terms."""
-        return to_jsonable_python(read_as(cls.model_fields[key].annotation, value))
+        return to_jsonable_python(read_as(cls.config_keys()[key].annotation, value))
 
     @classmethod
     def checked(
@@ -84,12 +91,18 @@ class Schema(BaseModel):
         if not fault["loc"]:
             return where + reason
         key = str(fault["loc"][0])
-        if key not in cls.model_fields:
-            return f"{where}{key}: unknown key.{suggestion(key, [*cls.model_fields, *others])}"
+        if key not in cls.config_keys():
+            return f"{where}{key}: unknown key.{suggestion(key, [*cls.config_keys(), *others])}"
+        inner = cls.config_keys()[key].annotation
+        if isinstance(inner, type) and issubclass(inner, Schema) and len(fault["loc"]) > 1:
+            where, key = f"{where}{key}.", str(fault["loc"][1])
+            if key not in inner.config_keys():
+                return f"{where}{key}: unknown key.{suggestion(key, inner.config_keys())}"
+            return f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."
         if fault["type"] == "missing":
             return f"{where}{key}: is required."
         message = f"{where}{key}: {reason}, not {repr(fault['input'])[:60]}."
-        kind = cls.model_fields[key].annotation
+        kind = cls.config_keys()[key].annotation
         if NoneType in get_args(kind):
             message += " It may also be null."
         if get_origin(kind) is Literal:

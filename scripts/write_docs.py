@@ -32,7 +32,7 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def inherited(schema: type[Schema], name: str) -> str:
-    fields = [base.model_fields.get(name) for base in schema.__mro__ if issubclass(base, Schema)]
+    fields = [base.config_keys().get(name) for base in schema.__mro__ if issubclass(base, Schema)]
     return next((field.description for field in fields if field and field.description), "")
 
 
@@ -44,7 +44,7 @@ def keys(schema: type[Schema], paper: Collection[str] = (), required: str = "req
             *([f"`{plain(PAPER[name])}`" if name in paper else ""] if paper else []),
             " ".join((field.description or inherited(schema, name)).split()),
         ]
-        for name, field in schema.model_fields.items()
+        for name, field in schema.config_keys().items()
     ]
     return table(["Key", "Default", *(["In `sbeb`"] if paper else []), "Meaning"], rows)
 

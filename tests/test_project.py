@@ -152,21 +152,28 @@ def test_the_readmes_sweep_and_method_run(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_next_papers_method_is_exact_in_the_linear_study(tmp_path, monkeypatch, capsys):
+def test_the_next_paper_goes_from_a_notebook_to_a_tuned_method_and_a_figure(tmp_path, monkeypatch):
     page = "docs/tutorial_next_paper.md"
-    method, comparison = blocks(page, "python")
+    notebook, method, trial, comparison = blocks(page, "python")
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "methods").mkdir()
     (tmp_path / "methods/linear_eb.py").write_text(method)
     (tmp_path / "next.yaml").write_text(blocks(page, "yaml")[0])
-    brief = ["seeds=[0,1]", "studies=[linear_gaussian]", "methods=[sbeb,linear_eb]"]
-    brief.append("settings={rounds: 3, steps: 10}")
-    snakemake(tmp_path, "--configfile", "next.yaml", "--config", *brief, "--until", "aggregate")
-    monkeypatch.chdir(tmp_path)
     names = {}
-    exec(comparison, names)
+    exec(notebook + trial, names)
     least = np.trace(np.linalg.inv(np.eye(3) + LOADINGS.T @ LOADINGS / 0.09)) / 3
-    assert names["errors"]["linear_eb"].mean() == pytest.approx(least, rel=0.25)  # its SD is 4%
-    assert capsys.readouterr().out.startswith("linear_gaussian [")
+    assert names["result"].metrics["mse"] == pytest.approx(least, rel=0.25)  # its SD is 5%
+    assert names["experiment"].score(names["estimates"])["mse"] > 2 * least
+
+    command = blocks(page, "sh")[0].split()
+    assert "mse: " in subprocess.check_output([BIN / command[0], *command[1:]], text=True)
+    brief = ["seeds=[0,1]", "tuning_seeds=[100]", "studies=[linear_gaussian]"]
+    brief.append("settings={rounds: 3, steps: 10}")
+    snakemake(tmp_path, "--configfile", "next.yaml", "--config", *brief)
+    exec(comparison, names)
+    assert names["pairs"]["seeds"].tolist() == [2]
+    assert not pd.read_csv("results/next/tuning.csv").set_index("ridge")["chosen"][100]
+    assert (tmp_path / "figures/next/pairs.pdf").exists()
 
 
 @pytest.mark.slow

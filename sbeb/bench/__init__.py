@@ -1,7 +1,8 @@
-"""Runs one method on one study, and scores it. Start at `execute.py`.
+"""Runs one method on one study, and scores it. Start at `experiment.py`.
 
-run.py              all that decides a result
+experiment.py       a study at one seed, and the methods that are run on it
+run.py, execute.py  all that decides a result, and how a job computes it
 catalogue.py        finds a study, a method or a download by name; python_files.py loads a user's
-method_call.py      calls the method, and scores its rounds as they come
+scoring.py          the course of a run; method_call.py calls the method, and scores its rounds
 record.py           what a run leaves: estimate_record.py fills it, and round_record.py for `sbeb`
 """

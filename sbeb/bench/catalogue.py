@@ -66,6 +66,15 @@ def tidy_sources() -> dict[str, sources.Source]:
     return {source.tidy_file: source for source in (*sources.SOURCES, *library.SOURCES)}
 
 
+def source_of(study: Study) -> sources.Source | None:
+    """The download that its data file is, or is to be, made from. A user's study may name one."""
+    file = study.data_file()
+    if file is None or study.source() is not None:
+        return study.source()
+    named = tidy_sources().get(file)
+    return None if named is None else named.if_intact()
+
+
 def downloads() -> dict[str, sources.Source]:
     """The files that those are made from, by name."""
     return {own.file: own for source in tidy_sources().values() for own in source.downloads}
@@ -74,12 +83,12 @@ def downloads() -> dict[str, sources.Source]:
 @functools.cache
 def study_class(name: str, file: str | None = None) -> type[Study]:
     if file is not None:
-        return _study_in(Path(file))
+        return study_in(Path(file))
     found: type[Study] = resolve_name(STUDIES[name])
     return found
 
 
-def _study_in(path: Path) -> type[Study]:
+def study_in(path: Path) -> type[Study]:
     module = load_module(path)
     defined = [
         value

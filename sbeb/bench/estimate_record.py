@@ -102,6 +102,8 @@ def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
         parts = [_statistics(natural(chunk)) for chunk in chunks]
         statistics = list(np.concatenate(parts, axis=1))
     record.arrays["units"] = np.stack(statistics)
+    if problem.truth is not None:
+        record.arrays["truth"] = natural(np.reshape(problem.truth, (n, d)))
     if record.arrays["units"].shape[1:] != (n, d):
         raise InputError(
             f"The study names {n} units and {d} parameters, but the estimates have shape "

@@ -12,6 +12,7 @@ import numpy as np
 from sbeb import library
 from sbeb.arrays import Rng
 from sbeb.bench.python_files import place_of
+from sbeb.bench.record import LOGGED
 from sbeb.bench.run import Run
 from sbeb.errors import FitError, InputError, MethodError, suggestion
 from sbeb.methods import Method, MethodSettings, ReferenceTask, Task
@@ -56,8 +57,12 @@ class MethodCall:
 
     def result(self) -> Estimate | Scored:
         self._clock = time.perf_counter()
-        given = verbatim(self.run.keywords)
-        keywords = {key: self.method.keywords[key].read(value) for key, value in given.items()}
+        keywords = dict(self.run.keywords)
+        for key in keywords.keys() & self.method.keywords:
+            try:
+                keywords[key] = self.method.keywords[key].read(verbatim(keywords[key]))
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
         if self.method.takes_settings:
             keywords["settings"] = self.settings
         with self.error_context():
@@ -67,6 +72,10 @@ class MethodCall:
         else:
             result = self._accepted(value)
             self._take_rounds_of_fit()
+        if self.ledger.logged:  # by a method with no rounds, or after the last
+            spent = {"simulations": self.ledger.simulations, "dropped": self.ledger.dropped}
+            self.rounds = self.rounds or [{"round": 0, **spent}]
+            self.rounds[-1] |= self._logged()
         if self.method.returns_fit and self.fit is None and self.last_round is None:
             with self.error_context():
                 raise MethodError("it declares returns_fit, but its result is not task.fit's.")
@@ -106,6 +115,12 @@ class MethodCall:
             return ReferenceTask(self.problem, self.method.needs, *arguments)
         return Task(self.problem, *arguments)
 
+    def _logged(self) -> dict[str, float]:
+        """Since this was last asked."""
+        logged = {LOGGED + name: value for name, value in self.ledger.logged.items()}
+        self.ledger.logged.clear()
+        return logged
+
     def _take_rounds_of_fit(self) -> None:
         if self.fit is not None:
             scored = zip(self.fit.state.records, self._fit_scores, strict=True)
@@ -132,6 +147,7 @@ class MethodCall:
             }
             if self.last_round is not None:
                 row |= self.last_round.training
+            row |= self._logged()
             # The last gets the run's own scores.
             if self.last_round is None or not self.last_round.is_last:
                 row |= self._scores_of_round(result, number)

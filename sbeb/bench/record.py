@@ -11,6 +11,19 @@ import numpy as np
 from sbeb.arrays import Array
 
 UNIT_STATISTICS = ("mean", "sd", "lower_90", "upper_90")
+# `simulations` and `steps` are also settings, which get a column of their own when swept.
+ROUND_COLUMNS = {
+    "round": "round",
+    "simulations": "simulations_run",
+    "dropped": "dropped",
+    "steps": "steps_taken",
+    "loss": "loss",
+    "validation_loss": "validation_loss",
+    "prior_move": "prior_move",
+    "score": "score",
+    "prior_distance": "prior_distance",
+}
+LOGGED = "logged "  # in a round's row, before a name that the method gave to `task.log`
 
 
 @dataclass
@@ -36,14 +49,26 @@ class Record:
     """Whatever a study's own `products` are made from."""
     arrays: dict[str, Array] = field(default_factory=dict)
     """On the natural scale: `units` (4, n, d) of UNIT_STATISTICS; `prior`, `start` and, if it
-    is known, `true_prior`, (m, d) draws. A study's own `products` may have more.
+    is known, `true_prior`, (m, d) draws; `truth` (n, d); any kept `draws` (S, n, d).
+    A study's own `products` may have more.
     """
+
+    def round_rows(self) -> list[dict[str, float]]:
+        """`rounds`, under the names that the results have."""
+        rows = []
+        for row in self.rounds:
+            usual = {column: row[name] for name, column in ROUND_COLUMNS.items() if name in row}
+            logged = {
+                name.removeprefix(LOGGED): row[name] for name in row if name.startswith(LOGGED)
+            }
+            rows.append(usual | logged)
+        return rows
 
     def to_bytes(self) -> bytes:
         header = json.dumps({k: v for k, v in vars(self).items() if k != "arrays"}).encode()
         arrays: dict[str, Any] = {"header": np.frombuffer(header, np.uint8), **self.arrays}
         buffer = io.BytesIO()
-        np.savez_compressed(buffer, **arrays)
+        np.savez(buffer, **arrays)  # compressing random numbers takes long, and saves little
         return buffer.getvalue()
 
     @classmethod

@@ -21,5 +21,6 @@ class Run:
     """A variant's, for a study that has no such option."""
     check: bool = False
     count_failures: bool = False
+    keep_draws: int = 0
     study_file: str | None = None
     method_file: str | None = None

@@ -11,6 +11,7 @@ LINEAR_RANGE = 3.0
 COVERED_SDS = 10.0
 CELLS_AT_ONCE = 50_000  # so that they stay in the processor's cache
 SAMPLE = 1000  # rows that are enough for a rough statistic
+FEW_VALUES = 10  # a column with fewer is left as it is
 SKEWED = 1.5  # a positive column is logged if its upper half is this much wider than its lower
 
 
@@ -29,7 +30,11 @@ class FeatureScaler:
     @classmethod
     def from_data(cls, observed: Array, simulated: Array) -> Self:
         """Both are (rows, k). `simulated` gives the spread of columns constant in `observed`."""
-        knee = np.array([_knee(column) for column in observed.T])
+        knee = np.zeros(observed.shape[1])
+        # Most columns of a survey have few values, and one sort of them all finds those soonest.
+        distinct = 1 + (np.diff(np.sort(observed[:SAMPLE].T), axis=1) != 0).sum(1)
+        for j in np.flatnonzero((distinct >= FEW_VALUES) | (len(observed) > SAMPLE)):
+            knee[j] = _knee(observed[:, j])
         observed = _compress(observed, knee)
         simulated = _compress(simulated[:SAMPLE], knee)
         low, centre, high = np.quantile(observed, [0.1, 0.5, 0.9], axis=0)
@@ -71,7 +76,7 @@ class FeatureScaler:
 def _knee(column: Array) -> float:
     """Where asinh turns from linear to logarithmic, or 0 for a column best left as it is."""
     sizes = np.abs(column[column != 0])
-    if len(np.unique(sizes[:SAMPLE])) < 10:
+    if len(np.unique(sizes[:SAMPLE])) < FEW_VALUES:
         return 0.0
     small, typical, large = np.quantile(sizes, [0.1, 0.5, 0.9])
     if column.min() > 0 and large - typical > SKEWED * (typical - small):

@@ -10,9 +10,19 @@ from typing import Any
 
 import rdata
 
+from sbeb.data.download import download
 from sbeb.data.sources import Source
 from sbeb.errors import InputError
 from sbeb.files import sha256_of, write_atomically
+
+
+def fetch(source: Source) -> None:
+    """Make its tidy file outside the workflow, where that would put it."""
+    folder = Path(source.tidy_file).parent / "raw"
+    for own in source.downloads:
+        if not (folder / own.file).exists():
+            download(own, folder / own.file)
+    prepare(source, folder / source.file, Path(source.tidy_file))
 
 
 def prepare(source: Source, raw: Path, target: Path) -> None:

@@ -96,8 +96,12 @@ def _on_offer(table: Table, roles: Roles, is_mapped: bool) -> Table:
     if name is None:
         return table
     numbers = table.numbers_where_given(name)
+    if not (numbers == 0).any():  # marks on the available rows alone
+        numbers = np.where(table.columns[name].where({""}), 0, numbers)
     is_flag = np.isin(numbers, (0, 1))
-    if not is_mapped and is_flag.mean() < MOSTLY:  # such as the days until it is delivered
+    if not is_mapped and (
+        is_flag.mean() < MOSTLY or not (numbers == 1).any()
+    ):  # such as the days until it is delivered
         return table
     remedy = "If it describes the alternatives, list it under `attributes`"
     table.require(is_flag, name, f"must be 1 where an alternative was on offer, or 0. {remedy}")

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -38,6 +38,14 @@ class Method:
         return cls(
             name, path, module, _keywords(module.run, path), _needs(module, path), is_built_in
         )
+
+    @classmethod
+    def of_function(cls, run: Callable[..., Any], name: str | None = None) -> Self:
+        """As in a notebook. Its attributes are its declarations, as in `run.needs = ...`."""
+        module = ModuleType("function")
+        vars(module).update(getattr(run, "__dict__", {}), run=run)
+        file = getattr(getattr(run, "__code__", None), "co_filename", "function")
+        return replace(cls.of(module, Path(file)), name=name or getattr(run, "__name__", "run"))
 
     @property
     def description(self) -> str:
@@ -75,6 +83,16 @@ class Method:
     def takes_settings(self) -> bool:
         parameter = inspect.signature(self.module.run).parameters.get("settings")
         return parameter is not None and "settings" not in self.keywords
+
+    def other_keywords(self) -> set[str]:
+        """Those of `run` that a config cannot give, such as one whose default is an array."""
+        names = set(list(inspect.signature(self.module.run).parameters)[2:])
+        return names - self.keywords.keys() - {"settings"}
+
+    def may_use_torch(self) -> bool:
+        if self.is_built_in or self.takes_settings or self.returns_fit:
+            return True
+        return self.path.is_file() and b"torch" in self.path.read_bytes()
 
     def accepts(self, setting: str) -> bool:
         """Whether a variant of it may give this field of `MethodSettings`."""

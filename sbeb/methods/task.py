@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,10 @@ from sbeb.model.frames import to_numpy
 from sbeb.studies.base import Problem
 from sbeb.studies.priors import Normal, Uniform
 
+# The columns of rounds.csv that the workflow fills.
+NOT_TO_LOG = {"study", "method", "R", "seed", "metric", "simulated"}
+NOT_TO_LOG |= {"round", "simulations_run", "dropped", "score", "prior_distance"}
+
 
 @dataclass
 class Ledger:
@@ -31,6 +35,7 @@ class Ledger:
     dropped: int = 0
     likelihoods: int = 0  # evaluations of the study's, for one unit at one z
     last_fit: "library.Fit | None" = None
+    logged: dict[str, float] = field(default_factory=dict)  # in the round that is under way
 
     def charge(self, count: int) -> None:
         self.charged += count
@@ -60,6 +65,11 @@ class Task:
         self._ledger = ledger
         self._rng = rng
         self._on_round = on_round
+
+    def __repr__(self) -> str:
+        n, k = self.observed.shape
+        spent = f"{self._ledger.charged:,} of {self.budget:,} simulations spent"
+        return f"Task({n} units, {k} features, parameters {', '.join(self.names)}; {spent})"
 
     @property
     def observed(self) -> Array:
@@ -109,6 +119,16 @@ class Task:
     def is_table(self) -> bool:
         """Whether the study's data are a long table."""
         return self._problem.columns is not None
+
+    def log(self, **values: Any) -> None:
+        """Add these numbers to this round's row of rounds.csv, each under its name."""
+        for name, value in values.items():
+            if name in NOT_TO_LOG:
+                raise MethodError(f"task.log: rounds.csv has its own '{name}'. Use another name.")
+            number = np.asarray(value.detach() if hasattr(value, "detach") else value)
+            if number.size != 1 or number.dtype.kind not in "biuf":
+                raise MethodError(f"task.log: {name} must be one number, not {repr(value)[:60]}.")
+            self._ledger.logged[name] = float(number.item())
 
     def under(self, settings: MethodSettings) -> "Task":
         """The same task and budget, with the T, B and `encoding` of these settings."""
@@ -353,6 +373,7 @@ def _without_answers(problem: Problem) -> Problem:
         score_population=None,
         score_forecast=None,
         true_prior=None,
+        truth=None,
         log_likelihood=None,
         log_likelihood_table=None,
     )

@@ -2,7 +2,7 @@
 summarised, and how an estimate is scored. `base` has the interface.
 """
 
-from sbeb.studies.base import PeerValue, Problem, Study
+from sbeb.studies.base import Estimate, PeerValue, Problem, Study
 from sbeb.studies.synthetic import SyntheticStudy
 
-__all__ = ["PeerValue", "Problem", "Study", "SyntheticStudy"]
+__all__ = ["Estimate", "PeerValue", "Problem", "Study", "SyntheticStudy"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.data.sources import Source
+from sbeb.errors import InputError
 from sbeb.schema import Schema
 
 
@@ -126,6 +127,8 @@ class Problem:
     row_inputs: Array | None = None
     """For `sbeb_likelihood`, in place of `inputs`: what is known of each of a unit's T values,
     (n, T, m)."""
+    truth: Array | None = None
+    """(n, d): the units' own parameters, where they were simulated. No method sees them."""
 
     def encoded(self, encoding: str) -> "Problem":
         """With the `summary` that this setting of a method asks for."""
@@ -149,6 +152,10 @@ class Study(Schema):
     """Its name in figures."""
     metric: ClassVar[str] = "mse"
     """The main metric; lower is better."""
+    metric_label: ClassVar[str] = ""
+    """What tables and figures call it."""
+    metric_can_be_negative: ClassVar[bool] = False
+    """Methods are then compared by differences, as they are anyway once a score is 0 or less."""
     length_label: ClassVar[str] = "Training length, R"
     scored_by_round: ClassVar[bool] = True
     baselines: ClassVar[tuple[str, ...]] = ()
@@ -172,6 +179,14 @@ class Study(Schema):
     def has_likelihood(cls) -> bool:
         """Whether its problems have a `log_likelihood`."""
         return False
+
+    def for_tuning(self) -> "Study":
+        """The study to tune a method on, at other seeds. It leaves this one's hold-out unseen."""
+        raise InputError(
+            "a new seed may bring it no new hold-out, so tuning could see the reported one. Give "
+            "its class a method `for_tuning`, which returns the study on a split that leaves that "
+            "hold-out unseen; or returns `self`, if it simulates its units anew at each seed."
+        )
 
     def peers(self) -> Sequence[PeerValue]:
         return self.peer_values

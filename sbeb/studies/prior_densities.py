@@ -8,7 +8,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.model.bounds import Bounds
 from sbeb.model.parameter_names import elements
-from sbeb.studies.priors import LogNormal, Moved, Normal, Uniform
+from sbeb.studies.priors import Inside, LogNormal, Moved, Normal, Uniform
 
 LogDensity = Callable[[Array], Array]  # z (B, d) -> log p(z) + a constant, (B,)
 
@@ -21,6 +21,8 @@ def log_density_of(prior: Any) -> LogDensity | None:
         return lambda z: np.where(((z >= prior.low) & (z <= prior.high)).all(1), 0.0, -np.inf)
     if type(prior) is LogNormal:
         return _of_log_normal(prior)
+    if type(prior) is Inside:
+        return _of_inside(prior)
     if type(prior) is Moved:
         return _of_moved(prior)
     if isinstance(prior, Mapping):
@@ -51,6 +53,13 @@ def _of_log_normal(prior: LogNormal) -> LogDensity | None:
         return np.where(is_positive, of_logs(logs) - logs.sum(1), -np.inf)
 
     return log_density
+
+
+def _of_inside(prior: Inside) -> LogDensity | None:
+    uncut = log_density_of(prior.prior)
+    if uncut is None:
+        return None
+    return lambda z: np.where(prior.bounds.contain(z), uncut(z), -np.inf)
 
 
 def _of_independent(parts: list[Any]) -> LogDensity | None:

@@ -57,6 +57,24 @@ class LogNormal:
 
 
 @dataclass(frozen=True)
+class Inside:
+    """`prior`, cut to `bounds`."""
+
+    prior: Any
+    names: list[str]
+    bounds: Bounds
+
+    @classmethod
+    def of(cls, prior: Any, names: list[str], bounds: Any) -> "Inside":
+        """`bounds` are as a study gives them."""
+        example = draws(prior, 2, np.random.default_rng(0), names)
+        return cls(prior, names, Bounds.named(bounds, names, example))
+
+    def __call__(self, count: int, rng: Rng) -> Array:
+        return draws_inside(self.prior, self.bounds, self.names, count, rng)
+
+
+@dataclass(frozen=True)
 class Moved:
     """The distribution of new_centre + scale (u - centre), where u is `prior`'s z on `scales`."""
 

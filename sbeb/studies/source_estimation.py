@@ -47,6 +47,9 @@ class SourceStudy(Study):
     @abstractmethod
     def simulate(self, z: Array, rng: Rng) -> Array: ...
 
+    def for_tuning(self) -> Study:
+        return self
+
     def source_draws(self, count: int, rng: Rng) -> Array:
         """A subclass gives `true_prior`, or replaces this."""
         return np.asarray(self.true_prior(count, rng))
@@ -56,7 +59,8 @@ class SourceStudy(Study):
         return defines_likelihood(cls)
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
-        observed = self.simulate(self.source_draws(self.units, rng), rng)
+        truth = self.source_draws(self.units, rng)
+        observed = self.simulate(truth, rng)
         fresh = self.simulate(self.source_draws(SCORED_SAMPLES, rng), rng)
 
         def score(estimate: Estimate, rng: Rng, final: bool) -> dict[str, float]:
@@ -75,6 +79,7 @@ class SourceStudy(Study):
             observed,
             bounds=self.bounds,
             score=score,
+            truth=truth,
             parameters=list(self.parameters),
             true_prior=self.source_draws if has_own_draws else self.true_prior,
             log_likelihood=log_likelihood if self.has_likelihood() else None,

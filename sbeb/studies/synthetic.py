@@ -2,18 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.model.starting_prior import described, draws
+from sbeb.studies import named_priors
 from sbeb.studies.base import Estimate, PointEstimate, Problem, Study, defines_likelihood
+from sbeb.studies.priors import Inside, box_of, declared_prior, moved
 from sbeb.studies.priors import Normal as Normal
 from sbeb.studies.priors import Uniform as Uniform
-from sbeb.studies.priors import box_of, declared_prior, moved
 
 POSITIVE = (0.0, np.inf)
 TIMES = np.arange(1, 21) / 2
@@ -41,6 +42,29 @@ class SyntheticStudy(Study):
     """The fixed prior's distance from the true one, as a multiple of the usual. 0 centres it."""
     prior_scale: float = Field(default=1.0, gt=0)
     """The fixed prior's width, as a multiple of the usual."""
+    # The class has priors under these keys' own names.
+    given_true_prior: dict[str, Any] | None = Field(default=None, alias="true_prior")
+    """In place of the study's own: a distribution of scipy.stats with its arguments, such as
+    `{distribution: t, df: 3}`; or a map from some parameters' names to such."""
+    given_fixed_prior: dict[str, Any] | None = Field(default=None, alias="fixed_prior")
+    """The same, for the prior that the methods start from."""
+
+    @model_validator(mode="after")
+    def _priors_are_distributions(self) -> Self:
+        for key, given in self.given_priors().items():
+            try:
+                named_priors.distributions_of(given, list(self.parameters))
+            except InputError as error:
+                raise ValueError(f"{key}: {error}.") from None
+        return self
+
+    def given_priors(self) -> dict[str, dict[str, Any]]:
+        """Those that the config replaces, by their keys."""
+        both = {"true_prior": self.given_true_prior, "fixed_prior": self.given_fixed_prior}
+        return {key: given for key, given in both.items() if given is not None}
+
+    def for_tuning(self) -> Study:
+        return self
 
     @abstractmethod
     def simulate(self, z: Array, rng: Rng) -> Array:
@@ -55,7 +79,7 @@ class SyntheticStudy(Study):
         return defines_likelihood(cls)
 
     def check_data(self) -> None:
-        if type(self).problem is not SyntheticStudy.problem:
+        if type(self).problem is not SyntheticStudy.problem and not self.given_priors():
             return  # it may use its priors in another way, or have none
         for attribute in ("parameters", "true_prior", "fixed_prior"):
             if not hasattr(self, attribute):
@@ -63,15 +87,23 @@ class SyntheticStudy(Study):
         names = list(self.parameters)
         for attribute in ("true_prior", "fixed_prior"):
             try:
-                described(declared_prior(self, attribute, names), names, np.random.default_rng(0))
+                described(self._prior(attribute, names), names, np.random.default_rng(0))
             except Exception as error:
                 kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                raise InputError(f"file: {attribute}: {kind}{error}") from None
+                place = attribute if attribute in self.given_priors() else f"file: {attribute}"
+                raise InputError(f"{place}: {kind}{error}") from None
+
+    def _prior(self, key: str, names: list[str]) -> Any:
+        usual = declared_prior(self, key, names)
+        if key not in self.given_priors():
+            return usual
+        prior = named_priors.prior_of(self.given_priors()[key], names, usual)
+        return prior if self.bounds is None else Inside.of(prior, names, self.bounds)
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         names = list(self.parameters)
-        true_prior = declared_prior(self, "true_prior", names)
-        fixed_prior = declared_prior(self, "fixed_prior", names)
+        true_prior = self._prior("true_prior", names)
+        fixed_prior = self._prior("fixed_prior", names)
         prior = moved(
             fixed_prior, true_prior, names, self.bounds, self.prior_shift, self.prior_scale
         )
@@ -99,6 +131,7 @@ class SyntheticStudy(Study):
             parameters=names,
             natural=self.natural,
             true_prior=true_prior,
+            truth=truth,
             support=box_of(prior),
             log_likelihood=log_likelihood if self.has_likelihood() else None,
         )

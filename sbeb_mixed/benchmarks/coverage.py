@@ -21,7 +21,7 @@ from scipy import special, stats
 from torch import Tensor, distributions
 
 from sbeb.arrays import Array, Rng
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb_mixed.api import fit, fit_table
 from sbeb_mixed.benchmarks.exact import maximum_likelihood
 from sbeb_mixed.benchmarks.timing import in_parallel

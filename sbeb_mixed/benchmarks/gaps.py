@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb.simulators.static import LOADINGS
 from sbeb_mixed.api import fit
 from sbeb_mixed.benchmarks.timing import in_parallel

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb_mixed.api import fit
 from sbeb_mixed.benchmarks import known
 from sbeb_mixed.benchmarks.timing import in_parallel

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from sbeb.arrays import Array, Rng
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb.errors import InputError
 from sbeb.model.bounds import Bounds
 from sbeb.studies.base import Problem, Study

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb.studies.linear_gaussian import LinearGaussian
 from sbeb_mixed.benchmarks.timing import timed_fit
 

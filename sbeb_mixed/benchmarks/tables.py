@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from sbeb.arrays import Array, Rng
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb_mixed.api import fit_table
 from sbeb_mixed.data.rows import Rows
 from sbeb_workflow.jobs.compute import peak_megabytes

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb_mixed.benchmarks.pairs import KINDS, Candidate
 from sbeb_mixed.benchmarks.timing import in_parallel
 from sbeb_mixed.comparison import compare

@@ -40,7 +40,10 @@ def test_a_study_of_ones_own_gets_table_1_and_nothing_else_of_the_papers():
     papers = {"theory.png", "theory.csv", "claims.csv"}
     alone = Plan.of(config)
     assert names(outputs_of(alone)) & {*papers, "table1.csv"} == {"table1.csv"}
-    assert papers <= names(outputs_of(Plan.of(config | {"studies": ["own", "oscillator"]})))
+    assert not papers & names(outputs_of(Plan.of(config | {"studies": ["own", "oscillator"]})))
+    tested = config | {"studies": ["linear_gaussian", "oscillator"], "methods": ["sbeb", "oracle"]}
+    assert papers <= names(outputs_of(Plan.of(tested)))
+    assert not papers & names(outputs_of(Plan.of(tested | {"settings": {"units": 9}})))
 
 
 def config_of_every_product():
@@ -50,8 +53,10 @@ def config_of_every_product():
     table = {"file": "model.py", "data": "data.csv", "unit": "id", "observed": "y"}
     table |= {"reference_table": "other.csv", "methods": ["sbeb_plus"], "width": [8, 16]}
     return BASE | {
-        "studies": ["oscillator", "measles", "own"],
-        "methods": ["sbeb", "fixed_prior", "sbeb_plus"],
+        "studies": ["linear_gaussian", "oscillator", "measles", "own"],
+        "methods": ["sbeb", "fixed_prior", "sbeb_plus", "oracle", "tuned"],
+        "variants": {"tuned": {"base": "sbeb", "tune": {"layers": [1, 2]}}},
+        "keep_draws": 5,
         "oscillator": {"ablation": ["memory"]},
         "measles": {"data": "simulated", "training_lengths": [10]},
         "own": table,
@@ -65,11 +70,11 @@ def test_every_table_and_figure_is_made_when_every_run_has_failed(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     outputs = outputs_of(Plan.of(config_of_every_product()))
     Path("manifest.json").write_text(json.dumps(manifest.describe(outputs)))
-    paths = [path for path in outputs.everything if "/fits/" not in path]
+    paths = outputs.everything
     make(Manifest.read("manifest.json"), paths)
     assert all(map(Path.is_file, map(Path, paths)))
     assert set(pd.read_csv("results/mine/runs.csv")["metric"]) == {"failed"}
-    assert Path("results/mine/table1.md").read_text().count("(1 of 1 failed)") == 3
+    assert Path("results/mine/table1.md").read_text().count("(1 of 1 failed)") == 10
 
 
 @pytest.mark.slow

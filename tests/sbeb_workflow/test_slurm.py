@@ -33,8 +33,8 @@ def test_the_quick_config_gives_the_same_files_as_a_local_run(slurm, tmp_path):
     (log,) = cluster.glob(".snakemake/log/*.log")
     assert "Results: results/quick/" in output
     submitted = len(re.findall("has been submitted with SLURM jobid", log.read_text()))
-    # The batches of runs, and then Table 1, the theorem, and all other tables and figures.
-    assert submitted == math.ceil(len(stored_runs(cluster)) / 20) + 3
+    # The batches of runs, and then Table 1, and all other tables and figures.
+    assert submitted == math.ceil(len(stored_runs(cluster)) / 20) + 2
 
 
 def test_a_run_that_fails_takes_no_other_run_and_no_table(slurm, tmp_path):

@@ -61,7 +61,7 @@ def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
     assert table["sbeb"].to_dict() == pytest.approx(errors.mean().to_dict())
     assert len(table) == 5
     assert table["paper_sbeb"].isna().all()  # these are not the paper's settings
-    assert set(pd.read_csv(results / "claims.csv")["verdict"]) == {"not tested"}
+    assert not [*folder.glob("*/quick/claims*"), *folder.glob("*/quick/theory*")]
     assert not (folder / "data").exists()
     for file in json.loads((results / "provenance.json").read_text())["files"]:
         assert (folder / file).stat().st_size > 0
@@ -69,7 +69,7 @@ def test_the_quick_config_from_end_to_end_in_a_path_with_spaces(tmp_path):
     assert planned_fits(folder, "--configfile", results / "config.yaml") == 0
     snakemake(folder, *config, "--report", "report.html")
     report = (folder / "report.html").read_text()
-    assert all(name in report for name in ("table1.html", "claims.html", "sweep_noise.png"))
+    assert all(name in report for name in ("table1.html", "pairs.html", "sweep_noise.png"))
 
 
 def test_edits_compute_what_is_new_and_results_hold_only_what_is_asked(tmp_path):
@@ -218,13 +218,13 @@ def test_a_study_of_ones_own_and_a_run_that_fails(tmp_path):
 
 def test_the_summary_names_a_figure_that_failed(tmp_path):
     copy_of_the_project(tmp_path)
-    with (tmp_path / "copy/workflow/sbeb_workflow/figures/theorem.py").open("a") as source:
-        source.write("convergence = None\n")
+    with (tmp_path / "copy/workflow/sbeb_workflow/figures/curves.py").open("a") as source:
+        source.write("distance_by_round = None\n")
     config = ["--configfile", write_config(tmp_path, SMALL), "--keep-going"]
     output = snakemake(tmp_path, *config, package=tmp_path / "copy", succeeds=False)
     *_, before, last = output.splitlines()
     assert before == "Figures: figures/mine/"
-    assert last.startswith("NOT MADE: results/mine/theory.csv, figures/mine/theory.png. The logs")
+    assert last.startswith("NOT MADE: figures/mine/prior_distance_by_round.png. The logs")
 
 
 def test_with_no_data_in_reach_the_rest_still_finishes(tmp_path):

@@ -7,9 +7,15 @@ def raw_files(wildcards):
     return [ancient(f"data/raw/{own.file}") for own in source.downloads]
 
 
-def data_of_run(wildcards):
-    """A run's name holds the file's checksum, so neither a new date nor a new download matters."""
+def inputs_of_run(wildcards):
     run = SESSION.run_named(wildcards.run)
+    candidates = PLAN.tunings_by_name[run.tuning].candidates if run.tuning else []
+    tried = [path for candidate in candidates for path in candidate.paths]
+    return [*data_of(run), *tried]
+
+
+def data_of(run):
+    """A run's name holds the file's checksum, so neither a new date nor a new download matters."""
     if run.data_file not in SESSION.downloadable:
         return []
     if Path(PLAN.path_of(run)).exists() and not Path(run.data_file).exists():

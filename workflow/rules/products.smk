@@ -19,7 +19,6 @@ for rule_name, products in OUTPUTS.rules:
             **{name: one_of(OUTPUTS.values_of(first)) for name in first.wildcards},
         group:
             first.group if SESSION.is_on_cluster else None  # groups slow a dry run down
-        localrule: first.is_local
         conda:
             ENVIRONMENT
         threads: 1

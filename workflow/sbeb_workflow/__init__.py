@@ -7,7 +7,7 @@
     jobs/        what a job executes
     store/       the stored runs and results, and whether they are current
     tables/      from stored runs to tables, and figures/ from those to figures
-    command/     `sbeb init` and `sbeb verify`
+    command/     `sbeb init`, `sbeb run` and `sbeb verify`
 
 `instructions.py` has the settings that give the same digits on other processors.
 

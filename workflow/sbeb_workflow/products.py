@@ -72,13 +72,13 @@ AGGREGATES = [
         "aggregate",
         ["claims.csv"],
         f"{TABLE_CODE}.summaries:claims",
-        when=contents.has_papers_studies,
+        when=contents.has_claims,
     ),
     Product(
         "aggregate",
         ["report/claims.html"],
         f"{TABLE_CODE}.summaries:tested_claims",
-        when=contents.has_papers_studies,
+        when=contents.has_claims,
         title="The paper's claims",
         caption="Each empirical statement of the paper, the rule that judges it, and what this "
         "run found. Only runs with the paper's settings test a claim.",
@@ -103,6 +103,23 @@ AGGREGATES = [
         f"{TABLE_CODE}.sensitivity:effects",
         when=contents.has_stand_ins,
     ),
+    Product(
+        "aggregate",
+        ["pairs.csv", "report/pairs.html"],
+        f"{TABLE_CODE}.pairs:pairs",
+        when=contents.has_pairs,
+        title="Against the baseline",
+        caption="Each method's score over the baseline's: the geometric mean over seeds, with its "
+        "95% interval, and the seeds at which the method's is lower.",
+    ),
+    Product(
+        "aggregate",
+        ["tuning.csv", "report/tuning.html"],
+        f"{TABLE_CODE}.tuning:candidates",
+        when=contents.has_tuning,
+        title="Tuning",
+        caption="Each candidate's mean score on the tuning seeds, and which was chosen.",
+    ),
     Product("aggregate", ["costs.csv"], f"{TABLE_CODE}.costs:costs", when=contents.has_costs),
     Product(
         "aggregate",
@@ -121,7 +138,16 @@ OTHER_TABLES = [
         for_each=contents.studies,
         minutes=10,
     ),
-    # In no group, so that it is made even where the real data are out of reach.
+    Product(
+        "draws",
+        ["draws/{name}.npz"],
+        f"{TABLE_CODE}.aggregate:draws",
+        needs=lambda plan, path: [path],
+        for_each=contents.runs_with_draws,
+        arguments=contents.runs_with_draws,
+        minutes=1,
+    ),
+    # In no group, so that it need not wait for the studies of real data.
     Product(
         "table1",
         ["table1.csv"],
@@ -151,7 +177,7 @@ OTHER_TABLES = [
         "theory",
         ["theory.csv"],
         f"{TABLE_CODE}.summaries:theory",
-        when=contents.has_papers_studies,
+        when=contents.has_claims,
         group=None,
     ),
 ]
@@ -162,7 +188,7 @@ FIGURES = [
         png_and_pdf("theory"),
         f"{FIGURE_CODE}.theorem:convergence",
         reads=["theory.csv"],
-        when=contents.has_papers_studies,
+        when=contents.has_claims,
         shows_data=False,
         shows_runs=False,
         title="Theorem 1",
@@ -258,6 +284,17 @@ FIGURES = [
         category="Method",
         caption="Each comparison behind the paper's claims: the geometric mean over seeds of a "
         "ratio of scores, with its 95% interval. The claim needs it left of the line.",
+    ),
+    Product(
+        "pairs",
+        png_and_pdf("pairs"),
+        f"{FIGURE_CODE}.pairs:against_baseline",
+        reads=["pairs.csv"],
+        when=contents.has_pairs,
+        title="Against the baseline",
+        category="Method",
+        caption="Each method's score over the baseline's, seed by seed: the geometric mean, with "
+        "its 95% interval. Below 1, the method is the better.",
     ),
     Product(
         "sweep",

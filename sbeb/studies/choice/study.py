@@ -15,7 +15,7 @@ from sbeb.data.tables.table import normalise
 from sbeb.errors import InputError, suggestion
 from sbeb.notes import note
 from sbeb.simulators import logit
-from sbeb.studies.base import Estimate, PointEstimate, Problem
+from sbeb.studies.base import Estimate, PointEstimate, Problem, Study
 from sbeb.studies.choice import encodings, simulated
 from sbeb.studies.choice.advice import note_attributes
 from sbeb.studies.panel import PanelStudy
@@ -55,6 +55,8 @@ class Choice(PanelStudy):
     """The values of R: each respondent's first R tasks are trained on."""
     holdout_tasks: int = Field(default=4, ge=1)
     """Each respondent's last tasks, which are scored."""
+    unseen_tasks: int = Field(default=0, ge=0)
+    """Tasks after the hold-out, whose choices are not used at all. Tuning sets it."""
     negative: list[str] | None = None
     """Attributes whose coefficient is held below zero. If empty (null): `price`, if it exists."""
     attributes: list[str] | None = None
@@ -66,8 +68,9 @@ class Choice(PanelStudy):
     @property
     def comparable_with_bayesm(self) -> bool:
         """Whether the data and hold-out are those of the recorded bayesm curve."""
+        is_last_four = self.holdout_tasks == 4 and not self.unseen_tasks
         as_recorded = self.attributes is None and self.negative in (None, ["price"])
-        return self.source() is not None and self.holdout_tasks == 4 and as_recorded
+        return self.source() is not None and is_last_four and as_recorded
 
     @classmethod
     def has_likelihood(cls) -> bool:
@@ -86,6 +89,22 @@ class Choice(PanelStudy):
                 note_attributes(survey, negative, path)
         for length in self.training_lengths:
             self._long_enough(tasks, length)
+
+    def for_tuning(self) -> Study:
+        """The tasks before the hold-out are held out in its place. R is cut to leave room."""
+        if self.is_simulated():
+            return self
+        path = self.data_file() or ""
+        tasks = self.read(path).tasks if Path(path).exists() else [CAMERA_TASKS]
+        unseen = self.unseen_tasks + self.holdout_tasks
+        longest = int(np.median(tasks)) - unseen - self.holdout_tasks
+        if longest < 1:
+            raise InputError(
+                "most respondents have too few tasks for a second hold-out before the "
+                "reported one. Lower holdout_tasks."
+            )
+        lengths = sorted({min(length, longest) for length in self.training_lengths})
+        return self.model_copy(update={"unseen_tasks": unseen, "training_lengths": lengths})
 
     def survey(self, rng: Rng) -> Survey:
         path = self.data_file()
@@ -109,7 +128,9 @@ class Choice(PanelStudy):
     def split(self, survey: Survey, length: int) -> tuple[Array, Array]:
         """The respondents with enough tasks (n,), and the indices of their last tasks (n, H)."""
         kept = self._long_enough(survey.tasks, length)
-        return kept, survey.tasks[kept, None] + np.arange(-self.holdout_tasks, 0)
+        return kept, survey.tasks[kept, None] - self.unseen_tasks + np.arange(
+            -self.holdout_tasks, 0
+        )
 
     def problem(self, length: int | None, rng: Rng) -> Problem:
         assert length is not None
@@ -171,7 +192,7 @@ class Choice(PanelStudy):
         )
 
     def _long_enough(self, tasks: Array, length: int) -> Array:
-        kept = np.flatnonzero(tasks >= length + self.holdout_tasks)
+        kept = np.flatnonzero(tasks - self.unseen_tasks >= length + self.holdout_tasks)
         if len(kept) < 2:
             raise InputError(
                 f"training_lengths: R = {length} overlaps the hold-out. It needs at least two "

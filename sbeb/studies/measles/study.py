@@ -14,7 +14,7 @@ from sbeb.data.sources import MEASLES
 from sbeb.errors import InputError
 from sbeb.notes import note
 from sbeb.simulators import tsir
-from sbeb.studies.base import Estimate, Problem
+from sbeb.studies.base import Estimate, Problem, Study
 from sbeb.studies.measles import simulated
 from sbeb.studies.measles.summaries import Window, log_incidence
 from sbeb.studies.panel import PanelStudy
@@ -72,6 +72,17 @@ class Measles(PanelStudy):
             population = data.population
         for length in self.training_lengths:
             self._long_enough(cases, population, length)
+
+    def for_tuning(self) -> Study:
+        """The biweeks before the hold-out are held out in its place. R is cut to leave room."""
+        if self.is_simulated():
+            return self
+        first, last = self.holdout
+        start = first - min(last + 1 - first, first // 2)
+        if start == first:
+            raise InputError("there is no room for a second hold-out before the reported one.")
+        lengths = sorted({min(length, start) for length in self.training_lengths})
+        return self.model_copy(update={"holdout": [start, first - 1], "training_lengths": lengths})
 
     def epidemics(self, rng: Rng) -> Epidemics:
         path = self.data_file()

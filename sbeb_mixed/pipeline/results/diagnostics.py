@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sbeb.bench.record import Record
-from sbeb.errors import InputError
 from sbeb_workflow.store.runs import has_result
 from sbeb_workflow.tables.aggregate import Manifest
 
@@ -26,9 +25,9 @@ def reading(manifest: Manifest, study: str) -> str:
 
 
 def saved_fit(manifest: Manifest, run_path: str) -> bytes:
-    """For `sbeb.load`."""
+    """For `sbeb.load`. It is empty if the run failed."""
     if not has_result(run_path):
-        raise InputError("The run failed, so it has no fit to save.")
+        return b""
     return Record.read(run_path, "fit").arrays["fit"].tobytes()
 
 

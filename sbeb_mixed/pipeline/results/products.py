@@ -1,16 +1,15 @@
 """The result files and figures that a study of a long table adds to the workflow's."""
 
 import csv
-import re
 from collections import Counter
 from pathlib import Path
 
 from sbeb_workflow.planning import contents
-from sbeb_workflow.planning.plan import Entry, Plan
+from sbeb_workflow.planning.entries import Entry
+from sbeb_workflow.planning.plan import Plan
 from sbeb_workflow.planning.product import Product, png_and_pdf
 
 HERE = "sbeb_mixed.pipeline.results"
-LONGEST_NAME = 200
 
 
 def table_fits(plan: Plan) -> list[Entry]:
@@ -33,18 +32,9 @@ def diagnosed_tables(plan: Plan) -> list[str]:
 
 def kept_fits(plan: Plan) -> dict[str, str]:
     """The stored run of each fit that is kept for `sbeb.load`, by a name for its file."""
-    fits: dict[str, str] = {}
-    for entry in table_fits(plan):
-        run = entry.run
-        if run.count_failures:
-            continue
-        swept = (f"{key}={value}" for key, value in entry.swept.items())
-        name = "_".join([run.study, entry.method, f"seed{run.seed}", *swept])
-        name = re.sub(r"[^\w.=+-]", "-", name)[:LONGEST_NAME]
-        while name in fits:
-            name += "+"
-        fits[name] = plan.path_of(run)
-    return fits
+    return contents.named_runs(
+        plan, [own for own in table_fits(plan) if not own.run.count_failures]
+    )
 
 
 def has_comparison(plan: Plan) -> bool:
@@ -87,8 +77,6 @@ PRODUCTS = [
         needs=lambda plan, path: [path],
         for_each=kept_fits,
         arguments=kept_fits,
-        group=None,  # a run that failed has no fit, and a group fails as one
-        is_local=True,
         minutes=1,
     ),
     Product(

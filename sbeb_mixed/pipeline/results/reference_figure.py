@@ -38,9 +38,9 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
     left.set_xticks(ticks, [str(x) for x in ticks])
     left.set(xlim=(-reach, reach), ylim=(len(studies) - 0.5, -0.5))
     left.set_yticks(range(len(studies)), studies)
-    left.set_xlabel("Our estimate less the reference's, in its SEs (log scale beyond 2)")
+    left.set_xlabel("Our estimate less the reference's, in its SEs\n(log scale beyond 2)")
     right.axvline(1, color="#bbbbbb", zorder=0, linewidth=0.8)
-    right.set_xlabel("Our SE / the reference's (log scale)")
+    right.set_xlabel("Our SE / the reference's\n(log scale)")
     right.set_xlim(min(0.6, 0.9 * rows["se_ratio"].min()), max(1.7, 1.1 * rows["se_ratio"].max()))
     log_scale(right, "x")
     for axes in (left, right):

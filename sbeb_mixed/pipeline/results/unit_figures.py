@@ -49,4 +49,4 @@ def _first_run(manifest: Manifest, study: str, field: str) -> tuple[dict[str, An
 def _name_the_run(figure: Figure, manifest: Manifest, keys: dict[str, Any]) -> None:
     point = {key: keys[marked(key)] for key in manifest.swept if keys[marked(key)] is not None}
     names = [f"{keys['study']}: {keys['method']}", f"seed {keys['seed']}", *described(point)]
-    figure.suptitle(style.title(*names, width=80), size="medium")
+    figure.suptitle(style.fitted(figure, style.title(*names, width=80)), size="medium")

@@ -57,6 +57,9 @@ class DriftDiffusion(Study):
     hand_summaries: bool = False
     """Give the network quantiles and accuracies, in place of the table's own encoding."""
 
+    def for_tuning(self) -> Study:
+        return self
+
     def problem(self, length: int | None, rng: Rng) -> Problem:
         import pandas as pd
 
@@ -82,6 +85,7 @@ class DriftDiffusion(Study):
             score=score,
             parameters=["drift", "boundary", "delay"],
             natural=natural,
+            truth=truth,
             covariates="group",
             score_population=_effect_covered,
             columns={"unit": "subject", "observed": ["time", "correct"], "inputs": "strength"},

@@ -179,6 +179,7 @@ def survey_in(table, tmp_path, **options):
     ("name", "words", "columns"),
     [
         ("avail", [0, 1], None),
+        ("av", ["", "1"], None),
         ("Available", ["no", "yes"], None),
         ("on", [0, 1], {"available": "on"}),
     ],

@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import pytest
+from made_up_runs import manifest_with
 
 from sbeb.bench.execute import execute
 from sbeb.errors import InputError
 from sbeb_workflow.config.files import read_config
 from sbeb_workflow.planning.plan import Plan
+from sbeb_workflow.tables.provenance import resolved_config
 
 SCRIBBLER = """
 import numpy as np
@@ -49,10 +51,13 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def config_in(file):
+    return {"studies": ["oscillator"], "methods": ["mine"], "seeds": [100]} | read_config(file)
+
+
 def runs_of(text):
     Path("mine.yaml").write_text(text)
-    config = {"studies": ["oscillator"], "methods": ["mine"], "seeds": [100]}
-    return list(Plan.of(config | read_config("mine.yaml")).runs.values())
+    return list(Plan.of(config_in("mine.yaml")).runs.values())
 
 
 @pytest.mark.parametrize("study", ["oscillator", "choice", "measles"])
@@ -70,7 +75,7 @@ def test_writing_to_the_task_changes_no_score(study):
     ("given", "seen"),
     [
         ("a: no, b: {k: off}, c: {k: Yes}, d: 0.5, e: no", [False, False, True, 0.5, "no"]),
-        ("a: 'no', b: {k: '1'}, c: {k: 1e-3}, d: '2', e: 1", ["no", "1", 0.001, "2", "1"]),
+        ("a: 'no', b: {k: '1'}, c: {k: 1e-3}, d: '1e-3', e: 1", ["no", "1", 0.001, "1e-3", "1"]),
         (
             "a: None, b: {k: 1_000}, c: {k: 007}, d: on, e: 'null'",
             [None, 1000, "007", "on", "null"],
@@ -84,6 +89,9 @@ def test_a_value_arrives_as_the_type_that_it_reads_as(given, seen):
     with pytest.raises(Exception, match="SystemExit") as caught:
         execute(run)
     assert str(caught.value).endswith(repr([a, {"k": b}, {"k": c}, d, e]))
+    manifest = manifest_with(config_in("mine.yaml"), lambda _: None)
+    Path("again.yaml").write_text(resolved_config(manifest))
+    assert list(Plan.of(config_in("again.yaml")).runs.values()) == [run]
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,17 @@
 """Sweeps, from the config to the tables and figures, on a method whose scores are known."""
 
-import json
 import shutil
 
 import matplotlib as mpl
 import pandas as pd
 import pytest
+from made_up_runs import manifest_with, tables_of
 from matplotlib.figure import Figure
 
+from sbeb.bench.catalogue import study_class
 from sbeb.bench.record import Record
-from sbeb.files import write_atomically
 from sbeb_workflow.figures import curves, looks
 from sbeb_workflow.jobs.making import make
-from sbeb_workflow.planning import manifest as manifests
-from sbeb_workflow.planning.outputs import Outputs
-from sbeb_workflow.planning.plan import Plan
-from sbeb_workflow.products import products_of
 from sbeb_workflow.tables import aggregate
 from sbeb_workflow.tables.aggregate import Manifest
 from sbeb_workflow.tables.csv_files import read_csv
@@ -30,25 +26,22 @@ def in_a_new_folder(tmp_path, monkeypatch):
 
 def stored(config, score, tmp_path):
     """The manifest of `config`, with a made-up record for each run. Its tables are written."""
-    plan = Plan.of(BASE | config)
-    for run in plan.runs.values():
-        metric = plan.studies[run.study].metric
+
+    def record_of(run):
         simulations = run.settings["simulations"] * (run.settings["rounds"] + 1)
         row = {"parameter": "a", "term": "mean", "estimate": 1.0}
-        record = Record(
-            {metric: score(run) + run.seed / 10},
+        return Record(
+            {study_class(run.study, run.study_file).metric: score(run) + run.seed / 10},
             rounds=[{"round": 0, "score": 9.0}, {"round": 1, "score": score(run)}],
             parameters=["a"],
             scales=["log(a)"],
             population=[row],
             simulations=simulations,
         )
-        write_atomically(plan.path_of(run), record.to_bytes())
-    outputs = Outputs(plan, products_of(plan))
-    (tmp_path / "manifest.json").write_text(json.dumps(manifests.describe(outputs)))
-    manifest = Manifest.read("manifest.json")
-    make(manifest, [path for path in outputs.everything if path.startswith("results/")])
-    shutil.copytree(outputs.results, ".", dirs_exist_ok=True)
+
+    manifest = manifest_with(BASE | config, record_of)
+    make(manifest, tables_of(manifest))
+    shutil.copytree("results/mine", tmp_path, dirs_exist_ok=True)
     return manifest
 
 

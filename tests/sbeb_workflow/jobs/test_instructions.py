@@ -158,11 +158,12 @@ def results(mean, **changes):
         "data_sha256": {},
         "used_by_runs": {"file mine.py": checksum_of_text("LEVEL = 1")},
         "reporting_code": "c",
+        "files": ["results/mine/summary.csv", "results/mine/timings.csv"],
     }
     summary = (
         f"study,method,R,metric,mean,se,n\ns,sbeb,4,mse,{mean},0.1,3\ns,sbeb,4,other,{mean},0,3"
     )
-    files = {"summary.csv": summary, "timings.csv": str(changes)}
+    files = {"summary.csv": summary, "timings.csv": str(changes), "my_own.csv": str(changes)}
     files["provenance.json"] = json.dumps(provenance | changes)
     return {name: text.encode() for name, text in files.items()}
 

@@ -39,6 +39,7 @@ WAYS = {
     "program": "level = subprocess.check_output(['cat', 'in/' + 'level.txt'])",
     "child": "level = subprocess.check_output("
     "[sys.executable, '-c', 'import lab.tools as t; print(t.LEVEL)'])",
+    "awaited": "level = np.loadtxt('in/later.txt') if os.path.exists('in/later.txt') else 1",
     "absent": """
         try:
             from optional import LEVEL as level
@@ -87,11 +88,12 @@ def write_inputs(level):
         write(file, f"LEVEL = {level}")
         os.utime(file, (1e9, 1e9))  # as for two edits within a second
     save_file({"w": np.array([level], float)}, "in/w.safetensors")
-    for file in ("many/9", "optional.py"):
+    for file in ("many/9", "optional.py", "in/later.txt"):
         Path(file).unlink(missing_ok=True)
     write(f"many/{level}", "")
     if level != 1:
         write("optional.py", f"LEVEL = {level}")
+        write("in/later.txt", str(level))
 
 
 def errors():
@@ -143,6 +145,18 @@ def test_another_copy_on_the_import_path_and_another_version_are_seen(tmp_path):
     assert planned(tmp_path, config, env=path("b")) == {"mine"}
     write("site-packages/pkg-1.dist-info/METADATA", "Name: pkg\nVersion: 2")
     assert planned(tmp_path, config, env=path("a")) == {"theirs"}
+
+    write("site-packages/pkg-1.dist-info/direct_url.json", "{}")  # as after `pip install .`
+    snakemake(tmp_path, *config, env=path("a"))
+    write("site-packages/pkg.py", "level = 22")
+    assert planned(tmp_path, config, env=path("a")) == {"theirs"}
+
+
+def test_a_checkpoint_that_each_run_rewrites_withholds_nothing(tmp_path):
+    body = "import torch; torch.save(rng.random(), 'best.pt'); level = torch.load('best.pt')"
+    output = snakemake(tmp_path, *config_of({"mine": body}, seeds=[0, 1]))
+    assert "Note: the file best.pt changed during runs that read it" in output
+    assert errors().nunique() == 2
 
 
 def test_an_edit_during_a_run_leaves_no_result_even_if_it_is_undone(tmp_path):

@@ -24,7 +24,8 @@ def table_of(labels, means):
     study = {"metric": "mse", "simulated": False}
     manifest = Manifest("test", ["unused"], [], {"s": study}, [], methods)
     summary = pd.DataFrame({"method": names, "mean": means, "se": 0.1 * pd.Series(means), "n": 10})
-    summary = summary.assign(planned=10, wandered=0)
+    summary = summary.assign(planned=10, wandered=0, has_ratios=True)
+    summary["by_seed"] = [dict.fromkeys(range(10), mean) for mean in means]
     rows = [Row("s", title, {}, summary) for title in ("Linear Gaussian", "[Nonlinear] static")]
     return score_table("Simulator", rows, manifest)
 

@@ -1,6 +1,7 @@
 """The `sbeb` command."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,10 +24,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     command.add_argument("--configfile", nargs="+", default=[], metavar="FILE")
     command.add_argument("--cores", default="all", metavar="N")
+    command = commands.add_parser(
+        "run", help="make the first run of a config that matches, here, and print its scores"
+    )
+    command.add_argument("--configfile", nargs="+", default=[], metavar="FILE")
+    command.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE")
+    command.add_argument("--study")
+    command.add_argument("--method")
+    command.add_argument("--seed", type=int)
+    command.add_argument("--R", type=int, help="the training length")
+    command.add_argument(
+        "--at", nargs="+", default=[], metavar="KEY=VALUE", help="a sweep's point, or a candidate"
+    )
+    command.add_argument("--pdb", action="store_true", help="open the debugger on an error")
     given = parser.parse_args(arguments)
     try:
         if given.command == "init":
             _init(given.directory, given.gallery)
+        elif given.command == "run":
+            _run(given)
         else:
             _verify(given.configfile, given.cores)
     except (InputError, OSError) as error:
@@ -39,9 +55,18 @@ def _init(directory: Path, with_gallery: bool) -> None:
         print(f"These were there already, and are left as they are: {listed(kept, 20)}.")
     print(
         f"The workflow is in {directory}. There, `snakemake --cores all` regenerates the paper.\n"
-        "With `--configfile config/example_method.yaml` it runs the two methods in methods/, and\n"
+        "With `--configfile config/example_method.yaml` it runs the methods in methods/, and\n"
         "with `--configfile config/example_table.yaml` it fits an example table."
     )
+
+
+def _run(given: argparse.Namespace) -> None:
+    from sbeb_workflow.command.run import run  # slow to import
+
+    sys.path.insert(0, os.getcwd())  # as a job has it
+    wanted = {"study": given.study, "method": given.method, "seed": given.seed, "length": given.R}
+    wanted["values"] = dict(entry.partition("=")[::2] for entry in given.at)
+    run(given.configfile, given.config, wanted, given.pdb)
 
 
 def _verify(config_files: list[str], cores: str) -> None:

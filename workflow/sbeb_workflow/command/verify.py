@@ -147,7 +147,12 @@ def _committed(results: Path) -> Files:
 
 
 def _compared_names(files: Files) -> list[str]:
-    return sorted(name for name in files if name.endswith(COMPARED) and name not in NEVER_THE_SAME)
+    """The tables that the workflow made. A user's own files may lie among them."""
+    made = {
+        Path(path).name for path in json.loads(files.get("provenance.json", "{}")).get("files", [])
+    }
+    tables = [name for name in made if name.endswith(COMPARED) and name not in NEVER_THE_SAME]
+    return sorted(files.keys() & tables)
 
 
 def _machine(provenance: dict[str, Any]) -> str:
@@ -228,6 +233,7 @@ def _summary(content: bytes, metrics: dict[str, str]) -> pd.DataFrame:
     table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
     table = table[table["metric"] == table["study"].map(metrics)]
     keys = table.columns.drop(["study", "method", "metric", "mean", "se", "n"])
+    keys = keys.drop(["median", "flaw"], errors="ignore")
     names = [
         ", ".join([row["study"], row["method"], *(f"{k} = {row[k]}" for k in keys if row[k])])
         for row in table.to_dict("records")

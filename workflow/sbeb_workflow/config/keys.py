@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sbeb.bench.catalogue import METHODS, PAPERS_METHODS, STUDIES, study_class
 from sbeb.errors import InputError, nearest, suggestion
 from sbeb.methods import MethodSettings
 from sbeb.schema import Schema
 from sbeb.studies.base import Study
+from sbeb_workflow.config.seeds import Seeds
 from sbeb_workflow.config.sweep import Given
 from sbeb_workflow.config.variants import Variant, all_variants
 
@@ -31,7 +32,16 @@ STUDIES_FIRST = (
     "timeout",
 )
 # Top-level keys that a study of one's own may have as its name.
-FREE_NAMES = ("sweep", "portable", "stand_ins", "show_costs")
+FREE_NAMES = (
+    "sweep",
+    "portable",
+    "stand_ins",
+    "show_costs",
+    "baseline",
+    "figures",
+    "keep_draws",
+    "tuning_seeds",
+)
 # A variant may take the name of any other method, so that a new one never breaks a config.
 RESERVED_METHODS = (
     *PAPERS_METHODS,
@@ -56,6 +66,15 @@ def _titled(stand_ins: Any) -> Any:
     return stand_ins
 
 
+class Page(Schema):
+    width: float | None = Field(default=None, ge=3, le=30)
+    font_size: float = Field(default=9, ge=4, le=24)
+
+
+def _as_page(given: Any) -> Any:
+    return given or {}
+
+
 class TopLevel(Schema):
     name: Annotated[str, AfterValidator(_safe_name)] = "paper"
     """Results go to `results/<name>/` and figures to `figures/<name>/`. A `--configfile` that
@@ -64,8 +83,12 @@ class TopLevel(Schema):
     """The studies to run."""
     methods: list[str] = Field(min_length=1)
     """The methods to run. One that does not apply to a study is left out of it."""
-    seeds: list[NonNegativeInt] = Field(min_length=1)
-    """Each run is repeated with each of these."""
+    seeds: Seeds
+    """Each run is repeated with each of these: a list, or a range as in `{from: 0, count: 10}`."""
+    tuning_seeds: Seeds = Field(default=[100, 101, 102])
+    """Those on which a variant's candidates under `tune` are tried. None may be among `seeds`."""
+    baseline: str | None = None
+    """The method that `pairs.csv` sets the others against. If empty (null): `sbeb`, if it runs."""
     settings: dict[str, Unread] = Field(default={})
     """Method settings and study options, for every study that has them."""
     variants: dict[str, dict[str, Unread]] = Field(default={})
@@ -79,6 +102,11 @@ class TopLevel(Schema):
     which method stands in for which of the paper's: `wider: {fixed_prior: my_variant}`."""
     show_costs: bool = False
     """Write `costs.csv`, and draw the scores against simulations and against seconds."""
+    keep_draws: int = Field(default=0, ge=0, le=100_000)
+    """Write this many posterior draws of each run to `results/<name>/draws/`."""
+    figures: Annotated[Page, BeforeValidator(_as_page)] = Page()
+    """`{width: 5.5, font_size: 9}` gives every figure that width in inches, and that size of type
+    in points."""
 
 
 class StudyRuns(Schema):
@@ -86,9 +114,9 @@ class StudyRuns(Schema):
     """The Python file of a study of your own: `simulate` and `prior`, or a study class."""
     methods: list[str] | None = Field(default=None, min_length=1)
     """Replaces the top-level `methods` for this study."""
-    seeds: list[NonNegativeInt] | None = Field(default=None, min_length=1)
+    seeds: Seeds | None = None
     """Replaces the top-level `seeds` for this study."""
-    seeds_of: dict[str, list[NonNegativeInt]] = Field(default={})
+    seeds_of: dict[str, Seeds] = Field(default={})
     """Other seeds for some of the methods, by name."""
     ablation_lengths: list[int] | None = Field(default=None, min_length=1)
     """Limits the ablation to these values of R."""
@@ -134,6 +162,7 @@ class Config:
         _check_names_of_variants(top)
         variants = all_variants(top.variants)
         require_methods(top.methods, variants, "methods")
+        require_methods(filter(None, [top.baseline]), variants, "baseline")
         _check_stand_ins(top, variants)
         keywords = [key for variant in variants.values() for key in variant.method.keywords]
         studies = {
@@ -141,9 +170,9 @@ class Config:
             for name in dict.fromkeys([*top.studies, *sections])
         }
         valid = [*MethodSettings.model_fields, *keywords]
-        valid += [key for study in studies.values() for key in study.kind.model_fields]
+        valid += [key for study in studies.values() for key in study.kind.config_keys()]
         if top.settings.keys() - valid:  # only then, since some studies are slow to import
-            valid += [key for name in STUDIES for key in study_class(name).model_fields]
+            valid += [key for name in STUDIES for key in study_class(name).config_keys()]
         require_keys(top.settings, valid, "settings.")
         return cls(top, studies, variants)
 
@@ -219,7 +248,7 @@ def _study(name: str, section: Any, top: TopLevel, keywords: list[str]) -> Study
     require_methods(runs.seeds_of, methods, f"{name}.seeds_of")
     require_methods(runs.check or [], methods, f"{name}.check")
     kind = _study_class(name, runs.file)
-    keys = [*kind.model_fields, *MethodSettings.model_fields]
+    keys = [*kind.config_keys(), *MethodSettings.model_fields]
     require_keys(section, [*keys, *keywords, *StudyRuns.model_fields], f"{name}.")
     given = {key: Given(f"settings.{key}", value) for key, value in top.settings.items()}
     for key, value in section.items():
@@ -236,7 +265,7 @@ def _study_class(name: str, file: str | None) -> type[Study]:
     except InputError as error:
         raise InputError(f"{name}.file: {error}") from None
     reserved = [*MethodSettings.model_fields, *StudyRuns.model_fields]
-    for key in kind.model_fields:
+    for key in kind.config_keys():
         if key in reserved and key not in STUDIES_FIRST:
             raise InputError(
                 f"{name}.file: rename the option or keyword '{key}'; the workflow uses that name."

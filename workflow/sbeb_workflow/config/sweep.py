@@ -27,7 +27,7 @@ def axes(values: Values, *schemas: type[Schema]) -> Axes:
     """The swept keys: those given a list of values. The first schema that has a key types it."""
     swept = {}
     for key, (path, value) in values.items():
-        schema = next(schema for schema in schemas if key in schema.model_fields)
+        schema = next(schema for schema in schemas if key in schema.config_keys())
         if is_sweep(schema, key, value):
             swept[key] = not_empty(path, value)
     return swept
@@ -37,7 +37,7 @@ def is_sweep(schema: type[Schema], key: str, value: Any) -> bool:
     """Where the key itself holds a list, it takes a list of lists to sweep it."""
     if not isinstance(value, list):
         return False
-    kind = schema.model_fields[key].annotation
+    kind = schema.config_keys()[key].annotation
     if not any((get_origin(k) or k) in (list, tuple) for k in (kind, *get_args(kind))):
         return True
     if not any(isinstance(item, list) or item is None for item in value):

@@ -29,6 +29,15 @@ class Variant:
     """Its settings, and its `prior_scale`."""
     keywords: Values = field(default_factory=dict)
     """Those of the method's `run` that it sets."""
+    tuned: Values = field(default_factory=dict)
+    """Each key's list of candidates. Among `values` or `keywords`, it has the first of them."""
+
+    def at(self, chosen: Mapping[str, Any]) -> Self:
+        """With these candidates."""
+        given = {key: Given(self.tuned[key].path, value) for key, value in chosen.items()}
+        values = {key: given.get(key, own) for key, own in self.values.items()}
+        keywords = {key: given.get(key, own) for key, own in self.keywords.items()}
+        return replace(self, values=values, keywords=keywords)
 
     @property
     def file(self) -> str | None:
@@ -37,9 +46,16 @@ class Variant:
     @classmethod
     def checked(cls, name: str, given: Mapping[str, Any]) -> Self:
         path = f"variants.{name}"
-        method = _method(path, given)
+        tuned = {}
+        method = _method(path, {key: value for key, value in given.items() if key != "tune"})
+        # A method may have a keyword of that name, as samplers do.
+        if isinstance(given.get("tune"), Mapping) or (
+            "tune" in given and "tune" not in method.keywords
+        ):
+            tuned = _tuned(path, given, method)
+            given = {key: value for key, value in given.items() if key != "tune"}
         settings = [key for key in MethodSettings.model_fields if method.accepts(key)]
-        valid = [*VARIANT_KEYS, *method.keywords, *settings]
+        valid = [*VARIANT_KEYS, "tune", *method.keywords, *settings]
         for key in given:
             if key in MethodSettings.model_fields and key not in valid:
                 raise InputError(
@@ -51,11 +67,12 @@ class Variant:
         if "prior_scale" in given and method.is_built_in and "true_prior" in method.needs:
             raise InputError(f"{path}.prior_scale: {method.name} does not use the starting prior.")
         located = {key: Given(f"{path}.{key}", value) for key, value in given.items()}
+        located |= {key: Given(own.path, own.value[0]) for key, own in tuned.items()}
         values = {k: v for k, v in located.items() if k in settings or k == "prior_scale"}
         keywords = {k: v for k, v in located.items() if k in method.keywords}
         own_label = None if method.is_built_in else method.label
         label = _label(path, given["label"]) if "label" in given else own_label
-        return cls(name, method, label or name, values, keywords)
+        return cls(name, method, label or name, values, keywords, tuned)
 
 
 def all_variants(given: Mapping[str, Mapping[str, Any]]) -> dict[str, Variant]:
@@ -79,6 +96,32 @@ def require_distinct_labels(variants: list[Variant], given: Mapping[str, Any]) -
                 f"variants.{variant.name}.label: '{variant.label}' is the label of {alike[0]} too, "
                 "so the figures could not tell them apart."
             )
+
+
+def _tuned(path: str, given: Mapping[str, Any], method: Method) -> dict[str, Given]:
+    if not isinstance(given["tune"], Mapping) or not given["tune"]:
+        raise InputError(f"{path}.tune: should map keys to lists, as in {{lr: [0.01, 0.1]}}.")
+    settings = [key for key in MethodSettings.model_fields if method.accepts(key)]
+    valid = [*method.keywords, *settings, "prior_scale"]
+    tuned = {}
+    for key, candidates in given["tune"].items():
+        place = f"{path}.tune.{key}"
+        if key not in valid:
+            raise InputError(f"{place}: unknown key.{suggestion(key, valid)}")
+        if key in given:
+            raise InputError(f"{place}: {path}.{key} gives it a value too. Keep one of the two.")
+        if not isinstance(candidates, list) or not candidates:
+            raise InputError(
+                f"{place}: should be a list of candidates, not {repr(candidates)[:60]}."
+            )
+        keyword = method.keywords.get(key)
+        for value in candidates:
+            if keyword.is_swept_by(value) if keyword else isinstance(value, list):
+                raise InputError(
+                    f"{place}: a candidate should be one value, not {repr(value)[:60]}."
+                )
+        tuned[key] = Given(place, candidates)
+    return tuned
 
 
 def _method(path: str, given: Mapping[str, Any]) -> Method:

@@ -13,7 +13,7 @@ from sbeb_workflow.tables.sweeps import at_first_values, held_fixed
 def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
     """One panel per study, with swept keys at their first values."""
     studies = list(table.groupby("study", sort=False))
-    all_axes = style.panels(figure, len(studies), columns=3, height=2.3)
+    all_axes = style.panels(figure, len(studies), columns=3, height=2.3, narrowest=2.6)
     for axes, (study, rows) in zip(all_axes, studies, strict=True):
         rows = at_first_values(rows, manifest.swept)
         positions = -np.arange(len(rows))
@@ -29,7 +29,7 @@ def ablation(figure: Figure, table: pd.DataFrame, manifest: Manifest) -> None:
         if (rows["ratio"] * spread).max() > 4:
             log_scale(axes, "x")
     figure.set_figwidth(1.2 * figure.get_figwidth())
-    figure.supxlabel(
-        "Score without the change / score of SBEB plus (above 1: it helps), ± one standard error",
-        size=9,
-    )
+    label = "Score without the change / score of SBEB plus (above 1: it helps)"
+    if table["log_ratio_se"].notna().any():
+        label += ", ± one standard error"
+    figure.supxlabel(style.fitted(figure, label), size="medium")

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullFormatter
 
 from sbeb_workflow.figures.palette import GREY
+
+PLAIN_NUMBERS = "{x:g}"
 
 
 def intervals(
@@ -53,7 +55,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
         axes.set_xscale("log")
         axis = axes.xaxis
     axis.set_major_locator(_log_ticks(*axis.get_view_interval()))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(PLAIN_NUMBERS)
     axis.set_minor_formatter(NullFormatter())
 
 

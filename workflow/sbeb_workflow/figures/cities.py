@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sbeb.bench.catalogue import study_class
-from sbeb.bench.execute import generator
+from sbeb.bench.scoring import generator
 from sbeb.studies.measles.study import Measles
 from sbeb_workflow.figures import style
 from sbeb_workflow.tables.aggregate import Manifest

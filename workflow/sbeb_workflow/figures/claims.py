@@ -34,30 +34,38 @@ def claim_effects(
     if not panels:
         figure.supxlabel("These runs test none of the paper's claims.")
         return
-    columns = _in_two_columns(panels)
-    heights = [[PANEL_INCHES + ROW_INCHES * len(rows) for rows in column] for column in columns]
+    columns = _in_two_columns(panels) if style.columns_for(figure, 2, 2, 5) > 1 else [panels]
+    heights = [[PANEL_INCHES + ROW_INCHES * _lines(rows) for rows in column] for column in columns]
     figure.set_size_inches(max(5.6 * len(columns), 7), max(map(sum, heights)) + 0.8)
     parts = figure.subfigures(1, len(columns), squeeze=False)[0]
     for part, column in zip(parts, columns, strict=True):
-        ratios = [len(rows) + 0.5 for rows in column]
+        ratios = [_lines(rows) + 0.5 for rows in column]
         all_axes = part.subplots(len(column), 1, squeeze=False, height_ratios=ratios)[:, 0]
         for axes, rows in zip(all_axes, column, strict=True):
             _draw_claim(axes, rows, verdicts.loc[rows["claim"].iloc[0]], manifest)
     style.say_held_fixed(figure, held_fixed(effects, manifest.swept))
-    handles = [Line2D([], [], **look) for look in SUPPORT.values()]
+    present = [look for name, look in SUPPORT.items() if name in set(effects["supports"])]
+    handles = [Line2D([], [], **look) for look in present]
+    interval = ", with its 95% interval" if effects["lower_95"].notna().any() else ""
+    heading = f"Geometric mean ratio{interval}. A claim needs it left of the line."
     figure.legend(
         handles=[*handles, Line2D([], [], label="Ratio of the means", **MEANS)],
         loc="outside lower center",
-        ncols=4,
-        title="Geometric mean ratio, with its 95% interval. A claim needs it left of the line.",
+        ncols=style.columns_for(figure, 4, 4, 1.7),
+        title=style.fitted(figure, heading),
     )
+
+
+def _lines(rows: pd.DataFrame) -> int:
+    """Of their labels. One that sets groups of R against each other takes two."""
+    return len(rows) + int(rows["lower"].str.startswith("R = ").sum())
 
 
 def _in_two_columns(panels: list[pd.DataFrame]) -> list[list[pd.DataFrame]]:
     """In order, and of heights as near each other as can be."""
     if len(panels) < 4:
         return [panels]
-    totals = np.cumsum([PANEL_INCHES + ROW_INCHES * len(rows) for rows in panels])
+    totals = np.cumsum([PANEL_INCHES + ROW_INCHES * _lines(rows) for rows in panels])
     first = int(np.argmin(np.abs(totals[:-1] - totals[-1] / 2))) + 1
     return [panels[:first], panels[first:]]
 
@@ -73,11 +81,11 @@ def _draw_claim(axes: Axes, rows: pd.DataFrame, claim: Any, manifest: Manifest) 
     places = -np.arange(len(rows))
     axes.plot(rows["ratio_of_means"], places, **MEANS)
     axes.axvline(rows["limit"].iloc[0], color="black", linewidth=0.8, zorder=0)
-    axes.set_yticks(places, [style.title(label, width=44) for label in labels], size=7.5)
+    axes.set_yticks(places, [style.title(label, width=44) for label in labels], size="small")
     axes.set_ylim(0.3 - len(rows), 0.7)
     axes.set_xscale("log")  # first, so that the ticks suit the limits that it gives
     log_scale(axes, "x")
     seeds = "one seed" if claim["seeds"] == 1 else f"{claim['seeds']} seeds"
     verdict = f"{claim['verdict'].capitalize()}, on {seeds}"
     title = f"{style.title(claim['statement'], width=TITLE)}\n{verdict}"
-    axes.set_title(title, loc="right", size=8.5)
+    axes.set_title(title, loc="right", size="medium")

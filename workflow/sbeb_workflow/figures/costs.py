@@ -24,6 +24,8 @@ def against_cost(figure: Figure, costs: pd.DataFrame, manifest: Manifest, name: 
     rounds = costs_by_round(manifest)
     costs = panels.main_scores(costs, manifest)
     studies = list(costs["study"].unique())
+    has_trails = False
+    has_equals = False
     for axes, study in zip(panels.grid(figure, len(studies), 4), studies, strict=False):
         rows = at_first_values(panels.at_largest_length(costs, study), manifest.swept)
         trails = at_first_values(panels.at_largest_length(rounds, study), manifest.swept)
@@ -34,9 +36,16 @@ def against_cost(figure: Figure, costs: pd.DataFrame, manifest: Manifest, name: 
         axes.set(xlabel=f"{name.capitalize()} (log scale)", title=title)
         medians = trails.groupby(["method", "round"])["score"].median()
         values = pd.Series([*rows["mean"], *medians])
-        panels.label_scores(axes, manifest.studies[study]["metric"], values, short=True)
-    heading = "Means over seeds, with one standard error. Thin lines: medians by round."
-    if name != "seconds":
+        panels.label_scores(axes, manifest.metric_label(study), values, short=True)
+        spent = rows.loc[rows[cost] > 0, cost]
+        has_trails |= trails.loc[trails[cost] > 0, "round"].nunique() > 1
+        has_equals |= bool(spent.duplicated().any())
+    heading = "Scores at one seed."
+    if costs["se"].notna().any():
+        heading = "Means over seeds, with one standard error."
+    if has_trails:
+        heading += " Thin lines: medians by round."
+    if has_equals:
         heading += "\nEqual budgets are set a little apart."
     panels.legend(figure, heading)
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sbeb_workflow.figures import looks, palette, panels, style
 from sbeb_workflow.figures.axes import log_scale
-from sbeb_workflow.tables.aggregate import Manifest
+from sbeb_workflow.tables.aggregate import METRICS, Manifest
 from sbeb_workflow.tables.published import BAYESM_CAMERA
 from sbeb_workflow.tables.sweeps import (
     as_text,
@@ -50,11 +50,12 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
         axes.set(
-            xlabel=about["length_label"], title=style.title(*described(point), width=panels.TITLE)
+            xlabel=about["length_label"],
+            title=style.title(*described(point), width=panels.TITLE),
         )
         if not in_legend:
             panels.list_budgets(axes, manifest, rows)
-        panels.label_scores(axes, about["metric"], rows["mean"], short=len(points) > 1)
+        panels.label_scores(axes, manifest.metric_label(study), rows["mean"], short=len(points) > 1)
     panels.legend(figure, MEAN_AND_ERROR if scores["n"].max() > 1 else ONE_SEED)
 
 
@@ -82,6 +83,8 @@ def by_round(
     scored = panels.main_scores(rounds, manifest).dropna(subset="score")
     scores = panels.main_scores(summary, manifest, metric)
     studies = list(scored.loc[scored["round"] == 0, "study"].unique())
+    has_bands = False
+    has_levels = False
     for axes, study in zip(panels.grid(figure, len(studies), 4), studies, strict=False):
         rows = at_first_values(panels.at_largest_length(scored, study), manifest.swept)
         moving = rows[rows.groupby("method")["round"].transform("max") > 0]
@@ -96,9 +99,17 @@ def by_round(
         panels.list_budgets(axes, manifest, finals)
         quartiles = rows.groupby(["method", "round"])["score"].quantile(np.array([0.25, 0.75]))
         values = pd.Series([*quartiles, *level["mean"]])
-        panels.label_scores(axes, metric or manifest.studies[study]["metric"], values, short=True)
-    heading = "Medians over seeds, with bands between the quartiles. Level lines: means."
-    if metric == "prior_distance":
+        panels.label_scores(
+            axes, METRICS[metric] if metric else manifest.metric_label(study), values, short=True
+        )
+        has_bands |= bool(moving.duplicated(["method", "round"]).any())
+        has_levels |= not level.empty
+    heading = (
+        "Medians over seeds, with bands between the quartiles." if has_bands else f"{ONE_SEED}."
+    )
+    if has_levels and has_bands:
+        heading += " Level lines: means."
+    if has_levels and metric == "prior_distance":
         heading += "\nA method that learns no prior is judged by the average of its posteriors."
     panels.legend(figure, heading)
 
@@ -133,7 +144,7 @@ def sweep(figure: Figure, runs: pd.DataFrame, manifest: Manifest, setting: str) 
         _sweep_lines(axes, rows, setting, manifest)
         axes.set(xlabel=setting, title=panels.title(study, rows, others, manifest))
         panels.list_budgets(axes, manifest, rows)
-        panels.label_scores(axes, manifest.studies[study]["metric"], rows["value"], short=True)
+        panels.label_scores(axes, manifest.metric_label(study), rows["value"], short=True)
     panels.legend(figure, MEAN_AND_ERROR if scores["seed"].nunique() > 1 else ONE_SEED)
 
 

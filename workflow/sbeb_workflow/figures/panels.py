@@ -13,7 +13,6 @@ from sbeb.methods import ABLATED
 from sbeb_workflow.figures import palette, style
 from sbeb_workflow.figures.axes import log_scale
 from sbeb_workflow.tables.aggregate import Manifest
-from sbeb_workflow.tables.manuscript import METRICS
 from sbeb_workflow.tables.sweeps import held_fixed
 
 MOST_PANELS = 24
@@ -49,7 +48,9 @@ def list_budgets(axes: Axes, manifest: Manifest, rows: pd.DataFrame) -> None:
             "xytext": (0, -3),
             "textcoords": "offset points",
         }
-        axes.annotate(text, (0.5, 0), ha="center", va="top", size=6.5, color="#555555", **place)
+        axes.annotate(
+            text, (0.5, 0), ha="center", va="top", size="x-small", color="#555555", **place
+        )
 
 
 def at_largest_length(table: pd.DataFrame, study: str) -> pd.DataFrame:
@@ -65,10 +66,12 @@ def title(study: str, rows: pd.DataFrame, keys: list[str], manifest: Manifest) -
     )
 
 
-def grid(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
+def grid(
+    figure: Figure, count: int, columns: int = 3, narrowest: float = style.NARROWEST_PANEL
+) -> list[Axes]:
     if count > MOST_PANELS:
         figure.supylabel(f"The first {MOST_PANELS} of {count} panels; summary.csv has them all")
-    return style.panels(figure, min(count, MOST_PANELS), columns)
+    return style.panels(figure, min(count, MOST_PANELS), columns, narrowest=narrowest)
 
 
 def legend(figure: Figure, heading: str) -> None:
@@ -83,7 +86,7 @@ def legend(figure: Figure, heading: str) -> None:
     if not labels:
         return
     column_inches = 0.6 + 0.065 * max(map(len, labels))
-    columns = int(np.clip(figure.get_figwidth() // column_inches, 1, 4))
+    columns = int(np.clip(palette.room(figure) // column_inches, 1, 4))
     legend_lines = max(0, math.ceil(len(labels) / columns) - 2)
     text_lines = max(
         axes.get_title().count("\n") + sum(text.get_text().count("\n") for text in axes.texts)
@@ -97,8 +100,8 @@ def legend(figure: Figure, heading: str) -> None:
     palette.shared_legend(figure, columns, columns, heading)
 
 
-def label_scores(axes: Axes, metric: str, values: pd.Series, short: bool) -> None:
-    axes.set_ylabel(textwrap.fill(METRICS.get(metric, metric), 26 if short else 32))
+def label_scores(axes: Axes, label: str, values: pd.Series, short: bool) -> None:
+    axes.set_ylabel(textwrap.fill(label, 26 if short else 32))
     if values.min() > 0 and values.max() > 5 * values.min():
         log_scale(axes)
         axes.set_ylabel(f"{axes.get_ylabel()}\n(log scale)")

@@ -41,7 +41,7 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
     names = list(peers["peer"].unique())
     methods = list(rows["method"].unique())
     all_axes = style.panels(
-        figure, len(terms), 3 if len(terms) <= 6 else 4, 0.3 + 0.4 * len(names + methods)
+        figure, len(terms), 3 if len(terms) <= 6 else 4, 0.3 + 0.4 * len(names + methods), 1.7
     )
     for axes, ((parameter, term), values) in zip(all_axes, terms, strict=True):
         _draw_peers(axes, values, names)
@@ -57,7 +57,11 @@ def beside_peers(figure: Figure, population: pd.DataFrame, manifest: Manifest, s
         axes.spines["left"].set_visible(False)
     figure.set_figwidth(min(figure.get_figwidth(), 9))
     style.say_held_fixed(figure, held_fixed(rows, manifest.swept))
-    palette.shared_legend(figure, title="Estimates with 90% intervals, a line for each seed")
+    has_intervals = rows["lower_90"].notna().any() or peers["se"].notna().any()
+    heading = "Estimates with 90% intervals" if has_intervals else "Estimates"
+    if rows["seed"].nunique() > 1:
+        heading += ", one for each seed"
+    palette.shared_legend(figure, title=heading)
 
 
 def _draw_peers(axes: Axes, values: pd.DataFrame, names: list[str]) -> None:
@@ -102,14 +106,16 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest:
     effects = [(name, terms[~terms["term"].isin(["mean", "sd"])]) for name, terms in own]
     effects = [(name, terms) for name, terms in effects if len(terms)]
     tallest = max((len(terms) for _, terms in effects), default=0)
-    rows_above = math.ceil(len(own) / 4)
-    rows_below = math.ceil(len(effects) / 2)
+    columns_above = style.columns_for(figure, len(own), 4, 1.8)
+    columns_below = style.columns_for(figure, len(effects), 2, 3.2)
+    rows_above = math.ceil(len(own) / columns_above)
+    rows_below = math.ceil(len(effects) / columns_below)
     height_above = 2.2 * rows_above
     height_below = (0.7 + 0.45 * tallest) * rows_below
     figure.set_size_inches(8, 0.9 + height_above + height_below)
     heights = [height_above, height_below] if effects else [height_above]
     grid = figure.add_gridspec(len(heights), height_ratios=heights)
-    above = grid[0].subgridspec(rows_above, min(len(own), 4))
+    above = grid[0].subgridspec(rows_above, columns_above)
     for place, (name, terms) in enumerate(own):
         axes = figure.add_subplot(above[place])
         _distribution(axes, terms.set_index("term"))
@@ -118,7 +124,7 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest:
             label += ",\nat covariates of 0 or first levels"
         axes.set_xlabel(label)
     if effects:
-        below = grid[1].subgridspec(rows_below, min(len(effects), 2))
+        below = grid[1].subgridspec(rows_below, columns_below)
         for place, (name, terms) in enumerate(effects):
             axes = figure.add_subplot(below[place])
             intervals(axes, terms, {"color": palette.BLUE, "label": "estimate"})

@@ -25,7 +25,7 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
     rows = _with_one_start(rows, manifest)
     literature = MEASLES_LITERATURE if manifest.studies[study]["data"] == "measlesUK" else {}
     groups = list(rows.groupby("parameter", sort=False))[:MOST_PARAMETERS]
-    all_axes = style.panels(figure, len(groups), 5 if len(groups) > 8 else 4, 1.2)
+    all_axes = style.panels(figure, len(groups), 5 if len(groups) > 8 else 4, 1.2, narrowest=1.3)
     for axes, (parameter, draws) in zip(all_axes, groups, strict=True):
         lines = draws.groupby("line", sort=False)[QUANTILES].mean()
         for y, (method, q) in enumerate(lines.iterrows()):

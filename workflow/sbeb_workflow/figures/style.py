@@ -10,14 +10,17 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sbeb.files import atomic_file
-from sbeb_workflow.figures.palette import VERMILION
+from sbeb_workflow.figures import labels, ticks
+from sbeb_workflow.figures.palette import CHARACTERS_AN_INCH, USUAL_FONT_SIZE, VERMILION, room
+
+DPI = 200
+NARROWEST_PANEL = 2.1  # inches
 
 SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -29,24 +32,67 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
+class PageFigure(Figure):
+    """One that keeps the page's width, whatever its function asks for.
+
+    Functions give heights for type of the usual size, and those grow with the type.
+    """
+
+    page_width: float | None = None
+
+    def set_size_inches(self, w: Any, h: float | None = None, forward: bool = True) -> None:
+        width, height = w if h is None else (w, h)
+        super().set_size_inches(self.page_width or width, height, forward)
+
+
 @contextmanager
-def saved_figure(paths: Iterable[str | Path], warnings: Sequence[str] = ()) -> Iterator[Figure]:
+def saved_figure(
+    paths: Iterable[str | Path],
+    warnings: Sequence[str] = (),
+    width: float | None = None,
+    font_size: float = USUAL_FONT_SIZE,
+) -> Iterator[Figure]:
     """A figure to draw on, which is then saved in each of `paths`, with no date in it.
 
-    Any `warnings` stand above it.
+    Any `warnings` stand above it. `width` is in inches, and `font_size` in points.
     """
-    with mpl.rc_context(SETTINGS):
-        figure = Figure(figsize=(5.2, 3.6), layout="constrained")
+    sizes: dict[Any, Any] = {"font.size": font_size, "axes.titlesize": font_size + 0.5}
+    with mpl.rc_context(SETTINGS | sizes):
+        figure = PageFigure(figsize=(width or 5.2, 3.6), dpi=DPI, layout="constrained")
+        FigureCanvasAgg(figure)
+        figure.page_width = width
         yield figure
         if warnings:
-            lines = [textwrap.fill(text, int(10 * figure.get_figwidth())) for text in warnings]
+            lines = [
+                textwrap.fill(text, int(0.7 * room(figure) * CHARACTERS_AN_INCH))
+                for text in warnings
+            ]
             heading = "\n".join([*lines, figure.get_suptitle()]).strip()
             figure.suptitle(heading, color=VERMILION, fontweight="bold")
+        scale = font_size / USUAL_FONT_SIZE
+        figure.set_size_inches(scale * figure.get_figwidth(), scale * figure.get_figheight())
+        _lay_out(figure)
         for path in map(Path, paths):
             metadata = {"CreationDate": None} if path.suffix == ".pdf" else {"Software": None}
             with atomic_file(path) as file:
-                figure.savefig(file, format=path.suffix[1:], dpi=200, metadata=metadata)
-            figure.set_layout_engine("none")  # laying out is slow, and once serves every format
+                figure.savefig(file, format=path.suffix[1:], dpi=DPI, metadata=metadata)
+
+
+def _lay_out(figure: Figure) -> None:
+    """It is slow, and once serves every format."""
+    engine = figure.get_layout_engine()
+    if engine is not None:
+        engine.execute(figure)
+        changes = [labels.mend(figure), ticks.mend(figure)]
+        if any(changes):
+            engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
+def fitted(figure: Figure, text: str) -> str:
+    """In lines that the figure has room for."""
+    width = int(room(figure) * CHARACTERS_AN_INCH)
+    return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
 
 
 def title(*parts: str, width: int = 40) -> str:
@@ -63,15 +109,32 @@ def title(*parts: str, width: int = 40) -> str:
 def say_held_fixed(figure: Figure, held: list[str]) -> None:
     """Above a figure whose panels all have the same, and under any title that it has."""
     if held:
-        width = int(14 * figure.get_figwidth())
+        width = int(CHARACTERS_AN_INCH * room(figure))
         said = title(f"Held fixed: {held[0]}", *held[1:], width=width)
         figure.suptitle(f"{figure.get_suptitle()}\n{said}".strip(), size="medium")
 
 
-def panels(figure: Figure, count: int, columns: int = 3, height: float = 2.4) -> list[Axes]:
-    columns = min(columns, max(count, 1))
+def columns_for(figure: Figure, count: int, most: int, narrowest: float = NARROWEST_PANEL) -> int:
+    """Of `count` panels. On a page, no more than it has room for."""
+    if getattr(figure, "page_width", None):
+        most = min(most, int(room(figure) // narrowest))
+    return max(min(most, count), 1)
+
+
+def panels(
+    figure: Figure,
+    count: int,
+    columns: int = 3,
+    height: float = 2.4,
+    narrowest: float = NARROWEST_PANEL,
+) -> list[Axes]:
+    columns = columns_for(figure, count, columns, narrowest)
+    if getattr(figure, "page_width", None):  # which has only so much height too
+        height = min(height, 2.0)
     rows = math.ceil(max(count, 1) / columns)
-    figure.set_size_inches(max(2.7 * columns, 5.2), max(height * rows + 0.6, 3.6))
+    figure.set_size_inches(
+        max(2.7 * columns, 5.2), max(height * rows + 0.6, min(0.7 * room(figure), 3.6))
+    )
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

@@ -6,14 +6,16 @@ import resource
 import sys
 import traceback
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import sbeb_workflow
 from sbeb.bench.execute import execute
 from sbeb.errors import FitError, InputError, MethodError
-from sbeb.files import sha256_of
-from sbeb_workflow.planning.stored_run import StoredRun
-from sbeb_workflow.store import runs
+from sbeb.files import sha256_of, write_atomically
+from sbeb_workflow.planning.stored_run import MANIFEST_VARIABLE, StoredRun
+from sbeb_workflow.planning.tuning import with_chosen
+from sbeb_workflow.store import runs, watch
 from sbeb_workflow.store.dependencies import EDITED, REWRITTEN, Dependencies
 from sbeb_workflow.store.recording import Recording
 
@@ -24,9 +26,19 @@ WORKFLOW = os.path.dirname(os.path.abspath(sbeb_workflow.__file__)) + os.sep
 def compute(description: str, output: str) -> int:
     """Returns the exit status."""
     run = StoredRun(**json.loads(description))
-    settings = run.settings | run.keywords
-    print(f"{run.key}\noptions: {run.options}\nsettings: {settings}", flush=True)
+    sys.breakpointhook = _refuse_breakpoint
     try:
+        outputs = [output]
+        if run.tuning is not None:
+            with watch.unnoted():
+                run = _with_chosen(run)
+                plain = runs.RunFinder().path_of(run.key)  # a later tuning may choose the same
+            if os.path.exists(plain):
+                write_atomically(output, Path(plain).read_bytes())
+                return 0
+            outputs.append(plain)
+        settings = run.settings | run.keywords
+        print(f"{run.key}\noptions: {run.options}\nsettings: {settings}", flush=True)
         with Recording() as recording:
             record = execute(run)
             used = recording.dependencies(_texts_in([run.options, run.keywords]), (WORKFLOW,))
@@ -38,12 +50,22 @@ def compute(description: str, output: str) -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 1
     record.costs["peak_mb"] = peak_megabytes()
-    runs.write(output, record.to_bytes(), used)
+    for path in outputs:
+        runs.write(path, record.to_bytes(), used)
     print(f"metrics: {record.metrics}")
     for key, value in used.items():
         if value in (EDITED, REWRITTEN):
             print(f"This run will be computed again, since the {key} was {value}.")
     return 0
+
+
+def _with_chosen(run: StoredRun) -> StoredRun:
+    manifest = json.loads(Path(os.environ[MANIFEST_VARIABLE]).read_text())
+    return with_chosen(run, next(own for own in manifest["tunings"] if own["name"] == run.tuning))
+
+
+def _refuse_breakpoint(*arguments: object, **keywords: object) -> None:
+    raise MethodError("breakpoint() has no terminal under the workflow. `sbeb run` gives it one.")
 
 
 def _texts_in(value: Any) -> Iterator[str]:

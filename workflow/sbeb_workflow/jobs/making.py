@@ -52,7 +52,7 @@ def _follow(recipe: Mapping[str, Any], manifest: Manifest) -> None:
     if recipe["is_figure"]:
         warnings = flaws.of_data(manifest, recipe["data_of"])
         warnings += flaws.of_runs(manifest, recipe["runs_of"])
-        with saved_figure(recipe["paths"], warnings) as figure:
+        with saved_figure(recipe["paths"], warnings, **manifest.page) as figure:
             function(figure, *arguments)
         return
     content = function(*arguments)

@@ -143,6 +143,7 @@ def _work(connection: socket.socket, streams: list[int], argv: list[str]) -> Non
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     gc.freeze()  # or this fork would copy every page that the collector visits
     gc.enable()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a debugger or a prompt must not wait for ever
     for stream, descriptor in enumerate(streams, 1):
         os.dup2(descriptor, stream)
     connection.sendall(TAKEN)

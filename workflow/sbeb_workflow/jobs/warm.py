@@ -87,8 +87,8 @@ def _ask(address: str, request: str) -> int | None:
     if not status:
         print(
             "Error: the job's process ended. If a 'Fatal Python error' is above, compiled code "
-            "crashed there. Otherwise the simulator ended it, or it was killed, as for lack of "
-            "memory. To drop the runs that do this, set timeout and on_error: drop.",
+            "crashed there. Otherwise the method or the simulator ended it, or it was killed, as "
+            "for lack of memory. If it is the simulator, timeout and on_error: drop survive that.",
             file=sys.stderr,
         )
         return 1

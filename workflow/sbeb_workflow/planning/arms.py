@@ -1,6 +1,6 @@
 """A method on one study, with every value that the config gives the two."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -40,7 +40,7 @@ class Arm:
         values = {
             key: value
             for key, value in study.values.items()
-            if key in study.kind.model_fields or key not in replaced
+            if key in study.kind.config_keys() or key not in replaced
         }
         return cls(variant.name, variant, study, {**values, **variant.values}, keywords)
 
@@ -73,8 +73,8 @@ class Arm:
         given = {key: setting.value for key, setting in self.values.items()}
         given |= {key: point[key] for key in self._value_axes}
         if kind is not self.study.kind:  # a key that both have is the study's
-            given = {k: v for k, v in given.items() if k not in self.study.kind.model_fields}
-        own = {key: value for key, value in given.items() if key in kind.model_fields}
+            given = {k: v for k, v in given.items() if k not in self.study.kind.config_keys()}
+        own = {key: value for key, value in given.items() if key in kind.config_keys()}
         try:
             return kind.checked({**defaults, **own})
         except InputError as error:
@@ -91,10 +91,11 @@ class Arm:
                 raise InputError(f"{path}: {error}") from None
         return found
 
-    def swept_at(self, point: Point, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The point as its keys' types read it. `values` has the options and settings there."""
+    def typed(self, keys: Iterable[str], point: Point, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Swept or tuned keys, as their types read them. `values` has the options and settings."""
         keywords = self.keywords_at(point)
-        return {key: keywords[key] if key in self._keyword_axes else values[key] for key in point}
+        own = self._keyword_axes.keys() | (self.variant.tuned.keys() & keywords.keys())
+        return {key: keywords[key] if key in own else values[key] for key in keys}
 
     def located(self, error: InputError) -> InputError:
         """The error, led by the path in the config of what is at fault.
@@ -103,7 +104,7 @@ class Arm:
         """
         key, _, reason = str(error).partition(": ")
         argument = error.argument or key
-        options = self.study.kind.model_fields
+        options = self.study.kind.config_keys()
         if key in self.values:
             return InputError(f"{self.values[key].path}: {reason}")
         if key in options or key == "file":

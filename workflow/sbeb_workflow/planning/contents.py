@@ -1,10 +1,17 @@
 """What a plan has, as the table of products asks it."""
 
-from sbeb.bench.catalogue import method_of
+import re
+from collections.abc import Iterable
+
+from sbeb.bench.catalogue import method_of, source_of
 from sbeb.methods import ABLATED, Method
 from sbeb.studies.synthetic import SyntheticStudy
+from sbeb_workflow.planning.claim_runs import CLAIM_RUNS
+from sbeb_workflow.planning.entries import Entry
 from sbeb_workflow.planning.plan import Plan
 from sbeb_workflow.planning.stored_run import StoredRun
+
+LONGEST_NAME = 200
 
 
 def all_runs(plan: Plan) -> list[str]:
@@ -21,7 +28,7 @@ def table1_runs(plan: Plan) -> list[str]:
 
 def download_of(plan: Plan, name: str) -> list[str]:
     study = plan.studies[name]
-    source = study.source()
+    source = source_of(study)
     return [] if source is None or study.data_file() is None else [source.tidy_file]
 
 
@@ -61,21 +68,48 @@ def epidemic_studies(plan: Plan) -> list[str]:
     return [name for name, study in plan.studies.items() if hasattr(study, "epidemics")]
 
 
-def has_papers_studies(plan: Plan) -> bool:
-    """The claims and the theorem say nothing of tables, or of a user's own studies."""
-    names = [name for name, study in plan.studies.items() if not study.is_table]
-    return any(plan.config.studies[name].runs.file is None for name in names)
-
-
 def has_table1(plan: Plan) -> bool:
-    return has_papers_studies(plan) or bool(table1_studies(plan))
+    return bool(table1_studies(plan))
 
 
 def has_claims(plan: Plan) -> bool:
-    """Whether one of the paper's studies has `sbeb` and a rival, with the paper's settings."""
-    papers = [*table1_studies(plan), "choice", "measles"]
-    methods = {e.method for e in plan.entries if e.as_paper and e.run.study in papers}
-    return "sbeb" in methods and not methods.isdisjoint(["fixed_prior", "oracle"])
+    """Whether it has all of the runs of some claim, with the paper's settings."""
+    runs = {(e.run.study, e.method, e.run.length) for e in plan.entries if e.as_paper}
+    return any(claim.each() <= runs for claim in CLAIM_RUNS.values())
+
+
+def baseline_of(plan: Plan) -> str:
+    return plan.config.top.baseline or "sbeb"
+
+
+def has_pairs(plan: Plan) -> bool:
+    """Whether some study has the baseline and another method."""
+    runs = {(e.run.study, e.method) for e in plan.entries if not e.method.startswith(ABLATED)}
+    baseline = baseline_of(plan)
+    return any(method != baseline and (study, baseline) in runs for study, method in runs)
+
+
+def has_tuning(plan: Plan) -> bool:
+    return bool(plan.tunings)
+
+
+def named_runs(plan: Plan, entries: Iterable[Entry]) -> dict[str, str]:
+    """Their stored runs, each by a name for a file."""
+    paths: dict[str, str] = {}
+    for entry in entries:
+        run = entry.run
+        length = [] if run.length is None else [f"R{run.length}"]
+        swept = (f"{key}={value}" for key, value in entry.swept.items())
+        name = "_".join([run.study, entry.method, *length, f"seed{run.seed}", *swept])
+        name = re.sub(r"[^\w.=+-]", "-", name)[:LONGEST_NAME]
+        while name in paths:
+            name += "+"
+        paths[name] = plan.path_of(run)
+    return paths
+
+
+def runs_with_draws(plan: Plan) -> dict[str, str]:
+    return named_runs(plan, plan.entries if plan.config.top.keep_draws else [])
 
 
 def has_stand_ins(plan: Plan) -> bool:

@@ -2,8 +2,9 @@
 
 import json
 import sys
+from collections import Counter
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ from sbeb.files import digest
 from sbeb.methods import MethodSettings
 from sbeb.methods.keywords import Keyword
 from sbeb.schema import Schema
+from sbeb.studies import SyntheticStudy, named_priors
 from sbeb_workflow.config import sweep
 from sbeb_workflow.config.variants import StartOptions, Variant
 from sbeb_workflow.planning import contents
+from sbeb_workflow.planning.entries import Entry, Instructions, is_altered
 from sbeb_workflow.planning.outputs import Outputs
-from sbeb_workflow.planning.plan import Entry, Instructions, Plan, is_altered
+from sbeb_workflow.planning.plan import Plan
 from sbeb_workflow.planning.swept_columns import ENTRY_FIELDS, column_for
 from sbeb_workflow.store.runs import STORE, RunFinder, key_of
 
@@ -38,6 +41,9 @@ def describe(outputs: Outputs) -> dict[str, Any]:
         "methods": _methods(plan),
         "studies": _studies(plan),
         "entries": [_entry(entry, plan) for entry in plan.entries],
+        "tunings": [tuning.described() for tuning in plan.tunings],
+        "baseline": contents.baseline_of(plan),
+        "page": plan.config.top.figures.model_dump(),
         "recipes": outputs.recipes,
         "config": _resolved_config(plan),
         "provenance": {
@@ -58,11 +64,32 @@ def versions() -> dict[str, str]:
     return {"python": sys.version.split()[0]} | libraries
 
 
+def _titles(plan: Plan) -> dict[str, str]:
+    """No two are alike, and each names any prior that the config gives for all of its runs."""
+    titles = {}
+    for name, study in plan.studies.items():
+        parts = [study.title or name]
+        swept = {key for entry in plan.entries if entry.run.study == name for key in entry.swept}
+        if isinstance(study, SyntheticStudy):
+            for key, given in study.given_priors().items():
+                if key not in swept:
+                    parts.append(f"{key.replace('_', ' ')} {named_priors.described(given)}")
+        titles[name] = ", ".join(parts)
+    counts = Counter(titles.values())
+    for name, title in titles.items():
+        if counts[title] > 1 and plan.config.studies[name].runs.file is not None:
+            titles[name] = f"{title} ({name})"
+    return titles
+
+
 def _studies(plan: Plan) -> dict[str, dict[str, Any]]:
+    titles = _titles(plan)
     return {
         name: {
-            "title": study.title or name,
+            "title": titles[name],
             "metric": study.metric,
+            "metric_label": study.metric_label,
+            "metric_can_be_negative": study.metric_can_be_negative,
             "simulated": study.is_simulated(),
             "is_altered": plan.config.studies[name].runs.file is None and is_altered(study),
             "data": study.data_label(),
@@ -113,16 +140,18 @@ def as_planned(path: str) -> tuple[Instructions, RunFinder]:
     manifest = json.loads(Path(path).read_text())
     built_in = manifest["provenance"]["instructions"]
     users = manifest["provenance"]["instructions_of_own_methods"] or {}
-    paths = {}
-    for entry in manifest["entries"]:
-        name = entry["path"].removeprefix(f"{STORE}/").removesuffix(".npz")
-        paths[key_of(name)] = entry["path"]
+    candidates = [own for tuning in manifest["tunings"] for own in tuning["candidates"]]
+    stored = [path for candidate in candidates for path in candidate["paths"]]
+    stored += [entry["path"] for entry in manifest["entries"]]
+    paths = {key_of(own.removeprefix(f"{STORE}/").removesuffix(".npz")): own for own in stored}
     return Instructions(built_in, users), RunFinder(paths)
 
 
 def _resolved_config(plan: Plan) -> dict[str, Any]:
     """A config that gives this plan again, with every study option spelled out."""
     config = plan.config.top.model_dump(mode="json")
+    if not plan.tunings:  # the default ones may be among `seeds`
+        del config["tuning_seeds"]
     config["settings"] = {}  # each study's section has those that apply to it
     config["variants"] = {
         name: given | _typed_values(plan.config.variants[name])
@@ -133,7 +162,7 @@ def _resolved_config(plan: Plan) -> dict[str, Any]:
         options = plan.studies[name].model_dump(mode="json") if name in plan.studies else {}
         given = {}
         for key, (_, value) in section.values.items():
-            schema = section.kind if key in section.kind.model_fields else MethodSettings
+            schema = section.kind if key in section.kind.config_keys() else MethodSettings
             given[key] = _typed(schema, key, value)
         for key, (_, value) in section.keywords.items():
             given[key] = _typed_in_section(plan, key, value)
@@ -148,6 +177,15 @@ def _typed_values(variant: Variant) -> dict[str, Any]:
     for key, (_, value) in variant.values.items():
         schema = MethodSettings if key in MethodSettings.model_fields else StartOptions
         typed[key] = _typed(schema, key, value)
+    if variant.tuned:  # they have their first candidates there
+        candidates = {
+            key: [
+                _typed_values(replace(variant.at({key: own}), tuned={}))[key] for own in given.value
+            ]
+            for key, given in variant.tuned.items()
+        }
+        typed = {key: value for key, value in typed.items() if key not in candidates}
+        typed["tune"] = candidates
     return typed
 
 
@@ -178,6 +216,8 @@ def _settings_used(plan: Plan) -> dict[str, dict[str, Any]]:
         methods = used.setdefault(entry.run.study, {})
         if entry.method not in methods:
             given = entry.run.settings | entry.run.keywords
+            if entry.run.tuning is not None:
+                given |= dict.fromkeys(plan.config.variants[entry.method].tuned, "tuned")
             fixed = {k: v for k, v in given.items() if k not in entry.swept}
             methods[entry.method] = ", ".join(f"{key}={value}" for key, value in fixed.items())
     return used

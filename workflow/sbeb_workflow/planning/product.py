@@ -25,7 +25,7 @@ class Product:
 
     rule: str
     """The Snakemake rule that makes it. Rows with the same one are made by one job, in order.
-    They share a wildcard, and the first has that job's `group`, `is_local` and `minutes`."""
+    They share a wildcard, and the first has that job's `group` and `minutes`."""
     files: Sequence[str]
     """In results/<name>/ or, for a figure, in figures/<name>/. They may have one wildcard."""
     function: str
@@ -53,8 +53,6 @@ class Product:
     """From its file: what the workflow prints of it as it ends."""
     group: str | None = "reporting"
     """On a cluster, a group is one job, which waits for all that any of its products needs."""
-    is_local: bool = False
-    """Whether the login node makes it, on a cluster."""
     minutes: int = 3
 
     @property

@@ -8,6 +8,8 @@ from sbeb.bench.run import Run
 from sbeb.files import digest
 
 GROUP = "runs"
+# It tells jobs where the manifest is. A cluster's node must name the runs as the first machine did.
+MANIFEST_VARIABLE = "SBEB_MANIFEST"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,8 @@ class StoredRun(Run):
     portable: bool
     uses_library: bool
     """Whether it is sure to, so that its job loads the library ahead."""
+    tuning: str | None = None
+    """The name of the `Tuning` whose choice is to replace its settings and keywords."""
 
     @cached_property
     def key(self) -> str:

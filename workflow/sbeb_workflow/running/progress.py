@@ -102,7 +102,7 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         if message := getattr(job, "rule_msg", None):
             lines.append(message)
         logged = [line for log in job.log for line in lines_of(Path(log))]
-        shown = LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else 1
+        shown = LOG_LINES if len(self.failed) <= FAILURES_IN_FULL else 2
         lines += logged[-shown:]
         self._say("\n    ".join(lines))
 

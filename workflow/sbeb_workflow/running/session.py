@@ -2,8 +2,10 @@
 
 import atexit
 import contextlib
+import functools
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -22,7 +24,8 @@ from sbeb_workflow.jobs import server
 from sbeb_workflow.planning import manifest
 from sbeb_workflow.planning.outputs import Outputs
 from sbeb_workflow.planning.plan import Plan
-from sbeb_workflow.planning.stored_run import GROUP, StoredRun
+from sbeb_workflow.planning.selection import Selection, selections_of
+from sbeb_workflow.planning.stored_run import GROUP, MANIFEST_VARIABLE, StoredRun
 from sbeb_workflow.planning.unused import note_unused
 from sbeb_workflow.products import products_of
 from sbeb_workflow.running import snakemake_internals
@@ -33,8 +36,8 @@ from sbeb_workflow.store.results import Results
 FROZEN_CONFIGS = Path(runs.STORE, "_configs")
 NOTES_FILE = "run_notes.txt"
 MOST_PRINTED_NOTES = 20
-# A cluster's node reads the workflow again, and must name the runs as the first machine did.
-MANIFEST_VARIABLE = "SBEB_MANIFEST"
+# How the config was given, for the command that repeats a run. A node has a frozen copy instead.
+CONFIG_VARIABLE = "SBEB_CONFIG_ARGUMENTS"
 # With these, Snakemake deletes or replaces files, and does not call `Session.start` first.
 UNGUARDED_FLAGS = {"--delete-all-output", "--no-hooks"}
 NO_PREFIX = (
@@ -60,7 +63,6 @@ class Session:
         self.is_main_process = snakemake_internals.is_main_process(workflow)
         self.is_on_cluster = snakemake_internals.submits_jobs(workflow) or not self.is_main_process
         self.has_started = False
-        self._is_interrupted = False
         self._server: subprocess.Popen[bytes] | None = None  # it ends if it is let go of
         if self.is_module and snakemake_internals.has_prefix(workflow):
             sys.exit(NO_PREFIX)
@@ -135,6 +137,25 @@ class Session:
         """By its file's name in the store."""
         return self.plan.runs[runs.key_of(name)]
 
+    def command_for(self, run: StoredRun) -> str:
+        """That which repeats it in a terminal."""
+        words = ["sbeb", "run", *self._config_arguments, *self._selections[run.key].arguments()]
+        return shlex.join(words)
+
+    @functools.cached_property
+    def _selections(self) -> dict[str, Selection]:
+        return {run.key: selection for selection, run in reversed(selections_of(self.plan))}
+
+    @functools.cached_property
+    def _config_arguments(self) -> list[str]:
+        if self.is_module:
+            return ["--configfile", self.outputs.path("config.yaml")]
+        if not self.is_main_process:
+            return shlex.split(os.environ.get(CONFIG_VARIABLE, ""))
+        files, entries = snakemake_internals.command_line_config(self.workflow)
+        words = ["--configfile", *map(os.path.relpath, files)] if files else []
+        return [*words, "--config", *entries] if entries else words
+
     def _outdated(self) -> list[str]:
         return self.results.outdated(self.outputs.everything, Path(self.manifest_path).stem)
 
@@ -195,6 +216,7 @@ class Session:
             self._make_way(wanted)
             self._notice_interruptions()
         os.environ[MANIFEST_VARIABLE] = self.manifest_path
+        os.environ[CONFIG_VARIABLE] = shlex.join(self._config_arguments)
         if not self.is_module:
             self._freeze_config()
 
@@ -209,7 +231,9 @@ class Session:
         """Before any job starts, so that a failure cannot leave old results looking current."""
         notes_file = str(self.results.folder / NOTES_FILE)
         remade = wanted.intersection(self.outputs.everything)
-        self.results.move_aside([*self._outdated(), *remade, notes_file])
+        # The config that is being run may be the one among the results.
+        outdated = set(self._outdated()) - set(self._config_arguments)
+        self.results.move_aside([*outdated, *remade, notes_file])
         current = Path(self.manifest_path)
         for other in set(current.parent.glob("*.json")) - {current}:
             other.unlink()
@@ -226,7 +250,7 @@ class Session:
         handlers: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
 
         def notice(number: int, frame: Any) -> None:
-            self._is_interrupted = True
+            self._closing.is_interrupted = True
             handlers[number](number, frame)
 
         for number, handler in handlers.items():
@@ -246,7 +270,7 @@ class Session:
     def _close(self) -> None:
         """A whole run ends with its main table, its failed checks and its paths."""
         if self.has_started:
-            self._closing.settle(self._is_interrupted)
+            self._closing.settle()
         if self.is_module:
             is_whole_run = self.has_started
         else:

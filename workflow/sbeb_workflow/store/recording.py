@@ -1,14 +1,17 @@
 """From the notes of `watch.py` to a job's dependencies."""
 
 import functools
+import itertools
 import json
 import os
+import re
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import sbeb
 from sbeb_workflow.store import watch
@@ -26,6 +29,8 @@ from sbeb_workflow.store.dependencies import (
 
 STARTUP = Path(__file__).with_name("startup")
 BUILT_IN_METHODS = str(Path(sbeb.__file__).parent / "methods/builtin")
+FILE_NAME = re.compile(r"[\w./-]*\w\.[A-Za-z]\w{0,11}")
+MOST_FILES_OF_ONES_OWN = 1000  # in an installed package. Beyond that, reading them all is too slow.
 CLOCK_TICK = 10_000_000  # ns. The dates of files lag the clock by less than this.
 
 
@@ -78,6 +83,7 @@ class _Usage:
         self.notes = notes
         self.started = started
         self.modules = _names_of_modules()
+        self.made = tuple(name for kind, name in notes if kind == "made")
         self.found: Dependencies = {}
 
     def dependencies(self, texts: Iterable[str], left_out: tuple[str, ...]) -> Dependencies:
@@ -121,16 +127,18 @@ class _Usage:
         # After its checksum, so that no edit can come between the two unseen.
         _, as_read = self.notes["read", path]
         is_own_work = ("wrote", path) in self.notes or ("made", path) in self.notes
-        if ("started", "") in self.notes and self._is_new(path):
+        if watch.state(path) != as_read:
+            may_be_own = is_own_work or ("started", "") in self.notes or self._is_new(as_read)
+            self.found[key] = REWRITTEN if may_be_own else EDITED
+        elif self._is_new(as_read):  # compiled code may have written it, as torch.save does
             self.found[key] = REWRITTEN
-        elif watch.state(path) != as_read:
-            self.found[key] = REWRITTEN if is_own_work else EDITED
 
     def _key_of(self, path: str) -> str:
         """By its module's name if an import finds it, since that holds wherever it is moved."""
         for kind, file in [("module", path), ("folder", os.path.join(path, "__init__.py"))]:
             module = self.modules.get(file)
-            if module and file_of_module(module, os.getcwd()) == file:
+            is_found = module and file_of_module(module, os.getcwd()) == file
+            if is_found and value_of(f"module {module}") != INSTALLED:
                 return f"{kind} {module}"
         return f"file {os.path.relpath(path)}"
 
@@ -138,28 +146,35 @@ class _Usage:
         """Compiled code, or another program, may have read it or written it."""
         key = f"file {os.path.relpath(path)}"
         self._add(key)
-        if self._is_new(path):
+        if self._is_new(watch.state(path)):
             self.found[key] = REWRITTEN
 
     def _named_in(self, path: str) -> set[str]:
-        """The files that a user's code spells out, as in `load_file("weights.safetensors")`."""
+        """The files that a user's code spells out, as in `load_file("weights.safetensors")`.
+
+        One that is not there counts too, since the code may test for it.
+        """
         is_ours = self.modules.get(path, "").partition(".")[0] in OUR_PACKAGES
         content = content_of(path) if path.endswith(".py") and not is_ours else None
         if content is None:
             return set()
         folders = (os.getcwd(), os.path.dirname(path))
-        paths = [os.path.join(folder, text) for folder in folders for text in content.texts]
-        files = map(os.path.abspath, filter(os.path.isfile, paths))
-        return {file for file in files if not file.startswith(watch.OF_THE_SYSTEM)}
+        named = set()
+        for folder, text in itertools.product(folders, content.texts):
+            file = os.path.abspath(os.path.join(folder, text))
+            is_awaited = FILE_NAME.fullmatch(text) and not os.path.exists(file)
+            if (is_awaited or os.path.isfile(file)) and not file.startswith(watch.OF_THE_SYSTEM):
+                named.add(file)
+        return named
 
-    def _is_new(self, path: str) -> bool:
-        """Whether it was written or removed since the job began."""
-        if os.path.isfile(path):
-            return os.stat(path).st_ctime_ns >= self.started
-        return ("read", path) in self.notes and watch.state(path) != self.notes["read", path][1]
+    def _is_new(self, state: Any) -> bool:
+        """Whether it is that of a file which was written after the job began."""
+        return bool(state) and isinstance(state[0], int) and state[0] >= self.started
 
     def _is_own(self, path: str) -> bool:
         """Whether the job made it, or a folder that it is in, before it read anything of it."""
+        if not path.startswith(self.made):
+            return False
         read_at, as_read = self.notes.get(("read", path), (0, None))
         while path != os.sep:
             made = self.notes.get(("made", path))
@@ -182,12 +197,24 @@ def _installed_package(path: str) -> str | None:
     if part is None:
         return None
     name = part.partition("/")[0].partition(".")[0]
-    return name if name in _packages() and name not in OUR_PACKAGES else None
+    return name if _goes_by_version(name) else None
+
+
+@functools.cache
+def _goes_by_version(name: str) -> bool:
+    """False for one that was installed from a folder or from git, as a user's own is."""
+    if name not in _packages() or name in OUR_PACKAGES:
+        return False
+    installed = metadata.distribution(_packages()[name][0])
+    is_direct = installed.read_text("direct_url.json") is not None
+    is_condas = "conda" in (installed.read_text("INSTALLER") or "")
+    files = (installed.read_text("RECORD") or "").count("\n")
+    return not is_direct or is_condas or files > MOST_FILES_OF_ONES_OWN
 
 
 @functools.cache
 def _is_installed(package: str) -> bool:
-    return value_of(f"module {package}") == INSTALLED and package in _packages()
+    return value_of(f"module {package}") == INSTALLED and _goes_by_version(package)
 
 
 def _names_of_modules() -> dict[str, str]:

@@ -11,7 +11,8 @@ import stat
 import sys
 import sysconfig
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 # The file in which a job's children leave their notes for it.
@@ -26,7 +27,7 @@ OF_THE_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/zoneinfo/")
 # Caches of compiled code, and the records of installed packages.
 NO_INPUTS = ("__pycache__", ".nbi", ".nbc", ".dist-info", ".egg-info")
 # The workflow itself adds these to the folder that it runs in.
-NOT_LISTED = {"__pycache__", ".snakemake", "results", "figures", "logs"}
+NOT_LISTED = {"__pycache__", ".snakemake", "results", "figures", "logs", "data"}
 
 # By (kind, name): when it first happened, in ns, and the file's `state` then. The kinds are:
 #   read      a file was opened, or a folder listed
@@ -52,6 +53,17 @@ def gather_in_this_process(spool: str) -> None:
     global _owner
     _owner = os.getpid()
     os.environ[SPOOL_VARIABLE] = spool
+
+
+@contextmanager
+def unnoted() -> Iterator[None]:
+    """For the workflow's own reading, which is no part of a job's result."""
+    before = dict(notes)
+    try:
+        yield
+    finally:
+        notes.clear()
+        notes.update(before)
 
 
 def state(path: str) -> list[Any] | None:

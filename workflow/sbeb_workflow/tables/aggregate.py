@@ -1,5 +1,6 @@
 """Gathers the runs that a config asks for into long tables."""
 
+import io
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -11,21 +12,21 @@ import numpy as np
 import pandas as pd
 
 from sbeb.arrays import Array
-from sbeb.bench.record import UNIT_STATISTICS, Record
+from sbeb.bench.record import ROUND_COLUMNS, UNIT_STATISTICS, Record
 from sbeb_workflow.planning.swept_columns import ENTRY_FIELDS, column_for, marked
 from sbeb_workflow.store.runs import has_result
 from sbeb_workflow.tables.sweeps import as_text, values_of
 
-# `simulations` and `steps` are also settings, which get a column of their own when swept.
-ROUND_COLUMNS = {
-    "round": "round",
-    "simulations": "simulations_run",
-    "dropped": "dropped",
-    "steps": "steps_taken",
-    "loss": "loss",
-    "validation_loss": "validation_loss",
-    "prior_move": "prior_move",
-    "score": "score",
+METRICS = {
+    "mse": "Mean squared error",
+    "neg_lpd": "Held-out -log predictive density",
+    "log_incidence_mae": "Held-out error in mean log incidence",
+    "population_error": "Largest population error, in SDs",
+    "gap_in_se": "Largest gap to the peer, in its SEs",
+    "crps": "CRPS of the population, in SDs",
+    "scaled_mse": "Mean squared error, in the population's variances",
+    "c2st": "Classifier accuracy",
+    "prior_distance": "Distance to the true prior, in its SDs",
 }
 RUN_KEYS = ["study", "method", "R", "seed"]
 CHECK_COLUMNS = ["verdict", "problem", "part"]
@@ -52,6 +53,10 @@ class Manifest:
     methods: dict[str, dict[str, Any]] = field(default_factory=dict)
     sweep: str = "grid"
     stand_ins: dict[str, dict[str, str]] = field(default_factory=dict)
+    tunings: list[dict[str, Any]] = field(default_factory=list)
+    baseline: str | None = None
+    page: dict[str, Any] = field(default_factory=dict)
+    """The figures' `width` and `font_size`."""
     recipes: list[dict[str, Any]] = field(default_factory=list)
     config: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -67,6 +72,10 @@ class Manifest:
 
     def label(self, method: str) -> str:
         return str(self.methods.get(method, {}).get("label", method))
+
+    def metric_label(self, study: str) -> str:
+        about = self.studies[study]
+        return str(about.get("metric_label") or METRICS.get(about["metric"], about["metric"]))
 
     def is_reference(self, method: str) -> bool:
         return bool(self.methods.get(method, {}).get("is_reference"))
@@ -173,10 +182,10 @@ def runs(manifest: Manifest, studies: Collection[str] | None = None) -> pd.DataF
 
 
 def summary(by_run: pd.DataFrame) -> pd.DataFrame:
-    """Mean, standard error (sample SD / sqrt n; empty for one seed) and count over seeds."""
+    """Mean, standard error (sample SD / sqrt n; empty for one seed), count and median."""
     keys = [name for name in by_run if name not in ("seed", "value")]
     values = by_run.astype({"value": float}).groupby(keys, dropna=False, sort=False)["value"]
-    table = values.agg(mean="mean", se="sem", n="count")
+    table = values.agg(mean="mean", se="sem", n="count", median="median")
     # From the rows themselves, since grouping would turn whole numbers with gaps into floats.
     labels = by_run.loc[values.head(1).index, keys].reset_index(drop=True)
     swept = labels[keys[4:]].rename(columns=lambda key: column_for(key, table.columns))
@@ -188,11 +197,12 @@ def rounds(manifest: Manifest) -> pd.DataFrame:
     rows = []
     for keys, record in manifest.records():
         metric = manifest.studies[keys["study"]]["metric"]
-        for row in record.rounds:
-            own = {column: row[name] for name, column in ROUND_COLUMNS.items() if name in row}
-            distance = row.get("prior_distance", np.nan)
-            rows.append(own | keys | {"metric": metric, "prior_distance": distance})
-    return manifest.frame(rows, [*ROUND_COLUMNS.values(), "metric", "prior_distance"])
+        rows += [row | keys | {"metric": metric} for row in record.round_rows()]
+    *usual, distance = ROUND_COLUMNS.values()
+    usual += ["metric", distance]
+    known = {*usual, *RUN_KEYS, *map(marked, manifest.swept)}
+    logged = dict.fromkeys(name for row in rows for name in row if name not in known)
+    return manifest.frame(rows, [*usual, *logged])
 
 
 def timings(manifest: Manifest) -> pd.DataFrame:
@@ -272,19 +282,35 @@ def population(manifest: Manifest) -> pd.DataFrame:
 def units(manifest: Manifest, study: str) -> Iterator[pd.DataFrame]:
     """One table per run, so that a large sweep is never in memory at once."""
     columns = ["unit", "parameter", *UNIT_STATISTICS, "scale"]
+    if any("truth" in record.arrays for _, record in manifest.records("truth", studies=[study])):
+        columns.append("truth")
     yield manifest.frame([], columns)
-    for keys, record in manifest.records("units", studies=[study]):
+    for keys, record in manifest.records("units", "truth", studies=[study]):
         if record.units:
             n = len(record.units)
             d = len(record.parameters)
             table = manifest.frame([keys], columns).iloc[np.zeros(n * d, int)]
             statistics = record.arrays["units"].reshape(len(UNIT_STATISTICS), -1)
+            numbers = dict(zip(UNIT_STATISTICS, statistics, strict=True))
+            if "truth" in record.arrays:
+                numbers["truth"] = record.arrays["truth"].ravel()
             yield table.assign(
                 unit=np.repeat(record.units, d),
                 parameter=np.tile(record.parameters, n),
                 scale="natural",
-                **dict(zip(UNIT_STATISTICS, statistics, strict=True)),
+                **numbers,
             )
+
+
+def draws(manifest: Manifest, run_path: str) -> bytes:
+    """One run's, as a NumPy archive. It is empty if the run failed."""
+    if not has_result(run_path):
+        return b""
+    record = Record.read(run_path, "draws", "truth")
+    arrays: dict[str, Any] = {"draws": np.zeros((0, 0, 0)), **record.arrays}
+    buffer = io.BytesIO()
+    np.savez(buffer, units=np.array(record.units), parameters=np.array(record.parameters), **arrays)
+    return buffer.getvalue()
 
 
 def is_at(entry: Mapping[str, Any], point: Mapping[str, Any]) -> bool:

@@ -14,16 +14,8 @@ import pandas as pd
 from sbeb.arrays import Array
 from sbeb_workflow.planning.swept_columns import column_for
 from sbeb_workflow.tables.aggregate import Manifest
-from sbeb_workflow.tables.claims import (
-    NO,
-    UNDECIDED,
-    YES,
-    Claim,
-    Scores,
-    evidence,
-    margin_of,
-    positive,
-)
+from sbeb_workflow.tables.claims import Claim, Scores, evidence
+from sbeb_workflow.tables.paired import NO, UNDECIDED, YES, gaps, positive, with_interval
 
 SUPPORTS = {YES: "yes", NO: "no", UNDECIDED: "undecided"}
 SECOND_GROUPING = "Second grouping, beside the rule"
@@ -96,13 +88,12 @@ def claim_effects(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
 
 def _cells(comparison: Comparison) -> list[Any]:
-    logs = np.log(comparison.lower_scores) - np.log(comparison.higher_scores)
-    margin = margin_of(logs) if len(logs) > 1 else np.nan
+    logs = gaps(comparison.lower_scores, comparison.higher_scores, as_ratio=True)
     return [
         comparison.case,
         comparison.lower,
         comparison.higher,
-        *np.exp(logs.mean() + np.array([0, -margin, margin])),
+        *np.exp(with_interval(logs)),
         comparison.limit,
         SUPPORTS[int(positive(np.log(comparison.limit) - logs))],
         comparison.lower_scores.mean() / comparison.higher_scores.mean(),

@@ -10,21 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sbeb.arrays import Array
+from sbeb_workflow.planning.claim_runs import CLAIM_RUNS
 from sbeb_workflow.planning.swept_columns import column_for
 from sbeb_workflow.tables.aggregate import Manifest
-from sbeb_workflow.tables.published import TABLE1
+from sbeb_workflow.tables.paired import NO, UNDECIDED, YES, positive
 from sbeb_workflow.tables.sweeps import Point, sweep_points
 
-REAL_DATA_METHODS = ["fixed_prior", "sbeb", "per_unit"]
-MEASLES_LENGTHS = [26, 52, 78, 104, 130, 156, 200]
-CONFIDENCE = 0.95
-# The answer of a comparison is the sign of its difference.
-NO = -1
-UNDECIDED = 0
-YES = 1
 VERDICTS = {YES: "held", NO: "did not hold", UNDECIDED: "too close to call", None: "not tested"}
 
 Scores = dict[str, Array]  # by method: (cases, seeds), a case being a study or an R
@@ -36,10 +29,19 @@ class Claim:
     name: str
     statement: str
     rule: str
-    studies: Sequence[str]
-    methods: Sequence[str]
     judge: Callable[[Logs], int]
-    lengths: Sequence[int] | None = None
+
+    @property
+    def studies(self) -> Sequence[str]:
+        return CLAIM_RUNS[self.name].studies
+
+    @property
+    def methods(self) -> Sequence[str]:
+        return CLAIM_RUNS[self.name].methods
+
+    @property
+    def lengths(self) -> Sequence[int] | None:
+        return CLAIM_RUNS[self.name].lengths
 
     @property
     def cases(self) -> list[str]:
@@ -47,21 +49,6 @@ class Claim:
 
     def uses(self, runs: pd.DataFrame) -> pd.Series:
         return runs["study"].isin(self.studies) & runs["method"].isin(self.methods)
-
-
-def margin_of(differences: Array) -> Array:
-    """(..., seeds) -> (...): half the width of the t interval of their mean."""
-    seeds = differences.shape[-1]
-    quantile = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
-    return np.asarray(quantile * differences.std(-1, ddof=1) / np.sqrt(seeds))
-
-
-def positive(differences: Array) -> Array:
-    """(..., seeds) -> (...): YES if their mean is surely above 0, NO if below, or UNDECIDED."""
-    mean = differences.mean(-1)
-    if differences.shape[-1] < 2:
-        return np.full(mean.shape, UNDECIDED)
-    return np.where(np.abs(mean) > margin_of(differences), np.sign(mean), UNDECIDED).astype(int)
 
 
 def _lowest(logs: Logs, method: str) -> Array:
@@ -80,71 +67,50 @@ CLAIMS = [
         "sbeb_beats_fixed_prior",
         "SBEB has a lower error than the fixed prior in all five simulation studies.",
         "sbeb's mse is below fixed_prior's in each of the five.",
-        list(TABLE1),
-        ["fixed_prior", "sbeb"],
         lambda logs: _lowest(logs, "sbeb").min(),
     ),
     Claim(
         "sbeb_nearly_matches_oracle",
         "SBEB nearly matches the oracle in the linear Gaussian and oscillator studies.",
         "sbeb's mse is at most 1.5 times oracle's in both.",
-        ["linear_gaussian", "oscillator"],
-        ["sbeb", "oracle"],
         lambda logs: positive(np.log(1.5) + logs["oracle"] - logs["sbeb"]).min(),
     ),
     Claim(
         "oracle_better_elsewhere",
         "The oracle remains better than SBEB in the other three simulation studies.",
         "oracle's mse is below sbeb's in each of the three.",
-        ["nonlinear_static", "predator_prey", "evolutionary"],
-        ["sbeb", "oracle"],
         lambda logs: _lowest(logs, "oracle").min(),
     ),
     Claim(
         "per_unit_poor_with_few_choices",
         "Individual fits are poor when few choices are observed.",
         "per_unit has the highest neg_lpd of the three methods at each of R = 1, 2, 3.",
-        ["choice"],
-        REAL_DATA_METHODS,
         lambda logs: _lowest({name: -scores for name, scores in logs.items()}, "per_unit").min(),
-        [1, 2, 3],
     ),
     Claim(
         "fixed_prior_best_at_small_R",
         "The fixed prior is best when few choices are observed.",
         "fixed_prior has the lowest neg_lpd of the three methods at each of R = 1, 2, 3.",
-        ["choice"],
-        REAL_DATA_METHODS,
         lambda logs: _lowest(logs, "fixed_prior").min(),
-        [1, 2, 3],
     ),
     Claim(
         "sbeb_best_at_large_R",
         "SBEB is best at R = 9 to 12 choices.",
         "sbeb has the lowest neg_lpd of the three methods at each of R = 9, 10, 11, 12.",
-        ["choice"],
-        REAL_DATA_METHODS,
         lambda logs: _lowest(logs, "sbeb").min(),
-        [9, 10, 11, 12],
     ),
     Claim(
         "sbeb_best_at_most_measles_lengths",
         "SBEB has the lowest measles error at most training lengths.",
         "sbeb has the lowest log_incidence_mae of the three methods at four or more of the seven "
         "R.",
-        ["measles"],
-        REAL_DATA_METHODS,
         lambda logs: int(np.median(_lowest(logs, "sbeb"))),
-        MEASLES_LENGTHS,
     ),
     Claim(
         "measles_gains_clearest_at_long_histories",
         "SBEB's measles gains are clearest at longer histories.",
         "sbeb's gain on its better rival is larger at R = 130 to 200 than at 26 to 78.",
-        ["measles"],
-        REAL_DATA_METHODS,
         _gain_grows,
-        MEASLES_LENGTHS,
     ),
 ]
 COLUMNS = ["claim", "statement", "rule", "figures", "held", "verdict", "dataset"]

@@ -29,13 +29,27 @@ def by_run(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 def summary(runs: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     """That of the main metrics, with a row also where every run failed.
 
-    Beside `n`, it counts the runs that were `planned`, and those that `wandered`.
+    Beside `n`, it counts the runs that were `planned`, and those that `wandered`. `by_seed` has
+    the scores themselves, and `has_ratios` says that the study's are all above 0.
     """
     scores = by_run(runs, manifest)
     wandered = scores.pop("wandered")
     table = aggregate.summary(scores)
     counts = aggregate.summary(scores.assign(value=wandered))
-    return table.assign(planned=counts["n"], wandered=(counts["mean"] * counts["n"]).round())
+    keys = list(scores.columns.drop(["seed", "value"]))
+    line = scores.groupby(keys, dropna=False, sort=False).ngroup()
+    by_seed: list[dict[int, float]] = [{} for _ in range(len(table))]
+    for place, seed, value in zip(line, scores["seed"], scores["value"], strict=True):
+        if not pd.isna(value):
+            by_seed[place][seed] = value
+    signed = set(scores.loc[scores["value"] <= 0, "study"])
+    signed |= {name for name, own in manifest.studies.items() if own.get("metric_can_be_negative")}
+    return table.assign(
+        planned=counts["n"],
+        wandered=(counts["mean"] * counts["n"]).round(),
+        by_seed=pd.Series(by_seed, dtype=object),
+        has_ratios=~table["study"].isin(signed),
+    )
 
 
 def in_words(row: pd.DataFrame) -> list[str]:

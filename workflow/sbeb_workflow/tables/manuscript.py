@@ -1,28 +1,19 @@
 """Tables of scores to be read: a row for each setting, and a column for each method."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from sbeb.methods import ABLATED
-from sbeb_workflow.tables import aggregate, flaws
+from sbeb_workflow.tables import aggregate, flaws, paired, tuning
 from sbeb_workflow.tables.aggregate import Manifest
 from sbeb_workflow.tables.sweeps import Point, as_text, sweep_points
 
 REFERENCE_MARK = "†"
-METRICS = {
-    "mse": "Mean squared error",
-    "neg_lpd": "Held-out -log predictive density",
-    "log_incidence_mae": "Held-out error in mean log incidence",
-    "population_error": "Largest population error, in SDs",
-    "gap_in_se": "Largest gap to the peer, in its SEs",
-    "crps": "CRPS of the population, in SDs",
-    "scaled_mse": "Mean squared error, in the population's variances",
-    "c2st": "Classifier accuracy",
-    "prior_distance": "Distance to the true prior, in its SDs",
-}
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -119,27 +110,39 @@ def _cells(summary: pd.DataFrame, manifest: Manifest, places: int | None) -> dic
         if result["n"] == 0:
             cells[result["method"]] = Cell(flaw=result["flaw"])
             continue
-        is_best = result in rivals and result["mean"] == min(own["mean"] for own in rivals)
+        is_best = result in rivals and _is_level(result, min(rivals, key=lambda own: own["mean"]))
         text, error = with_error(result["mean"], result["se"], places)
         cells[result["method"]] = Cell(text, error, is_best, result["flaw"])
     return cells
 
 
+def _is_level(result: Mapping[Any, Any], best: Mapping[Any, Any]) -> bool:
+    """Whether the paired interval cannot tell that it is worse. One seed gives no interval."""
+    scores, lowest = paired.at_common_seeds(result["by_seed"], best["by_seed"])
+    if len(scores) < 2:
+        return bool(result["mean"] == best["mean"])
+    return bool(paired.positive(paired.gaps(scores, lowest, result["has_ratios"])) != paired.YES)
+
+
 def with_error(mean: float, se: float, places: int | None = None) -> tuple[str, str]:
-    """Three significant digits of the mean, and the error to the same place.
+    """Three significant digits of the mean, and the error to the same place, or to its first digit.
 
     >>> with_error(0.31149, 0.0512), with_error(2.5e7, 1.2e7), with_error(12.0, math.nan)
     (('0.311', '0.051'), ('2.50e7', '1.2e7'), ('12.0', ''))
+    >>> with_error(0.116, 0.00031), with_error(0.116, 2e-8), with_error(0.116, 1e-17)
+    (('0.116', '0.0003'), ('0.116', '2e-8'), ('0.116', ''))
     """
     if mean == 0 or places is not None or 1e-4 <= abs(mean) < 1e6:
         if places is None:
             places = _places(mean)
         text = f"{mean:.{places}f}"
         error = f"{se:.{places}f}"
+        if se > 0 and float(error) == 0:
+            error = f"{se:.1g}" if se >= 1e-4 else _scientific(se, 0)
     else:
         text = _scientific(mean, 2)
         error = _scientific(se, 1)
-    if math.isnan(se):
+    if not se > ROUNDING * abs(mean):  # as for one seed, or a method that draws nothing
         return text, ""
     return text, error
 
@@ -160,7 +163,7 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
     if not methods:
         return ""
     studies = list(dict.fromkeys(row.study for row in rows))
-    metrics = dict.fromkeys(manifest.studies[study]["metric"] for study in studies)
+    metrics = dict.fromkeys(map(manifest.metric_label, studies))
     seeds = aggregate.as_range([n for row in rows for n in row.summary["n"] if n] or [0])
     spread = "one seed" if seeds == "1" else f"mean ± standard error over {seeds} seeds"
     sentences = []
@@ -168,14 +171,17 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
         sentences.append("Simulated data.")
     if any(manifest.studies[study].get("is_altered") for study in studies):
         sentences.append("Not the published data.")
-    sentences.append(f"{', '.join(METRICS.get(metric, metric) for metric in metrics)}: {spread}.")
+    sentences.append(f"{', '.join(metrics)}: {spread}.")
+    bold = "Bold is the lowest in a row"
+    if seeds != "1":
+        bold += ", and all that a paired 95% interval cannot tell from it"
+    sentences.append(f"{bold}.")
     if any(map(manifest.is_reference, methods)):
         sentences.append(
-            f"Bold is the lowest in a row, references aside. {REFERENCE_MARK}A reference: it is "
-            "given the true prior or the likelihood."
+            f"{REFERENCE_MARK}A reference, which does not compete: it is given the true prior or "
+            "the likelihood."
         )
-    else:
-        sentences.append("Bold is the lowest in a row.")
+    sentences += tuning.notes(manifest, studies)
     if any(flaw for row in rows for flaw in flaws.in_words(row.summary)):
         sentences.append(
             "Brackets mark a mean that lacks runs, or holds a run whose prior wandered off. It is "

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sbeb.methods import ABLATED
 from sbeb.notes import listed
-from sbeb_workflow.tables import aggregate, flaws, summaries
+from sbeb_workflow.tables import aggregate, flaws, summaries, tuning
 from sbeb_workflow.tables.aggregate import CHECK_COLUMNS, Manifest
 from sbeb_workflow.tables.sweeps import at_first_values, held_fixed, sweep_points
 
@@ -27,6 +27,8 @@ def overview(manifest: Manifest) -> str:
     parts.append(_scores(manifest, runs))
     own = [name for name, about in manifest.studies.items() if about["is_table"]]
     parts += [_population(manifest, aggregate.population(manifest), name) for name in own[:2]]
+    if chosen := tuning.choices(manifest):
+        parts.append("\n".join(["Chosen on the tuning seeds (tuning.csv):", *chosen[:MOST_POINTS]]))
     verdicts = [
         *_claims(summaries.claims(manifest)),
         *_checks(checks),

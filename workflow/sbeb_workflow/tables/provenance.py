@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 from threadpoolctl import threadpool_info
 
+from sbeb.schema import read_as
 from sbeb_workflow import instructions
 from sbeb_workflow.store import runs
 from sbeb_workflow.store.checksums import checksum_of_folders
@@ -16,9 +17,23 @@ from sbeb_workflow.store.dependencies import INSTALLED, Dependencies
 from sbeb_workflow.tables.aggregate import Manifest
 
 
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """In quotes if it would otherwise be read as something else, as 1e-3 would."""
+        style = None if read_as(Any, text) == text else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 def resolved_config(manifest: Manifest) -> str:
-    return yaml.safe_dump(
-        manifest.config, sort_keys=False, default_flow_style=None, allow_unicode=True
+    return yaml.dump(
+        manifest.config,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
     )
 
 
@@ -30,7 +45,9 @@ def provenance(manifest: Manifest) -> str:
         used |= own
     code = {
         "reporting_code": reporting_code(),
-        "used_by_runs": {key: used[key] for key in sorted(used) if used[key] != INSTALLED},
+        "used_by_runs": {
+            key: used[key] for key in sorted(used) if used[key] not in (INSTALLED, None)
+        },
     }
     return json.dumps(machine | manifest.provenance | code, indent=1) + "\n"
 

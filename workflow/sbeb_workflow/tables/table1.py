@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sbeb.bench.catalogue import METHODS
+from sbeb_workflow.planning.entries import PRIOR_KEYS
 from sbeb_workflow.planning.swept_columns import column_for
 from sbeb_workflow.tables import aggregate, flaws
 from sbeb_workflow.tables.aggregate import Manifest
@@ -29,7 +30,12 @@ def _rows(manifest: Manifest, crossed: bool) -> list[Row]:
     for study in studies:
         own = summary[summary["study"] == study]
         for point, results in sweep_points(own, manifest.swept, crossed):
-            rows.append(Row(study, manifest.studies[study]["title"], point, results))
+            other = [key for key in PRIOR_KEYS if point.get(key, "default") != "default"]
+            name = [
+                manifest.studies[study]["title"],
+                *(f"other {key.replace('_', ' ')}" for key in other),
+            ]
+            rows.append(Row(study, ", ".join(name), point, results))
     return rows
 
 
