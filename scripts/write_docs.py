@@ -24,6 +24,8 @@ LIBRARY_METHODS = ("sbeb_plus", "sbeb_likelihood")
 
 
 def plain(value: object) -> str:
+    if isinstance(value, Schema):
+        value = value.model_dump()
     return yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]
 
 
