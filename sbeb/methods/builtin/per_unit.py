@@ -1,4 +1,4 @@
-"""Each unit alone. Real-data studies only.
+"""Each unit alone. Only in `choice` and `measles`.
 
 A respondent's choices have a likelihood to maximise. A city has only summaries to match.
 """

@@ -23,9 +23,10 @@ PAPERS_METHODS = ["fixed_prior", "sbeb", "oracle", "fixed_prior_matched", "oracl
 SIMULATED = {"data": "simulated", "simulated_units": 8}
 JOB = """
 import json, sys
-from sbeb_workflow.jobs.compute import compute, warm_up
+from sbeb_workflow.jobs.compute import compute
+from sbeb_workflow.jobs.warm import load_stages
 for run in json.load(sys.stdin):
-    warm_up(run)
+    load_stages(run)
     assert compute(run, sys.argv[1]) == 0
 print([name for name in sys.modules if name.startswith("sbeb_mixed")])
 """

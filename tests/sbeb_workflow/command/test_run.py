@@ -64,6 +64,6 @@ def test_a_failure_names_the_command_that_repeats_it_in_a_debugger(tmp_path):
 def test_a_run_that_the_config_lacks_is_refused():
     done = sbeb_run("sbeb run --configfile mine.yaml --seed 4")
     assert done.stderr == (
-        "sbeb run: the config has no run with --seed 4. Its first has --study oscillator "
-        "--method sbeb --seed 3.\n"
+        "sbeb run: the config has no run with --seed 4. Its nearest has --study oscillator "
+        "--method sbeb --seed 3. For another seed, add `--config 'seeds=[100]'`.\n"
     )

@@ -10,6 +10,7 @@ from support import ROOT, measles_table, snakemake, stored_runs, survey_table, w
 from sbeb.bench.execute import execute
 from sbeb.errors import InputError
 from sbeb_workflow.planning.plan import Plan
+from sbeb_workflow.planning.tuning import with_candidate
 
 # The truth is near 0 in the linear study, and near 1 and 0.2 in the oscillator.
 METHOD = """
@@ -119,3 +120,29 @@ def test_on_real_data_the_reported_hold_out_has_no_bearing_on_the_tuning(
     tried_after, reported_after = scores_after(change, study, table, section)
     assert tried == tried_after
     assert reported != reported_after
+
+
+def test_a_tuned_prior_scale_reaches_the_tuning_runs_and_the_reported_one():
+    variants = {"mine": {"base": "sbeb", "tune": {"prior_scale": [1, 3]}}}
+    plan = Plan.of(BASE | {"studies": ["oscillator"], "variants": variants})
+    (tuning,) = plan.tunings
+    assert [own.values for own in tuning.candidates] == [{"prior_scale": 1}, {"prior_scale": 3}]
+    assert [own.runs[0].options["prior_scale"] for own in tuning.candidates] == [1, 3]
+    plain = {"mine": {"base": "sbeb", "prior_scale": 3}}
+    wanted = Plan.of(BASE | {"studies": ["oscillator"], "variants": plain}).entries[0].run
+    assert with_candidate(plan.entries[0].run, tuning.described()["candidates"][1]) == wanted
+
+
+@pytest.mark.parametrize("split", ["self", "self.model_copy(update={'hold_out': [8, 12]})"])
+def test_a_split_that_is_the_reported_one_is_refused(split):
+    Path("weeks.csv").write_text("y\n1\n")
+    Path("own.py").write_text(
+        "from sbeb.studies.base import Study\n"
+        "class Own(Study):\n"
+        "    data: str = 'weeks.csv'\n"
+        "    holdout: list[int] = [12, 16]\n"
+        "    def problem(self, length, rng): ...\n"
+        f"    def for_tuning(self): return {split}\n"
+    )
+    with pytest.raises(InputError, match=r"changes none of its options.*data, holdout"):
+        Plan.of(tuned([1], studies=["own"], own={"file": "own.py"}), read_data=False)

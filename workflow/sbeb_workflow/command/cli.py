@@ -5,11 +5,14 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import sbeb
 from sbeb.errors import InputError
 from sbeb.notes import listed
 from sbeb_workflow.command.init import init
+
+ENTRIES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "KEY=VALUE"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -28,14 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "run", help="make the first run of a config that matches, here, and print its scores"
     )
     command.add_argument("--configfile", nargs="+", default=[], metavar="FILE")
-    command.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE")
+    command.add_argument("--config", **ENTRIES)
     command.add_argument("--study")
     command.add_argument("--method")
     command.add_argument("--seed", type=int)
     command.add_argument("--R", type=int, help="the training length")
-    command.add_argument(
-        "--at", nargs="+", default=[], metavar="KEY=VALUE", help="a sweep's point, or a candidate"
-    )
+    command.add_argument("--at", **ENTRIES, help="a sweep's point, or a candidate")
     command.add_argument("--pdb", action="store_true", help="open the debugger on an error")
     given = parser.parse_args(arguments)
     try:

@@ -64,9 +64,10 @@ def _selected(config: dict[str, Any], wanted: dict[str, Any]) -> tuple[str, "Sto
     every = selections_of(plan)
     found = next(((own, run) for own, run in every if asked.admits(own)), None)
     if found is None:
+        nearest = max((own for own, _ in every), key=asked.likeness)
         raise InputError(
-            f"the config has no run with {' '.join(asked.arguments())}. Its first has "
-            f"{' '.join(every[0][0].arguments())}."
+            f"the config has no run with {' '.join(asked.arguments())}. Its nearest has "
+            f"{' '.join(nearest.arguments())}. For another seed, add --config 'seeds=[100]'."
         )
     selection, run = found
     if run.tuning is not None:

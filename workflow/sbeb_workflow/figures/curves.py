@@ -1,5 +1,6 @@
 """Scores against training length, round, and a swept setting."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -194,4 +195,10 @@ def _sweep_lines(axes: Axes, rows: pd.DataFrame, setting: str, manifest: Manifes
     if is_numeric and min(values) > 0 and max(values) > 8 * min(values):
         log_scale(axes, "x")
     if len(values) <= 8 or not is_numeric:
-        axes.set_xticks(list(place.values()), [as_text(value)[-24:] for value in values])
+        axes.set_xticks(list(place.values()), [_tick_label(value) for value in values])
+
+
+def _tick_label(value: Any) -> str:
+    """In short lines. Of a long word, such as a path, the end says most."""
+    words = [word if len(word) <= 24 else f"…{word[-23:]}" for word in as_text(value).split()]
+    return textwrap.fill(" ".join(words), 18, break_long_words=False, max_lines=4, placeholder="…")

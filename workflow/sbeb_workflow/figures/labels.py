@@ -2,7 +2,6 @@
 
 import textwrap
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -13,19 +12,20 @@ def mend(figure: Figure) -> bool:
     """Whether anything was changed, so that it must be laid out again."""
     changes = []
     for axes in figure.axes:
-        across = _room_across(axes, figure)
-        for text in (axes.title, axes.xaxis.label):
+        across = _room(axes.bbox.x0, axes.bbox.width, figure.bbox.width)
+        under = [own for own in axes.texts if getattr(own, "xycoords", None) is axes.xaxis.label]
+        for text in (axes.title, axes.xaxis.label, *under):
             changes.append(_wrap(text, across / max(text.get_window_extent().width, 1)))
         label = axes.yaxis.label
-        upright = OVERHANG * axes.bbox.height
+        upright = _room(axes.bbox.y0, axes.bbox.height, figure.bbox.height)
         changes.append(_wrap(label, upright / max(label.get_window_extent().height, 1)))
     return any(changes)
 
 
-def _room_across(axes: Axes, figure: Figure) -> float:
-    """In pixels, for a text that is centred on it."""
-    centre = axes.bbox.x0 + axes.bbox.width / 2
-    return float(min(OVERHANG * axes.bbox.width, 2 * centre, 2 * (figure.bbox.width - centre)))
+def _room(start: float, length: float, figure_length: float) -> float:
+    """In pixels, for a text that is centred on an axis."""
+    centre = start + length / 2
+    return float(min(OVERHANG * length, 2 * centre, 2 * (figure_length - centre)))
 
 
 def _wrap(text: Text, share: float) -> bool:

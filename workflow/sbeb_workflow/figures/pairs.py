@@ -12,6 +12,9 @@ from sbeb_workflow.tables.sweeps import at_first_values
 
 def against_baseline(figure: Figure, pairs: pd.DataFrame, manifest: Manifest) -> None:
     """A panel for each study, with swept keys at their first values."""
+    if not pairs["seeds"].any():
+        figure.supxlabel("No seed has a score of both the baseline and another method.")
+        return
     studies = list(pairs.groupby("study", sort=False))
     baseline = manifest.label(str(manifest.baseline))
     for axes, (study, rows) in zip(
@@ -32,7 +35,7 @@ def against_baseline(figure: Figure, pairs: pd.DataFrame, manifest: Manifest) ->
             axes.set_ylabel(style.title(f"Score less {baseline}'s", width=26))
         else:
             log_scale(axes)
-            axes.set_ylabel(style.title(f"Score over {baseline}'s", "(log scale)", width=20))
+            axes.set_ylabel(style.title(f"Score over {baseline}'s (log scale)", width=20))
     heading = "At one seed."
     if pairs["lower_95"].notna().any():
         means = "Geometric means" if "difference" not in pairs else "Averages"

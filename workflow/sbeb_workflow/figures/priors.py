@@ -30,6 +30,8 @@ def learned_prior(figure: Figure, priors: pd.DataFrame, manifest: Manifest, stud
         lines = draws.groupby("line", sort=False)[QUANTILES].mean()
         for y, (method, q) in enumerate(lines.iterrows()):
             look = looks.line_style(manifest, str(method), linestyle="", markersize=6)
+            if method == "fixed_prior":
+                look["label"] = "Starting prior"
             axes.hlines(-y, q["q05"], q["q95"], color=look["color"], linewidth=1.2)
             axes.hlines(-y, q["q25"], q["q75"], color=look["color"], linewidth=4)
             edge = "white" if MarkerStyle(look["marker"]).is_filled() else "black"

@@ -18,6 +18,7 @@ from sbeb_workflow.figures import labels, ticks
 from sbeb_workflow.figures.palette import CHARACTERS_AN_INCH, USUAL_FONT_SIZE, VERMILION, room
 
 DPI = 200
+MOST_MENDINGS = 2
 NARROWEST_PANEL = 2.1  # inches
 
 SETTINGS: dict[Any, Any] = {
@@ -83,8 +84,9 @@ def _lay_out(figure: Figure) -> None:
     engine = figure.get_layout_engine()
     if engine is not None:
         engine.execute(figure)
-        changes = [labels.mend(figure), ticks.mend(figure)]
-        if any(changes):
+        for _ in range(MOST_MENDINGS):  # each moves the panels, and so the room for the rest
+            if not any([labels.mend(figure), ticks.mend(figure)]):
+                break
             engine.execute(figure)
     figure.set_layout_engine(None)
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from sbeb import library
 from sbeb.bench.catalogue import source_of, tidy_sources
-from sbeb.errors import InputError
+from sbeb.errors import MOST_LISTED, InputError
 from sbeb.methods import MethodSettings, library_settings
 from sbeb.methods.settings import NULL_IS_OFF
+from sbeb.notes import listed
 from sbeb.studies import named_priors
 from sbeb.studies.base import Study
 from sbeb_workflow.config.keys import Config
@@ -64,23 +65,22 @@ class ArmAtPoint:
         variant = self.arm.variant
         if not variant.tuned:
             return None
-        try:
-            study = self.study.for_tuning()
-        except InputError as error:
-            where = f"variants.{variant.name}.tune: it cannot be tuned on {self.arm.study.name}"
-            raise InputError(f"{where}: {error}") from None
+        study = self._for_tuning(self.study)
         seeds = list(dict.fromkeys(self.config.top.tuning_seeds))
         candidates = []
         for values in itertools.product(*(own.value for own in variant.tuned.values())):
             chosen = dict(zip(variant.tuned, values, strict=True))
             arm = Arm.of(variant.at(chosen), self.arm.study)
+            reported = arm.build(arm.study.kind, {}, self.point)
             # A candidate that diverges is a finding of the tuning, and no error.
             runs = [
                 replace(run, count_failures=True, check=False, keep_draws=0)
-                for run in self._runs(arm, study, seeds)
+                for run in self._runs(arm, self._for_tuning(reported), seeds)
             ]
             paths = [finder.path_of(run.key) for run in runs]
-            candidates.append(Candidate(self._cells(arm, chosen), runs, paths))
+            options = reported.model_dump(mode="json", include=set(chosen))
+            cells = replace(self, study=reported)._cells(arm, chosen)
+            candidates.append(Candidate(cells, options, runs, paths))
         return Tuning(
             study=self.arm.study.name,
             method=self.arm.name,
@@ -90,6 +90,17 @@ class ArmAtPoint:
             has_own_split=study is not self.study,
             candidates=candidates,
         )
+
+    def _for_tuning(self, study: Study) -> Study:
+        try:
+            split = study.for_tuning()
+            _require_own_holdout(split, study)
+        except InputError as error:
+            where = f"variants.{self.arm.variant.name}.tune"
+            raise InputError(
+                f"{where}: it cannot be tuned on {self.arm.study.name}: {error}"
+            ) from None
+        return split
 
     def _settings(self, arm: Arm) -> MethodSettings:
         return arm.build(MethodSettings, arm.variant.method.defaults(self.study), self.point)
@@ -156,6 +167,16 @@ class ArmAtPoint:
         ours = study.model_dump() | {"file": study.data_file()} | effective
         theirs = papers.model_dump() | {"file": papers.data_file()} | usual
         return all(ours[key] == theirs[key] for key in ours.keys() - NOT_ABOUT_THE_PAPER)
+
+
+def _require_own_holdout(split: Study, reported: Study) -> None:
+    if split is reported and reported.data_file() is None:
+        return  # its units are simulated anew at each seed
+    if all(getattr(split, key) == getattr(reported, key) for key in type(reported).model_fields):
+        raise InputError(
+            "its `for_tuning` changes none of its options, so tuning would see the reported "
+            f"hold-out. Its options are {listed(type(reported).model_fields, MOST_LISTED)}."
+        )
 
 
 def seeds_of(config: Config, arm: Arm) -> list[int]:

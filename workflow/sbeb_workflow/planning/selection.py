@@ -19,10 +19,13 @@ class Selection:
     values: dict[str, Any] = field(default_factory=dict)  # of swept or tuned keys
 
     def admits(self, other: "Selection") -> bool:
-        for name in ("study", "method", "seed", "length"):
-            if getattr(self, name) not in (None, getattr(other, name)):
-                return False
-        return all(_is_same(text, other.values.get(key)) for key, text in self.values.items())
+        return all(self.likeness(other))
+
+    def likeness(self, other: "Selection") -> list[bool]:
+        """Whether it admits each part of the other, the weightiest first."""
+        names = ("study", "method", "seed", "length")
+        parts = [getattr(self, name) in (None, getattr(other, name)) for name in names]
+        return parts + [_is_same(text, other.values.get(key)) for key, text in self.values.items()]
 
     def arguments(self) -> list[str]:
         flags = {"--study": self.study, "--method": self.method, "--seed": self.seed}

@@ -24,6 +24,7 @@ TUNED_FIELDS = ("settings", "keywords", "prior_scale", "uses_library")
 @dataclass(frozen=True)
 class Candidate:
     values: dict[str, Any]  # of the tuned keys
+    options: dict[str, Any]  # those of them that are the study's, as `prior_scale` may be
     runs: list[StoredRun]  # on the tuning seeds
     paths: list[str]  # of those runs
 
@@ -50,6 +51,7 @@ class Tuning:
         candidates = [
             {
                 "values": candidate.values,
+                "options": candidate.options,
                 "paths": candidate.paths,
                 "fields": {name: getattr(candidate.runs[0], name) for name in TUNED_FIELDS},
             }
@@ -85,7 +87,8 @@ def with_chosen(run: StoredRun, tuning: Mapping[str, Any]) -> StoredRun:
 
 
 def with_candidate(run: StoredRun, candidate: Mapping[str, Any]) -> StoredRun:
-    return replace(run, tuning=None, **candidate["fields"])
+    options = run.options | candidate["options"]
+    return replace(run, tuning=None, options=options, **candidate["fields"])
 
 
 def _score(path: str, metric: str) -> float:

@@ -39,14 +39,16 @@ def notes(manifest: Manifest, studies: Collection[str]) -> list[str]:
     for tuning in manifest.tunings:
         if tuning["study"] not in studies:
             continue
-        keys = listed(tuning["candidates"][0]["values"])
+        keys = " and ".join(tuning["candidates"][0]["values"])
         seeds = tuning["seeds"]
         is_range = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[0] + len(seeds)))
         where = f"{seeds[0]} to {seeds[-1]}" if is_range else listed(seeds)
+        where = f"the seeds {where}" if len(seeds) > 1 else f"seed {where}"
+        points = " and at each point of the sweep" if tuning["swept"] else ""
         split = ", with the reported hold-out unseen" if tuning["has_own_split"] else ""
         sentences[tuning["method"]] = (
-            f"{manifest.label(tuning['method'])} has its {keys} tuned in each study, among "
-            f"{len(tuning['candidates'])} candidates, on the seeds {where}{split}."
+            f"{manifest.label(tuning['method'])} has its {keys} tuned in each study{points}, among "
+            f"{len(tuning['candidates'])} candidates, on {where}{split}."
         )
     return list(sentences.values())
 
