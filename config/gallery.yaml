@@ -191,10 +191,10 @@ cav_simulated:
   reference_table: examples/gallery/exact/cav_simulated.csv
 
 cav:
-  file: examples/gallery/cav.py
-  data: data/gallery_cav.csv
+  file: examples/gallery/cav_deaths.py
+  data: data/gallery_cav_deaths.csv
   unit: patient
-  observed: state
+  observed: [dead, state]
   inputs: [years]
   shared: [q12, q23, q14, q24, q34, e12, e21, e23, e32]
   reference_table: examples/gallery/exact/cav.csv

@@ -39,7 +39,7 @@ def fit(
     observed: Any,
     inputs: Any = None,
     bounds: Any = None,
-    rounds: int = 20,
+    rounds: int | None = None,
     simulations: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
@@ -68,7 +68,8 @@ def fit(
         inputs: (n, ...), what is known of each unit. The network sees it too.
         bounds: (low, high), numbers or (d,) arrays, possibly infinite; or such a pair for each
             parameter, in a list or by name in a dict. No draw leaves them.
-        rounds: the paper's T. 0 is fixed-prior SBI.
+        rounds: the paper's T. 0 is fixed-prior SBI. By default 20, and a fit that has not arrived
+            by then goes on.
         simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         progress: show a progress bar. By default, on a terminal or in a notebook.
@@ -90,7 +91,7 @@ def fit(
     >>> result.posterior_mean().shape, round(result.sample_prior(1000).mean())
     ((200, 1), 3)
     """
-    given = {"rounds": rounds, "simulations": simulations, **settings}
+    given = {**_given(rounds), "simulations": simulations, **settings}
     checked = Settings.checked(given, others=inspect.signature(fit).parameters)
     rng = _generator(seed)
     data = ArrayData.of(observed, inputs)
@@ -109,6 +110,7 @@ def fit(
             dtype=observed.dtype if isinstance(observed, torch.Tensor) else None,
         )
         spec = checked_spec(model, prior, effects, shared, embedding, int(seed), rng)
+        spec = replace(spec, may_go_on=rounds is None and checked.population != "averaged")
         state = _run(spec, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)
@@ -127,7 +129,7 @@ def fit_table(
     shared: Sequence[str | int] | str | int | None = None,
     bounds: Any = None,
     names: Sequence[str] | None = None,
-    rounds: int = 20,
+    rounds: int | None = None,
     simulations: int | None = None,
     seed: int = 0,
     code_page: str | None = None,
@@ -157,7 +159,8 @@ def fit_table(
         shared: names or positions of the parameters that have one value for all units.
         bounds: a dict of (low, high) by parameter, or any other form that `sbeb.fit` takes.
         names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
-        rounds: of simulating and training, after the first.
+        rounds: of simulating and training, after the first. By default 20, and a fit that has not
+            arrived by then goes on.
         simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         code_page: the encoding of a file that is not Unicode. By default it is guessed.
@@ -183,7 +186,7 @@ def fit_table(
     >>> result.unit_table().shape, round(result.sample_prior(1000).mean())
     ((40, 6), 3)
     """
-    given = {"rounds": rounds, "simulations": simulations, **TABLE_DEFAULTS, **settings}
+    given = {**_given(rounds), "simulations": simulations, **TABLE_DEFAULTS, **settings}
     checked = Settings.checked(given, others=inspect.signature(fit_table).parameters)
     rng = _generator(seed)
     layout = layout_of(unit, observed, inputs, covariates, code_page)
@@ -205,6 +208,7 @@ def fit_table(
         spec = checked_spec(model, prior, effects, shared, embedding, int(seed), rng)
         spec = replace(spec, may_simulate_more=simulations is None)
         require_inputs_suffice(model, model.bounds.to_natural(spec.start), spec.seed)
+        spec = replace(spec, may_go_on=rounds is None and checked.population != "averaged")
         state = _run(spec, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)
@@ -225,6 +229,10 @@ def load(
     state = read(path, simulator, summary, embedding)
     require_same_summary(state.spec)
     return Fit(state)
+
+
+def _given(rounds: int | None) -> dict[str, int]:
+    return {} if rounds is None else {"rounds": rounds}
 
 
 def _generator(seed: Any) -> Rng:

@@ -58,7 +58,7 @@ class Fit:
 
     @property
     def outliers(self) -> Array:
-        """Places in `units` of those left out of the population. Their posteriors are guesses."""
+        """Places in `units` of those left out of the population. Each is estimated alone."""
         return self.state.outliers
 
     @property
@@ -105,13 +105,14 @@ class Fit:
     @property
     def converged(self) -> bool:
         """Whether more rounds would leave the population table as it is. `check()` says more."""
-        return not convergence.unsettled(self.state)
+        return convergence.has_arrived(self.state)
 
     def population_table(self, level: float = 0.9, scale: str = "link") -> pd.DataFrame:
         """A row per term: parameter, term, estimate, se, lower_90, upper_90.
 
         A term is `mean` (at covariates of 0), a covariate's effect, `sd` (what the covariates
-        leave) or `corr:<other parameter>`.
+        leave) or `corr:<other parameter>`. One that the data cannot identify has the estimate NaN
+        and an unbounded interval. One that the fit failed at is all NaN. `print(fit)` says why.
 
         Args:
             level: of the intervals, which names their columns: 0.95 gives `lower_95`.
@@ -162,7 +163,7 @@ class Fit:
     ) -> Any:
         """(count, n, d). Within a draw, a shared parameter has one value for all units."""
         units = Units.of(self.state, observed, inputs, covariates)
-        return self._for_user(units.sample(_count(count), self._rng(seed)))
+        return self._for_user(units.withheld(units.sample(_count(count), self._rng(seed))))
 
     def predict(
         self,

@@ -24,3 +24,4 @@ class FitSpec:
     # whether a round may have more than `simulations`, as when the user did not set that.
     budget: int | None = None
     may_simulate_more: bool = False
+    may_go_on: bool = False  # beyond its rounds, as when the user did not set those

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb.notes import listed
 from sbeb_mixed.engine import Engine, UnitPosteriors
+from sbeb_mixed.far_units import FarUnits, WithFarUnits
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.population.estimate import PopulationEstimate
 from sbeb_mixed.population.kinds import Population
@@ -16,6 +18,8 @@ from sbeb_mixed.population.terms import Term, terms_of
 from sbeb_mixed.spec import FitSpec
 
 FOLLOWED_UNITS = 60
+MOST_NAMED = 12
+TIED_CORRELATION = 0.3
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,12 @@ class History:
 
     def total(self, column: str) -> int:
         return int(sum(record[column] for record in self.records))
+
+    def with_runs(self, runs: int) -> Self:
+        """The last round also counts what was simulated after it. `runs` counts all so far."""
+        last = self.records[-1]
+        count = last["simulations"] + runs - self.total("simulations")
+        return replace(self, records=[*self.records[:-1], last | {"simulations": count}])
 
     def restarted(self, mean: Array) -> Self:
         """For the rounds that follow these, which are a pilot's, from a prior with this mean."""
@@ -60,6 +70,14 @@ class History:
         )
 
 
+class Withheld(NamedTuple):
+    """Terms of the population table that get no estimate."""
+
+    terms: list[int]  # their places in it
+    cause: str  # with a remedy
+    is_unbounded: bool  # whether the data leave them open, as opposed to a fault of the fit
+
+
 @dataclass(frozen=True)
 class FitState:
     """What a spec's rounds have made of it so far. Parameters are on the free scale."""
@@ -67,6 +85,9 @@ class FitState:
     engine: Engine
     population: Population
     history: History
+    withheld: tuple[Withheld, ...] = ()
+    far_units: FarUnits | None = None  # the outliers' own posteriors
+    test_runs: int = 0  # those of the history's simulations that only tested the fit or the data
 
     @property
     def spec(self) -> FitSpec:
@@ -95,7 +116,11 @@ class FitState:
     @cached_property
     def unit_posteriors(self) -> UnitPosteriors:
         """Of all n units."""
-        return self.engine.fitted(np.arange(len(self.model.design))).posteriors(self.population)
+        everyone = np.arange(len(self.model.design))
+        posteriors = self.engine.fitted(everyone).posteriors(self.population)
+        if self.far_units is None:
+            return posteriors
+        return WithFarUnits(posteriors, self.far_units, everyone)
 
     def terms(self, estimate: PopulationEstimate | None = None, level: float = 0.9) -> list[Term]:
         """The rows of the population table, from its own estimate or from another."""
@@ -117,6 +142,28 @@ class FitState:
         if term.kind == "corr":
             return names[term.parameter], f"corr:{names[term.other]}"
         return names[term.parameter], self.model.covariates.terms[term.other]
+
+    def reported(self, estimate: PopulationEstimate | None = None) -> list[Term]:
+        """The terms that are not withheld."""
+        withheld = {place for own in self.withheld for place in own.terms}
+        return [term for place, term in enumerate(self.terms(estimate)) if place not in withheld]
+
+    def labels(self, places: list[int]) -> list[tuple[str, str]]:
+        """Of those rows of the population table."""
+        terms = self.terms()
+        return [self.label(terms[place]) for place in places]
+
+    def tied_to(self, places: list[int]) -> list[int]:
+        """Those terms, and any that are off whenever they are, as their errors are correlated."""
+        gradients = np.array([term.gradient for term in self.terms()])
+        covariance = gradients @ self.estimate.covariance @ gradients.T
+        errors = np.sqrt(np.diag(covariance).clip(0))
+        are_tied = np.abs(covariance) > TIED_CORRELATION * np.outer(errors, errors)
+        return sorted({*places, *np.flatnonzero(are_tied[places].any(0)).tolist()})
+
+    def message(self, withheld: Withheld) -> str:
+        names = [f"{term} of '{parameter}'" for parameter, term in self.labels(withheld.terms)]
+        return f"There is no estimate for {listed(names, MOST_NAMED)}: {withheld.cause}"
 
     def renamed(self, names: list[str]) -> Self:
         """With other names for the parameters."""

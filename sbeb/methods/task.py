@@ -206,7 +206,8 @@ class Task:
         )
 
     def _counted(self, fit: "library.Fit") -> "library.Fit":
-        self._ledger.simulations += int(sum(row["simulations"] for row in fit.state.records))
+        runs = int(sum(row["simulations"] for row in fit.state.records))
+        self._ledger.simulations += runs - fit.state.test_runs  # those teach it nothing
         self._ledger.dropped += int(sum(row["dropped"] for row in fit.state.records))
         self._ledger.last_fit = fit
         return fit

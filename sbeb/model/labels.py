@@ -10,6 +10,8 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, warn
 
+MOST_DIGITS = 20
+
 
 def is_pandas(values: Any) -> bool:
     return hasattr(values, "iloc")
@@ -89,6 +91,19 @@ def places_of(wanted: list[Any], labels: list[Any]) -> Array:
             raise InputError(f"There is no unit {label!r}. The first few are {labels[:5]}.")
         places.append(known[forms[0]])
     return np.array(places, int)
+
+
+def names_of_units(labels: list[Any]) -> list[str]:
+    """The same for any spelling of a number, unless two labels are that number.
+
+    >>> names_of_units([1.0, "002", "3.50", "a", "4.1", "4.10"])
+    ['1', '2', '3.5', 'a', '4.1', '4.10']
+    """
+    names = list(map(str, labels))
+    for number, place in _by_number(labels).items():
+        if abs(number.adjusted()) < MOST_DIGITS:
+            names[place] = f"{number.normalize():f}"
+    return names
 
 
 def _by_number(labels: list[Any]) -> dict[Any, int]:

@@ -15,12 +15,16 @@ def unsettled(state: FitState, estimate: PopulationEstimate | None = None) -> li
     """
     if not state.population.is_learned:
         return []
-    labels = [state.label(term) for term in state.terms(estimate) if not term.converged]
+    labels = [state.label(term) for term in state.reported(estimate) if not term.converged]
     if labels:
         return [f"{term} of '{parameter}'" for parameter, term in labels]
     if not state.population.has_density and drifts(state).max() > convergence.DRIFT_LIMIT:
         return [f"'{state.model.names[drifts(state).argmax()]}'"]
     return []
+
+
+def has_arrived(state: FitState) -> bool:
+    return not unsettled(state) and all(own.is_unbounded for own in state.withheld)
 
 
 def drifts(state: FitState) -> Array:

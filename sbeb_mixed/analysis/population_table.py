@@ -31,14 +31,18 @@ def population_rows(
     """With no rounds, the starting prior sways the estimates, so they are given no errors."""
     error_columns = ["se", *interval_columns(level)]
     rows = []
-    for term in state.terms(level=level):
+    withheld = {place: own for own in state.withheld for place in own.terms}
+    for place, term in enumerate(state.terms(level=level)):
         parameter, name = state.label(term)
         (estimate,) = _on_scale(state, term, np.array([term.estimate]), scale)
         row: dict[str, Any] = {"parameter": parameter, "term": name, "estimate": float(estimate)}
-        if state.population.is_learned:
+        row |= dict.fromkeys(error_columns, np.nan)
+        if place in withheld:
+            row["estimate"] = np.nan
+            if withheld[place].is_unbounded:
+                row |= zip(error_columns, [np.inf, *_whole_range(state, term, scale)], strict=True)
+        elif state.population.is_learned:
             row |= zip(error_columns, _errors(state, term, scale), strict=True)
-        else:
-            row |= dict.fromkeys(error_columns, np.nan)
         if scale != "link":
             row["scale"] = scale_of(state, term, scale)
         rows.append(row)
@@ -52,7 +56,9 @@ def population_draws(state: FitState, count: int, scale: str, rng: Rng) -> pd.Da
     draws = joint_draws(terms, state.estimate, count, rng).T
     values = [_on_scale(state, term, own, scale) for term, own in zip(terms, draws, strict=True)]
     columns = pd.MultiIndex.from_tuples(map(state.label, terms), names=["parameter", "term"])
-    return pd.DataFrame(np.column_stack(values), columns=columns)
+    table = pd.DataFrame(np.column_stack(values), columns=columns)
+    table.iloc[:, [place for own in state.withheld for place in own.terms]] = np.nan
+    return table
 
 
 def scale_of(state: FitState, term: Term, scale: str = "link") -> str:
@@ -64,6 +70,18 @@ def scale_of(state: FitState, term: Term, scale: str = "link") -> str:
     if scale == "natural" and term.kind == "effect" and link.startswith("log("):
         return f"factor on {link[4:-1].format(name)}"
     return link.format(name)
+
+
+def _whole_range(state: FitState, term: Term, scale: str) -> tuple[float, float]:
+    if term.kind == "corr":
+        return -1.0, 1.0
+    is_mapped = scale_of(state, term, scale) != scale_of(state, term)
+    if term.kind == "sd" or (is_mapped and term.kind == "effect"):
+        return 0.0, np.inf
+    bounds = state.model.bounds
+    if is_mapped:
+        return float(bounds.low[term.parameter]), float(bounds.high[term.parameter])
+    return -np.inf, np.inf
 
 
 def _errors(state: FitState, term: Term, scale: str) -> list[float]:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from sbeb.errors import OutlierWarning, PopulationWarning, SimulationWarning, warn
 from sbeb.notes import listed
-from sbeb_mixed.analysis.convergence import unsettled
+from sbeb_mixed.analysis.convergence import has_arrived, unsettled
 from sbeb_mixed.analysis.population_table import population_rows
 from sbeb_mixed.analysis.separation import separations
 from sbeb_mixed.state import FitState
@@ -27,7 +27,7 @@ def describe(state: FitState) -> str:
     flat = _may_not_vary(state)
     if flat:
         notes.append(f"The data cannot tell the SD of {flat} from 0.")
-    notes += [separation.message for separation in separations(state)]
+    notes += _of_withheld(state)
     rows = table.to_string(index=False, float_format="{:.4g}".format)
     return "\n".join([_heading(state), rows, *notes])
 
@@ -47,13 +47,13 @@ def warn_of(state: FitState) -> None:
         warn(
             f"{len(outliers)} of the units are far from all others (first: "
             f"{state.model.data.name_of(outliers[0])}; see fit.outliers). They are left out of "
-            "the learned prior, and their posteriors are guesses. Pass set_outliers_aside=False "
-            "if they are real.",
+            f"the learned prior. {_of_outliers(state)} Pass set_outliers_aside=False if they "
+            "belong to the population.",
             OutlierWarning,
         )
     state.engine.warn_of_faults()
-    for separation in separations(state):
-        warn(separation.message, PopulationWarning)
+    for message in _of_withheld(state):
+        warn(message, PopulationWarning)
     flat = _may_not_vary(state)
     if flat:
         warn(
@@ -61,6 +61,22 @@ def warn_of(state: FitState) -> None:
             "penalty, so read its interval. If all units may have one value, put it in shared.",
             PopulationWarning,
         )
+
+
+def _of_withheld(state: FitState) -> list[str]:
+    """A group whose values are all extreme has a message of its own."""
+    found = separations(state)
+    named = {term for own in found for term in own.terms}
+    others = [own for own in state.withheld if not named.issuperset(state.labels(own.terms))]
+    return [*map(state.message, others), *(own.message for own in found)]
+
+
+def _of_outliers(state: FitState) -> str:
+    if state.far_units is None:
+        return "Their posteriors are guesses, unless `rounds` is left at its default."
+    if state.far_units.are_reached.all():
+        return "Each has an estimate of its own."
+    return "Each has an estimate of its own, or NaN if no parameters make data like its."
 
 
 def _heading(state: FitState) -> str:
@@ -72,6 +88,10 @@ def _heading(state: FitState) -> str:
         return (
             f"Population: {kind}. NOT CONVERGED in {listed(moving, MOST_NAMED)}: see fit.check()."
         )
+    if not has_arrived(state):
+        return f"Population: {kind}. NOT CONVERGED."
+    if state.withheld:
+        return f"Population: {kind}, converged where the data can tell."
     return f"Population: {kind}, converged."
 
 
@@ -79,5 +99,5 @@ def _may_not_vary(state: FitState) -> str:
     """Names the parameters whose SD is only what the penalty holds it at."""
     if not state.population.has_density or unsettled(state):
         return ""
-    at_zero = [term for term in state.terms() if term.kind == "sd" and term.lower == 0]
+    at_zero = [term for term in state.reported() if term.kind == "sd" and term.lower == 0]
     return ", ".join(repr(state.model.names[term.parameter]) for term in at_zero)

@@ -49,8 +49,8 @@ def separations(state: FitState) -> list[Separation]:
         told = ", ".join(f"{term} of '{parameter}'" for parameter, term in group.terms)
         message = (
             f"Every value of {names[j]} is {least[j]:g} where {group.description}, so the data "
-            f"leave {told} without a bound on one side. Its estimate and interval are only "
-            "where the search stopped. Report that, or merge the group with another."
+            f"leave {told} without a bound on one side, and there is no estimate. "
+            "Report that, or merge the group with another."
         )
         found.append(Separation(message, group.terms))
     return found

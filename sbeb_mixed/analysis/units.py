@@ -54,7 +54,14 @@ class Units:
         shared = self.state.shared
         if shared.any():
             mean[:, shared] = self._fixed_common().mean(0)[shared]
-        return mean
+        return self.withheld(mean)
+
+    def withheld(self, values: Array) -> Array:
+        """(..., n, d), with NaN for each far unit that no parameters make data like."""
+        far = self.state.far_units
+        if far is not None and self.model is self.state.model:
+            values[..., far.units[~far.are_reached], :] = np.nan
+        return values
 
     def sample(self, count: int, rng: Rng) -> Array:
         """(count, n, d) on the natural scale."""
@@ -73,7 +80,10 @@ class Units:
         shared = self.state.shared
         if shared.any():
             rest[..., shared] = spread(self._fixed_common())[:, None, shared]
-        return np.concatenate([self.mean()[None], rest])
+        statistics = self.withheld(np.concatenate([self.mean()[None], rest]))
+        reported = [term.parameter for term in self.state.reported() if term.kind == "mean"]
+        statistics[..., np.setdiff1d(np.flatnonzero(shared), reported)] = np.nan
+        return statistics
 
     def _in_parts(self) -> Iterator[UnitPosteriors]:
         for start in range(0, len(self.model.design), UNITS_AT_ONCE):

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb_mixed.analysis.ridges import information_on, natural_sds
 from sbeb_mixed.analysis.separation import separations
 from sbeb_mixed.checks.likelihood_test import faults_of_likelihood
 from sbeb_mixed.checks.misfit import of_repeats
@@ -70,7 +71,11 @@ def unidentified(trial: Trial, rng: Rng) -> list[Finding]:
     endings = trial.result(rows_end_at_a_value)
     if faults or endings:
         return []
-    return _ridge(trial, rng)
+    state = trial.state
+    own = [each for each in state.withheld if each.is_unbounded]
+    return _ridge(trial, rng) or [
+        Finding("computation", state.message(each), state.labels(each.terms)) for each in own
+    ]
 
 
 def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
@@ -81,7 +86,7 @@ def _ridge(trial: Trial, rng: Rng) -> list[Finding]:
     share = 1 / (len(state.population.units) * variances[-1])
     if share > PLAINLY_IDENTIFIED:
         return []
-    sds = np.maximum(state.spec.start.std(0), np.sqrt(estimate.normal.variances))
+    sds = natural_sds(state)
     weakest = np.tensordot(axes[:, -1], own.slopes, 1) / sds
     error = np.sqrt(variances[-1]) * np.abs(weakest).max()  # the most that it gives a term, in SDs
     axes[:, -1] /= np.linalg.norm(weakest)
@@ -128,21 +133,12 @@ def _unnoticed(
             return None
         shaken = np.vstack([shaken, shaking[batch.kept]])
         scores = np.vstack([scores, batch.scores(own.normal)[:, own.coordinates]])
-        information = _information(shaken, scores)
+        information = information_on(shaken, scores)
         ridge = np.r_[-np.linalg.lstsq(information[:-1, :-1], information[:-1, -1])[0], 1]
         left = ridge @ information @ ridge / (ridge @ ridge)
         if left > max(least, NOTICED / len(scores) / SHAKING**2):
             return None
     return np.asarray(ridge)
-
-
-def _information(shaking: Array, scores: Array) -> Array:
-    """(L, L): what a unit's scores (B, L) say of the shaking (B, L), by their regression on it."""
-    x = shaking - shaking.mean(0)
-    t = scores - scores.mean(0)
-    slopes = np.linalg.lstsq(x, t)[0]
-    noise = np.atleast_2d(np.cov((t - x @ slopes).T))
-    return np.asarray(slopes @ np.linalg.pinv(noise, hermitian=True) @ slopes.T)
 
 
 def _telling_statistic(state: FitState, own: _Coefficients, move: Array, rng: Rng) -> str:

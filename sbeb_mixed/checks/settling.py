@@ -21,6 +21,9 @@ def not_converged(trial: Trial, rng: Rng) -> list[Finding]:
     state = trial.state
     estimate = trial.result(sharpest_estimate)
     findings = []
+    for own in state.withheld:
+        if not own.is_unbounded:
+            findings.append(Finding("computation", state.message(own), state.labels(own.terms)))
     lost = wandered(state)
     if lost:
         message = (

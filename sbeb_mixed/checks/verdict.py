@@ -30,7 +30,6 @@ for _module in pkgutil.iter_modules(checks.__path__):
 
 FEWEST_UNITS = 4
 FEWEST_SIMULATIONS = 100
-TIED_CORRELATION = 0.3
 HEADINGS = {
     (True, True): "OK: no test found a problem.",
     (True, False): "FAILED: the fit is sound, but the model does not make data like these.",
@@ -192,11 +191,5 @@ def _tied_to(named: list[tuple[str, str]], state: FitState) -> list[tuple[str, s
     """The terms that are off whenever one of those is, since their errors are correlated."""
     if not named or not state.population.is_learned:
         return []
-    terms = state.terms()
-    labels = [state.label(term) for term in terms]
-    gradients = np.array([term.gradient for term in terms])
-    covariance = gradients @ state.estimate.covariance @ gradients.T
-    errors = np.sqrt(np.diag(covariance).clip(0))
-    are_tied = np.abs(covariance) > TIED_CORRELATION * np.outer(errors, errors)
-    is_named = [label in named for label in labels]
-    return [labels[j] for j in np.flatnonzero(are_tied[is_named].any(0))]
+    places = [j for j, term in enumerate(state.terms()) if state.label(term) in named]
+    return state.labels(state.tied_to(places))

@@ -170,6 +170,7 @@ def _identity(spec: FitSpec) -> dict[str, Any]:
     settings = {key: value for key, value in spec.settings if key not in FREE_TO_CHANGE}
     return settings | {
         "seed": spec.seed,
+        "whether rounds is given": spec.may_go_on,
         "the observed data": (model.data.observed, getattr(model.data, "lengths", None)),
         "the inputs": (model.data.inputs,),
         "the covariates": model.design,

@@ -31,7 +31,7 @@ from sbeb_mixed.likelihood.unit_posteriors import (
     ParticlePosteriors,
     with_prior,
 )
-from sbeb_mixed.model.impossible_values import warn_of_impossible
+from sbeb_mixed.model.impossible_values import refuse
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.population.kinds import ExplicitPopulation, Population
 from sbeb_mixed.population.normals import NormalMixture
@@ -58,7 +58,7 @@ class LikelihoodEngine(Engine):
 
     def new(self, model: Model, population: Population) -> UnitBatch:
         self.warn_of_far_units(model, self.is_far(self.scale(model.observed_features())))
-        self.warn_of_impossible_values(model)
+        self.require_known_values(model)
         row_model = row_model_for(model, self.spec, self.row_model, density_of(population))
         kept = np.arange(len(model.design))
         table = row_model.designs(model.table)
@@ -96,14 +96,23 @@ class LikelihoodEngine(Engine):
         return misfit_of(self.row_model.network, runs, draws.z).faults(spec.model.names)
 
     def warn_of_faults(self) -> None:
-        self.warn_of_impossible_values(self.spec.model)
         for fault in self.faults:
             warn(fault.message, SimulationWarning)
 
-    def warn_of_impossible_values(self, model: Model) -> None:
+    def doubtful_cells(self, model: Model) -> Array:
+        """(rows, k) booleans: those with a value of a kind that the replicates lacked."""
         table = model.table
-        encoding = self.row_model.network.encoding
-        warn_of_impossible(table, encoding.impossible(table.observed, table.inputs))
+        return self.row_model.network.encoding.impossible(table.observed, table.inputs)
+
+    def require_known_values(self, model: Model) -> None:
+        """Of new units. Such a value of the fitted ones was found to be merely rare."""
+        is_unknown = self.doubtful_cells(model)
+        rare = np.where(
+            self.doubtful_cells(self.spec.model), self.spec.model.table.observed, np.nan
+        )
+        for j, values in enumerate(rare.T):
+            is_unknown[:, j] &= ~np.isin(model.table.observed[:, j], values)
+        refuse(model, is_unknown, "never made that in the fit")
 
 
 @dataclass(frozen=True)

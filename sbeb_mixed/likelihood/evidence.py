@@ -7,6 +7,7 @@ import numpy as np
 
 from sbeb.arrays import Array
 from sbeb.errors import InputError
+from sbeb.model.labels import names_of_units
 from sbeb_mixed.data.table_data import TableData
 from sbeb_mixed.likelihood.engine import LikelihoodEngine, density_of
 from sbeb_mixed.likelihood.refit import with_row_model
@@ -30,7 +31,7 @@ class Identity:
         parts = np.split(table.observed, table.starts[1:])
         values = (np.sort(part[~np.isnan(part)]).astype(np.float32) + 0 for part in parts)
         checksums = [hashlib.sha256(own.tobytes()).hexdigest()[:16] for own in values]
-        return cls(list(map(str, state.model.data.labels)), checksums)
+        return cls(names_of_units(state.model.data.labels), checksums)
 
 
 def likelihood_of(state: FitState) -> Likelihood:

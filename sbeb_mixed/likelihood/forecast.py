@@ -63,7 +63,7 @@ def _rows(state: FitState, model: Model, count: int, rng: Rng) -> Array:
             f"none. Add rows with the inputs filled in, and {' and '.join(table.columns)} empty."
         )
     _warn_of_omissions(table, is_future, state.model.table)
-    engine.warn_of_impossible_values(model)
+    engine.require_known_values(model)
     network = engine.row_model.network
     # With no hidden state, the simulator's own rows are exact at any inputs.
     simulates = model.simulator is not None and not network.encoding.across_rows
@@ -134,7 +134,8 @@ def _continued(network: RowNetwork, table: TableData, past: int, u: Array, rng: 
         features = network.features(inputs[:, :, :past], cells)
         readings = [column.read(features) for column in network.columns]
         states = [None if own.state is None else own.state.expand(-1, runs, -1) for own in readings]
-    cells = cells[:, :, -network.architecture.lags :].expand(-1, runs, -1, -1, -1)
+    shown = rows.shape[1] if encoding.keys else network.architecture.lags  # of the earlier rows
+    cells = cells[:, :, -shown:].expand(-1, runs, -1, -1, -1)
     w = network.standardised(u.copy()).clamp(*network.u_range)
 
     drawn = []
@@ -149,7 +150,7 @@ def _continued(network: RowNetwork, table: TableData, past: int, u: Array, rng: 
             outputs = column.outputs_of_runs(a, w).reshape(count * runs, -1).double().numpy()
             values = np.nan_to_num(column.family.sample(outputs, x, rng), nan=AT_NO_ATOM)
             y[:, j] = np.where(np.isnan(y[:, j]) | (y[:, j] == AT_NO_ATOM), values, y[:, j])
-        cells = _with_row(cells, encoding.cells(y[:, None], x))[:, :, -network.architecture.lags :]
+        cells = _with_row(cells, encoding.cells(y[:, None], x))[:, :, -shown:]
         drawn.append(encoding.with_fixed_columns(y, x).reshape(count, runs, k))
     return np.stack(drawn, axis=2)
 

@@ -20,6 +20,9 @@ EXACT = 1e-6  # in a column's SDs
 # Of each column in a unit, the tests read this many blocks of this many cells in a row.
 BLOCKS = 4
 BLOCK_CELLS = 8
+RECALLED_ROWS = 400  # the first of a unit, for the test of recurring inputs
+NEAR_ROWS = 2  # that a row is shown as they are
+LEAST_CORRELATION = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Dependence(NamedTuple):
 
     within_rows: bool  # whether a cell depends on the others of its row
     across_rows: bool  # and on those of earlier rows
+    keys: Sequence[int] = ()  # see `recurring_inputs`
 
 
 def dependence(groups: Sequence[Replicates], rng: Rng) -> Dependence:
@@ -60,7 +64,33 @@ def dependence(groups: Sequence[Replicates], rng: Rng) -> Dependence:
 
     chance = np.array([statistics([_shuffled(r, rng) for r in ranked]) for _ in range(SHUFFLES)])
     beyond = statistics(ranked) > chance.mean(0) + DEPENDENT_SDS * chance.std(0) + 1e-6
-    return Dependence(bool(beyond.any()), bool(beyond[1:].any()))
+    keys = recurring_inputs(groups)
+    return Dependence(bool(keys or beyond.any()), bool(keys or beyond[1:].any()), keys)
+
+
+def recurring_inputs(groups: Sequence[Replicates]) -> list[int]:
+    """The inputs, such as an item, whose rows depend on the last row with the same value, however
+    far back, by more than on the row after that one.
+    """
+    ranked = []
+    for group in groups:
+        ranked.append(np.nan_to_num(_standard(_ranks(group.y[:, :RECALLED_ROWS]))))
+    found = []
+    for j in range(groups[0].x.shape[1]):
+        excesses = []
+        for group, ranks in zip(groups, ranked, strict=True):
+            keys = group.x[:RECALLED_ROWS, j]
+            order = np.argsort(keys, kind="stable")
+            is_pair = (np.diff(keys[order]) == 0) & (np.diff(order) > NEAR_ROWS)
+            earlier, later = order[:-1][is_pair], order[1:][is_pair]
+            products = ranks[:, later] * (ranks[:, earlier] - ranks[:, earlier + 1])
+            excesses.append(products.mean(0))
+        excess = np.concatenate(excesses)  # (pairs, k) of correlations
+        if len(excess):
+            chance = DEPENDENT_SDS * np.sqrt(2 / len(excess) / len(ranked[0]))
+            if excess.mean(0).max() > max(chance, LEAST_CORRELATION):
+                found.append(j)
+    return found
 
 
 def fixed_by_others(groups: Sequence[Replicates], column: int, others: list[int]) -> Array | None:

@@ -48,6 +48,8 @@ class RowEncoding:
     # The columns that others fix, and so say nothing: see `fixed_by_others`.
     fixed_columns: list[int] = field(default_factory=list)
     fixed_coefficients: list[list[float]] = field(default_factory=list)
+    # The inputs, such as an item, by whose value a row is shown the mean of earlier ones.
+    keys: list[int] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -79,7 +81,18 @@ class RowEncoding:
             sharpness += len(data[j]) / noise_share
         clocks = _clocks_of(table) if depends.across_rows else []
         bare = cls(
-            [], [], [], order, families, *depends, sharpness, clocks, [*fixed], [*fixed.values()]
+            centres=[],
+            scales=[],
+            knots=[],
+            order=order,
+            families=families,
+            within_rows=depends.within_rows,
+            across_rows=depends.across_rows,
+            sharpness=sharpness,
+            clocks=clocks,
+            fixed_columns=list(fixed),
+            fixed_coefficients=list(fixed.values()),
+            keys=list(depends.keys),
         )
         return bare.reading(table)
 

@@ -262,6 +262,7 @@ class RowNetwork(nn.Module):
         parts = [place.expand(*inputs.shape[:3], -1), _lagged(inputs, 1)]
         if self.encoding.across_rows:
             parts += [_lagged(cells, lag) for lag in range(1, self.architecture.lags + 1)]
+        parts += [_mean_of_alike(cells, inputs[..., j]) for j in self.encoding.keys]
         return _side_by_side(parts)
 
 
@@ -283,6 +284,22 @@ class RowModel:
 
 def _lagged(values: Tensor, lag: int) -> Tensor:
     return pad(values, (0, 0, lag, 0))[:, :, :-lag]
+
+
+def _mean_of_alike(values: Tensor, keys: Tensor) -> Tensor:
+    """(U, R, T, f + 1): the mean of `values` (U, R, T, f) over the earlier rows with the same key
+    (U, 1, T), and 1 / (1 + their number).
+    """
+    keys, order = keys.sort(stable=True)
+    order = order[..., None].expand(*values.shape[:3], values.shape[3] + 1)
+    ordered = pad(values, (0, 1), value=1).gather(2, order)
+    is_first = pad(keys.diff() != 0, (1, 0), value=True)
+    firsts = (is_first * torch.arange(keys.shape[2])).cummax(2).values
+    earlier = ordered.cumsum(2) - ordered
+    sums = earlier - earlier.gather(2, firsts[..., None].expand_as(earlier))
+    totals, counts = sums[..., :-1], sums[..., -1:]
+    shown = torch.cat([totals / counts.clamp(min=1), 1 / (1 + counts)], dim=-1)
+    return torch.empty_like(shown).scatter_(2, order, shown)
 
 
 def _side_by_side(parts: list[Tensor]) -> Tensor:

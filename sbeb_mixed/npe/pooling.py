@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
-from sbeb.core.scaling import FeatureScaler
+from sbeb.core.scaling import LINEAR_RANGE, FeatureScaler
 from sbeb_mixed.model.model import Model
 
 PLAIN_FEATURES = ("mean", "spread", "least", "greatest")  # of each observed column
@@ -170,14 +170,19 @@ class TableEncoder:
     def for_units_of(self, model: Model) -> Self:
         return self
 
-    def for_outliers(self, scaled: Array) -> Array:
-        """Those of the scaled features (n, k) by which a unit may be an outlier.
+    def for_outliers(self, features: Array) -> Array:
+        """Those of the units' features (n, k) by which one may be an outlier, scaled.
 
         They describe the observations, so that an unusual dosing schedule makes none. Nor does a
         narrow range, which is all that a unit of one row can have.
         """
-        plain = scaled[:, : len(PLAIN_FEATURES) * len(self.columns)]
+        plain = features[:, : len(PLAIN_FEATURES) * len(self.columns)].astype(float)
         mean, spread, least, greatest = np.split(plain, len(PLAIN_FEATURES), axis=1)
+        # Pooling drew each row's value in, which would hide how far a unit lies.
+        for part in (mean, least, greatest):
+            part[:] = LINEAR_RANGE * np.sinh(part / LINEAR_RANGE)
+        scaled = FeatureScaler.from_data(plain, plain)(plain)
+        mean, spread, least, greatest = np.split(scaled, len(PLAIN_FEATURES), axis=1)
         return np.hstack([mean, spread.clip(0), least.clip(max=0), greatest.clip(0)])
 
 

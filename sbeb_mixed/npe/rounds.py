@@ -62,7 +62,7 @@ def _trainer(spec: FitSpec, journal: Journal, rng: Rng) -> Trainer:
 
     def outliers(scaled: Array) -> Array:
         if isinstance(encoder, TableEncoder):
-            scaled = encoder.for_outliers(scaled)
+            scaled = encoder.for_outliers(spec.features)
         return far_outliers(scaled)
 
     return journal.trainer(

@@ -17,6 +17,7 @@ from sbeb.model.settings import Settings
 from sbeb_mixed.data.array_files import UNREADABLE, read_arrays, write_arrays
 from sbeb_mixed.data.covariates import Covariates
 from sbeb_mixed.engine import Engine
+from sbeb_mixed.far_units import FarUnits
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.model.simulator import Simulator
 from sbeb_mixed.population.estimate import PopulationEstimate
@@ -24,7 +25,7 @@ from sbeb_mixed.population.kinds import ExplicitPopulation, Population, averaged
 from sbeb_mixed.population.structure import Structure
 from sbeb_mixed.settings import ResolvedSettings
 from sbeb_mixed.spec import FitSpec
-from sbeb_mixed.state import FitState, History
+from sbeb_mixed.state import FitState, History, Withheld
 from sbeb_mixed.storage.contents import Contents
 from sbeb_mixed.storage.older.migrations import estimate_of_version_1, migrate
 from sbeb_mixed.storage.saved_data import data_of, encoder_of, put_data, put_encoder
@@ -43,6 +44,9 @@ def write(state: FitState, path: str | os.PathLike[str]) -> None:
     put_engine(contents, state.engine)
     _put_population(contents, state.population)
     _put_history(contents, state.history)
+    contents.header["withheld"] = [own._asdict() for own in state.withheld]
+    if state.far_units is not None:
+        contents.put("far", state.far_units._asdict())
     write_arrays(path, contents.arrays, {"sbeb": contents.header})
 
 
@@ -63,7 +67,13 @@ def read(
         spec = _spec_of(contents, simulator, summary)
         with own_torch_defaults(), torch.random.fork_rng(devices=[]):
             engine = engine_of(contents, spec, embedding)
-            return FitState(engine, _population_of(contents, engine), _history_of(contents))
+            return FitState(
+                engine,
+                _population_of(contents, engine),
+                _history_of(contents),
+                withheld=tuple(Withheld(**own) for own in contents.header.get("withheld", [])),
+                far_units=FarUnits(**far) if (far := contents.within("far")) else None,
+            )
     except InputError:
         raise
     except UNREADABLE as error:

@@ -1,7 +1,6 @@
 """The exact likelihood of examples/gallery/cav.py, by the forward algorithm."""
 
 import numpy as np
-from scipy import linalg
 
 
 def log_likelihood(z, table):
@@ -10,9 +9,13 @@ def log_likelihood(z, table):
     rates -= np.diag(rates.sum(1))
     readings = np.array([[1, e12, 0, 0], [e21, 1, e23, 0], [0, e32, 1, 0], [0, 0, 0, 1]])
     readings /= readings.sum(1, keepdims=True)
+    readings = np.c_[readings, [1, 1, 1, 0]]  # a fifth: known only to be alive
+    read = table["state"].fillna(5).mask(table.get("dead", 0 * table["years"]) == 1, 4).astype(int)
     by_patient = table.groupby("patient", sort=False)
     gaps = by_patient["years"].diff().fillna(table["years"]).to_numpy()
-    moves = linalg.expm(gaps[:, None, None] * rates) * readings.T[table["state"] - 1, None]
+    values, vectors = np.linalg.eig(rates)  # all real, since the rates are triangular
+    moves = (vectors * np.exp(gaps[:, None, None] * values)) @ np.linalg.inv(vectors)
+    moves *= readings.T[read - 1, None]
     patient = by_patient.ngroup().to_numpy()
     visit = by_patient.cumcount().to_numpy()
     chances = np.tile([1.0, 0, 0, 0], (by_patient.ngroups, 1))

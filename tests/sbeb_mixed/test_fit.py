@@ -197,7 +197,7 @@ def test_budget_history_and_progress_bar(capsys):
         return noisy(z, rng)
 
     fit = sbeb.fit(simulator, START, units(50)[1], **FAST | {"progress": True})
-    assert sizes == [8, 8, 184, 200, 200]  # the first two test the noise
+    assert sizes == [8, 8, 8, 184, 200, 200]  # two test the noise, and one the data
     assert fit.history["round"].tolist() == [0, 1, 2]
     assert "3/3" in capsys.readouterr().err
 

@@ -11,7 +11,7 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.data.tables.column import Column, NumberColumn, number_text
 from sbeb.data.tables.headers import Accepted, loosely, matches, renamed
-from sbeb.data.tables.numbers import are_truths, is_missing, may_be_a_name
+from sbeb.data.tables.numbers import are_truths, is_missing, is_number, may_be_a_name
 from sbeb.data.tables.passed_over import COMMENTED, EMPTY, comment_marks
 from sbeb.data.tables.remedies import LONG_TABLE
 from sbeb.data.tables.table import Table, normalise
@@ -27,9 +27,10 @@ def table_of_frame(
     frame: Any, accepted: Accepted, optional: Collection[str], code_page: str | None
 ) -> Table:
     """With the `accepted` columns, those whose title is loosely in `optional`, and the first if
-    it is text, which may mark comments.
+    it is text, which may have a file's marks of comments.
     """
-    frame, left_out = frame_rows(frame, code_page)
+    _require_no_comments(frame, code_page)
+    frame, left_out = frame_rows(frame, code_page, has_comments=False)
     titles = [str(title) for title in frame.columns]
     series = [frame.iloc[:, j] for j in range(len(titles))]
     for level, name in enumerate(frame.index.names):
@@ -144,7 +145,25 @@ def _roles(accepted: Accepted, titles: list[str]) -> dict[int, str]:
     return {places[0]: role for role, places in found.items()}
 
 
-def frame_rows(frame: Any, code_page: str | None) -> tuple[Any, dict[str, list[Any]]]:
+def _require_no_comments(frame: Any, code_page: str | None) -> None:
+    """A DataFrame has none. But #7 among numbers was surely one in the file that it is from."""
+    if not frame.shape[1] or frame.iloc[:, 0].dtype.kind != "O":
+        return
+    column = column_of(str(frame.columns[0]), frame.iloc[:, 0], code_page)
+    marks = comment_marks(column.counts, column.title)
+    if marks and all(is_number(text) or is_missing(text) for text in column.counts.keys() - marks):
+        rows = np.flatnonzero(column.where(marks))
+        raise InputError(
+            f"Row {frame.index[rows[0]]} of the table: {column.title} is "
+            f"{column.text(rows[0])!r}, as in a row that is commented out (rows: {len(rows)}). A "
+            "DataFrame has no comments: drop those rows, or give the file's path. If they are "
+            "data, take the mark off."
+        )
+
+
+def frame_rows(
+    frame: Any, code_page: str | None, has_comments: bool = True
+) -> tuple[Any, dict[str, list[Any]]]:
     """Without the rows that are empty or commented out, and those by the reason."""
     if not frame.shape[1]:
         return frame, {}
@@ -152,7 +171,7 @@ def frame_rows(frame: Any, code_page: str | None) -> tuple[Any, dict[str, list[A
     dropped: dict[str, Array] = {}
     if first.isna().any() and not any(frame.index.names):
         dropped[EMPTY] = frame.isna().all(axis=1).to_numpy()
-    if first.dtype.kind == "O":
+    if has_comments and first.dtype.kind == "O":
         column = column_of(str(frame.columns[0]), first, code_page)
         dropped[COMMENTED] = column.where(comment_marks(column.counts, column.title))
     left_out = {why: frame.index[rows].tolist() for why, rows in dropped.items() if rows.any()}

@@ -108,8 +108,12 @@ def comment_marks(counts: Mapping[str, int], title: str) -> set[str]:
 
 def _are_names(counts: Mapping[str, int]) -> bool:
     """Whether the cells that start with # are names, such as #1 and #2."""
-    marked = sum(count for text, count in counts.items() if text.startswith("#"))
-    return 2 * marked > sum(counts.values()) and not any(map(is_number, counts))
+    if any(map(is_number, counts)):
+        return False
+    marked = {text: count for text, count in counts.items() if text.startswith("#")}
+    # With its mark taken off, a row that was commented out would be like the others.
+    are_numbered = all(is_number(text[1:]) for text in marked)
+    return bool(marked) and (are_numbered or 2 * sum(marked.values()) > sum(counts.values()))
 
 
 def _gives_units(first: list[str], rows_below: list[list[str]]) -> bool:

@@ -16,7 +16,7 @@ WHOLE_AS_A_FLOAT = re.compile(r"(0|[1-9][0-9]{0,14})\.0+|[0-9]\.[0-9]+[eE]\+0?[0
 # NONMEM's IGNORE=C and IGNORE=@ take a letter before a row's first field for a comment.
 MARK = re.compile(r"[A-Za-z@#]+ ?")
 MARKED_NUMBER = re.compile(rf"{MARK.pattern}[0-9]+(\.[0-9]*)?|C")
-COMMENT_OR_NAME = "If it is commented out, delete it or start it with #"
+COMMENT_OR_NAME = "If it is commented out, delete it or, in a file, start it with #"
 
 
 def unit_names(table: Table, name: str) -> tuple[Array, list[Any]]:
@@ -28,35 +28,44 @@ def unit_names(table: Table, name: str) -> tuple[Array, list[Any]]:
     if column.cells is not None and not isinstance(column.cells.iloc[0], bytes):
         codes, distinct = column.cells.factorize()
         labels = distinct.to_numpy(object).tolist()
-        _require_one_spelling(labels, name)
+        codes, labels = _merged(codes, labels, name)
     else:
         same, texts = pd.factorize(np.array(column.texts, object))
         codes, places = pd.factorize(same[column.codes])
-        labels = _as_labels(texts[places].tolist())
+        codes, labels = _merged(codes, texts[places].tolist(), name)
+        if all(WHOLE.fullmatch(_plain(text)) for text in labels):
+            labels = [int(_plain(text)) for text in labels]
     _look_for_comments(table, name)
     return codes, labels
 
 
-def _as_labels(texts: list[str]) -> list[Any]:
-    """Whole numbers if they all are, as in 7, 7.0 or 7.0000E+00. Else texts, such as 007."""
-    if all(map(WHOLE.fullmatch, texts)):
-        return list(map(int, texts))
-    if not all(map(WHOLE_AS_A_FLOAT.fullmatch, texts)):
-        return texts
-    numbers = list(map(float, texts))
-    are_whole = all(number.is_integer() for number in numbers)
-    return list(map(int, numbers)) if are_whole and len(set(numbers)) == len(texts) else texts
+def _plain(label: Any) -> str:
+    """A whole number loses its decimals, as in 7.0 or 7.0000E+00. 007 stays as it is."""
+    text = str(label).strip()
+    if WHOLE_AS_A_FLOAT.fullmatch(text) and float(text).is_integer():
+        return str(int(float(text)))
+    return text
 
 
-def _require_one_spelling(names: list[Any], unit: str) -> None:
-    spelled: dict[str, Any] = {}
-    for name in names:
-        other = spelled.setdefault(str(name).strip(), name)
-        if other is not name:
+def _merged(codes: Array, labels: list[Any], unit: str) -> tuple[Array, list[Any]]:
+    """The spellings of one number are one unit, under the first of them."""
+    if set(map(type, labels)) in ({int}, {float}):
+        return codes, labels
+    places: dict[str, int] = {}
+    kept: list[Any] = []
+    merged = []
+    for label in labels:
+        plain = _plain(label)
+        place = places.setdefault(plain.lstrip("0") if plain.isdigit() else plain, len(kept))
+        if place == len(kept):
+            kept.append(label)
+        elif plain != _plain(kept[place]) or not plain.isdigit():
             raise InputError(
-                f"'{unit}' has both {other!r} and {name!r}, which would be two units. Write each "
-                "unit's name in one way."
+                f"'{unit}' has both {kept[place]!r} and {label!r}, which may be one unit or two. "
+                "Write each unit's name in one way, and unlike any other's."
             )
+        merged.append(place)
+    return np.array(merged)[codes], kept
 
 
 def _look_for_comments(table: Table, unit: str) -> None:

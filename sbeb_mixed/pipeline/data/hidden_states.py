@@ -30,16 +30,30 @@ def mallard(objects: dict[str, Any]) -> Frame:
     return Frame(columns).dropna()
 
 
-def cav(raw: Frame) -> Frame:
+def cav_deaths(raw: Frame) -> Frame:
+    """A row for each visit, and for each year's end up to the last visit or just after a death."""
+    table = _transplants(raw)
+    last = table.groupby("patient").last()
+    has_died = last["state"] == DEAD
+    years = np.ceil(last["years"]).where(has_died, np.floor(last["years"])).astype(int)
+    ends = Frame({"patient": last.index.repeat(years)})
+    ends["years"] = 1.0 + ends.groupby("patient").cumcount()
+    ends["dead"] = ends["years"] == ends["patient"].map(years.where(has_died))
+    visits = table[table["state"] != DEAD].assign(dead=False)
+    rows = pd.concat([visits, ends]).drop_duplicates(["patient", "years"])
+    return rows.sort_values(["patient", "years"])
+
+
+def _transplants(raw: Frame) -> Frame:
     """Less the day of the transplant, when everyone is known to be well."""
-    columns = {"patient": raw["PTNUM"].astype(int), "years": raw["years"], "state": raw["state"]}
-    table = Frame(columns)
+    table = raw[["PTNUM", "years", "state"]].set_axis(["patient", "years", "state"], axis=1)
+    table = table.astype({"patient": int, "years": float, "state": float})
     return table[table["years"] > 0]
 
 
 def cav_simulated(raw: Frame) -> Frame:
     """The real visits, with states that are drawn from the exact fit to the real ones."""
-    table = cav(raw)
+    table = _transplants(raw)
     rng = np.random.default_rng(0)
     patient, patients = pd.factorize(table["patient"])
     rates = np.add(ONWARD, DYING)

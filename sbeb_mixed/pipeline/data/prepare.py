@@ -43,8 +43,8 @@ def _gallery_frame(source: Source, raw: Path) -> pd.DataFrame:
     match Path(source.tidy_file).stem.removeprefix("gallery_"):
         case "mallard":
             return hidden_states.mallard(r_objects(raw))
-        case "cav":
-            return hidden_states.cav(r_objects(raw)["cav"])
+        case "cav_deaths":
+            return hidden_states.cav_deaths(r_objects(raw)["cav"])
         case "cav_simulated":
             return hidden_states.cav_simulated(r_objects(raw)["cav"])
         case "elk":

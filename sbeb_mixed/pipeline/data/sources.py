@@ -165,8 +165,8 @@ _GALLERY = (
     Source(
         *_MSM_FILE,
         *_MSM,
-        "data/gallery_cav.csv",
-        "dc737d4078cd2290a5e7df414d14bddb60fc4b912aac944d211591ca71bae0bc",
+        "data/gallery_cav_deaths.csv",
+        "94e9e8b7b3914935230866c6f7d24f691a6beb1e57b4ed5bf7b82c73d1055d09",
         "data/msmdata.rda",
     ),
     Source(

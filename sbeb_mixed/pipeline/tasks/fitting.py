@@ -34,6 +34,8 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
         )
     else:
         arguments |= problem.columns
+        if settings.rounds == Settings().rounds:  # a table has no budget, and so may go on
+            arguments["rounds"] = None
         result = fit_table(problem.simulator, problem.prior, problem.observed, **arguments)
     return in_order(result, problem)
 

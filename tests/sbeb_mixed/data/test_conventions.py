@@ -113,16 +113,33 @@ def test_a_weight_or_a_dose_does_not_excuse_reused_identifiers(other):
 def test_a_row_with_a_letter_before_its_number_is_no_unit_in_silence(held):
     with pytest.raises(sbeb.InputError, match=r"ow (2|4).*ID is 'C1'.*start it with #"):
         read(held(changed(STUDY, 2, ID="C1")))
-    assert len(read(held(changed(STUDY, 2, ID="#1"))).data.observed) == 119
     whole = STUDY.assign(ID=STUDY["ID"].astype(str).replace("7", "C7"))
     assert "'C7', which NONMEM may take for a comment" in read(held(whole)).warned
     numbered = changed(STUDY.reset_index(names="ROW"), 2, ROW="C2")
     assert "ROW is 'C2'" in read(held(numbered)).warned
 
 
-def test_comments_are_passed_over_even_if_they_are_most_rows(held):
+def test_a_files_comments_are_passed_over_even_if_they_are_most_rows(tmp_path):
+    changed(STUDY, 2, ID="#1").to_csv(tmp_path / "one.csv", index=False)
+    assert len(read(tmp_path / "one.csv").data.observed) == 119
     table = STUDY.assign(ID=[f"#{i}" if i <= 20 else str(i) for i in STUDY["ID"]])
-    assert len(read(held(table)).data.labels) == 10
+    table.to_csv(tmp_path / "most.csv", index=False)
+    assert len(read(tmp_path / "most.csv").data.labels) == 10
+
+
+def test_a_data_frame_has_no_comments():
+    with pytest.raises(sbeb.InputError, match=r"Row 2.*A DataFrame has no comments"):
+        read(changed(STUDY, 2, ID="#1"))
+
+
+def test_names_with_a_hash_are_units_among_other_names(held):
+    table = STUDY.assign(ID=[f"#{i}" if i <= 5 else f"site {i}" for i in STUDY["ID"]])
+    assert len(read(held(table)).data.labels) == 30
+
+
+def test_a_number_is_one_unit_however_it_is_spelled(held):
+    table = STUDY.assign(ID=STUDY["ID"].astype(str))
+    assert len(read(held(changed(table, 25, ID="7.0"))).data.labels) == 30
 
 
 @pytest.mark.parametrize("name", ["{}", "P{:02}"])
@@ -174,8 +191,9 @@ def test_a_dose_with_no_time_or_amount_is_named(name):
 
 def test_leading_zeros_get_a_note(tmp_path):
     table = STUDY.assign(ID=STUDY["ID"].map("{:03}".format), site=np.repeat(["02", "10"], 60))
-    table.loc[25, "ID"] = "7"
     table.to_csv(tmp_path / "a.csv", index=False)
     noted = read(tmp_path / "a.csv", covariates="site").noted
-    assert "'007' and '7' are taken to be different" in noted
     assert "site is read as a number, with one slope, though '02'" in noted
+    changed(table, 25, ID="7").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(sbeb.InputError, match="both '007' and '7'"):
+        read(tmp_path / "a.csv")

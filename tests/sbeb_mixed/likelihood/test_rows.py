@@ -330,16 +330,14 @@ def test_a_unit_of_one_row_is_no_outlier():
     [(lambda z, rng: rng.poisson(np.exp(z.clip(max=9))), v) for v in (-1, 2.5)]
     + [(lambda z, rng: rng.logistic(z) > 0, -1)],
 )
-def test_a_value_that_the_simulator_cannot_make_is_named(draw, value):
+def test_a_value_that_the_simulator_cannot_make_is_refused_in_new_units(draw, value):
     def simulate(z, rows, rng):
         return draw(z + np.zeros(rows.shape), rng)
 
     given = study(simulate, {"level": 1}, {"level": 0.5}, inputs(20, 4))[0]
+    fit = sbeb.fit_table(**given | {"rounds": 2, "simulations": 800, "steps": 30})
     given["table"].loc[9, "y"] = value
-    message = f"'y' is {value} in row 9, of id 2"
-    with pytest.warns(sbeb.OutlierWarning, match=message):
-        fit = sbeb.fit_table(**given | {"rounds": 2, "simulations": 800, "steps": 30})
-    with pytest.warns(sbeb.OutlierWarning, match=message):
+    with pytest.raises(sbeb.InputError, match=f"'y' is {value} in row 9, of id 2"):
         fit.posterior_mean(given["table"][8:12])
 
 

@@ -49,7 +49,8 @@ PRIOR = {"level": lambda count: np.linspace(0.05, 2, count)}
 def test_only_the_runs_that_end_badly_are_dropped(simulator, settings):
     with pytest.warns(sbeb.SimulationWarning) as caught:
         fit = sbeb.fit(simulator, PRIOR, X, on_error="drop", **TINY, **settings)
-    assert fit.history[["simulations", "dropped"]].iloc[0].tolist() == [40, 2]
+    assert fit.history["simulations"].item() - fit.state.test_runs == 40
+    assert fit.history["dropped"].item() == 2
     assert "level=1.95" in str(caught[0].message)
 
 

@@ -41,9 +41,10 @@ def test_every_model_simulates_its_own_table(real_data, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_simulated_transplants_have_their_own_exact_answer(real_data):
-    table = pd.read_csv(real_data / "data/gallery_cav_simulated.csv")
-    exact = pd.read_csv(ROOT / "examples/gallery/exact/cav_simulated.csv")
+@pytest.mark.parametrize(("study", "data"), [("cav", "cav_deaths"), ("cav_simulated",) * 2])
+def test_the_transplants_have_their_own_exact_answer(real_data, study, data):
+    table = pd.read_csv(real_data / f"data/gallery_{data}.csv")
+    exact = pd.read_csv(ROOT / f"examples/gallery/exact/{study}.csv")
     step, errors = exact_cav.newton_step_and_errors(exact["estimate"].to_numpy(), table)
     assert np.abs(step / errors).max() < 0.01
     assert errors == pytest.approx(exact["se"], rel=0.01)

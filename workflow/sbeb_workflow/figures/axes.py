@@ -21,7 +21,8 @@ def intervals(
     lower = f"lower_{level}"
     upper = f"upper_{level}"
     axes.axvline(0, color=GREY, linewidth=0.8, label="no effect" if are_effects else "zero")
-    axes.hlines(heights, rows[lower], rows[upper], look["color"], label=f"{level}% interval")
+    ends = rows[[lower, upper]].where(rows["estimate"].notna())
+    axes.hlines(heights, ends[lower], ends[upper], look["color"], label=f"{level}% interval")
     axes.plot(rows["estimate"], heights, "o", **look)
     # Terms differ in their units, so one may be too small to see beside another.
     texts = [
@@ -39,6 +40,8 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
     >>> with_interval(0.4, 0.25312, 0.5), with_interval(1234.6, 1100, 1400)
     ('0.40 (0.25 to 0.50)', '1235 (1100 to 1400)')
     """
+    if np.isnan(estimate):
+        return "no estimate"
     if not upper > lower:
         return f"{estimate:.3g}"
     decimals = int(np.clip(1 - np.floor(np.log10(upper - lower)), 0, 12))

@@ -1,0 +1,180 @@
+"""Under default settings a number is right, or withheld with its cause, or the fit is refused."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import sbeb
+from sbeb.notes import collected
+
+pytestmark = pytest.mark.slow
+COLUMNS = {"unit": "id", "observed": "y"}
+
+
+def level(rows, rng, a, log_noise):
+    return a + np.exp(log_noise) * rng.standard_normal(rows.shape)
+
+
+def levels(mean, sd, noise, units=60, rows=5):
+    rng = np.random.default_rng(1)
+    y = rng.normal(mean, sd, (units, 1)) + rng.normal(0, noise, (units, rows))
+    return pd.DataFrame({"id": np.arange(units).repeat(rows), "y": y.ravel()})
+
+
+def exact(table):
+    """The maximum likelihood estimates of a balanced design: mean, SD and log noise."""
+    by_unit = table.groupby("id")["y"]
+    within = by_unit.var().mean()
+    between = by_unit.mean().var(ddof=0) - within / by_unit.size().mean()
+    return np.array([table["y"].mean(), np.sqrt(between), np.log(within) / 2])
+
+
+def fit_level(table, start_sd=1.0, simulate=level, **more):
+    prior = dict.fromkeys(["a", "log_noise", *more.pop("others", [])], stats.norm(0, start_sd))
+    shared = [name for name in prior if name != "a"]
+    return sbeb.fit_table(simulate, prior, table, **COLUMNS, shared=shared, **more)
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "noise", "start_sd"), [(300, 40, 20, 1), (-1000, 2, 1, 1), (2, 1, 0.5, 0.001)]
+)
+def test_a_far_or_narrow_start_ends_at_the_maximum(mean, sd, noise, start_sd):
+    table = levels(mean, sd, noise)
+    fit = fit_level(table, start_sd)
+    terms = fit.population_table()
+    assert fit.converged
+    assert (np.abs(terms["estimate"] - exact(table)) < terms["se"]).all(), terms
+
+
+def test_a_far_start_ends_at_the_data_for_arrays_too():
+    observed = np.random.default_rng(2).normal(300, 40, (200, 1))
+    fit = sbeb.fit(lambda z, rng: rng.normal(z, 20), stats.norm(0, 1), observed)
+    mean = fit.population_table().iloc[0]
+    assert abs(mean["estimate"] - observed.mean()) < 2 * 40 / np.sqrt(200)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_given_rounds_are_obeyed():
+    fit = fit_level(levels(300, 40, 20), rounds=2)
+    assert fit.settings.rounds == 2
+    assert fit.history["round"].tolist() == [0, 1, 2]
+
+
+def test_what_one_row_cannot_tell_has_no_bound_and_the_mean_stands(tmp_path):
+    table = levels(1, 1, 0.7, units=300, rows=1)
+    with pytest.warns(sbeb.PopulationWarning, match="no estimate for sd of 'a'"):
+        fit = fit_level(table)
+    fit.save(tmp_path / "fit")
+    for own in (fit, sbeb.load(tmp_path / "fit")):
+        mean, sd, noise = own.population_table().itertuples()
+        assert abs(mean.estimate - table["y"].mean()) < mean.se
+        assert np.isnan([sd.estimate, noise.estimate]).all()
+        assert (sd.lower_90, sd.upper_90) == (0, np.inf)
+        assert (noise.lower_90, noise.upper_90) == (-np.inf, np.inf)
+
+
+def test_a_parameter_that_does_nothing_is_not_given_the_starting_priors_interval():
+    def simulate(rows, rng, a, log_noise, idle):
+        return level(rows, rng, a, log_noise)
+
+    table = levels(1, 1, 0.5)
+    with pytest.warns(sbeb.PopulationWarning, match="no estimate for mean of 'idle'"):
+        terms = fit_level(table, simulate=simulate, others=["idle"]).population_table()
+    is_idle = terms["parameter"] == "idle"
+    assert terms.loc[is_idle, "se"].item() == np.inf
+    others = terms[~is_idle]
+    assert (np.abs(others["estimate"] - exact(table)) < others["se"]).all()
+
+
+def choose(rows, rng, a):
+    return 1.0 * (rng.logistic(size=rows.shape) < a)
+
+
+def count(rows, rng, a):
+    return rng.poisson(np.exp(a), rows.shape)
+
+
+def measure(rows, rng, a):
+    return np.exp(a + rng.standard_normal(rows.shape))
+
+
+@pytest.mark.parametrize(
+    ("simulate", "value"), [(choose, 2), (count, -1), (count, 1.5), (measure, 0), (measure, -3)]
+)
+def test_a_value_that_the_simulator_cannot_make_is_refused_with_its_row(simulate, value):
+    rng = np.random.default_rng(3)
+    y = simulate(np.empty((40, 5)), rng, rng.normal(0, 0.5, (40, 1))).astype(float).ravel()
+    y[17] = value
+    table = pd.DataFrame({"id": np.arange(40).repeat(5), "y": y})
+    with collected(), pytest.raises(sbeb.InputError, match=f"'y' is {value} in row 17, of id 3"):
+        sbeb.fit_table(simulate, {"a": stats.norm(0, 1)}, table, **COLUMNS)
+
+
+def fit_deaths(times_of_rows):
+    """Of 1,000 units that are followed for six years. Returns the exact log rate and its SE too."""
+
+    def simulate(rows, rng, log_rate):
+        return 1.0 * (rng.exponential(np.exp(-log_rate)) < rows["t"])
+
+    deaths = np.random.default_rng(4).exponential(5, 1000)
+    records = []
+    for unit, death in enumerate(deaths):
+        records += [(unit, time, float(time >= death)) for time in times_of_rows(death)]
+    table = pd.DataFrame(records, columns=["id", "t", "y"])
+    prior = {"log_rate": stats.norm(-1, 1)}
+    fit = sbeb.fit_table(simulate, prior, table, **COLUMNS, inputs="t", shared="log_rate")
+    events = (deaths < 6).sum()
+    return fit, np.log(events / np.minimum(deaths, 6).sum()), 1 / np.sqrt(events)
+
+
+def test_rows_that_end_at_a_death_are_refused():
+    with pytest.raises(sbeb.InputError, match="Give every unit rows at fixed times"):
+        fit_deaths(lambda death: np.unique(np.minimum([3, 6], death)))
+
+
+def test_the_remedy_for_such_rows_gives_the_exact_rate():
+    fit, log_rate, se = fit_deaths(lambda death: np.arange(1, min(death + 1, 7)))
+    assert abs(fit.population_table()["estimate"].item() - log_rate) < se
+
+
+def test_an_item_is_recalled_however_long_ago_it_was_asked():
+    def simulate(rng, a, log_liking, log_noise):
+        liking = np.exp(log_liking) * np.tile(rng.standard_normal((len(a), 30)), 2)
+        return a + liking + np.exp(log_noise) * rng.standard_normal(liking.shape)
+
+    rng = np.random.default_rng(5)
+    y = simulate(rng, rng.normal(0, 0.5, (20, 1)), 0, -0.7)
+    table = pd.DataFrame({"id": np.arange(20).repeat(60), "item": np.tile(range(30), 40)})
+    table["y"] = y.ravel()
+    prior = dict.fromkeys(["a", "log_liking", "log_noise"], stats.norm(0, 1))
+    shared = ["log_liking", "log_noise"]
+    fit = sbeb.fit_table(simulate, prior, table, **COLUMNS, inputs="item", shared=shared)
+    noise = fit.population_table().iloc[-1]
+    by_repeats = np.log(np.mean((y[:, :30] - y[:, 30:]) ** 2) / 2) / 2
+    se = 1 / np.sqrt(2 * 600)
+    assert abs(noise["estimate"] - by_repeats) < 2 * se
+    assert noise["se"] < 2 * se
+
+
+def test_a_far_unit_keeps_its_own_estimate(tmp_path):
+    rng = np.random.default_rng(6)
+    observed = rng.normal(rng.normal(0, 1, (200, 1)), 0.5, (200, 4))
+    observed[7] += 60
+    with pytest.warns(sbeb.OutlierWarning, match="an estimate of its own"):
+        fit = sbeb.fit(lambda z, rng: rng.normal(z, 0.5, (len(z), 4)), stats.norm(0, 3), observed)
+    fit.save(tmp_path / "fit")
+    for own in (fit, sbeb.load(tmp_path / "fit")):
+        assert own.outliers.tolist() == [7]
+        assert abs(own.posterior_mean()[7, 0] - observed[7].mean()) < 0.5
+
+
+def test_a_far_unit_of_a_table_keeps_its_own_estimate_and_leaves_the_rest_right():
+    table = levels(0, 1, 0.5, units=100)
+    is_far = table["id"] == 7
+    table.loc[is_far, "y"] += 60
+    with pytest.warns(sbeb.OutlierWarning):
+        fit = fit_level(table)
+    terms = fit.population_table()
+    assert abs(fit.posterior_mean()[7, 0] - table.loc[is_far, "y"].mean()) < 0.5
+    assert (np.abs(terms["estimate"] - exact(table[~is_far])) < terms["se"]).all(), terms
