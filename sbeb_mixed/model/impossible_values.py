@@ -31,8 +31,8 @@ def require_possible_values(model: Model, start: Array, rng: Rng) -> None:
     own = as_table(model, "")
     y = own.table.observed
     for count in FIRST_RUNS:
-        units = rng.choice(len(own.design), count)
-        made = own.simulate_rows(start[rng.integers(len(start), size=count)], units, rng)
+        u = start[:count]
+        made = own.simulate_rows(u, rng.choice(len(own.design), len(u)), rng)
         is_doubtful = np.zeros(y.shape, bool)
         for j in range(y.shape[1]):
             for is_lacking, _, _ in _rules(y[:, j], made[:, j]):

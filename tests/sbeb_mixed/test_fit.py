@@ -197,7 +197,8 @@ def test_budget_history_and_progress_bar(capsys):
         return noisy(z, rng)
 
     fit = sbeb.fit(simulator, START, units(50)[1], **FAST | {"progress": True})
-    assert sizes == [8, 8, 8, 184, 200, 200]  # two test the noise, and one the data
+    assert sizes[:2] == [8, 8]  # these test the noise, and the next one or two the data
+    assert sizes[2:] in ([8, 184, 200, 200], [8, 64, 184, 200, 200])
     assert fit.history["round"].tolist() == [0, 1, 2]
     assert "3/3" in capsys.readouterr().err
 

@@ -89,13 +89,13 @@ test_slow_simulators.with_checkpoint({path!r}, lambda: os.kill(os.getpid(), sign
 """
 
 
-def with_checkpoint(path, at_eighth_call=lambda: None):
+def with_checkpoint(path, in_round_five=lambda: None):
     calls = []
 
     def simulator(z, rng):
         calls.append(len(z))
-        if len(calls) == 8:
-            at_eighth_call()
+        if calls[-5:] == [200] * 5:
+            in_round_five()
         return rng.spawn(1)[0].normal(z, 0.3) + np.random.normal(0, 0.4, z.shape)  # noqa: NPY002
 
     return sbeb.fit(simulator, START, X, checkpoint=path, **FAST | {"rounds": 10}), calls
@@ -109,10 +109,10 @@ def test_after_kill_9_the_same_call_ends_with_the_same_fit(tmp_path):
     done = subprocess.run([sys.executable, "-c", program], cwd=ROOT / "tests/sbeb_mixed/model")
     assert done.returncode == -signal.SIGKILL
     (resumed, calls), (whole, all_calls) = with_checkpoint(path), with_checkpoint(None)
-    assert calls == [200] * 7  # three calls were tests, and four rounds were done
+    assert calls == [200] * 6  # the tests and five rounds were done
     assert resumed.history.equals(whole.history)
     assert resumed.population_table().equals(whole.population_table())
-    assert sum(all_calls) == 11 * 200 + 8
+    assert sum(all_calls) == 11 * 200 + whole.state.test_runs
     assert np.array_equal(resumed.sample_posterior(3), whole.sample_posterior(3))
     assert with_checkpoint(path)[1] == []
 
