@@ -41,7 +41,7 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
     ('0.40 (0.25 to 0.50)', '1235 (1100 to 1400)')
     """
     if np.isnan(estimate):
-        return "no estimate"
+        return "not estimated"
     if not upper > lower:
         return f"{estimate:.3g}"
     decimals = int(np.clip(1 - np.floor(np.log10(upper - lower)), 0, 12))

@@ -139,19 +139,24 @@ def _alone(figure: Figure, rows: pd.DataFrame, scales: dict[str, str], manifest:
 def _distribution(axes: Axes, terms: pd.DataFrame) -> None:
     values = terms[["estimate", "lower_90", "upper_90"]].T
     mean, lower, upper = values["mean"]
-    title = f"mean {with_interval(mean, lower, upper)}\n"
-    if "sd" in values:
-        sd = values["sd"].iloc[0]
+    varies = "sd" in values
+    sd = values["sd"].iloc[0] if varies else np.nan
+    spread = f"SD {with_interval(*values['sd'])}" if varies else "the same for all units"
+    axes.set_title(f"mean {with_interval(mean, lower, upper)}\n{spread}")
+    if np.isfinite(mean + sd):
         z = np.linspace(-3.5, 3.5, 141)
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / sd
         label = "a normal with the units' mean and SD"
         axes.fill_between(mean + sd * z, density, color=palette.BLUE, alpha=0.25, lw=0, label=label)
-        axes.set(title=f"{title}SD {with_interval(*values['sd'])}", ylabel="density")
+        axes.set_ylabel("density")
     else:
-        axes.set(title=f"{title}the same for all units", yticks=[], ylim=(-0.05, 1))
+        axes.set(yticks=[], ylim=(-0.05, 1))
         axes.spines["left"].set_visible(False)
         axes.margins(x=1)
     axes.title.set_fontsize("small")
+    if np.isnan(mean):
+        axes.set_xticks([])
+        return
     axes.hlines(0, lower, upper, palette.BLUE, label="90% interval")
     axes.plot(mean, 0, "o", color=palette.BLUE, label="estimate")
     axes.xaxis.set_major_locator(MaxNLocator(4))
