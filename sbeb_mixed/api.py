@@ -110,7 +110,7 @@ def fit(
             dtype=observed.dtype if isinstance(observed, torch.Tensor) else None,
         )
         spec = checked_spec(model, prior, effects, shared, embedding, int(seed), rng)
-        spec = replace(spec, may_go_on=rounds is None and checked.population != "averaged")
+        spec = replace(spec, may_go_on=_may_go_on(rounds, checked))
         state = _run(spec, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)
@@ -208,7 +208,7 @@ def fit_table(
         spec = checked_spec(model, prior, effects, shared, embedding, int(seed), rng)
         spec = replace(spec, may_simulate_more=simulations is None)
         require_inputs_suffice(model, model.bounds.to_natural(spec.start), spec.seed)
-        spec = replace(spec, may_go_on=rounds is None and checked.population != "averaged")
+        spec = replace(spec, may_go_on=_may_go_on(rounds, checked))
         state = _run(spec, checkpoint, progress, on_round, rng)
     report.warn_of(state)
     return Fit(state)
@@ -233,6 +233,11 @@ def load(
 
 def _given(rounds: int | None) -> dict[str, int]:
     return {} if rounds is None else {"rounds": rounds}
+
+
+def _may_go_on(rounds: int | None, settings: Settings) -> bool:
+    """An averaged population has no maximum to arrive at."""
+    return rounds is None and settings.population != "averaged"
 
 
 def _generator(seed: Any) -> Rng:

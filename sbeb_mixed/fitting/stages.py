@@ -4,7 +4,6 @@ rounds, and further attempts until it has arrived.
 
 import contextlib
 import importlib.util
-import itertools
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -57,12 +56,12 @@ def run_stages(
         _test_data(spec, journal)
         test_runs = runner.runs - before
         attempt = spec
-        for count in itertools.count(1):
+        for count in range(1, MOST_ATTEMPTS + 1):
             state = _attempted(attempt, journal, rng, progress, on_round)
             before = runner.runs
             ridges = _ridges_of(state, journal, count)
             test_runs += runner.runs - before
-            if not spec.may_go_on or count == MOST_ATTEMPTS:
+            if not spec.may_go_on:
                 break
             further = next_attempt(spec, attempt, state, ridges)
             if further is None:
@@ -91,8 +90,13 @@ def _attempted(
     settings = spec.settings
     before = pilot_length(settings) if spec.model.needs_encoder else 0
     with _progress_bar(before + settings.rounds + 1, progress) as bar:
+
+        def count_pilot_round() -> None:
+            if bar.n < before:  # a second pilot has no share of the bar
+                bar.update()
+
         if spec.model.needs_encoder:
-            states = _rounds_of_table(spec, journal, rng, lambda: bar.update(bar.n < before))
+            states = _rounds_of_table(spec, journal, rng, count_pilot_round)
         else:
             states = _rounds_of_features(spec, journal, rng)
         for state in states:
