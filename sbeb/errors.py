@@ -45,7 +45,7 @@ class InputWarning(UserWarning):
 
 
 class SimulationWarning(UserWarning):
-    """Some simulations failed and were dropped, or the simulator repeats its noise."""
+    """Some simulations failed and were dropped, or too little was learned from them."""
 
 
 class OutlierWarning(UserWarning):

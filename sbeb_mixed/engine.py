@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 from sbeb.arrays import Array, Rng
 from sbeb.core.posteriors import Posteriors
 from sbeb.core.simulations import Simulations
-from sbeb.errors import InputError, OutlierWarning, warn
+from sbeb.errors import InputError
 from sbeb_mixed.data.table_data import TableData
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.population.kinds import Population
@@ -20,10 +20,6 @@ from sbeb_mixed.population.normals import NormalMixture
 from sbeb_mixed.spec import FitSpec
 
 UNITS_AT_ONCE = 1000
-# A new unit is far if it is this far beyond the fitted ones, in scaled features, and this many SDs
-# from what the network was trained on.
-FAR_MARGIN = 1.0
-FAR_SDS = 4.5
 
 
 class LikelihoodFault(NamedTuple):
@@ -105,8 +101,10 @@ class Engine(ABC):
         """Those of the fit's own."""
 
     @abstractmethod
-    def new(self, model: Model, population: Population) -> UnitBatch:
-        """The units of `model`, with a warning of any that it cannot be trusted on."""
+    def new(self, model: Model, population: Population) -> tuple[UnitPosteriors, Array]:
+        """The posteriors of the m units of `model`, and (m,) booleans: which of those lie so far
+        from its simulations that it can only guess.
+        """
 
     @abstractmethod
     def read(self, table: TableData, units: Array) -> UnitBatch:
@@ -141,24 +139,6 @@ class Engine(ABC):
     def scale(self, features: Array) -> Array:
         """Other features (m, k) on that scale."""
         return self.npe.scaler(features)
-
-    def is_far(self, scaled: Array) -> Array:
-        """(m,) booleans: which of those lie beyond both the fitted units and the simulations."""
-        fitted = self.scaled[self.npe.units]
-        beyond = (scaled < fitted.min(0) - FAR_MARGIN) | (scaled > fitted.max(0) + FAR_MARGIN)
-        untrained = self.npe.network.standard_features(scaled).abs() > FAR_SDS
-        is_far: Array = (beyond & untrained.numpy()).any(1)
-        return is_far
-
-    def warn_of_far_units(self, model: Model, is_far: Array) -> None:
-        if is_far.any():
-            warn(
-                f"{is_far.sum()} of the {len(is_far)} new units are far from all that the fit has "
-                "seen, in their data, gaps, inputs or covariates (first: unit "
-                f"{model.data.labels[is_far.argmax()]}). Their posteriors are guesses. Fit again "
-                "with them included.",
-                OutlierWarning,
-            )
 
     @property
     def lacks_embedding(self) -> bool:

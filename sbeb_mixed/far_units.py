@@ -1,4 +1,4 @@
-"""The posteriors of the units that were too far from the rest to learn the population from."""
+"""Units that lie far from the rest. A fitted one has a posterior of its own, and a new one none."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sbeb.arrays import Array, Rng
+from sbeb.errors import OutlierWarning, warn
 from sbeb_mixed.engine import UnitPosteriors
+from sbeb_mixed.model.model import Model
 
 
 class FarUnits(NamedTuple):
@@ -57,3 +59,15 @@ class WithFarUnits:
         """Of the far units that were reached: among `units`, and in `far`."""
         here = np.flatnonzero(np.isin(self.units, self.far.units[self.far.are_reached]))
         return here, np.searchsorted(self.far.units, self.units[here])
+
+
+def warn_of_far_units(model: Model, is_far: Array) -> None:
+    """Of the new units of `model`."""
+    if is_far.any():
+        warn(
+            f"{is_far.sum()} of the {len(is_far)} new units are far from all that the fit has "
+            "seen, in their data, gaps, inputs or covariates (first: unit "
+            f"{model.data.labels[is_far.argmax()]}), so their results are NaN. Fit again with them "
+            "included.",
+            OutlierWarning,
+        )

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from sbeb.arrays import Array
 from sbeb.errors import InputError, InputWarning, suggestion, warn
 from sbeb_mixed.analysis.bands import DRAWS, bands, forecast_bands
+from sbeb_mixed.analysis.new_study import prior_draws
 from sbeb_mixed.analysis.population_table import interval_columns
 from sbeb_mixed.analysis.vpc import predictive_check
 from sbeb_mixed.checks.calibration import LEVELS
@@ -39,7 +40,7 @@ MOST_STATISTICS = 8
 def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     """Each parameter under the starting prior, and in the learned population."""
     start = fit.state.model.bounds.to_natural(fit.state.spec.start)
-    learned = np.asarray(fit.sample_prior(5000, seed=0))
+    learned = prior_draws(fit.state, 5000, None, np.random.default_rng(0))
     figure, panels = _panels(len(fit.names))
     for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
         samples = {"starting prior": (start[:, j], ORANGE)}
@@ -82,7 +83,7 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     last = state.unit_posteriors.subset(followed_units(len(fit.units))).centres
     before = state.model.bounds.to_natural(state.history.first_centres)
     after = state.model.bounds.to_natural(last)
-    population = np.asarray(fit.sample_prior(5000, seed=0))
+    population = prior_draws(fit.state, 5000, None, np.random.default_rng(0))
     after = np.where(state.shared, population[0], after)
     figure, panels = _panels(len(fit.names))
     for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):

@@ -12,7 +12,7 @@ from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb.model.settings import Settings
 from sbeb_mixed.analysis import convergence, export, prediction, report
-from sbeb_mixed.analysis.new_study import simulated_study
+from sbeb_mixed.analysis.new_study import prior_draws, simulated_study
 from sbeb_mixed.analysis.population_table import (
     interval_columns,
     population_draws,
@@ -150,7 +150,8 @@ class Fit:
         self, observed: Any = None, inputs: Any = None, covariates: Any = None
     ) -> Any:
         """(n, d). Exact for Gaussian families without bounds, else from 1,000 fixed draws."""
-        return self._for_user(Units.of(self.state, observed, inputs, covariates).mean())
+        units = Units.of(self.state, observed, inputs, covariates)
+        return self._for_user(units.without_far(units.mean()))
 
     def sample_posterior(
         self,
@@ -163,7 +164,7 @@ class Fit:
     ) -> Any:
         """(count, n, d). Within a draw, a shared parameter has one value for all units."""
         units = Units.of(self.state, observed, inputs, covariates)
-        return self._for_user(units.withheld(units.sample(_count(count), self._rng(seed))))
+        return self._for_user(units.without_far(units.sample(_count(count), self._rng(seed))))
 
     def predict(
         self,
@@ -222,14 +223,8 @@ class Fit:
 
         Each has the covariates of a random fitted unit, or of a random row of `covariates`.
         """
-        state = self.state
-        rng = self._rng(seed)
-        units = rng.choice(state.population.units, _count(count))
-        design = state.model.design[units]
-        if covariates is not None:
-            design = rng.choice(state.model.covariates.design(covariates, None), count)
-        u = state.population.draw(design, rng, donors=units)
-        return self._for_user(state.model.bounds.to_natural(u))
+        z = prior_draws(self.state, _count(count), covariates, self._rng(seed))
+        return self._for_user(z)
 
     def simulate(self, table: Any, seed: int | None = None) -> Any:
         """A copy of a table of units, inputs and covariates, with the observed columns filled in.
@@ -281,7 +276,7 @@ class Fit:
         kind = self.state.engine.description
         return (
             f"Fit({len(self.units)} units, {len(self.names)} parameters, "
-            f"{kind}, {settings.rounds} rounds of {settings.simulations})"
+            f"{kind}, {len(self.state.records) - 1} rounds of {settings.simulations})"
         )
 
     def __str__(self) -> str:
@@ -290,7 +285,12 @@ class Fit:
     def _rng(self, seed: int | None) -> Rng:
         return self._stream if seed is None else np.random.default_rng(seed)
 
+    @property
+    def _withheld_parameters(self) -> list[int]:
+        return self.state.withheld_parameters
+
     def _for_user(self, z: Array) -> Any:
+        z[..., self._withheld_parameters] = np.nan
         return self.state.model.bounds.for_user(z, self.state.model.array_type)
 
 

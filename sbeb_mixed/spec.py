@@ -1,6 +1,7 @@
 """What is to be fitted, and how: the arguments of `sbeb.fit`, once they are checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import torch
 
@@ -24,4 +25,9 @@ class FitSpec:
     # whether a round may have more than `simulations`, as when the user did not set that.
     budget: int | None = None
     may_simulate_more: bool = False
-    may_go_on: bool = False  # beyond its rounds, as when the user did not set those
+    may_go_on: bool = False  # beyond its rounds, or end early, as when the user did not set those
+
+    def obeying(self, model: Model, settings: ResolvedSettings) -> Self:
+        """For further rounds after a fit, which are just as these `settings` say."""
+        changed = replace(self, model=model, settings=settings)
+        return replace(changed, budget=None, may_simulate_more=False, may_go_on=False)

@@ -148,6 +148,14 @@ class FitState:
         withheld = {place for own in self.withheld for place in own.terms}
         return [term for place, term in enumerate(self.terms(estimate)) if place not in withheld]
 
+    @property
+    def withheld_parameters(self) -> list[int]:
+        """Those whose mean is withheld. Each unit's own value would be as far off as that."""
+        if not self.withheld:
+            return []
+        reported = [term.parameter for term in self.reported() if term.kind == "mean"]
+        return [j for j in range(len(self.shared)) if j not in reported]
+
     def labels(self, places: list[int]) -> list[tuple[str, str]]:
         """Of those rows of the population table."""
         terms = self.terms()

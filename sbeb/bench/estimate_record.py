@@ -109,6 +109,10 @@ def keep_units(estimate: Estimate, problem: Problem, record: Record) -> None:
             f"The study names {n} units and {d} parameters, but the estimates have shape "
             f"{record.arrays['units'].shape[1:]}."
         )
+    # Where a fit withholds a parameter's mean, each unit's value would be as far off.
+    for row in record.population:
+        if row["term"] == "mean" and math.isnan(row["estimate"]):
+            record.arrays["units"][..., record.parameters.index(row["parameter"])] = np.nan
 
 
 def _statistics(draws: Array) -> Array:

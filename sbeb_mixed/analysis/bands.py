@@ -48,7 +48,7 @@ def bands(state: FitState, labels: Any, x: str | None, rng: Rng) -> list[dict[st
     panels = []
     for place in places[:, None]:
         own = replace(model, data=model.data.subset(place), design=model.design[place])
-        unit = Units(state, own, state.unit_posteriors.subset(place))
+        unit = Units(state, own, state.unit_posteriors.subset(place), np.zeros(1, bool))
         panels += _panels(unit, columns, x, endpoint, rng)
     return panels
 

@@ -38,7 +38,8 @@ def inference_data(units: Units, draws: int, predictive: bool, rng: Rng) -> Any:
         return xarray.Dataset(variables, leading | form.coordinates)
 
     coordinates = sampled | {"unit": labels, "parameter": model.names}
-    posterior = {"z": (list(coordinates), z.reshape(CHAINS, draws, *z.shape[1:]))}
+    shown = units.withheld(z)
+    posterior = {"z": (list(coordinates), shown.reshape(CHAINS, draws, *z.shape[1:]))}
     groups = {"posterior": xarray.Dataset(posterior, coordinates)}
     if data.is_whole:
         groups["observed_data"] = dataset(form.observed, {})

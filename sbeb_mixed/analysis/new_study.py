@@ -1,4 +1,4 @@
-"""`fit.simulate`: a table of new units from the fitted population."""
+"""New units from the fitted population: their parameters, or a whole table."""
 
 import os
 from dataclasses import replace
@@ -18,6 +18,15 @@ from sbeb_mixed.data.table_data import TableData
 from sbeb_mixed.state import FitState
 
 ATTEMPTS = 20
+
+
+def prior_draws(state: FitState, count: int, covariates: Any, rng: Rng) -> Array:
+    """(count, d) on the natural scale, with the covariates of random rows, or of fitted units."""
+    units = rng.choice(state.population.units, count)
+    design = state.model.design[units]
+    if covariates is not None:
+        design = rng.choice(state.model.covariates.design(covariates, None), count)
+    return state.model.bounds.to_natural(state.population.draw(design, rng, donors=units))
 
 
 def simulated_study(state: FitState, table: Any, rng: Rng) -> Any:

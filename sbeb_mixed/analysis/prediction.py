@@ -29,6 +29,7 @@ def predict(units: Units, count: int, inputs: Any, rng: Rng) -> Array:
     x = np.full(shape, np.nan)
     for (draw, unit), runs in each_run(model, units.sample(count, rng), rng):
         x[draw, unit] = model.data.as_predictions(runs, unit)
+    x[:, units.is_far[places]] = np.nan
     return x
 
 

@@ -35,6 +35,7 @@ SIMULATIONS = (8000, 40_000)
 class Ridges(NamedTuple):
     terms: list[int]  # places in the population table
     inert: list[int]  # the parameters that make no difference, even with all else held
+    move: Array = np.zeros(0)  # (1 + q, d) of the means and effects, along the flattest direction
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class _Shaker:
     def of(cls, state: FitState) -> Self:
         fitted = state.estimate.normal
         structure = fitted.structure
-        sds = natural_sds(state)
+        sds = _natural_sds(state)
         terms, parameters = np.c_[structure.common, [0 * structure.varying, structure.varying]]
         slopes = fitted.coefficient_slopes()[:, terms, parameters] / sds[parameters]
         of_a_unit = len(state.population.units) * slopes.T @ state.estimate.covariance @ slopes
@@ -69,7 +70,7 @@ class _Shaker:
         return cls(normal, SHAKING * basis, alone)
 
 
-def natural_sds(state: FitState) -> Array:
+def _natural_sds(state: FitState) -> Array:
     """(d,): the starting prior's, or the population's where that is wider."""
     return np.asarray(np.maximum(state.spec.start.std(0), np.sqrt(state.estimate.normal.variances)))
 
@@ -91,6 +92,7 @@ def find_ridges(state: FitState, rng: Rng) -> Ridges:
     return Ridges(
         np.flatnonzero(along > _noise_limit(flat) * error).tolist(),
         np.flatnonzero(alone < NOTICED).tolist(),
+        np.tensordot(shaker.basis @ axes[:, 0], shaker.normal.coefficient_slopes(), 1),
     )
 
 
@@ -98,7 +100,7 @@ def _is_doubtful(state: FitState, rng: Rng) -> bool:
     """By the fit's errors, and by the units' scores, since the Hessian along a ridge is noise."""
     estimate = state.estimate
     units = state.population.units
-    errors = np.array([term.se for term in state.means]) / natural_sds(state)
+    errors = np.array([term.se for term in state.means]) / _natural_sds(state)
     if errors.max() ** 2 > min(1, 1 / (len(units) * FAINT)):
         return True
     claimed = np.linalg.pinv(len(units) * estimate.covariance, hermitian=True)
@@ -137,7 +139,7 @@ def _information_unless_all_is_noticed(state: FitState, shaker: _Shaker, rng: Rn
             return None
         shaken = np.vstack([shaken, x[batch.kept]])
         scores = np.vstack([scores, batch.scores(normal)])
-        information = len(scores) * information_on(shaken, _drawn_in(scores))
+        information = len(scores) * _information_on(shaken, _drawn_in(scores))
         if not _flat_count(np.linalg.eigvalsh(information)):
             return None
     return information
@@ -166,7 +168,7 @@ def _drawn_in(scores: Array) -> Array:
     return np.asarray(t)
 
 
-def information_on(shaking: Array, scores: Array) -> Array:
+def _information_on(shaking: Array, scores: Array) -> Array:
     """(P, P): what a unit's scores (B, P) say of the shaking (B, P), by their regression on it."""
     x = shaking - shaking.mean(0)
     t = scores - scores.mean(0)

@@ -9,6 +9,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
 from sbeb_mixed.engine import UNITS_AT_ONCE, UnitPosteriors
+from sbeb_mixed.far_units import warn_of_far_units
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.state import FitState
 
@@ -20,10 +21,14 @@ class Units:
     state: FitState
     model: Model  # with these units' data
     posteriors: UnitPosteriors
+    is_far: Array  # (n,) booleans: those whose posteriors are only guesses
 
     @classmethod
     def fitted(cls, state: FitState) -> Self:
-        return cls(state, state.model, state.unit_posteriors)
+        is_far = np.zeros(len(state.model.design), bool)
+        if state.far_units is not None:
+            is_far[state.far_units.units] = ~state.far_units.are_reached
+        return cls(state, state.model, state.unit_posteriors, is_far)
 
     @classmethod
     def of(cls, state: FitState, observed: Any, inputs: Any, covariates: Any) -> Self:
@@ -37,8 +42,9 @@ class Units:
         data, covariates = state.model.data.new_units(observed, inputs, covariates)
         design = state.model.covariates.design(covariates, len(data.labels))
         model = replace(state.model, data=data, design=design)
-        batch = state.engine.new(model, state.population)
-        return cls(state, model, batch.posteriors(state.population))
+        posteriors, is_far = state.engine.new(model, state.population)
+        warn_of_far_units(model, is_far)
+        return cls(state, model, posteriors, is_far)
 
     def mean(self) -> Array:
         """(n, d) on the natural scale. Exact for Gaussian families without bounds."""
@@ -54,13 +60,16 @@ class Units:
         shared = self.state.shared
         if shared.any():
             mean[:, shared] = self._fixed_common().mean(0)[shared]
-        return self.withheld(mean)
+        return mean
+
+    def without_far(self, values: Array) -> Array:
+        """(..., n, d), with NaN for each far unit."""
+        return np.where(self.is_far[:, None], np.nan, values)
 
     def withheld(self, values: Array) -> Array:
-        """(..., n, d), with NaN for each far unit that no parameters make data like."""
-        far = self.state.far_units
-        if far is not None and self.model is self.state.model:
-            values[..., far.units[~far.are_reached], :] = np.nan
+        """The same, and with NaN for each parameter whose mean is withheld."""
+        values = self.without_far(values)
+        values[..., self.state.withheld_parameters] = np.nan
         return values
 
     def sample(self, count: int, rng: Rng) -> Array:
@@ -80,10 +89,7 @@ class Units:
         shared = self.state.shared
         if shared.any():
             rest[..., shared] = spread(self._fixed_common())[:, None, shared]
-        statistics = self.withheld(np.concatenate([self.mean()[None], rest]))
-        reported = [term.parameter for term in self.state.reported() if term.kind == "mean"]
-        statistics[..., np.setdiff1d(np.flatnonzero(shared), reported)] = np.nan
-        return statistics
+        return self.withheld(np.concatenate([self.mean()[None], rest]))
 
     def _in_parts(self) -> Iterator[UnitPosteriors]:
         for start in range(0, len(self.model.design), UNITS_AT_ONCE):

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from sbeb.arrays import Array
-from sbeb.errors import InputWarning, warn
+from sbeb.errors import InputError
 from sbeb.notes import listed
 
 
@@ -32,7 +32,7 @@ class Texts(np.ndarray):
         self.known = getattr(whole, "known", ())
 
     def __eq__(self, other: object) -> Any:
-        self._warn_of_number(other)
+        self._refuse_number(other)
         return self.view(np.ndarray) == other
 
     def __ne__(self, other: object) -> Any:
@@ -41,11 +41,10 @@ class Texts(np.ndarray):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else array.view(np.ndarray)
 
-    def _warn_of_number(self, other: object) -> None:
+    def _refuse_number(self, other: object) -> None:
         if self.dtype.kind == "U" and isinstance(other, Number):
-            warn(
+            raise InputError(
                 f"The simulator compares the input '{self.name}' with the number {other}, but it "
                 f"is text, with the levels {listed(map(repr, self.known))}. Compare it with one of "
-                f"those, or use rows.codes('{self.name}').",
-                InputWarning,
+                f"those, or use rows.codes('{self.name}')."
             )

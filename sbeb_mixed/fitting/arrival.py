@@ -1,13 +1,15 @@
 """Has a fit arrived? If not, how it is to go on; and in the end, which terms it withholds."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from sbeb.arrays import Array
-from sbeb_mixed.analysis.ridges import Ridges
+from sbeb.arrays import Array, Rng
+from sbeb_mixed.analysis.ridges import find_ridges
 from sbeb_mixed.analysis.separation import separations
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
+from sbeb_mixed.likelihood.recovery import misplaced_parameters
 from sbeb_mixed.spec import FitSpec
 from sbeb_mixed.state import FitState, Withheld
 
@@ -17,6 +19,9 @@ COVERED_SDS = 4.0
 WIDENING = 32.0
 MOST_WIDENING = 1000.0
 WIDER_THAN_THE_UNITS = 1.5
+# Of the simulations. A maximum that is further from their mean may be the row model's own error.
+TRUSTED_SDS = 1.0
+ROUGH = 0.5  # what the row model's error adds to the variance of a unit's posterior, as a share
 
 UNIDENTIFIED = (
     "the data cannot tell, since a change there makes no difference or can be hidden by others. "
@@ -30,6 +35,28 @@ LOST = (
 )
 UNSETTLED = "the population was still moving after twice the rounds. Give more `rounds`."
 FAULTY = "the row model failed its test after twice the rounds. Give more `rounds`, or a `summary`."
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What fresh simulations show of an attempt."""
+
+    unidentified: list[int]  # places in the population table
+    inert: list[int]  # the parameters that make no difference
+    faulty: list[int]  # the parameters that the row model gets wrong
+
+    @classmethod
+    def of(cls, state: FitState, rng: Rng) -> Self:
+        if not state.population.is_learned:
+            return cls([], [], [])
+        ridges = find_ridges(state, rng)
+        faulty = []
+        engine = state.engine
+        if isinstance(engine, LikelihoodEngine) and state.spec.may_go_on:
+            faulty = [parameter for fault in engine.faults for parameter in fault.parameters]
+            if engine.row_model.score_bias:
+                faulty += misplaced_parameters(state, rng)
+        return cls(ridges.terms, ridges.inert, faulty)
 
 
 def is_beyond_start(state: FitState) -> Array:
@@ -51,50 +78,63 @@ def start_from(state: FitState, start: Array, widened: list[int]) -> Array:
     return np.asarray(mean + (start - start.mean(0)) * wanted / sds)
 
 
-def next_attempt(first: FitSpec, last: FitSpec, state: FitState, ridges: Ridges) -> FitSpec | None:
+def next_attempt(
+    first: FitSpec, last: FitSpec, state: FitState, found: Diagnosis
+) -> FitSpec | None:
     """What to fit next, after the `last` spec gave this `state`. None if nothing would help."""
     start = state.spec.start
     may_widen = start.std(0) < MOST_WIDENING * first.start.std(0)
-    widened = [j for j in ridges.inert if may_widen[j]]
+    widened = [j for j in found.inert if may_widen[j]]
     if widened or is_beyond_start(state).any():
         return replace(last, start=start_from(state, start, widened))
     rounds = last.settings.rounds
-    if rounds == first.settings.rounds and _faults(state, ridges):
+    engine = state.engine
+    is_rough = isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
+    if rounds == first.settings.rounds and (is_rough or _faults(state, found)):
         settings = last.settings.changed(rounds=2 * rounds)
         return replace(last, start=start_from(state, start, []), settings=settings)
     return None
 
 
-def withheld_of(state: FitState, ridges: Ridges, has_gone_on: bool) -> tuple[Withheld, ...]:
+def withheld_of(state: FitState, found: Diagnosis, has_gone_on: bool) -> tuple[Withheld, ...]:
     """A fit that its user's `rounds` cut short keeps its numbers, and says how it stands."""
     everything = list(range(len(state.terms())))
     if has_gone_on and is_beyond_start(state).any():
         return (Withheld(everything, LOST, False),)
     labels = state.labels(everything)
-    found = _faults(state, ridges) if has_gone_on else []
+    causes = _faults(state, found) if has_gone_on else []
     separated = [term for own in separations(state) for term in own.terms]
-    found.append(Withheld([j for j in everything if labels[j] in separated], UNBOUNDED, True))
-    found.append(Withheld(ridges.terms, UNIDENTIFIED, True))
+    causes.append(Withheld([j for j in everything if labels[j] in separated], UNBOUNDED, True))
+    causes.append(Withheld(found.unidentified, UNIDENTIFIED, True))
     named: set[int] = set()
     withheld = []
-    for own in found:
+    for own in causes:
         if terms := sorted(set(own.terms) - named):
             withheld.append(own._replace(terms=terms))
         named.update(terms)
     return tuple(withheld)
 
 
-def _faults(state: FitState, ridges: Ridges) -> list[Withheld]:
+def _faults(state: FitState, found: Diagnosis) -> list[Withheld]:
     """A term on a ridge has nowhere to settle."""
     terms = state.terms()
-    faults = state.engine.faults if isinstance(state.engine, LikelihoodEngine) else []
-    parameters = {parameter for fault in faults for parameter in fault.parameters}
-    faulty = [j for j, term in enumerate(terms) if term.parameter in parameters]
     separated = [term for own in separations(state) for term in own.terms]
-    moving = [
-        j
-        for j, term in enumerate(terms)
-        if not (term.converged or j in ridges.terms or state.label(term) in separated)
-    ]
+    untrained = _at_the_edge(state)
+    faulty = []
+    moving = []
+    for j, term in enumerate(terms):
+        if term.parameter in found.faulty or (term.kind == "corr" and term.other in found.faulty):
+            faulty.append(j)
+        is_moving = not term.converged or untrained[term.parameter]
+        if is_moving and j not in found.unidentified and state.label(term) not in separated:
+            moving.append(j)
     causes = [(faulty, FAULTY), (moving, UNSETTLED)]
     return [Withheld(state.tied_to(own), cause, False) for own, cause in causes if own]
+
+
+def _at_the_edge(state: FitState) -> Array:
+    """(d,) booleans: the shared parameters that have left the middle of the simulations."""
+    if not isinstance(state.engine, LikelihoodEngine):
+        return np.zeros_like(state.shared)
+    w = state.engine.row_model.network.standardised(state.estimate.normal.means[0])
+    return np.asarray(state.shared & (np.abs(w.numpy()) > TRUSTED_SDS))

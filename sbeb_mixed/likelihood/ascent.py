@@ -12,6 +12,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb_mixed.likelihood.marginal import MarginalLikelihood
 from sbeb_mixed.likelihood.maximum import (
+    SETTLED_GAIN,
     Maximiser,
     OptimiserStep,
     SharedPrior,
@@ -21,7 +22,7 @@ from sbeb_mixed.likelihood.modes import find_modes
 from sbeb_mixed.likelihood.row_network import RowModel
 from sbeb_mixed.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb_mixed.likelihood.unit_posteriors import ParticlePosteriors
-from sbeb_mixed.population.mixture import best_mixture, may_split
+from sbeb_mixed.population.mixture import may_split, split
 from sbeb_mixed.population.normals import NormalMixture, cholesky
 from sbeb_mixed.population.penalty import Penalty
 from sbeb_mixed.population.structure import evenly
@@ -38,12 +39,17 @@ ITERATIONS_A_ROUND = 2
 # least this many standard errors. That is held to the starting prior's SD.
 TRAINING_INFORMATION = 1.0
 TRAINING_ERRORS = 6.0
+# Factors on those shifts, each for half of them. With many parameters, a normal's draws would all
+# lie far from its centre, which is where the row model must be most exact.
+SHIFT_SCALES = (0.4, 1.35)
 NEAR_WIDENING = 1.5  # of a unit's posterior, in the half of the simulations that are drawn from one
 # Shares of the rounds: those that only train, those before one normal may become a mixture, and
 # those in which the modes are looked for anew.
 WAITING_SHARE = 0.15  # until the row model's first test
 ONE_NORMAL_SHARE = 0.5
-SEARCHING_SHARES = (0.15, 0.3, 0.6)
+SEARCHING_SHARES = (0.15, 0.5)
+EARLIEST_END = 0.6
+SETTLED_ROUNDS = 2
 # Units are tried with the most starts. If some then have a further mode with this much of their
 # posterior, all get as many starts as found those.
 PROBED_ROWS = 5000
@@ -51,7 +57,6 @@ PROBED_UNITS = (3, 200)
 STARTS = (1, 2, 6)
 MISSED_SHARE = 0.1
 TOLERABLE_ERROR = 0.2  # squared, over the noise's variance
-CLEAR_GAIN = 3.0  # in log likelihood, beyond BIC's charge
 
 
 class TrainingDraws(NamedTuple):
@@ -74,6 +79,7 @@ class Ascent:
     spread: Array
     starts: int  # of the search for each unit's modes
     step: OptimiserStep | None = None  # the last, on the followed units
+    gains: tuple[float, ...] = ()  # of each round's step, in nats, as if for all units
 
     @classmethod
     def start(
@@ -86,6 +92,18 @@ class Ascent:
         spread = np.diag(density.variances * np.where(spec.structure.shared, 1, 0.5))
         return cls(spec, density, penalty, units, followed, spread, starts)
 
+    @property
+    def has_settled(self) -> bool:
+        """Whether further training has stopped moving the maximum. A step that gains g nats moves
+        no term by more than sqrt(2 g) standard errors.
+        """
+        if self.step is None or len(self.gains) <= EARLIEST_END * self.spec.settings.rounds:
+            return False
+        # A filter goes on learning, too slowly for one round to show it.
+        if self.step.objective.units.network.encoding.across_rows:
+            return False
+        return max(self.gains[-SETTLED_ROUNDS:]) < SETTLED_GAIN
+
     def training_draws(self, count: int, rng: Rng) -> TrainingDraws:
         """For `count` simulations or a few more.
 
@@ -97,6 +115,7 @@ class Ascent:
         design = self.spec.model.design[units].repeat(PAIRS_OF_A_DESIGN, axis=0)
         u = np.where(structure.shared, self.density.means[0], self.density.sample(design, rng))
         shifts = rng.standard_normal(u.shape) @ cholesky(self.spread).T
+        shifts *= rng.choice(SHIFT_SCALES, (len(u), 1))
         u += shifts
         z = u - design @ self.density.effects
         z = (z - z.mean(0)) / z.std(0)
@@ -114,9 +133,8 @@ class Ascent:
 
     def likelihoods(self, model: RowModel, units: Array) -> UnitLikelihoods:
         data = self.spec.model
-        return UnitLikelihoods(
-            model.network, model.designs(data.table).subset(units), data.design[units]
-        )
+        table = model.designs(data.table).subset(units)
+        return UnitLikelihoods(model.network, table, data.design[units], model.squared_error)
 
 
 def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
@@ -144,7 +162,8 @@ def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:
     )
     step = maximiser.step(ascent.density, modes)
     density, _ = without_slight_components(step, len(ascent.units))
-    ascent = replace(ascent, density=density, step=step)
+    gain = step.gain * len(ascent.units) / len(units)
+    ascent = replace(ascent, density=density, step=step, gains=(*ascent.gains, gain))
     if not is_waiting:
         ascent = _with_spread(ascent, step.objective)
     if round_ == int(ONE_NORMAL_SHARE * rounds):
@@ -213,27 +232,14 @@ def _starts_needed(ascent: Ascent, model: RowModel, rng: Rng) -> int:
 
 
 def _split(ascent: Ascent, units: UnitLikelihoods, rng: Rng) -> Ascent:
-    """Into a mixture if that was asked for or, for `auto`, if one has the better BIC."""
     kind = ascent.spec.settings.population
     normal = ascent.density
-    n = len(ascent.units)
-    if not may_split(kind, normal, n):
+    if not may_split(kind, normal, len(ascent.units)):
         return ascent
-    under_normal = ParticlePosteriors.of(units, normal, ascent.starts)
+    posteriors = ParticlePosteriors.of(units, normal, ascent.starts)
 
-    def draw(places: Array, rng: Rng) -> Array:
-        return np.asarray(under_normal.subset(places).sample(1, rng)[0])
+    def draw(units: Array, count: int, rng: Rng) -> Array:
+        return posteriors.subset(np.searchsorted(ascent.followed, units)).sample(count, rng)
 
-    fewest = 2 if kind == "mixture" else 1
-    followed = replace(normal.structure, design=units.design)
-    mixture = best_mixture(
-        replace(normal, structure=followed), draw, np.arange(len(units)), n, fewest, rng
-    )
-    mixture = replace(mixture, structure=normal.structure)
-    if kind == "auto" and not mixture.is_normal:
-        # It was fitted to a few draws of each unit, which flatter it.
-        logs = ParticlePosteriors.of(units, mixture, ascent.starts).log_likelihoods
-        gain = (logs - under_normal.log_likelihoods).sum()
-        if gain < (mixture.size - 1 - normal.size) * np.log(n) / 2 + CLEAR_GAIN:
-            return ascent
+    mixture = split(kind, normal, draw, ascent.followed, len(ascent.units), rng)
     return replace(ascent, density=mixture)

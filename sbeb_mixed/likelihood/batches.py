@@ -17,13 +17,23 @@ from sbeb_mixed.likelihood.row_loss import States, loss_with_gradient
 from sbeb_mixed.likelihood.row_network import RowNetwork
 
 # A batch has up to this many sampled rows of runs, runs, and rows that pass through a memory.
-BATCH_ROWS = 3072
-BATCH_RUNS = 256
-BATCH_REMEMBERED = 1024
+# Much of a smaller one's time would be Python's own.
+BATCH_ROWS = 6144
+BATCH_RUNS = 512
+BATCH_REMEMBERED = 3072
 SAMPLED_ROWS = 16  # of a sequence, where its rows do not depend on each other
 WINDOW = 50  # rows that a gradient reaches back over. The memory's state goes on beyond them.
 # Of a normal prior on each weight. Without it, few simulations' noise would be learned.
 WEIGHT_PRECISION = 5.0
+
+
+class LargeBatchSoap(Soap):
+    """Its steps are few and their gradients exact, so it soon forgets the earlier ones."""
+
+    betas = (0.9, 0.95)
+    steps_between_bases = 10
+    steps_between_samples = 1
+    memory = 0.9
 
 
 @dataclass(frozen=True)
@@ -47,15 +57,6 @@ class Examples:
         padded = np.maximum.accumulate(lengths) * np.arange(1, len(lengths) + 1) * self.u.shape[1]
         return np.arange(max(int(np.searchsorted(padded, most_rows)), 1))
 
-    def one_run_each(self) -> Self:
-        """With each run as a sequence of its own."""
-        sequences = self.sequences
-        runs = self.u.shape[1]
-        cells = sequences.cells.swapaxes(0, 1).reshape(-1, 1, *sequences.cells.shape[2:])
-        firsts = np.tile(sequences.firsts, runs)
-        single = Sequences(sequences.inputs, firsts, np.tile(sequences.lengths, runs), cells)
-        return type(self)(single, self.u.swapaxes(0, 1).reshape(len(firsts), 1, -1))
-
 
 class RowTrainer:
     """`weights` is one flat vector. Writing to it changes the network."""
@@ -70,7 +71,7 @@ class RowTrainer:
         parts = torch.from_numpy(self.gradient).split([p.numel() for p in parameters])
         for parameter, part in zip(parameters, parts, strict=True):
             parameter.grad = part.view_as(parameter)
-        self.optimiser = Soap(self.weights, [tuple(p.shape) for p in parameters])
+        self.optimiser = LargeBatchSoap(self.weights, [tuple(p.shape) for p in parameters])
 
     def train(self, examples: Examples, rates: Array, rng: Rng) -> tuple[Array, float]:
         """A step at each learning rate. Returns the mean of the later half of the iterates, which
@@ -79,7 +80,7 @@ class RowTrainer:
         total = np.zeros(len(self.weights))
         losses = []
         batches = self._in_order if self.network.architecture.remembers else self._at_random
-        pull = WEIGHT_PRECISION / _count(torch.from_numpy(examples.sequences.cells))
+        pull = WEIGHT_PRECISION / _count(examples.sequences.cells[:, :1]) / examples.u.shape[1]
         with np.errstate(all="ignore"):  # the optimiser skips a gradient that is not finite
             for step, loss in enumerate(islice(batches(examples, rng), len(rates))):
                 self.optimiser.step(self.gradient + pull * self.weights, float(rates[step]))
@@ -117,10 +118,10 @@ class RowTrainer:
         of like lengths, so that little of it is padding.
         """
         network = self.network
-        examples = examples.one_run_each()
         sequences = examples.sequences
-        lengths = sequences.lengths
-        w = network.standardised(examples.u)
+        runs = examples.u.shape[1]
+        lengths = sequences.lengths.repeat(runs)
+        w = network.standardised(examples.u).flatten(0, 1)[:, None]
         order = np.lexsort([rng.random(len(lengths)), -lengths])
         ends = np.minimum(lengths[order], WINDOW).cumsum()
         while True:
@@ -130,7 +131,7 @@ class RowTrainer:
             which = np.r_[
                 order[: np.searchsorted(ends, start + BATCH_REMEMBERED - ends[-1])], which
             ]
-            features = network.features(*sequences.padded(which))
+            features = network.features(*sequences.padded(which // runs, runs=which % runs))
             longest = lengths[which[0]]
             edges = np.linspace(0, longest, -(-longest // WINDOW) + 1).round().astype(int)
             cells = _count(features.cells) / (len(edges) - 1)
@@ -154,5 +155,5 @@ def held_out_loss(network: RowNetwork, examples: Examples, most_rows: int) -> fl
     return -float(total) / _count(features.cells)
 
 
-def _count(cells: Tensor) -> int:
-    return max(int((~cells[..., 0].isnan()).sum()), 1)
+def _count(cells: Array | Tensor) -> int:
+    return max(int(np.count_nonzero(~np.isnan(np.asarray(cells)[..., 0]))), 1)

@@ -8,7 +8,6 @@ from sbeb.arrays import Array
 from sbeb.errors import InputError
 from sbeb_mixed.likelihood.families.normal import NormalFamily
 from sbeb_mixed.likelihood.row_encoding import RowEncoding
-from sbeb_mixed.likelihood.shape import SHARP, Shape
 from sbeb_mixed.spec import FitSpec
 
 ROWS_A_ROUND = 400_000
@@ -18,17 +17,17 @@ FEWEST_OF_A_BUDGET = 32
 # simulations as make this many rows, up to this multiple of the setting.
 FILTER_ROWS_A_ROUND = 70_000
 MOST_MULTIPLE = 5
-FEWEST_STEPS = 1000  # at a `RowEncoding.sharpness` of 1,000 or less
-FEWEST_FILTER_STEPS = 5000
+FEWEST_STEPS = 300  # at a `RowEncoding.sharpness` of 1,000 or less
+FEWEST_FILTER_STEPS = 1250
 # The power of the sharpness that the steps grow with, and the most. A series is slower to learn,
 # and its columns, whose steps are dear, share the most.
 PLAIN_POWER = 0.25
-MOST_PLAIN_STEPS = 5000
+MOST_PLAIN_STEPS = 1500
 SERIES_POWER = 0.45
-MOST_SERIES_STEPS = 9000
+MOST_SERIES_STEPS = 2250
 # Factors on the setting `learning_rate`.
-RATE_FACTOR = 2.4
-FILTER_RATE_FACTOR = 1.2
+RATE_FACTOR = 3.2
+FILTER_RATE_FACTOR = 2.0
 STEADY_SHARE = 0.2  # of the steps, after which the rate falls in a line to 0
 
 
@@ -67,25 +66,26 @@ def _share_of_budget(budget: int, spent: int, rounds: int) -> int:
     return (budget - spent) // rounds
 
 
-def learning_rates(shape: Shape, spec: FitSpec, first_round: int) -> list[Array]:
+def learning_rates(encoding: RowEncoding, spec: FitSpec, first_round: int) -> list[Array]:
     """Of each step of each round. The first and the last round are longer."""
     settings = spec.settings
     shares = np.ones(settings.rounds + 1)
     shares[:first_round] = 0
     shares[first_round] = 2 + first_round
     shares[-1] = 3
-    wanted = _steps_in_all(shape) * np.sqrt(len(shares) / 21) / shares.sum()
+    # A few rounds still need most of the steps. More are asked for where the steps were too few.
+    ratio = len(shares) / 21
+    wanted = _steps_in_all(encoding) * max(ratio**0.25, ratio**1.5) / shares.sum()
     steps = (shares * math.ceil(min(wanted, settings.steps))).astype(int)
     left = 1 - np.arange(steps.sum()) / steps.sum()
-    factor = FILTER_RATE_FACTOR if is_nonlinear_filter(shape.encoding) else RATE_FACTOR
+    factor = FILTER_RATE_FACTOR if is_nonlinear_filter(encoding) else RATE_FACTOR
     rates = factor * settings.learning_rate * np.minimum(left / (1 - STEADY_SHARE), 1)
     return np.split(rates, steps.cumsum()[:-1])
 
 
-def _steps_in_all(shape: Shape) -> float:
+def _steps_in_all(encoding: RowEncoding) -> float:
     """In a fit of 20 rounds."""
-    encoding = shape.encoding
-    sharpness = max(encoding.sharpness, SHARP if shape.is_sharp else 1000) / 1000
+    sharpness = max(encoding.sharpness / 1000, 1)
     if not encoding.across_rows:
         return float(min(FEWEST_STEPS * sharpness**PLAIN_POWER, MOST_PLAIN_STEPS))
     wanted = FEWEST_STEPS * sharpness**SERIES_POWER

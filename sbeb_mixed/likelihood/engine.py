@@ -10,7 +10,7 @@ from sbeb.core.simulations import Simulations
 from sbeb.errors import SimulationWarning, warn
 from sbeb.model.randomness import limited_threads
 from sbeb_mixed.data.table_data import TableData
-from sbeb_mixed.engine import Engine, LikelihoodFault, UnitBatch
+from sbeb_mixed.engine import Engine, LikelihoodFault, UnitBatch, UnitPosteriors
 from sbeb_mixed.journal import NO_JOURNAL
 from sbeb_mixed.likelihood.ascent import Ascent
 from sbeb_mixed.likelihood.effort import simulations_a_round
@@ -56,13 +56,14 @@ class LikelihoodEngine(Engine):
     def fitted(self, units: Array) -> UnitBatch:
         return self.read(self.spec.model.table.subset(units), units)
 
-    def new(self, model: Model, population: Population) -> UnitBatch:
-        self.warn_of_far_units(model, self.is_far(self.scale(model.observed_features())))
+    def new(self, model: Model, population: Population) -> tuple[UnitPosteriors, Array]:
         self.require_known_values(model)
         row_model = row_model_for(model, self.spec, self.row_model, density_of(population))
         kept = np.arange(len(model.design))
         table = row_model.designs(model.table)
-        return RowBatch(kept, model.design, row_model, table, self.spec.settings.threads)
+        batch = RowBatch(kept, model.design, row_model, table, self.spec.settings.threads)
+        posteriors = batch.posteriors(population)
+        return posteriors, batch.are_far(posteriors)
 
     def read(self, table: TableData, units: Array) -> UnitBatch:
         designs = self.row_model.designs(self.spec.model.table).subset(units)
@@ -132,6 +133,13 @@ class RowBatch(UnitBatch):
             )
         return JointPosteriors(given, with_prior(estimate), len(population.units))
 
+    def are_far(self, posteriors: JointPosteriors) -> Array:
+        """(m,) booleans. The likelihood is flat beyond its simulations, so a unit that lies further
+        out is held at their edge.
+        """
+        varying = posteriors.estimate.normal.structure.varying
+        return np.asarray(self.row_model.network.is_beyond(posteriors.centres)[:, varying].any(1))
+
     def working_posteriors(self, population: Population) -> ParticlePosteriors:
         structure = population.structure
         all_vary = replace(structure, shared=np.zeros_like(structure.shared))
@@ -144,7 +152,8 @@ class RowBatch(UnitBatch):
         return MarginalLikelihood(units, normal, particles)(np.zeros(normal.size)).scores
 
     def _units(self) -> UnitLikelihoods:
-        return UnitLikelihoods(self.row_model.network, self.table, self.design)
+        model = self.row_model
+        return UnitLikelihoods(model.network, self.table, self.design, model.squared_error)
 
 
 def density_of(population: Population) -> NormalMixture:

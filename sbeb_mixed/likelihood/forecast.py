@@ -16,6 +16,7 @@ from sbeb.errors import InputError, InputWarning, warn
 from sbeb.model.randomness import seeded_globals
 from sbeb.notes import listed, note
 from sbeb_mixed.data.table_data import TableData
+from sbeb_mixed.far_units import warn_of_far_units
 from sbeb_mixed.likelihood.engine import LikelihoodEngine, RowBatch, density_of
 from sbeb_mixed.likelihood.new_designs import row_model_for
 from sbeb_mixed.likelihood.row_network import RowNetwork
@@ -76,13 +77,18 @@ def _rows(state: FitState, model: Model, count: int, rng: Rng) -> Array:
     units = np.arange(len(table.lengths))
     threads = engine.spec.settings.threads
     batch = RowBatch(units, model.design, row_model, designs, threads)
-    u = batch.posteriors(state.population).sample(count, rng)
+    posteriors = batch.posteriors(state.population)
+    u = posteriors.sample(count, rng)
+    is_far = batch.are_far(posteriors)
+    warn_of_far_units(model, is_far)
+    is_withheld = is_future & is_far.repeat(table.lengths)
 
     y = np.tile(table.observed, (count, 1, 1))
     with seeded_globals(rng, threads):
         if simulates:
             runs = whole.simulate_rows(u.reshape(-1, u.shape[2]), np.tile(units, count), rng)
             y[:, is_future] = runs.reshape(y.shape)[:, is_future]
+            y[:, is_withheld] = np.nan
             return y
         for past in np.unique(pasts[pasts < table.lengths]):
             alike = units[(pasts == past) & (pasts < table.lengths)]
@@ -93,6 +99,7 @@ def _rows(state: FitState, model: Model, count: int, rng: Rng) -> Array:
                 drawn = _continued(row_model.network, own, past, u[:, some].swapaxes(0, 1), rng)
                 unit, step = np.nonzero(np.arange(drawn.shape[2]) < own.lengths[:, None] - past)
                 y[:, table.starts[some[unit]] + past + step] = drawn[unit, :, step].swapaxes(0, 1)
+    y[:, is_withheld] = np.nan
     return y
 
 

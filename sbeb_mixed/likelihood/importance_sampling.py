@@ -128,7 +128,8 @@ def _weighted(
         each[part] = log_heights[other[part], None] - np.einsum("csv,csv->cs", white, white) / 2
     log_proposal = np.logaddexp.reduceat(each, np.flatnonzero(np.diff(own, prepend=-1)))
     log_prior = density.log_density_of_varying(u, units.design[normals.owners])
-    return WeightedPoints(normals, u, log_m, rule.log_weights - log_proposal, log_prior)
+    log_volumes = rule.log_weights - log_proposal + normals.reliefs[:, None]
+    return WeightedPoints(normals, u, log_m, log_volumes, log_prior)
 
 
 def _further_normals(particles: WeightedPoints, varying: Array, rule: Rule) -> ModeNormals:

@@ -26,8 +26,10 @@ from sbeb_mixed.likelihood.simulated_tables import Runs
 from sbeb_mixed.spec import FitSpec
 
 KEPT_SHARE_OF_ROUNDS = 0.7
-HELD_OUT_ROWS = 20_000
-TESTING_SHARES = (0.15, 0.4)  # of the rounds: those before which the model may be enlarged
+HELD_OUT_ROWS = 8000
+# Of the rounds, before which it is tested. At the first it may get more inputs. A rough scale then
+# still passes for a wrong shape, so only at the second may it also be enlarged.
+TESTING_SHARES = (0.15, 0.4)
 
 
 class TrainingResult(NamedTuple):
@@ -72,7 +74,7 @@ class RowLearner:
         return cls(spec, Shape(model.network.encoding, model.responses, []), model, journal, rng)
 
     @own_torch_defaults()
-    def learn(self, round_: int, ascent: Ascent) -> TrainingResult:
+    def learn(self, round_: int, ascent: Ascent, is_last: bool) -> TrainingResult:
         """Simulate about the `ascent`'s population and units, and train on the recent rounds."""
         count = simulations_in(round_, self.spec, self.shape.encoding)
         draws = ascent.training_draws(count, self.rng)
@@ -84,12 +86,15 @@ class RowLearner:
         self.valid = [*self.valid, pairs.u][kept]
         self.near = [*self.near, np.flatnonzero(~draws.z.all((1, 2)))][kept]
         self.examples = [*self.examples, self._examples_of(fresh)][kept]
-        misfit = self._tested(round_, fresh, draws)
+        misfit = self._tested(round_, is_last, fresh, draws)
 
         trainer = self.trainer
         rates = self.rates[round_]
+        if is_last:  # it may come early
+            rates = np.linspace(rates[0], 0, len(self.rates[-1]), endpoint=False)
         validation, training = self.examples[-1].split(math.ceil(len(draws.units) / 10))
-        trainer.network.standardise(np.concatenate(self.valid), self.latest is not None)
+        distinct = np.concatenate([u[::2] for u in self.valid])  # they come in equal pairs
+        trainer.network.standardise(distinct, self.latest is not None)
 
         def train_rows() -> dict[str, Array]:
             examples = Examples.joined([*self.examples[:-1], training])
@@ -103,7 +108,7 @@ class RowLearner:
             "loss": float(trained["loss"]),
             "validation_loss": held_out_loss(self.latest, validation, HELD_OUT_ROWS),
         }
-        if round_ == self.spec.settings.rounds and len(self.near[-1]):
+        if is_last and len(self.near[-1]):
             self.score_bias = score_bias_of(self.latest, self._runs_near_units(), ascent.density)
         model = RowModel(
             self.latest,
@@ -113,18 +118,20 @@ class RowLearner:
         )
         return TrainingResult(model, sum(map(len, self.valid)), pairs.dropped, losses, misfit)
 
-    def _tested(self, round_: int, fresh: Runs, draws: TrainingDraws) -> ResidualMisfit | None:
+    def _tested(
+        self, round_: int, is_last: bool, fresh: Runs, draws: TrainingDraws
+    ) -> ResidualMisfit | None:
         """In some rounds, and while its means are off. In the last it is too late to enlarge it."""
-        rounds = self.spec.settings.rounds
-        may_enlarge = round_ < rounds and round_ in [math.ceil(s * rounds) for s in TESTING_SHARES]
-        is_due = may_enlarge or round_ == rounds or self.squared_error > LARGE_SQUARED_ERROR
+        testing = [math.ceil(share * self.spec.settings.rounds) for share in TESTING_SHARES]
+        may_enlarge = not is_last and round_ in testing
+        is_due = may_enlarge or is_last or self.squared_error > LARGE_SQUARED_ERROR
         if self.latest is None or not is_due:
             return None
-        errors = LIKELY_ERRORS if round_ < rounds else CLEAR_ERRORS
+        errors = CLEAR_ERRORS if is_last else LIKELY_ERRORS
         misfit = misfit_of(self.latest, fresh.read_in(self.designs), draws.z, errors)
         self.squared_error = misfit.squared_error
         if may_enlarge and self.shape.groups:
-            self._enlarge(round_, misfit)
+            self._enlarge(round_, misfit, is_late=round_ == testing[-1])
         return misfit
 
     def _runs_near_units(self) -> Iterator[Runs]:
@@ -133,9 +140,11 @@ class RowLearner:
             if len(places):
                 yield runs.subset(places).read_in(self.designs)
 
-    def _enlarge(self, round_: int, misfit: ResidualMisfit) -> None:
+    def _enlarge(self, round_: int, misfit: ResidualMisfit, is_late: bool) -> None:
         u = np.concatenate(self.valid)
-        shape = self.shape.enlarged(misfit, self.spec, u, self.journal, self.rng)
+        shape = self.shape.informed(misfit, self.spec, u, self.journal, self.rng)
+        if is_late:
+            shape = shape.enlarged(misfit, self.spec.model.table, self.rng)
         if shape is not self.shape:
             self.latest = None
             self._take(shape, round_)
@@ -154,7 +163,7 @@ class RowLearner:
         self.inputs = encoding.inputs(self.designs)
         self.examples = [self._examples_of(runs) for runs in self.remembered]
         self.trainer = RowTrainer(network)
-        self.rates = learning_rates(shape, self.spec, first_round)
+        self.rates = learning_rates(encoding, self.spec, first_round)
 
     def _examples_of(self, runs: Runs) -> Examples:
         firsts = self.designs.starts[runs.units]

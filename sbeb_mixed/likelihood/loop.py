@@ -1,6 +1,7 @@
 """The likelihood engine's whole algorithm: simulate, train the row model, move the population."""
 
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -39,30 +40,34 @@ def rounds_of_likelihood(
     else:
         learner = RowLearner.going_on(spec, trained, journal, rng)
 
-    for t in range(spec.settings.rounds + 1):
+    for t in itertools.count():
+        is_last = t == spec.settings.rounds or (spec.may_go_on and ascent.has_settled)
+
         # u_b from about the population p(u; theta_t), and from about the units' posteriors.
         # y_b ~ p(y | u_b), and m_t = arg max sum_b sum_rows log m(y_b,row | u_b, earlier rows).
-        training = learner.learn(t, ascent)
+        training = learner.learn(t, ascent, is_last)
 
         # theta climbs L = sum_i log integral m_t(y_i | u) p(u; theta) du: a few steps in each
         # round, and in the last to the maximum.
-        if t < spec.settings.rounds:
-            ascent = advanced(ascent, training.model, t, rng)
-        else:
+        if is_last:
             ascent = at_the_maximum(ascent, training.model, rng)
+        else:
+            ascent = advanced(ascent, training.model, t, rng)
 
-        state = _state_after(t, training, ascent, pilot, history)
+        state = _state_after(is_last, training, ascent, pilot, history)
         yield state
+        if is_last:
+            return
         history = state.history
 
 
 def _state_after(
-    round_: int, training: TrainingResult, ascent: Ascent, pilot: FitState, history: History
+    is_last: bool, training: TrainingResult, ascent: Ascent, pilot: FitState, history: History
 ) -> FitState:
     spec = ascent.spec
     step = ascent.step
     assert step is not None
-    is_last = round_ == spec.settings.rounds
+    round_ = len(history.records)
     particles = step.objective.particles
     mean, variances = particles.averaged()
     logs = particles.log_likelihoods + step.objective.units.constants

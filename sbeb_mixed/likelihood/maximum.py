@@ -12,6 +12,7 @@ from sbeb_mixed.likelihood.marginal import MarginalLikelihood, positive
 from sbeb_mixed.likelihood.modes import ModeNormals, find_modes
 from sbeb_mixed.likelihood.unit_likelihoods import UnitLikelihoods
 from sbeb_mixed.population.estimate import PopulationEstimate
+from sbeb_mixed.population.mixture import pruned
 from sbeb_mixed.population.normals import NormalMixture
 from sbeb_mixed.population.penalty import Penalty
 from sbeb_mixed.population.score import MarginalScore
@@ -24,8 +25,6 @@ DEGREES_OF_FREEDOM = 4.0
 LEAST_GAIN = 0.002  # in nats, for the optimiser to go on
 SETTLED_GAIN = 0.1  # in nats, for the particles to be placed again
 MOST_PLACEMENTS = 12
-LEAST_GAIN_RATIO = 0.25  # of the gain that new particles bear out, to the one that was promised
-FEWEST_MEMBERS = 3  # units, for a mixture's component to be kept
 FAINT_INFORMATION = 10.0  # of all units together, on one of the population's coordinates
 # For the Hessian's differences. Shared parameters go through the network, in single precision.
 SHARED_STEP = 0.02
@@ -79,18 +78,9 @@ class Maximiser:
     shared_prior: SharedPrior | None = None
 
     def step(self, density: NormalMixture, modes: ModeNormals) -> OptimiserStep:
-        """From the `modes` under `density`."""
-        return self._step(self._objective(density, modes), modes, TRUST_RADIUS)
-
-    def _objective(self, density: NormalMixture, modes: ModeNormals) -> MarginalLikelihood:
+        """From the `modes` under `density`, by SciPy's SLSQP, which is BFGS within limits."""
         particles = particles_of(self.units, density, modes, self.is_fine)
-        return MarginalLikelihood(self.units, density, particles)
-
-    def _step(
-        self, objective: MarginalLikelihood, modes: ModeNormals, radius: float
-    ) -> OptimiserStep:
-        """By SciPy's SLSQP, which is BFGS within limits."""
-        density = objective.density
+        objective = MarginalLikelihood(self.units, density, particles)
         best = OptimiserStep(objective, modes, np.zeros(density.size), 0.0)
         if not self.most_iterations:
             return best
@@ -105,7 +95,7 @@ class Maximiser:
 
         def cost(x: Array) -> tuple[float, Array]:
             nonlocal best
-            bent = _WithinRadius(basis @ x, density, radius)
+            bent = _WithinRadius(basis @ x, density, TRUST_RADIUS)
             theta = bent.theta
             found = objective(theta)
             prior = self.penalty.after(density, theta)
@@ -130,21 +120,13 @@ class Maximiser:
         """Steps, each from particles that are placed anew, until one gains next to nothing.
 
         The modes are looked for from `starts` points each time, since a move can give rise to one.
-        If the new particles do not bear out a step's gain, the next has a smaller radius.
         """
-        radius = TRUST_RADIUS
         step = self.step(density, find_modes(self.units, density, starts))
         for _ in range(MOST_PLACEMENTS - 1):
             if step.gain < SETTLED_GAIN:
                 break
             density, modes = without_slight_components(step, len(self.units))
-            modes = find_modes(self.units, density, starts, modes)
-            objective = self._objective(density, modes)
-            promised = step.objective(step.theta).log_likelihoods.sum()
-            shortfall = promised - objective.particles.log_likelihoods.sum()
-            if shortfall > (1 - LEAST_GAIN_RATIO) * step.gain + SETTLED_GAIN:
-                radius /= 2
-            step = self._step(objective, modes, radius)
+            step = self.step(density, find_modes(self.units, density, starts, modes))
         return step
 
     def _limits(self, density: NormalMixture, basis: Array) -> list[Any]:
@@ -191,13 +173,10 @@ class _WithinRadius:
 def without_slight_components(
     step: OptimiserStep, n: int
 ) -> tuple[NormalMixture, ModeNormals | None]:
-    """Its population and modes. A component that hardly any of n units come from would wander."""
+    """Its population, of n units, and its modes if they are still under the same components."""
     density = step.density
-    is_kept = density.weights * n >= FEWEST_MEMBERS
-    is_kept[density.weights.argmax()] = True
-    if is_kept.all():
-        return density, step.modes
-    return density.only(is_kept), None
+    kept = pruned(density, n)
+    return kept, step.modes if kept is density else None
 
 
 def estimate_at(

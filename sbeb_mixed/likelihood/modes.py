@@ -5,7 +5,7 @@ search is in w. A mixture is searched under each of its components in turn.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,7 @@ class ModeNormals:
     means: Array  # (C, v)
     factors: Array  # (C, v, v), with covariance = factor factor'
     log_masses: Array  # (C,) lower bounds on each one's part of its unit's marginal likelihood
+    reliefs: Array  # (C,) what is added to the log likelihood about each: see `_Search.relieved`
 
     def only(self, kept: Array) -> Self:
         return type(self)(*(array[kept] for array in vars(self).values()))
@@ -50,6 +51,11 @@ class ModeNormals:
     def starts(self) -> Array:
         """(n,): the place of each unit's first."""
         return np.flatnonzero(np.diff(self.owners, prepend=-1))
+
+    def highest(self, values: Array) -> Array:
+        """(C,): the greatest of `values` (C,) among each one's unit's normals."""
+        counts = np.diff(self.starts, append=len(self.owners))
+        return np.maximum.reduceat(values, self.starts).repeat(counts)
 
     def siblings(self) -> tuple[Array, Array]:
         """Every pair of one unit's normals, each with itself too, in the order of the first."""
@@ -69,22 +75,22 @@ def find_modes(
     for k in range(len(density.weights)):
         search = _Search(units, density, k)
         if earlier is None:
-            found += search.from_nothing(starts)
+            modes = ModeNormals.joined(search.from_nothing(starts))
         else:
-            found.append(search.from_earlier(earlier.only(earlier.origins == k)))
-    return _distinct(ModeNormals.joined(found))
+            modes = search.from_earlier(earlier.only(earlier.origins == k))
+        found.append(search.relieved(_distinct(modes)))
+    modes = ModeNormals.joined(found)
+    return modes.only(modes.log_masses >= modes.highest(modes.log_masses) - NEGLIGIBLE)
 
 
 def _distinct(normals: ModeNormals) -> ModeNormals:
-    """Less those that are negligible, or the same as a better one under the same component."""
+    """Less those that are the same as a better one."""
     own, other = normals.siblings()
     heights = normals.log_masses
     gaps = (normals.means[own] - normals.means[other])[..., None]
     distances = np.linalg.norm(np.linalg.solve(normals.factors[other], gaps), axis=(1, 2))
-    is_same = (distances < SAME_MODE_SDS) & (normals.origins[own] == normals.origins[other])
     is_lower = (heights[own] < heights[other]) | ((heights[own] == heights[other]) & (own > other))
-    is_dropped = (is_same & is_lower) | (heights[own] < heights[other] - NEGLIGIBLE)
-    return normals.only(np.bincount(own, is_dropped) == 0)
+    return normals.only(np.bincount(own, (distances < SAME_MODE_SDS) & is_lower) == 0)
 
 
 class _Search:
@@ -128,6 +134,22 @@ class _Search:
         mean = (earlier.means - self.centres[owners][:, self.varying]) @ inverse.T
         return self._as_normals(owners, self._fitted(owners, MeanAndPrecision(mean, precision)))
 
+    def relieved(self, modes: ModeNormals) -> ModeNormals:
+        """Means that are e of the noise's SD off can put the log likelihood of T rows T e off. So a
+        mode's likelihood counts as lower than the best one's only by what goes beyond that.
+
+        Where two rates can swap, the row model's error would otherwise pick each unit's mode, and
+        the population would lose their order.
+        """
+        if not (self.units.squared_error and len(self.varying) and len(modes.owners)):
+            return modes
+        gaps = modes.means - self.centres[modes.owners][:, self.varying]
+        w = np.linalg.solve(self.factor[self.varying], gaps.T)
+        heights = modes.log_masses + (w**2).sum(0) / 2
+        doubt = np.sqrt(self.units.squared_error) * self.units.lengths[modes.owners]
+        reliefs = np.minimum(modes.highest(heights) - heights, doubt)
+        return replace(modes, log_masses=modes.log_masses + reliefs, reliefs=reliefs)
+
     def _peaks(self, starts: int) -> tuple[Array, Array]:
         """The screened points (M, v), and each unit's peaks among them, best first, then -1."""
         v = len(self.varying)
@@ -161,12 +183,14 @@ class _Search:
         means = self.centres[owners][:, self.varying] + fit.mean @ own.T
         factors = own @ np.linalg.inv(np.linalg.cholesky(fit.precision)).mT
         origins = np.full(len(owners), self.component)
-        return ModeNormals(owners, origins, means, factors, fit.bound + self.log_weight)
+        log_masses = fit.bound + self.log_weight
+        return ModeNormals(owners, origins, means, factors, log_masses, np.zeros(len(owners)))
 
     def _constant(self, owners: Array) -> ModeNormals:
         """Where no parameter varies."""
         count = len(owners)
         origins = np.zeros(count, int)
+        zeros = np.zeros(count)
         return ModeNormals(
-            owners, origins, np.zeros((count, 0)), np.zeros((count, 0, 0)), 0.0 * origins
+            owners, origins, np.zeros((count, 0)), np.zeros((count, 0, 0)), zeros, zeros
         )

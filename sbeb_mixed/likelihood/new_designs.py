@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbeb.errors import InputWarning, SimulationWarning, warn
+from sbeb.errors import InputError
 from sbeb.model.randomness import seeded_globals
 from sbeb_mixed.data.table_data import TableData
 from sbeb_mixed.journal import NO_JOURNAL
@@ -40,15 +40,13 @@ def row_model_for(new: Model, spec: FitSpec, fitted: RowModel, density: NormalMi
     if not _reads_whole_designs(fitted) and _has_familiar_rows(new.table, own, fitted):
         return fitted
     if new.simulator is None:
-        warn(
-            "These units have inputs that the fit has not seen. Their posteriors and forecasts are "
-            "more exact after sbeb.load(path, simulator=...).",
-            InputWarning,
+        raise InputError(
+            "These units have inputs that the fit has not seen, and it needs the simulator to "
+            "learn them. A saved fit holds no code: use sbeb.load(path, simulator=...)."
         )
-        return replace(fitted, responses=responses and responses.guessed_for(new.table, own))
     rate = RATE_SHARE * spec.settings.learning_rate
     settings = spec.settings.changed(rounds=ROUNDS, learning_rate=rate)
-    spec = replace(spec, model=new, settings=settings, budget=None, may_simulate_more=False)
+    spec = spec.obeying(new, settings)
     rng = np.random.default_rng([spec.seed, 7])
     with seeded_globals(rng, spec.settings.threads):
         if responses is not None:
@@ -56,23 +54,21 @@ def row_model_for(new: Model, spec: FitSpec, fitted: RowModel, density: NormalMi
         learner = RowLearner.going_on(spec, replace(fitted, responses=responses), NO_JOURNAL, rng)
         ascent = Ascent.start(spec, density, np.arange(len(new.design)), fitted.starts, rng)
         for t in range(ROUNDS + 1):
-            training = learner.learn(t, ascent)
-    _warn_of_new_values(learner.remembered[-1], fitted.network.encoding, own.columns)
+            training = learner.learn(t, ascent, is_last=t == ROUNDS)
+    _refuse_new_values(learner.remembered[-1], fitted.network.encoding, own.columns)
     return replace(training.model, starts=fitted.starts)
 
 
-def _warn_of_new_values(runs: Runs, encoding: RowEncoding, columns: list[str]) -> None:
+def _refuse_new_values(runs: Runs, encoding: RowEncoding, columns: list[str]) -> None:
     """Training changes no column's family, so a choice gains no level."""
     y = runs.y.reshape(-1, len(columns))
     is_new = encoding.impossible(y, runs.designs.inputs.repeat(runs.y.shape[1], axis=0))
     shares = is_new.sum(0) / np.maximum((~np.isnan(y)).sum(0), 1)
     for j in np.flatnonzero(shares > RARE_SHARE):
-        warn(
+        raise InputError(
             f"At these inputs, {shares[j]:.0%} of the simulator's values of '{columns[j]}' are of "
             f"a kind that it never made for the fitted units, such as {y[is_new[:, j], j][0]:g}. "
-            "The row model cannot give those, so these units' posteriors and forecasts are off. "
-            "Fit again, with some units that have such inputs.",
-            SimulationWarning,
+            "The row model cannot give those. Fit again, with some units that have such inputs."
         )
 
 

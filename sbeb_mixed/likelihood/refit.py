@@ -1,7 +1,6 @@
 """Goes on from a finished fit's population with the row model, whatever that fit was made with."""
 
 from collections import deque
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from sbeb_mixed.state import FitState
 
 # Of a second opinion. The steps and simulations are a round's.
 BRIEF_ROUNDS = 4
-BRIEF_STEPS = 80
+BRIEF_STEPS = 30
 BRIEF_SIMULATIONS = 1000
 RATE_SHARE = 0.3  # for a row model that is already trained
 
@@ -30,7 +29,7 @@ def refit(state: FitState, model: Model, seed: int, **changes: Any) -> FitState:
     """
     population = state.population.kind if state.population.has_density else "gaussian"
     settings = state.spec.settings.changed(population=population, **changes)
-    spec = replace(state.spec, model=model, settings=settings, budget=None, may_simulate_more=False)
+    spec = state.spec.obeying(model, settings)
     trained = state.engine.row_model if isinstance(state.engine, LikelihoodEngine) else None
     rng = np.random.default_rng([spec.seed, seed, 8])
     with seeded_globals(rng, settings.threads):

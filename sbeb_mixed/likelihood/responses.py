@@ -5,7 +5,6 @@ sum over earlier doses, a difference from another row. The simulator's means sho
 of runs has the same random numbers, so most of the noise cancels between parameters.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -25,7 +24,6 @@ ROUNDS_OF_SIMULATIONS = 5  # that they may take, if each design is run once or m
 MOST_RUNS = 16
 MOST_COMPONENTS = 16
 LEAST_SD = 0.003  # of a component that is kept, over that of the first
-FORGETTING = (0.0, 0.5, 0.8, 0.95)  # of the sums of earlier inputs, from which they can be guessed
 
 
 @dataclass(frozen=True)
@@ -63,16 +61,6 @@ class Responses:
     def of_units(self, own: TableData, units: Array) -> Self:
         """For some `units` of its `own` table."""
         return replace(self, values=replace(own, inputs=self.values).subset(units).inputs)
-
-    def guessed_for(self, new: TableData, own: TableData) -> Self:
-        """Without a simulator: from the rows of its `own` table that are like the `new`."""
-        from sklearn.ensemble import ExtraTreesRegressor  # slow to import
-
-        forest = ExtraTreesRegressor(30, random_state=0)
-        with warnings.catch_warnings(action="ignore"):  # of one column where it wants a vector
-            forest.fit(_with_earlier_inputs(own), self.values)
-        values = forest.predict(_with_earlier_inputs(new))
-        return replace(self, values=values.reshape(len(new.inputs), -1))
 
     def added_to(self, table: TableData) -> TableData:
         return replace(table, inputs=np.hstack([table.inputs, self.values]))
@@ -114,12 +102,3 @@ def _means(
     changes = [mean - means[0] for mean in means[1:]]
     rows = (own.starts[which] - table.starts).repeat(table.lengths) + np.arange(len(table.inputs))
     return np.asarray(np.nan_to_num(np.hstack([means[0], *changes]))[rows])
-
-
-def _with_earlier_inputs(table: TableData) -> Array:
-    """(rows, ...): each row's place and inputs, and sums of its unit's earlier inputs."""
-    from scipy.signal import lfilter  # slow to import
-
-    parts = np.split(np.nan_to_num(table.inputs), table.starts[1:])
-    sums = [np.vstack([lfilter([0, 1], [1, -f], x, axis=0) for x in parts]) for f in FORGETTING]
-    return np.column_stack([table.steps, np.isnan(table.observed), np.vstack(parts), *sums])

@@ -281,15 +281,23 @@ class Sequences:
         rest = kind(self.inputs, self.firsts[count:], self.lengths[count:], self.cells[rows:])
         return first, rest
 
-    def padded(self, which: Array, steps: Array | None = None) -> tuple[Tensor, Tensor]:
+    def padded(
+        self, which: Array, steps: Array | None = None, runs: Array | None = None
+    ) -> tuple[Tensor, Tensor]:
         """The inputs (U, 1, T, 2m) and cells (U, R, T, k, 2) of the sequences `which` (U,), at the
-        rows `steps` (U, T), or at all. They are NaN past a sequence's end.
+        rows `steps` (U, T), or at all. They are NaN past a sequence's end. With `runs` (U,), each
+        has just that one.
         """
         lengths = self.lengths[which, None]
         steps = np.arange(lengths.max()) if steps is None else steps
         starts = self.starts[which, None]
         x = self.inputs.take(self.firsts[which, None] + steps, axis=0, mode="clip")
-        cells = self.cells.take(starts + steps, axis=0, mode="clip")
+        if runs is None:
+            cells = self.cells.take(starts + steps, axis=0, mode="clip")
+        else:
+            singly = self.cells.reshape(-1, 1, *self.cells.shape[2:])
+            places = (starts + steps) * self.cells.shape[1] + runs[:, None]
+            cells = singly.take(places, axis=0, mode="clip")
         is_past_end = steps >= lengths
         x[is_past_end] = np.nan
         cells[is_past_end] = np.nan

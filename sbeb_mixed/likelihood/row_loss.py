@@ -80,7 +80,7 @@ def _costs(family: Family, outputs: Tensor, codes: Tensor) -> Tensor:
     """Of each cell, or each pair of cells. `outputs` are (P, T R U)."""
     seen = ~codes[0].isnan()
     first, second = codes.nan_to_num()
-    if isinstance(family, NormalFamily) and family.paired:
+    if isinstance(family, NormalFamily) and family.paired and first.shape[1] > 1:
         even = outputs.view(-1, *first.shape)[:, :, ::2].flatten(1)
         of_difference, of_sum = family.paired_costs(
             even, first[:, ::2].flatten(), first[:, 1::2].flatten()

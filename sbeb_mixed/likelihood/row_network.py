@@ -218,6 +218,12 @@ class RowNetwork(nn.Module):
     def standardised(self, u: Array) -> Tensor:
         return ((torch.from_numpy(u) - self.u_mean) / self.u_sd).float()
 
+    def is_beyond(self, u: Array) -> Array:
+        """(B, d) booleans: where u (B, d) lies outside all that it was trained on."""
+        low, high = self.u_range
+        w = self.standardised(u)
+        return np.asarray((w < low + RANGE_MARGIN) | (w > high - RANGE_MARGIN))
+
     def log_likelihood(self, rows: list[Tensor], cells: Tensor, w: Tensor) -> Tensor:
         """(U, R, S): the sum of log m over the cells, at standardised parameters w (U, R, S, d).
 
@@ -243,7 +249,7 @@ class RowNetwork(nn.Module):
                 weight.mul_((sd / self.u_sd).float())
         self.u_mean = mean
         self.u_sd = sd
-        low, high = self.standardised(u).aminmax(dim=0)
+        low, high = self.standardised(np.stack([u.min(0), u.max(0)]))
         self.u_range = torch.stack([low - RANGE_MARGIN, high + RANGE_MARGIN])
 
     def _of_cells(self, cells: Tensor) -> Tensor:

@@ -13,7 +13,7 @@ from sbeb_mixed.likelihood.families.categorical import Categorical
 from sbeb_mixed.likelihood.families.logistic_mixture import LogisticMixture
 from sbeb_mixed.likelihood.families.measurement import Measurement
 from sbeb_mixed.likelihood.replicates import Dependence, Replicates, cells_of, dependence
-from sbeb_mixed.likelihood.residual_test import FAULTY_SQUARED_ERROR, ResidualMisfit
+from sbeb_mixed.likelihood.residual_test import ResidualMisfit
 from sbeb_mixed.likelihood.responses import Responses
 from sbeb_mixed.likelihood.row_encoding import RowEncoding
 from sbeb_mixed.likelihood.row_network import Architecture
@@ -24,9 +24,7 @@ REPLICATED_UNITS = (6, 16)
 REPLICATES = 80
 WIDTH = 32
 HEAD = 16  # of a series: a filter mixes the past and the parameters in more than a product
-# From this `RowEncoding.sharpness` on, the network is twice as wide, and deeper.
-SHARP = 1e5
-SHARP_DEPTH = 4
+LARGE_DEPTH = 4
 # The faults that call for a larger model, in the units of `ResidualMisfit`.
 LARGE_SQUARED_ERROR = 0.05
 LARGE_MISSED_SHARE = 0.15
@@ -43,7 +41,7 @@ class Shape:
     encoding: RowEncoding
     responses: Responses | None
     groups: list[Replicates]
-    is_sharp: bool = False  # whether its means are hard to learn, for the little noise there is
+    is_large: bool = False  # twice as wide, and deeper
 
     @classmethod
     def from_replicates(
@@ -52,44 +50,49 @@ class Shape:
         """Of `units` (G,) at u (G, d)."""
         groups = _replicates(spec, u, units, journal, rng)
         encoding = RowEncoding.of(spec.model.table, groups, dependence(groups, rng), rng)
-        return cls(encoding, None, groups, encoding.sharpness > SHARP and not encoding.across_rows)
+        return cls(encoding, None, groups)
 
     def architecture(self, dimension: int) -> Architecture:
         families = self.encoding.families
         is_series = self.encoding.across_rows
-        width = 2 * WIDTH if self.is_sharp and not is_series else WIDTH
+        width = 2 * WIDTH if self.is_large else WIDTH
         # The odds of each of a choice's levels may need every parameter in a way of their own.
         levels = max(len(f.levels) if isinstance(f, Categorical) else 1 for f in families)
         rank = max(width, 2 * dimension, min(levels * dimension, 2 * WIDTH))
-        depth = SHARP_DEPTH if self.is_sharp else 2
+        depth = LARGE_DEPTH if self.is_large else 2
         head = HEAD if is_series else 0
         return Architecture(width, rank, is_series, depth=depth, head=head)
 
     def designs(self, table: TableData) -> TableData:
         return table if self.responses is None else self.responses.added_to(table)
 
-    def enlarged(
+    def informed(
         self, misfit: ResidualMisfit, spec: FitSpec, u: Array, journal: Journal, rng: Rng
     ) -> Self:
-        """Itself, if there is no fault that a larger model could mend. u (B, d) is what it saw."""
+        """With what it lacks of earlier rows, or of the simulator's means; or else itself.
+        u (B, d) is what it was trained on.
+        """
         table = spec.model.table
-        encoding = self.encoding
-        responses = self.responses
-        if misfit.dependence > LARGE_COST and not encoding.across_rows:
-            depends = Dependence(True, bool(encoding.within_rows or table.lengths.max() > 1))
-            encoding = RowEncoding.of(table, self.groups, depends, rng)
-        else:
-            encoding = self._with_mixtures(misfit.shapes > LARGE_SHAPE_COST, table, rng)
+        shape = self
+        if misfit.dependence > LARGE_COST and not self.encoding.across_rows:
+            depends = Dependence(True, bool(self.encoding.within_rows or table.lengths.max() > 1))
+            shape = replace(shape, encoding=RowEncoding.of(table, self.groups, depends, rng))
         misses = (
             misfit.squared_error > LARGE_SQUARED_ERROR or misfit.missed.max() > LARGE_MISSED_SHARE
         )
-        if misses and responses is None and spec.budget is None:  # the rounds need all of one
-            responses = Responses.of(spec, encoding, u, journal, rng)
-        is_sharp = self.is_sharp or misfit.squared_error > FAULTY_SQUARED_ERROR
-        if encoding is self.encoding and responses is self.responses and is_sharp == self.is_sharp:
+        if misses and self.responses is None and spec.budget is None:  # the rounds need all of one
+            shape = replace(shape, responses=Responses.of(spec, shape.encoding, u, journal, rng))
+        if shape is self:
             return self
-        larger = replace(self, responses=responses, is_sharp=is_sharp)
-        return replace(larger, encoding=encoding.reading(larger.designs(table)))
+        return replace(shape, encoding=shape.encoding.reading(shape.designs(table)))
+
+    def enlarged(self, misfit: ResidualMisfit, table: TableData, rng: Rng) -> Self:
+        """With a mixture or a larger network, for faults that training has left; or else itself."""
+        encoding = self._with_mixtures(misfit.shapes > LARGE_SHAPE_COST, table, rng)
+        is_large = self.is_large or misfit.squared_error > LARGE_SQUARED_ERROR
+        if encoding is self.encoding and is_large == self.is_large:
+            return self
+        return replace(self, encoding=encoding, is_large=is_large)
 
     def _with_mixtures(self, is_misshapen: Array, table: TableData, rng: Rng) -> RowEncoding:
         """A choice has every shape already."""

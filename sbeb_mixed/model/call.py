@@ -176,8 +176,10 @@ class Call:
         """Whether the simulator fails on a batch of copies of a row that it can run alone."""
         z = arguments[0]
         inputs = arguments[-1]
+        row = 0
         if isinstance(inputs, Rows):  # its padding could be what a batch fails on
-            arguments = [z, replace(inputs, values=inputs.values[:, : inputs.lengths[0]])]
+            row = int(inputs.lengths.argmax())
+            arguments = [z, replace(inputs, values=inputs.values[:, : inputs.lengths[row]])]
 
         def runs(rows: Any) -> bool:
             try:
@@ -186,8 +188,8 @@ class Call:
                 return False
             return True
 
-        copies = [0] * (z.shape[1] + TRIAL_EXTRA_ROWS)
-        return runs(0) and not runs(copies)
+        copies = [row] * (z.shape[1] + TRIAL_EXTRA_ROWS)
+        return runs(row) and not runs(copies)
 
     def _checked(self, output: Any, batch: Batch) -> Array:
         expected = (len(batch.z), *batch.shape)

@@ -19,7 +19,7 @@ FEWEST_TO_SPARE = 100  # simulations a round, for the test to come out of them
 # Coarse data repeat by chance, so a suspicion is tested on this many.
 CONFIRMING_DRAWS = 50
 REMEDY = (
-    "Its posteriors will be far too sure. Take all noise from the `rng` argument, with a draw for "
+    "Its posteriors would be far too sure. Take all noise from the `rng` argument, with a draw for "
     "each row, and set no seed inside it. If it has no noise, pass expect_noise=False."
 )
 

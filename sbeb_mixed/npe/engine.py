@@ -10,13 +10,18 @@ from sbeb.core.network import Network
 from sbeb.core.simulations import Simulations
 from sbeb.errors import InputError
 from sbeb_mixed.data.table_data import TableData
-from sbeb_mixed.engine import UNITS_AT_ONCE, Engine, UnitBatch
+from sbeb_mixed.engine import UNITS_AT_ONCE, Engine, UnitBatch, UnitPosteriors
 from sbeb_mixed.model.long_form import as_table
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.npe.gaps import Filler
 from sbeb_mixed.npe.pooling import TableEncoder
 from sbeb_mixed.population.kinds import Population
 from sbeb_mixed.population.normals import NormalMixture
+
+# A new unit is far if it is this far beyond the fitted ones, in scaled features, and this many SDs
+# from what the network was trained on.
+FAR_MARGIN = 1.0
+FAR_SDS = 4.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class NpeEngine(Engine):
     def fitted(self, units: Array) -> UnitBatch:
         return self._batch(np.arange(len(units)), self.spec.model.design[units], self.scaled[units])
 
-    def new(self, model: Model, population: Population) -> UnitBatch:
+    def new(self, model: Model, population: Population) -> tuple[UnitPosteriors, Array]:
         count = len(model.design)
         encoder = model.encoder
         gaps = np.isnan(model.data.observed)
@@ -64,8 +69,16 @@ class NpeEngine(Engine):
                 "was made on data with no gaps. Fit again with the new units included."
             )
         scaled = self.scale(model.observed_features())
-        self.warn_of_far_units(model, self.is_far(scaled) | has_new_gaps)
-        return self._batch(np.arange(count), model.design, scaled)
+        batch = self._batch(np.arange(count), model.design, scaled)
+        return batch.posteriors(population), self._is_far(scaled) | has_new_gaps
+
+    def _is_far(self, scaled: Array) -> Array:
+        """(m,) booleans: which of those lie beyond both the fitted units and the simulations."""
+        fitted = self.scaled[self.npe.units]
+        beyond = (scaled < fitted.min(0) - FAR_MARGIN) | (scaled > fitted.max(0) + FAR_MARGIN)
+        untrained = self.npe.network.standard_features(scaled).abs() > FAR_SDS
+        is_far: Array = (beyond & untrained.numpy()).any(1)
+        return is_far
 
     def read(self, table: TableData, units: Array) -> UnitBatch:
         model = as_table(self.spec.model, "check()")

@@ -22,6 +22,7 @@ from sbeb_mixed.state import FitState
 
 MOST_ROUNDS = 14
 SIMULATIONS = 1000
+NEAREST = 50
 DRAWS = 2000
 LONGEST_STEP = 4.0  # in the SDs of the round's own draws
 SETTLED_STEP = 1.0  # in the population's SDs
@@ -45,7 +46,13 @@ class _Follower:
 
     def updated(self, posteriors: Posteriors, simulations: Simulations, rng: Rng) -> Self:
         step = posteriors.centres(posteriors.features)[0] - self.mean
-        step /= max(np.abs(step / simulations.u.std(0)).max() / LONGEST_STEP, 1)
+        sds = simulations.u.std(0)
+        if not _is_like_its_runs(posteriors, simulations):
+            # Beyond its runs, the network may even point the wrong way.
+            towards = _nearest_runs(posteriors, simulations).mean(0) - self.mean
+            if (step / sds) @ (towards / sds) < 0:
+                step = 2 * towards
+        step /= max(np.abs(step / sds).max() / LONGEST_STEP, 1)
         return replace(self, mean=self.mean + step, step=step)
 
     @property
@@ -96,6 +103,13 @@ def _draws_of(state: FitState, unit: int, rng: Rng) -> Array | None:
             return q.draw(np.zeros(DRAWS, int), rng)
         was_settled = follower.is_settled
     return None
+
+
+def _nearest_runs(q: Posteriors, pairs: Simulations) -> Array:
+    """(NEAREST, v): the parameters of those whose features are most like the unit's."""
+    scaled = q.scaler(pairs.features)
+    distances = np.linalg.norm((scaled - q.scaled[0]) / np.maximum(scaled.std(0), 1e-3), axis=1)
+    return np.asarray(pairs.u[np.argsort(distances)[:NEAREST]])
 
 
 def _is_like_its_runs(q: Posteriors, pairs: Simulations) -> bool:

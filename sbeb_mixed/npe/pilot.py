@@ -83,7 +83,7 @@ def _pilot_settings(spec: FitSpec) -> ResolvedSettings:
         rounds=rounds,
         simulations=int(min(wanted, enough)),
         posterior=PILOT_POSTERIOR,
-        steps=max(settings.steps // 4, 1),
+        steps=max(settings.steps // 8, 1),
         population=population,
     )
 

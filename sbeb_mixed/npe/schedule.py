@@ -18,7 +18,7 @@ from sbeb.core.simulations import Simulations
 from sbeb.model.settings import Settings
 from sbeb_mixed.npe.averaged_prior import WIDENED_SHARE_OF_ROUNDS, AdjustedAverage, novelty
 from sbeb_mixed.npe.newton_prior import AVERAGED_SHARE_OF_ROUNDS, NewtonPrior
-from sbeb_mixed.population.mixture import best_mixture, may_split
+from sbeb_mixed.population.mixture import may_split, split
 from sbeb_mixed.population.normals import NormalMixture, regression
 from sbeb_mixed.population.penalty import Penalty
 from sbeb_mixed.population.structure import Structure, evenly
@@ -106,14 +106,19 @@ class Schedule:
         is_due = self.first_split is not None and (pairs.round >= self.first_split or last_chance)
         plain = population.plain(pairs)
         if is_due and (is_asked or _normality(normal, posteriors, plain, rng) < NORMALITY_LEVEL):
-            units = posteriors.units
-            fewest = 2 if is_asked else 1
-            mixture = best_mixture(normal, posteriors.draw, units, len(units), fewest, rng)
+            mixture = self._split(normal, posteriors, rng)
             if not mixture.is_normal:
                 population = replace(population, density=mixture, error_factor=None, late=())
                 return replace(self, current=population, first_split=None)
-        split = None if last_chance else self.first_split
-        return replace(self, current=population.updated(posteriors, pairs, rng), first_split=split)
+        first = None if last_chance else self.first_split
+        return replace(self, current=population.updated(posteriors, pairs, rng), first_split=first)
+
+    def _split(self, normal: NormalMixture, posteriors: Posteriors, rng: Rng) -> NormalMixture:
+        def draw(units: Array, count: int, rng: Rng) -> Array:
+            return posteriors.draw(np.tile(units, count), rng).reshape(count, len(units), -1)
+
+        units = posteriors.units
+        return split(self.settings.population, normal, draw, units, len(units), rng)
 
 
 def _most_information(normal: NormalMixture, posteriors: Posteriors, units: Array) -> float:

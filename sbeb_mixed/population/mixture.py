@@ -1,4 +1,4 @@
-"""How many components a mixture gets, and where they start."""
+"""When a normal is split into a mixture, and when a component is dropped, in either engine."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,11 +13,17 @@ MOST_COMPONENTS = 8
 UNITS_A_COORDINATE = 5
 MOST_UNITS = 1000
 DRAWS_A_UNIT = 16
+JUDGING_DRAWS = 64
 EM_STEPS = 30
 SHORT_STARTS = 3
 SHORT_STEPS = 5
 MISSES_TO_STOP = 2  # further components that do not raise the BIC
 SMALLEST_VARIANCE = 1e-3
+CLEAR_GAIN = 3.0  # in log likelihood, beyond BIC's charge
+FEWEST_MEMBERS = 3
+
+# Units (m,) and a count -> draws (count, m, d) from their posteriors.
+Draw = Callable[[Array, int, Rng], Array]
 
 
 def affordable_components(normal: NormalMixture, units: int) -> int:
@@ -32,35 +38,47 @@ def may_split(kind: str, normal: NormalMixture, units: int) -> bool:
     return is_allowed and len(normal.structure.varying) > 0
 
 
-def best_mixture(
-    normal: NormalMixture,
-    draw: Callable[[Array, Rng], Array],
-    pool: Array,
-    n: int,
-    fewest: int,
-    rng: Rng,
+def pruned(density: NormalMixture, n: int) -> NormalMixture:
+    """Itself, unless it has a component that hardly any of n draws come from. That would wander."""
+    is_kept = density.weights * n >= FEWEST_MEMBERS
+    is_kept[density.weights.argmax()] = True
+    return density if is_kept.all() else density.only(is_kept)
+
+
+def split(
+    kind: str, normal: NormalMixture, draw: Draw, pool: Array, n: int, rng: Rng
 ) -> NormalMixture:
-    """The mixture with the best BIC, of at least `fewest` components, for n units. `draw` gives
-    posterior draws of those in `pool`.
+    """The mixture with the best BIC for n units, of which those in `pool` can be drawn. If the
+    `kind` is `auto`, it stays `normal` unless the gain is clear.
 
     With draws u_is from unit i's posterior under the population `normal`, the log marginal
     likelihood of a mixture p is, but for a constant, sum_i log mean_s p(u_is) / normal(u_is).
     """
     structure = normal.structure
     units = rng.permutation(pool)[:MOST_UNITS]
-    u = draw(np.repeat(units, DRAWS_A_UNIT), rng).reshape(len(units), DRAWS_A_UNIT, -1)
-    white = normal.whitened(u, structure.design[units])[0][..., structure.varying]
-    problem = _Deconvolution(white, structure.correlated)
+
+    def drawn(count: int) -> _Deconvolution:
+        u = draw(units, count, rng).swapaxes(0, 1)
+        white = normal.whitened(u, structure.design[units])[0][..., structure.varying]
+        return _Deconvolution(white, structure.correlated)
+
+    problem = drawn(DRAWS_A_UNIT)
+    # With more units than were drawn, a gain this clear counts for more.
+    charge = problem.size * np.log(len(units)) / 2 * (len(units) / n) ** 0.5
+    fewest = 2 if kind == "mixture" else 1
     tried: list[_Components] = []
     bics = []
     for count in range(fewest, max(affordable_components(normal, n), fewest) + 1):
         tried.append(problem.fit(count, rng))
-        # With more units than were drawn, a gain this clear counts for more.
-        charge = count * problem.size * np.log(len(units)) / 2 * (len(units) / n) ** 0.5
-        bics.append(tried[-1].gain - charge)
+        bics.append(tried[-1].gain - count * charge)
         if len(bics) - 1 - np.nanargmax(bics) == MISSES_TO_STOP:
             break
-    return _unwhitened(tried[np.nanargmax(bics)], normal)
+    best = tried[np.nanargmax(bics)]
+    if kind == "auto":  # the draws that it was fitted to flatter it
+        gain = drawn(JUDGING_DRAWS).step(best).gain
+        if gain < (len(best.weights) - 1) * charge + CLEAR_GAIN:
+            return normal
+    return _unwhitened(best, normal)
 
 
 class _Components(NamedTuple):
@@ -121,10 +139,11 @@ class _Deconvolution:
 
     def _steps(self, components: _Components, steps: int) -> _Components:
         for _ in range(steps):
-            components = self._step(components)
+            components = self.step(components)
         return components
 
-    def _step(self, components: _Components) -> _Components:
+    def step(self, components: _Components) -> _Components:
+        """The next ones, with the gain of these."""
         count, v = components.means.shape
         precisions = np.linalg.inv(components.covariances)
         linear = np.einsum("kij,kj->ki", precisions, components.means)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbeb.arrays import Array
+from sbeb_mixed.population.mixture import pruned
 from sbeb_mixed.population.normals import NormalMixture
 from sbeb_mixed.population.penalty import Penalty
 from sbeb_mixed.population.score import MarginalScore
@@ -24,7 +25,6 @@ LONGEST_SHARED_STEP = 3.0
 SHARED_INFORMATION = 0.15
 WORKING_SD_FACTORS = (0.3, 1.5)  # the limits of its change in one step
 WORKING_SD_RATE = 0.7
-FEWEST_MEMBERS = 3  # units or simulations, for a mixture's component to be kept
 
 
 class NewtonStep(NamedTuple):
@@ -50,14 +50,9 @@ def newton_step(
     change = axes @ (axes.T @ (marginal.score + gradient / n) / values).clip(-limits, limits)
     moved = density.moved(rate * change)
     moved = _with_working_sds(moved, np.diag(marginal.information)[:shared], penalty, rate)
-
-    # A component that hardly any unit or simulation comes from would only wander.
-    is_slight = moved.weights * min(n, marginal.simulations) < FEWEST_MEMBERS
-    is_slight[moved.weights.argmax()] = False
-    if is_slight.any():
-        moved = moved.only(~is_slight)
+    kept = pruned(moved, min(n, marginal.simulations))
     precision = n * marginal.information + np.diag(curvature)
-    return NewtonStep(moved, change, precision, bool(is_slight.any()))
+    return NewtonStep(kept, change, precision, kept is not moved)
 
 
 def _with_working_sds(

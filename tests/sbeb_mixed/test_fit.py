@@ -223,7 +223,9 @@ def test_draws_stay_inside_bounds_that_the_data_lie_beyond():
     # Data farther out can drive the free parameters so far that the fit stops as diverged.
     fit = sbeb.fit(simulator, START, units()[1] + 2, bounds=([0, -np.inf], [1, 2]), **FAST)
     draws = np.vstack([*seen, fit.sample_prior(2000), *fit.sample_posterior(20)])
-    assert ((draws > [0, -np.inf]) & (draws < [1, 2])).all()
+    is_inside = (draws > [0, -np.inf]) & (draws < [1, 2])
+    assert is_inside[: sum(map(len, seen))].all()
+    assert (is_inside | np.isnan(draws)).all()  # a parameter at its bound may be withheld
 
 
 @pytest.mark.slow

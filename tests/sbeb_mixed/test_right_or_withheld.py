@@ -1,5 +1,7 @@
 """Under default settings a number is right, or withheld with its cause, or the fit is refused."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,9 @@ from scipy import stats
 
 import sbeb
 from sbeb.notes import collected
+from sbeb_mixed.benchmarks import exact_answers
+from sbeb_mixed.fitting.arrival import Diagnosis, next_attempt, withheld_of
+from sbeb_mixed.likelihood.recovery import misplaced_parameters
 
 pytestmark = pytest.mark.slow
 COLUMNS = {"unit": "id", "observed": "y"}
@@ -80,7 +85,10 @@ def test_a_parameter_that_does_nothing_is_not_given_the_starting_priors_interval
 
     table = levels(1, 1, 0.5)
     with pytest.warns(sbeb.PopulationWarning, match="no estimate for mean of 'idle'"):
-        terms = fit_level(table, simulate=simulate, others=["idle"]).population_table()
+        fit = fit_level(table, simulate=simulate, others=["idle"])
+    terms = fit.population_table()
+    for z in (fit.posterior_mean(), fit.sample_posterior(5)[0], fit.sample_prior(5)):
+        assert np.isnan(z).any(0).tolist() == [False, False, True]
     is_idle = terms["parameter"] == "idle"
     assert terms.loc[is_idle, "se"].item() == np.inf
     others = terms[~is_idle]
@@ -178,3 +186,61 @@ def test_a_far_unit_of_a_table_keeps_its_own_estimate_and_leaves_the_rest_right(
     terms = fit.population_table()
     assert abs(fit.posterior_mean()[7, 0] - table.loc[is_far, "y"].mean()) < 0.5
     assert (np.abs(terms["estimate"] - exact(table[~is_far])) < terms["se"]).all(), terms
+
+
+def test_a_far_new_unit_gets_no_number_and_the_others_do():
+    table = levels(0, 1, 0.5)
+    new = table[table["id"] < 2]
+    new = new.assign(y=new["y"] + 60 * new["id"])
+    arrays = table["y"].to_numpy().reshape(-1, 5)
+    of_arrays = sbeb.fit(lambda z, rng: rng.normal(z, 0.5, (len(z), 5)), stats.norm(), arrays)
+    of_table = fit_level(table)
+    for fit, units in [(of_arrays, new["y"].to_numpy().reshape(2, 5)), (of_table, new)]:
+        with pytest.warns(sbeb.OutlierWarning, match="their results are NaN"):
+            means = fit.posterior_mean(units)[:, 0]
+        assert means == pytest.approx([arrays[0].mean(), np.nan], abs=0.4, nan_ok=True)
+        with pytest.warns(sbeb.OutlierWarning):
+            assert np.isnan(fit.predict(3, units)).any((0, 2)).tolist() == [False, True]
+    later = pd.concat([new, pd.DataFrame({"id": [0, 1], "y": np.nan})]).sort_values(
+        "id", kind="stable"
+    )
+    with pytest.warns(sbeb.OutlierWarning):
+        assert np.isnan(of_table.forecast(3, later)[..., -1]).any(0).tolist() == [False, True]
+
+
+def test_an_easy_fit_ends_early_unless_its_rounds_are_given():
+    table = levels(0, 1, 0.5, units=20)
+    assert len(fit_level(table).history) < 21
+    assert len(fit_level(table, rounds=20).history) == 21
+
+
+def test_a_row_model_that_misplaces_units_is_found_out():
+    """It was trained on a simulator whose units lie a little higher."""
+
+    def shifted(rows, rng, a, log_noise):
+        return level(rows, rng, a + 1, log_noise)
+
+    state = fit_level(levels(0, 1, 0.5)).state
+    other = fit_level(levels(1, 1, 0.5), simulate=shifted).state
+    mixed = replace(state, engine=replace(state.engine, row_model=other.engine.row_model))
+    rng = np.random.default_rng(0)
+    assert misplaced_parameters(state, rng) == []
+    assert misplaced_parameters(mixed, rng) == [0]
+
+
+def test_an_estimate_far_from_the_simulations_is_not_trusted():
+    state = fit_level(levels(0, 1, 0.5)).state
+    nothing = Diagnosis([], [], [])
+    assert next_attempt(state.spec, state.spec, state, nothing) is None
+    network = state.engine.row_model.network
+    network.u_mean = network.u_mean + 1.5 * network.u_sd
+    assert next_attempt(state.spec, state.spec, state, nothing).settings.rounds == 40
+    (withheld,) = withheld_of(state, nothing, has_gone_on=True)
+    assert ("log_noise", "mean") in state.labels(withheld.terms)
+
+
+@pytest.mark.parametrize("name", ["emax", "visits", "lifetimes", "walk"])
+def test_true_models_are_near_their_exact_answers(name):
+    found = exact_answers.study(name, seed=0)
+    assert found["withheld"] == 0
+    assert found["largest_gap"] < 1

@@ -10,12 +10,13 @@ import numpy as np
 
 from sbeb.arrays import Array
 
-BETAS = (0.9, 0.99)
 LARGEST_GRADIENT_NORM = 5.0
 
 
 class Adam:
     """Updates `weights` in place, with a clipped gradient."""
+
+    betas = (0.9, 0.99)
 
     def __init__(self, weights: Array) -> None:
         self.weights = weights
@@ -38,7 +39,7 @@ class Adam:
 
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         """size m / (sqrt(v) + 1e-8), where m and v are running means of g and g^2."""
-        beta1, beta2 = BETAS
+        beta1, beta2 = self.betas
         self.steps += 1
         # All in two arrays, which then stay in the processor's cache.
         work = gradient - self.first_moment

@@ -10,15 +10,16 @@ import numpy as np
 from sbeb.arrays import Array
 from sbeb.core.fast.adam import Adam
 
-STEPS_BETWEEN_BASES = 80
-STEPS_BETWEEN_SAMPLES = 4
 STEP_OF_FIRST_BASES = 10  # the first that rest on more than one gradient
-MEMORY = 0.97  # the decay of the running sums of GG' and G'G
 LARGEST_ROTATED_SIDE = 300
 
 
 class Soap(Adam):
     """`shapes` are those of the arrays that lie end to end in `weights`."""
+
+    steps_between_bases = 80
+    steps_between_samples = 4
+    memory = 0.97  # the decay of the running sums of GG' and G'G
 
     def __init__(self, weights: Array, shapes: Sequence[tuple[int, ...]]) -> None:
         super().__init__(weights)
@@ -36,9 +37,9 @@ class Soap(Adam):
     def _change(self, gradient: Array, learning_rate: float) -> Array:
         gradient = gradient.copy()
         for layer in self.layers:
-            if self.steps % STEPS_BETWEEN_SAMPLES == 0:
-                layer.observe(gradient)
-            if self.steps % STEPS_BETWEEN_BASES == 0 or self.steps == STEP_OF_FIRST_BASES:
+            if self.steps % self.steps_between_samples == 0:
+                layer.observe(gradient, self.memory)
+            if self.steps % self.steps_between_bases == 0 or self.steps == STEP_OF_FIRST_BASES:
                 layer.rotate_back(self.first_moment)
                 layer.renew_bases()
                 layer.rotate(self.first_moment)
@@ -58,10 +59,10 @@ class _Layer:
         self.products = [np.zeros((side, side), np.float32) for side in shape]
         self.left, self.right = (np.eye(side, dtype=np.float32) for side in shape)
 
-    def observe(self, gradient: Array) -> None:
+    def observe(self, gradient: Array, memory: float) -> None:
         matrix = gradient[self.where].reshape(self.shape)
         for product, factor in zip(self.products, (matrix, matrix.T), strict=True):
-            product *= MEMORY
+            product *= memory
             product += factor @ factor.T
 
     def renew_bases(self) -> None:

@@ -82,9 +82,17 @@ def fit_rows(
     return in_order(Fit(state), problem)
 
 
+class ScoredFit(Fit):
+    """A study scores a method on all of its estimates, so no parameter's values are withheld."""
+
+    @property
+    def _withheld_parameters(self) -> list[int]:
+        return []
+
+
 def in_order(result: Fit, problem: Problem) -> Fit:
     """With the names of interchangeable parameters handed out by size."""
-    if not problem.interchangeable:
-        return result
     state = result.state
-    return Fit(state.renamed(problem.names_by_size(state.estimate.normal.means[0])))
+    if problem.interchangeable:
+        state = state.renamed(problem.names_by_size(state.estimate.normal.means[0]))
+    return ScoredFit(state)

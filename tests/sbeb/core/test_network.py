@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy import stats
 
-from sbeb.core.fast.adam import BETAS, Adam
+from sbeb.core.fast.adam import Adam
 from sbeb.core.fast.gradients import GaussianObjective, Objective
 from sbeb.core.fast.soap import Soap
 from sbeb.core.network import Network
@@ -106,7 +106,7 @@ def test_units_with_inputs_of_their_own_have_no_patterns():
 
 def test_adam_takes_the_steps_of_torchs_adam():
     ours, theirs = np.array([1.0, -0.5]), torch.nn.Parameter(torch.tensor([1.0, -0.5]))
-    adam, reference = Adam(ours), torch.optim.Adam([theirs], lr=0.05, betas=BETAS)
+    adam, reference = Adam(ours), torch.optim.Adam([theirs], lr=0.05, betas=Adam.betas)
     for _ in range(30):
         adam.step(4 * ours**3, 0.05)
         reference.zero_grad()

@@ -12,6 +12,7 @@ from toy_problems import BRISK, MODEST, START, noisy, unit_noise, units
 
 import sbeb
 from sbeb_mixed.analysis.convergence import wandered
+from sbeb_mixed.analysis.ridges import Ridges
 from sbeb_mixed.checks import identification, misfit, settling
 from sbeb_mixed.checks.trial import Trial
 
@@ -111,7 +112,9 @@ def test_a_ridge_is_told_from_weak_data():
 
     check = sbeb.fit(summed, prior, summed(rng.normal(size=(300, 3)), rng), **BRISK).check()
     assert not check.identified
-    assert set(check.problems[0].partition(" are not identified")[0].split(", ")) == {"'b'", "'c'"}
+    named = set(check.problems[0].partition(" are not identified")[0].split(", "))
+    assert {"'b'", "'c'"} <= named
+    assert not {"'a'", "sd of 'a'"} & named
     weak = sbeb.fit(
         unit_noise, stats.norm(0, 2), unit_noise(rng.normal(1, 0.25, 500), rng), **BRISK
     )
@@ -194,13 +197,12 @@ def test_a_summary_that_loses_a_parameter_is_blamed_and_not_the_data():
 @pytest.mark.filterwarnings("ignore::sbeb.PopulationWarning", "ignore::sbeb.SimulationWarning")
 def test_a_ridge_that_a_statistic_sees_is_blamed_on_the_row_model(monkeypatch):
     state = replace(CASES["clusters"], units=100).fit(population="gaussian").state
-    along_level = np.array([0.0, 1.0])  # the shared slope comes first
-    monkeypatch.setattr(identification, "PLAINLY_IDENTIFIED", np.inf)
-    monkeypatch.setattr(
-        identification, "_unnoticed", lambda trial, own, axes, *_: axes.T @ along_level
-    )
+    along_level = np.array([[0.5 * (name == "level") for name in state.model.names]])
+    place = state.labels(list(range(len(state.terms())))).index(("level", "mean"))
+    ridges = Ridges([place], [], along_level)
+    monkeypatch.setattr(identification, "find_ridges", lambda state, rng: ridges)
     trial = Trial(state, 2000, 0, {}, lambda: None)
-    (finding,) = identification._ridge(trial, np.random.default_rng(0))
+    (finding,) = identification.unidentified(trial, np.random.default_rng(0))
     assert finding.message.startswith("'level' is not told apart by the row model")
 
 

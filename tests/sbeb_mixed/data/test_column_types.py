@@ -9,7 +9,6 @@ from lab_tables import SOURCES, STUDY, held_as, read
 from scipy import stats
 
 import sbeb
-from sbeb.errors import InputWarning
 from sbeb_mixed.data.rows import Rows
 
 
@@ -166,9 +165,9 @@ def test_a_saved_fit_keeps_its_types(tmp_path):
     assert fit.sample_prior(1, words, seed=0) == fit.sample_prior(1, numbers, seed=0)
 
 
-def test_text_that_a_simulator_compares_with_a_number_is_named():
+def test_text_that_a_simulator_compares_with_a_number_is_refused():
     rows = Rows(["arm"], np.array([[[0.0], [1.0], [np.nan]]]), np.array([2]), {"arm": ["a", "b"]})
     assert (rows["arm"] == "b").tolist() == [[False, True, False]]
     assert type(rows["arm"][:, 1:] != "b") is np.ndarray
-    with pytest.warns(InputWarning, match=r"input 'arm' with the number 1, .* levels 'a', 'b'"):
-        assert not (rows["arm"][0] == 1).any()
+    with pytest.raises(sbeb.InputError, match=r"input 'arm' with the number 1, .* levels 'a', 'b'"):
+        np.any(rows["arm"][0] == 1)

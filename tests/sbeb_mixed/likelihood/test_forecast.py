@@ -95,12 +95,12 @@ def test_what_a_table_to_forecast_lacks_is_named(walks):
     assert "id 0, 1 has no observation in this table" in " ".join(said)
 
 
-def test_a_level_that_only_new_inputs_give_is_named():
+def test_a_level_that_only_new_inputs_give_is_refused():
     def choose(rows, rng, level):
         return rng.normal(level, 1, rows.shape).clip(0, np.where(rows["t"] < ROWS, 1, 3)).round()
 
     rng = np.random.default_rng(100)
     y = (rng.normal(rng.normal(1, 1, (UNITS, 1)), 1, (UNITS, ROWS)) > 0.5) * 1.0
     fit = fit_of(choose, y, rounds=2, simulations=300)
-    with pytest.warns(sbeb.SimulationWarning, match="that it never made for the fitted units"):
+    with pytest.raises(sbeb.InputError, match="that it never made for the fitted units"):
         fit.unit_table(table_of(np.tile(y[:2], 2)))

@@ -189,7 +189,7 @@ def test_earlier_doses_count_in_fitted_units_and_in_new_ones(tmp_path):
     exact = np.log(joint.sum(0) * (grid[1] - grid[0]))[:20]
     assert fit.log_likelihoods.sum() == pytest.approx(exact.sum(), abs=2)
     fit.save(tmp_path / "fit")
-    with pytest.warns(sbeb.InputWarning, match="more exact after sbeb.load"):
+    with pytest.raises(sbeb.InputError, match="it needs the simulator to learn them"):
         sbeb.load(tmp_path / "fit").posterior_mean(table[table["id"] == 30])
 
 
@@ -342,7 +342,7 @@ def test_a_value_that_the_simulator_cannot_make_is_refused_in_new_units(draw, va
 
 
 @pytest.mark.slow
-def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tmp_path):
+def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found():
     """The fitted units have small doses only, and the new ones large."""
     small = 1.6 * (inputs(30, 8) > 0)
     large = 6.0 * (inputs(30, 8) > 0)
@@ -350,12 +350,8 @@ def test_new_schedules_of_doses_are_learned_before_their_posteriors_are_found(tm
     given, y = study(dosed, {"log_gain": 0}, {"log_gain": 0.3}, large)
     amounts = large @ np.triu(0.5 ** -np.subtract.outer(*[np.arange(8)] * 2))
     nearly_exact = np.log((amounts * y).sum(1) / (amounts**2).sum(1))
-    fit.save(tmp_path / "fit")
-    with pytest.warns(sbeb.InputWarning, match="more exact after sbeb.load"):
-        untaught = sbeb.load(tmp_path / "fit").posterior_mean(given["table"])[:, 0]
-    taught = fit.posterior_mean(given["table"])[:, 0]
-    errors = [np.abs(means - nearly_exact).mean() for means in (taught, untaught)]
-    assert errors[0] < errors[1] / 2
+    errors = fit.posterior_mean(given["table"])[:, 0] - nearly_exact
+    assert np.abs(errors).mean() < np.std(nearly_exact) / 4
 
 
 def test_the_row_models_error_widens_the_intervals_of_a_saved_fit_too(tmp_path):

@@ -218,10 +218,9 @@ def own_generator():
         (own_generator(), 2, "in every call"),
     ],
 )
-def test_repeated_noise_is_caught(simulator, workers, when):
-    with pytest.warns(sbeb.SimulationWarning, match=f"repeats its noise {when}"):
-        fit = sbeb.fit(simulator, START, X, workers=workers, **FAST)
-    assert any("repeats its noise" in problem for problem in fit.check(200).problems)
+def test_repeated_noise_is_refused(simulator, workers, when):
+    with pytest.raises(sbeb.InputError, match=f"repeats its noise {when}"):
+        sbeb.fit(simulator, START, X, workers=workers, **FAST)
 
 
 @pytest.mark.slow

@@ -21,6 +21,8 @@ from sbeb_mixed.npe.pooling import PoolingArchitecture
 NAMES = sorted(f"{path.parent.name}/{path.stem}" for path in STORED.glob("v*/*.json"))
 # Its own integration was off by this much in these. A test below holds today's to a dense grid.
 ERRORS_OF_THE_RELEASE = {"v3/either_sign": (0.07, 0.06), "v3/doses": (0.01, 4e-3)}
+# Their new units have inputs that the fit never saw, which only the simulator can teach it.
+NEED_THE_SIMULATOR = ("v3/doses", "v4/doses", "v4/either_sign")
 pytestmark = pytest.mark.filterwarnings("ignore::sbeb.InputWarning", "ignore::sbeb.OutlierWarning")
 
 
@@ -38,6 +40,10 @@ def require_stored_answers(fit, name):
     assert fit.log_likelihoods == pytest.approx(expected["log_likelihoods"], abs=in_logs)
     assert fit.posterior_mean() == pytest.approx(np.array(expected["fitted"]), abs=in_means)
     form = pd.DataFrame if isinstance(CASES[Path(name).name], TableCase) else np.array
+    if name in NEED_THE_SIMULATOR:
+        with pytest.raises(sbeb.InputError, match="needs the simulator"):
+            fit.posterior_mean(form(expected["new_units"]))
+        return
     new = fit.posterior_mean(form(expected["new_units"]))
     assert new == pytest.approx(np.array(expected["new"]), abs=in_means)
 
@@ -49,6 +55,15 @@ def test_it_gives_its_answers_and_again_in_todays_format(name, tmp_path):
     require_stored_answers(fit, name)
     fit.save(tmp_path / "fit")
     require_stored_answers(sbeb.load(tmp_path / "fit"), name)
+
+
+@pytest.mark.parametrize("name", NEED_THE_SIMULATOR)
+def test_with_its_simulator_it_learns_new_inputs(name):
+    expected = json.loads((STORED / f"{name}.json").read_text())
+    fit = stored(name, simulator=CASES[Path(name).name].simulator)
+    units = fit.unit_table(pd.DataFrame(expected["new_units"]))
+    gaps = (units["mean"] - np.ravel(expected["new"])) / units["sd"]
+    assert gaps.abs().median() < 1
 
 
 @pytest.mark.parametrize("name", ERRORS_OF_THE_RELEASE)
