@@ -141,6 +141,7 @@ def gallery() -> str:
     columns = {
         "largest gap": gaps.median(axis=1).map("{:.2f}".format),
         "at the worst seed": gaps.max(axis=1).map("{:.2f}".format),
+        "terms withheld": terms["estimate"].isna().groupby(terms["study"]).agg(tally),
         "our SE / exact SE": ratios["min"] + " to " + ratios["max"],
         **verdict_tallies(result("runs", "gallery"), "study"),
         "seconds": seconds.map("{:.0f}".format),
@@ -165,7 +166,7 @@ def gallery_headline() -> str:
             "elk",
             "cav_simulated",
         ],
-        "Two misses that `check()` flags: rates that can swap, and deaths that end the rows": [
+        "The two hardest: rates that can swap, and a disease with misread stages and deaths": [
             "egfp",
             "cav",
         ],
@@ -335,6 +336,16 @@ def true_models() -> str:
     return markup.markdown(pd.DataFrame(columns).reset_index())
 
 
+def exact_answers() -> str:
+    fits = result("exact_answers", "benchmarks").groupby("model", sort=False)
+    columns = {
+        "largest gap": fits["largest_gap"].median().map("{:.2f}".format),
+        "at the worst seed": fits["largest_gap"].max().map("{:.2f}".format),
+        "fits with a term withheld": fits["withheld"].agg(lambda terms: tally(terms.clip(upper=1))),
+    }
+    return markup.markdown(pd.DataFrame(columns).reset_index())
+
+
 def tally(passes: "pd.Series[float]") -> str:
     return f"{passes.sum():.0f} of {len(passes)}"
 
@@ -391,6 +402,7 @@ PARTS: dict[str, Callable[[], str]] = {
     "tables": lambda: benchmark("tables"),
     "comparison": comparison,
     "true_models": true_models,
+    "exact_answers": exact_answers,
     "workers": lambda: benchmark("workers"),
     "defaults": lambda: benchmark("defaults"),
 }

@@ -95,11 +95,13 @@ def study(function: str, model: str, units: int, seed: int) -> dict[str, float]:
     result = _fitted(function, model, y, group, seed)
     table = result.population_table()
     truth = list(TRUTH.values())
+    # A withheld term is no miss if its interval is unbounded, and a miss if it has none.
     held = (table["lower_90"] <= truth) & (table["upper_90"] >= truth)
     low, high = np.quantile(result.sample_posterior(1000)[..., 0], [0.05, 0.95], axis=0)
     exact_widths, exact_held = _exact(model, y, group)
     widths = (table["upper_90"] - table["lower_90"]) / exact_widths
     own = {"each_unit": np.mean((low < z) & (z < high)), "converged": result.converged}
+    own["withheld"] = table["estimate"].isna().any()
     mean, effect, sd, _ = result.sample_population(4000).to_numpy().T
     derived = {
         "contrast": (mean + effect, TRUTH["mean"] + TRUTH["effect"]),
@@ -117,7 +119,7 @@ def run() -> list[dict[str, Any]]:
         found = {}
         for key in studies[0]:
             values = [one[key] for one in studies]
-            found[key] = np.median(values) if key.endswith("width") else np.mean(values)
+            found[key] = np.nanmedian(values) if key.endswith("width") else np.mean(values)
         rows.append(
             {"units": units, "studies": count, **found, "function": function, "model": model}
         )

@@ -3,7 +3,6 @@
 A gap is our estimate less the exact one, in exact standard errors.
 """
 
-import time
 from typing import Any
 
 import numpy as np
@@ -65,9 +64,7 @@ def fitted(model: SimulatedModel, columns: dict[str, Array], seed: int) -> Fit:
 
 def study(name: str, seed: int) -> dict[str, Any]:
     columns = drawn(name, seed)
-    started = time.process_time()
     fit = fitted(MODELS[name], columns, seed)
-    seconds = time.process_time() - started
     exact = exact_table(MODELS[name], columns)
     terms = fit.population_table().merge(exact, on=["parameter", "term"], suffixes=("", "_exact"))
     gaps = (terms["estimate"] - terms["estimate_exact"]) / terms["se_exact"]
@@ -76,8 +73,7 @@ def study(name: str, seed: int) -> dict[str, Any]:
         "seed": seed,
         "largest_gap": gaps.abs().max(),
         "withheld": int(terms["estimate"].isna().sum()),
-        "rounds": fit.settings.rounds,
-        "seconds": seconds,
+        "rounds": len(fit.history) - 1,
     }
 
 

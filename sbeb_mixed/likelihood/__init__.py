@@ -26,6 +26,7 @@ rows is one example for a posterior network, but T examples of how a row follows
 
     After a fit
     engine.py               what a finished fit asks of it, with unit_posteriors.py
+    recovery.py             whether it puts simulated units where they are
     new_designs.py          further training for new units, and refit.py for a second opinion
     evidence.py             what `sbeb.compare` needs, and forecast.py `fit.forecast`
 """

@@ -20,14 +20,14 @@ MOST_MULTIPLE = 5
 FEWEST_STEPS = 300  # at a `RowEncoding.sharpness` of 1,000 or less
 FEWEST_FILTER_STEPS = 1250
 # The power of the sharpness that the steps grow with, and the most. A series is slower to learn,
-# and its columns, whose steps are dear, share the most.
+# and its steps are dearer with each further column.
 PLAIN_POWER = 0.25
 MOST_PLAIN_STEPS = 1500
 SERIES_POWER = 0.45
 MOST_SERIES_STEPS = 2250
 # Factors on the setting `learning_rate`.
 RATE_FACTOR = 3.2
-FILTER_RATE_FACTOR = 2.0
+FILTER_RATE_FACTOR = 2.4
 STEADY_SHARE = 0.2  # of the steps, after which the rate falls in a line to 0
 
 
@@ -91,4 +91,4 @@ def _steps_in_all(encoding: RowEncoding) -> float:
     wanted = FEWEST_STEPS * sharpness**SERIES_POWER
     if is_nonlinear_filter(encoding):
         wanted = max(wanted, FEWEST_FILTER_STEPS)
-    return float(min(wanted, max(MOST_SERIES_STEPS // len(encoding.families), FEWEST_STEPS)))
+    return float(min(wanted, MOST_SERIES_STEPS / np.sqrt(len(encoding.families))))

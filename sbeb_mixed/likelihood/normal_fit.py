@@ -13,7 +13,7 @@ from sbeb_mixed.likelihood.quadrature import sigma_points
 
 MOST_STEPS = 40
 LONGEST_STEP = 2.0  # in the prior's SDs
-SETTLED = 0.02  # the gain in the bound, in nats, that is not worth a further step
+SETTLED = 0.08  # the gain in the bound, in nats, that is not worth a further step
 LEAST_PRECISION = 0.5  # over the prior's
 
 # Units (m,) and points (m, S, v) -> the log likelihood (m, S), and its gradient (m, S, v).

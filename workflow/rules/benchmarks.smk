@@ -10,6 +10,7 @@ BENCHMARKS = [
     "workers",
     "comparison",
     "true_models",
+    "exact_answers",
 ]
 
 
