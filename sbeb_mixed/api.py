@@ -159,8 +159,8 @@ def fit_table(
         shared: names or positions of the parameters that have one value for all units.
         bounds: a dict of (low, high) by parameter, or any other form that `sbeb.fit` takes.
         names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
-        rounds: of simulating and training, after the first. By default 20, and a fit that has not
-            arrived by then goes on.
+        rounds: of simulating and training, after the first. By default about 20: a fit that has
+            arrived ends early, and one that has not goes on.
         simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         code_page: the encoding of a file that is not Unicode. By default it is guessed.

@@ -134,7 +134,7 @@ class Ascent:
     def likelihoods(self, model: RowModel, units: Array) -> UnitLikelihoods:
         data = self.spec.model
         table = model.designs(data.table).subset(units)
-        return UnitLikelihoods(model.network, table, data.design[units], model.squared_error)
+        return UnitLikelihoods(model.network, table, data.design[units], model.doubt)
 
 
 def advanced(ascent: Ascent, model: RowModel, round_: int, rng: Rng) -> Ascent:

@@ -153,7 +153,7 @@ class RowBatch(UnitBatch):
 
     def _units(self) -> UnitLikelihoods:
         model = self.row_model
-        return UnitLikelihoods(model.network, self.table, self.design, model.squared_error)
+        return UnitLikelihoods(model.network, self.table, self.design, model.doubt)
 
 
 def density_of(population: Population) -> NormalMixture:

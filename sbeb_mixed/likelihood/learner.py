@@ -115,6 +115,7 @@ class RowLearner:
             self.squared_error,
             responses=self.shape.responses,
             score_bias=self.score_bias,
+            doubt=math.sqrt(self.squared_error),
         )
         return TrainingResult(model, sum(map(len, self.valid)), pairs.dropped, losses, misfit)
 

@@ -141,12 +141,12 @@ class _Search:
         Where two rates can swap, the row model's error would otherwise pick each unit's mode, and
         the population would lose their order.
         """
-        if not (self.units.squared_error and len(self.varying) and len(modes.owners)):
+        if not (self.units.doubt and len(self.varying) and len(modes.owners)):
             return modes
         gaps = modes.means - self.centres[modes.owners][:, self.varying]
         w = np.linalg.solve(self.factor[self.varying], gaps.T)
         heights = modes.log_masses + (w**2).sum(0) / 2
-        doubt = np.sqrt(self.units.squared_error) * self.units.lengths[modes.owners]
+        doubt = self.units.doubt * self.units.lengths[modes.owners]
         reliefs = np.minimum(modes.highest(heights) - heights, doubt)
         return replace(modes, log_masses=modes.log_masses + reliefs, reliefs=reliefs)
 

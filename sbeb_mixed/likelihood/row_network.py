@@ -282,6 +282,7 @@ class RowModel:
     # The simulator's own means for the rows of the table that it is for, if it reads those.
     responses: Responses | None = None
     score_bias: float = 0.0  # what its error adds to a posterior's variance: see score_bias.py
+    doubt: float = 0.0  # in nats a row: what its error may put between two modes
 
     def designs(self, table: TableData) -> TableData:
         """That table, with all the inputs that the network reads."""

@@ -33,12 +33,12 @@ class UnitLikelihoods:
     @own_torch_defaults()
     @torch.no_grad()
     def __init__(
-        self, network: RowNetwork, table: TableData, design: Array, squared_error: float = 0.0
+        self, network: RowNetwork, table: TableData, design: Array, doubt: float = 0.0
     ) -> None:
         encoding = network.encoding
         sequences = Sequences.of(encoding, table)
         self.network = network
-        self.squared_error = squared_error  # of the network's means, over the noise's variance
+        self.doubt = doubt  # as in `RowModel`
         self.design = design  # (n, q)
         self.lengths = table.lengths
         # (n,) what the network leaves out of each log likelihood

@@ -82,6 +82,7 @@ def _put_row_model(contents: Contents, model: RowModel) -> None:
         "squared_error": model.squared_error,
         "starts": model.starts,
         "score_bias": model.score_bias,
+        "doubt": model.doubt,
     }
     contents.put_weights("rows", network)
     if model.responses is not None:
@@ -98,4 +99,5 @@ def _row_model_of(contents: Contents) -> RowModel:
     responses = Responses(**arrays) if arrays else None
     network.requires_grad_(False)
     score_bias = own.get("score_bias", 0.0)  # versions up to 3 did not measure it
-    return RowModel(network, own["squared_error"], own["starts"], responses, score_bias)
+    doubt = own.get("doubt", 0.0)  # versions up to 4 were fitted without it
+    return RowModel(network, own["squared_error"], own["starts"], responses, score_bias, doubt)
