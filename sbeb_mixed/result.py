@@ -258,8 +258,7 @@ class Fit:
         """Test the computation and the model on fresh simulations. Print the result.
 
         Args:
-            simulations: how many each test may run. That of identification may run 20 times as
-                many.
+            simulations: how many each test may run. That of identification may run more.
             seed: the same seed gives the same verdicts.
             statistics: your own, by name. Each is `f(x, rows)`, or `f(x, inputs)` for arrays. It
                 gets B units' data as a simulator returns them, with NaN for gaps, and gives (B,).

@@ -97,6 +97,22 @@ def test_an_exact_row_model_gives_maximum_likelihood(levels):
     assert sd.estimate == pytest.approx(np.sqrt(y.mean(1).var() - 1 / ROWS), abs=0.03)
 
 
+def test_the_population_decides_between_modes_that_the_row_model_cannot_rank():
+    """The true mean is z^2. The model's noise is too wide for a positive z."""
+    rng = np.random.default_rng(100)
+    y = rng.normal(rng.normal(2, 0.1, (20, 1)) ** 2, 0.2, (20, ROWS))
+    pilot = pilot_of(about, y)
+    network = row_model(lambda z: z**2, lambda z: -1.6 + 1.5 * (z > 0)).network
+    start = pilot.population.normal
+    population = replace(start, means=np.array([[0.5]]), factors=np.array([[[1.0]]]))
+    means = []
+    for doubt in (0.0, 2.0):
+        units = UnitLikelihoods(network, pilot.model.table, pilot.model.design, doubt)
+        means.append(ParticlePosteriors.of(units, population, 6).centres.mean())
+    assert means[0] < 0
+    assert means[1] > 1
+
+
 def test_the_maximum_is_found_from_far_off(levels):
     y, pilot = levels
     mean, _ = at_the_maximum(pilot, row_model(lambda z: z + 2.5, lambda z: 0 * z))
