@@ -44,11 +44,14 @@ def prior(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     figure, panels = _panels(len(fit.names))
     for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
         samples = {"starting prior": (start[:, j], ORANGE)}
-        if not fit.state.shared[j]:
+        is_shown = j not in fit.state.withheld_parameters
+        if is_shown and not fit.state.shared[j]:
             samples["learned population"] = learned[:, j], BLUE
         is_log = _is_log(fit, j, np.r_[start[:, j], learned[:, j]])
         _histograms(axes, samples, is_log)
-        if fit.state.shared[j]:
+        if not is_shown:
+            axes.set_title("no estimate")
+        elif fit.state.shared[j]:
             axes.axvline(learned[0, j], color=BLUE, label="the value that all units share")
             axes.autoscale(axis="x")
         _name_axis(axes, "x", name, is_log)
@@ -87,6 +90,9 @@ def shrinkage(fit: "Fit", names: Sequence[str] | None = None) -> Figure:
     after = np.where(state.shared, population[0], after)
     figure, panels = _panels(len(fit.names))
     for j, (axes, name) in enumerate(zip(panels, _names(fit, names), strict=True)):
+        if j in state.withheld_parameters:
+            axes.set_title(f"{name}: no estimate")
+            continue
         ends = np.quantile(population[:, j], [0.05, 0.95])
         axes.axhspan(*ends, color=BLUE, alpha=0.15, lw=0, label="90% of the learned population")
         lines = axes.plot([before[:, j], after[:, j]], ".-", color=GREY, mfc="k", mew=0, lw=0.5)

@@ -78,6 +78,24 @@ def _natural_sds(state: FitState) -> Array:
 def find_ridges(state: FitState, rng: Rng) -> Ridges:
     if not _is_doubtful(state, rng):
         return Ridges([], [])
+    ridges = _ridges_at(state, rng)
+    flat = [j for j in ridges.inert if state.shared[j]]
+    if not flat:
+        return ridges
+    # The fit may have slid along a ridge to its end, as where a noise is next to nil. The terms
+    # that slid with it show only further back, on the other side of its start.
+    normal = state.estimate.normal
+    means = normal.means.copy()
+    start = state.spec.start[:, flat]
+    side = np.sign(start.mean(0) - means[0, flat])
+    means[:, flat] = start.mean(0) + side * start.std(0) / 2
+    estimate = replace(state.estimate, normal=replace(normal, means=means))
+    population = replace(state.population, assessment=estimate)
+    earlier = _ridges_at(replace(state, population=population), rng)
+    return ridges._replace(terms=sorted({*ridges.terms, *earlier.terms}))
+
+
+def _ridges_at(state: FitState, rng: Rng) -> Ridges:
     shaker = _Shaker.of(state)
     information = _information_unless_all_is_noticed(state, shaker, rng)
     if information is None:

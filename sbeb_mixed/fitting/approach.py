@@ -10,6 +10,7 @@ import numpy as np
 
 from sbeb.arrays import Array, Rng
 from sbeb.model.randomness import seeded_globals
+from sbeb_mixed.model.long_form import as_table
 from sbeb_mixed.model.model import Model
 from sbeb_mixed.population.structure import evenly
 
@@ -40,6 +41,13 @@ def start_at_the_data(model: Model, start: Array, threads: int, rng: Rng) -> Arr
             break
     stretches = [_stretch(distance, point, least, axis) for axis in np.diag(sds)]
     return np.asarray(point + (start - start.mean(0)) * stretches)
+
+
+def needed_stretches(model: Model, point: Array, axes: Array, threads: int, rng: Rng) -> Array:
+    """(m,): by how much each of `axes` (m, d) must grow, for a move from `point` (d,) to show."""
+    distance = _energy_score(as_table(model, ""), threads, rng)
+    least = distance(point)
+    return np.array([_stretch(distance, point, least, axis) for axis in axes])
 
 
 def _energy_score(model: Model, threads: int, rng: Rng) -> Distance:

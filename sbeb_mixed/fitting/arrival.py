@@ -8,6 +8,7 @@ import numpy as np
 from sbeb.arrays import Array, Rng
 from sbeb_mixed.analysis.ridges import find_ridges
 from sbeb_mixed.analysis.separation import separations
+from sbeb_mixed.fitting.approach import needed_stretches
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
 from sbeb_mixed.likelihood.recovery import misplaced_parameters
 from sbeb_mixed.spec import FitSpec
@@ -15,9 +16,8 @@ from sbeb_mixed.state import FitState, Withheld
 
 # In the starting prior's SDs. Beyond it, all that the start sets the scale of is too tight.
 COVERED_SDS = 4.0
-# For a parameter that makes no difference: twice makes up for a start 1,000 times too narrow.
-WIDENING = 32.0
-MOST_WIDENING = 1000.0
+# A start is too narrow if a parameter makes no difference until it is this many times as wide.
+TOO_NARROW = 8
 WIDER_THAN_THE_UNITS = 1.5
 # Of the simulations. A maximum that is further from their mean may be the row model's own error.
 TRUSTED_SDS = 1.0
@@ -42,21 +42,28 @@ class Diagnosis:
     """What fresh simulations show of an attempt."""
 
     unidentified: list[int]  # places in the population table
-    inert: list[int]  # the parameters that make no difference
+    stretches: list[int]  # of each parameter's start, which are 1 unless it is too narrow
     faulty: list[int]  # the parameters that the row model gets wrong
 
     @classmethod
     def of(cls, state: FitState, rng: Rng) -> Self:
+        stretches = np.ones(len(state.shared), int)
         if not state.population.is_learned:
-            return cls([], [], [])
+            return cls([], stretches.tolist(), [])
         ridges = find_ridges(state, rng)
+        spec = state.spec
+        if ridges.inert and spec.may_go_on:
+            axes = np.diag(spec.start.std(0))[ridges.inert]
+            point = state.history.means[-1]
+            needed = needed_stretches(spec.model, point, axes, spec.settings.threads, rng)
+            stretches[ridges.inert] = np.where(needed >= TOO_NARROW, needed, 1)
         faulty = []
         engine = state.engine
-        if isinstance(engine, LikelihoodEngine) and state.spec.may_go_on:
+        if isinstance(engine, LikelihoodEngine) and spec.may_go_on:
             faulty = [parameter for fault in engine.faults for parameter in fault.parameters]
             if engine.row_model.score_bias:
                 faulty += misplaced_parameters(state, rng)
-        return cls(ridges.terms, ridges.inert, faulty)
+        return cls(ridges.terms, stretches.tolist(), faulty)
 
 
 def is_beyond_start(state: FitState) -> Array:
@@ -68,13 +75,13 @@ def is_beyond_start(state: FitState) -> Array:
     return np.asarray(is_beyond & ~np.isin(state.model.names, unbounded))
 
 
-def start_from(state: FitState, start: Array, widened: list[int]) -> Array:
-    """The draws `start` (B, d), moved to the estimate and stretched to cover the way there."""
+def start_from(state: FitState, stretches: list[int]) -> Array:
+    """Its start (B, d), moved to the estimate and stretched to cover the way there."""
+    start = state.spec.start
     mean = state.history.means[-1]
     sds = start.std(0)
-    wanted = np.maximum(sds, np.abs(mean - start.mean(0)) / 2)
+    wanted = np.maximum(sds * stretches, np.abs(mean - start.mean(0)) / 2)
     wanted = np.maximum(wanted, WIDER_THAN_THE_UNITS * state.history.sds[-1] * ~state.shared)
-    wanted[widened] = np.maximum(wanted, WIDENING * sds)[widened]
     return np.asarray(mean + (start - start.mean(0)) * wanted / sds)
 
 
@@ -82,17 +89,15 @@ def next_attempt(
     first: FitSpec, last: FitSpec, state: FitState, found: Diagnosis
 ) -> FitSpec | None:
     """What to fit next, after the `last` spec gave this `state`. None if nothing would help."""
-    start = state.spec.start
-    may_widen = start.std(0) < MOST_WIDENING * first.start.std(0)
-    widened = [j for j in found.inert if may_widen[j]]
-    if widened or is_beyond_start(state).any():
-        return replace(last, start=start_from(state, start, widened))
+    start = start_from(state, found.stretches)
+    if max(found.stretches) > 1 or is_beyond_start(state).any():
+        return replace(last, start=start)
     rounds = last.settings.rounds
     engine = state.engine
     is_rough = isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
     if rounds == first.settings.rounds and (is_rough or _faults(state, found)):
         settings = last.settings.changed(rounds=2 * rounds)
-        return replace(last, start=start_from(state, start, []), settings=settings)
+        return replace(last, start=start, settings=settings)
     return None
 
 

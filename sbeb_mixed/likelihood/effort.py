@@ -18,6 +18,7 @@ FEWEST_OF_A_BUDGET = 32
 FILTER_ROWS_A_ROUND = 70_000
 MOST_MULTIPLE = 5
 FEWEST_STEPS = 300  # at a `RowEncoding.sharpness` of 1,000 or less
+FEWEST_SERIES_STEPS = 550
 FEWEST_FILTER_STEPS = 1250
 # The power of the sharpness that the steps grow with, and the most. A series is slower to learn,
 # and its steps are dearer with each further column.
@@ -88,7 +89,7 @@ def _steps_in_all(encoding: RowEncoding) -> float:
     sharpness = max(encoding.sharpness / 1000, 1)
     if not encoding.across_rows:
         return float(min(FEWEST_STEPS * sharpness**PLAIN_POWER, MOST_PLAIN_STEPS))
-    wanted = FEWEST_STEPS * sharpness**SERIES_POWER
+    wanted = max(FEWEST_STEPS * sharpness**SERIES_POWER, FEWEST_SERIES_STEPS)
     if is_nonlinear_filter(encoding):
         wanted = max(wanted, FEWEST_FILTER_STEPS)
     return float(min(wanted, MOST_SERIES_STEPS / np.sqrt(len(encoding.families))))

@@ -36,6 +36,8 @@ from sbeb_mixed.model.model import Model
 from sbeb_mixed.population.kinds import ExplicitPopulation, Population
 from sbeb_mixed.population.normals import NormalMixture
 
+FAR_COST = 15.0  # in nats a cell, on the network's own scale: that of a normal value 5 SDs out
+
 
 @dataclass(frozen=True)
 class LikelihoodEngine(Engine):
@@ -134,11 +136,17 @@ class RowBatch(UnitBatch):
         return JointPosteriors(given, with_prior(estimate), len(population.units))
 
     def are_far(self, posteriors: JointPosteriors) -> Array:
-        """(m,) booleans. The likelihood is flat beyond its simulations, so a unit that lies further
-        out is held at their edge.
+        """(m,) booleans. A unit that lies beyond the simulations is either held at their edge,
+        where the likelihood turns flat, or gets next to no likelihood anywhere.
         """
+        network = self.row_model.network
+        table = self.table
         varying = posteriors.estimate.normal.structure.varying
-        return np.asarray(self.row_model.network.is_beyond(posteriors.centres)[:, varying].any(1))
+        is_at_edge = network.is_beyond(posteriors.centres)[:, varying].any(1)
+        constants = network.encoding.constants(table.observed, table.inputs)
+        logs = posteriors.log_likelihoods - np.add.reduceat(constants, table.starts)
+        cells = np.add.reduceat((~np.isnan(table.observed)).sum(1), table.starts)
+        return np.asarray(is_at_edge | (logs < -FAR_COST * (cells + 1)))
 
     def working_posteriors(self, population: Population) -> ParticlePosteriors:
         structure = population.structure

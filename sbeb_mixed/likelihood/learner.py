@@ -66,7 +66,13 @@ class RowLearner:
         """Replicates of some units give the network its first shape."""
         units = units_to_replicate(spec, ascent.units, rng)
         u = ascent.density.sample(spec.model.design[units], rng)
-        return cls(spec, Shape.from_replicates(spec, u, units, journal, rng), None, journal, rng)
+        shape = Shape.from_replicates(spec, u, units, journal, rng)
+        table = spec.model.table
+        if shape.encoding.impossible(table.observed, table.inputs).any():
+            # The pilot may have ended where the simulator shows only some of its values.
+            u[::2] = rng.choice(spec.start, len(u[::2]))
+            shape = Shape.from_replicates(spec, u, units, journal, rng)
+        return cls(spec, shape, None, journal, rng)
 
     @classmethod
     def going_on(cls, spec: FitSpec, model: RowModel, journal: Journal, rng: Rng) -> Self:

@@ -79,6 +79,14 @@ def test_what_one_row_cannot_tell_has_no_bound_and_the_mean_stands(tmp_path):
         assert (noise.lower_90, noise.upper_90) == (-np.inf, np.inf)
 
 
+@pytest.mark.filterwarnings("ignore::sbeb.PopulationWarning")
+@pytest.mark.parametrize(("seed", "start_sd"), [(0, 1), (1, 2), (2, 4)])
+def test_a_noise_that_may_be_nil_is_not_taken_for_a_narrow_start(seed, start_sd):
+    fit = fit_level(levels(1, 2, 1, units=40, rows=1), start_sd, seed=seed)
+    assert fit.encoder == "rows"
+    assert fit.population_table()["estimate"].isna().tolist() == [False, True, True]
+
+
 def test_a_parameter_that_does_nothing_is_not_given_the_starting_priors_interval():
     def simulate(rows, rng, a, log_noise, idle):
         return level(rows, rng, a, log_noise)
@@ -186,6 +194,8 @@ def test_a_far_unit_of_a_table_keeps_its_own_estimate_and_leaves_the_rest_right(
     terms = fit.population_table()
     assert abs(fit.posterior_mean()[7, 0] - table.loc[is_far, "y"].mean()) < 0.5
     assert (np.abs(terms["estimate"] - exact(table[~is_far])) < terms["se"]).all(), terms
+    with pytest.warns(sbeb.OutlierWarning, match="their results are NaN"):
+        assert np.isnan(fit.posterior_mean(table[is_far])).all()
 
 
 def test_a_far_new_unit_gets_no_number_and_the_others_do():
@@ -230,7 +240,7 @@ def test_a_row_model_that_misplaces_units_is_found_out():
 
 def test_an_estimate_far_from_the_simulations_is_not_trusted():
     state = fit_level(levels(0, 1, 0.5)).state
-    nothing = Diagnosis([], [], [])
+    nothing = Diagnosis([], [1, 1], [])
     assert next_attempt(state.spec, state.spec, state, nothing) is None
     network = state.engine.row_model.network
     network.u_mean = network.u_mean + 1.5 * network.u_sd
