@@ -41,7 +41,7 @@ class Ridges(NamedTuple):
 @dataclass(frozen=True)
 class _Shaker:
     normal: NormalMixture  # wider than the fit's, since a variance near 0 is always hard to see
-    basis: Array  # (P, P): a standard normal x shakes it by theta = basis x
+    basis: Array  # (P, P): x, of signs, shakes it by theta = basis x
     alone: Array  # (d, P): the x that moves just one parameter's mean, by SHAKING natural SDs
 
     @classmethod
@@ -147,7 +147,9 @@ def _information_unless_all_is_noticed(state: FitState, shaker: _Shaker, rng: Rn
             count = most - spent
         spent += count
         units = evenly(state.population.units, count, rng)
-        x = rng.standard_normal((count, size))
+        x = rng.choice(
+            [-1.0, 1.0], (count, size)
+        )  # a normal's tails would leave a ridge that bends
         errors = x @ shaker.basis.T
         u = normal.sample(state.model.design[units], rng, errors)
         shared = normal.structure.shared

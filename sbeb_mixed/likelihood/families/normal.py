@@ -33,6 +33,9 @@ class NormalFamily(Measurement):
     @classmethod
     def suiting(cls, cells: ReplicatedCells, rng: Rng) -> Family | None:
         for normal in cls.on_each_scale(cells):
+            # A hidden process's angles may pass for even, but it is their shape that tells of it.
+            if normal.ends is not None and cells.depend_on_others:
+                continue
             found = normals_of_cells(cells, normal)
             if fits(found.below, found.up_to, rng):
                 is_plain = not (cells.depend_on_others or normal.has_intervals)
