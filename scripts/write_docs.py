@@ -136,6 +136,7 @@ def gallery_gaps() -> pd.DataFrame:
 def gallery() -> str:
     terms, gaps = result("reference", "gallery"), gallery_gaps()
     is_plain = ~terms["term"].str.startswith("corr:") & ~terms["parameter"].str.contains("noise")
+    is_plain &= terms["estimate"].notna()
     ratios = terms[is_plain].groupby("study")["se_ratio"].agg(["min", "max"]).map("{:.2f}".format)
     seconds = result("timings", "gallery").groupby("study")["fit_seconds"].median()
     columns = {

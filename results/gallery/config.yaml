@@ -4,12 +4,15 @@ studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, re
   cav]
 methods: [sbeb_plus]
 seeds: [0, 1, 2]
+baseline: null
 settings: {}
 variants: {}
 sweep: grid
 portable: true
 stand_ins: {}
 show_costs: false
+keep_draws: 0
+figures: {width: null, font_size: 9.0}
 orthodont:
   file: examples/gallery/orthodont.py
   data: data/gallery_orthodont.csv
@@ -300,10 +303,10 @@ cav_simulated:
   vpc_by: null
   population: gaussian
 cav:
-  file: examples/gallery/cav.py
-  data: data/gallery_cav.csv
+  file: examples/gallery/cav_deaths.py
+  data: data/gallery_cav_deaths.csv
   unit: patient
-  observed: state
+  observed: [dead, state]
   inputs: [years]
   covariates: null
   effects: null

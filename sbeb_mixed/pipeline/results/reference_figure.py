@@ -22,6 +22,7 @@ def against_references(figure: Figure, gaps: pd.DataFrame, manifest: Manifest) -
     rows = at_first_values(gaps, manifest.swept)
     rows = rows[rows["method"] == rows.groupby("study")["method"].transform("last")]
     studies = list(rows["study"].unique())
+    rows = rows[rows["estimate"].notna()]  # a withheld term's error may be infinite
     figure.set_size_inches(9, max(1.4 + 0.36 * len(studies), 3))
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
     kinds = rows["term"].map(_kind_of)
