@@ -124,9 +124,8 @@ def _is_doubtful(state: FitState, rng: Rng) -> bool:
     claimed = np.linalg.pinv(len(units) * estimate.covariance, hermitian=True)
     some = np.sort(rng.permutation(units)[:MOST_SCORED_UNITS])
     scores = state.engine.fitted(some).scores(estimate.normal)
-    seen = (
-        scores.T @ scores + len(claimed) * claimed
-    )  # which counts for as many units as it has rows
+    # What the fit claims counts for as many units as there are coordinates.
+    seen = scores.T @ scores + len(claimed) * claimed
     inflations = [np.diag(own) * np.diag(np.linalg.pinv(own)) for own in (claimed, seen)]
     return bool(np.max(inflations) > VARIANCE_INFLATION)
 
@@ -147,9 +146,8 @@ def _information_unless_all_is_noticed(state: FitState, shaker: _Shaker, rng: Rn
             count = most - spent
         spent += count
         units = evenly(state.population.units, count, rng)
-        x = rng.choice(
-            [-1.0, 1.0], (count, size)
-        )  # a normal's tails would leave a ridge that bends
+        # Signs, since a normal's far draws would leave a ridge that bends.
+        x = rng.choice([-1.0, 1.0], (count, size))
         errors = x @ shaker.basis.T
         u = normal.sample(state.model.design[units], rng, errors)
         shared = normal.structure.shared
