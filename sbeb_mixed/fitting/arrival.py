@@ -1,5 +1,6 @@
 """Has a fit arrived? If not, how it is to go on; and in the end, which terms it withholds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,6 +23,7 @@ WIDER_THAN_THE_UNITS = 1.5
 # Of the simulations. A maximum that is further from their mean may be the row model's own error.
 TRUSTED_SDS = 1.0
 ROUGH = 0.5  # what the row model's error adds to the variance of a unit's posterior, as a share
+AGREEING_ERRORS = 1.5  # the most that two attempts' estimates may be apart, in standard errors
 
 UNIDENTIFIED = (
     "the data cannot tell, since a change there makes no difference or can be hidden by others. "
@@ -35,6 +37,11 @@ LOST = (
 )
 UNSETTLED = "the population was still moving after twice the rounds. Give more `rounds`."
 FAULTY = "the row model failed its test after twice the rounds. Give more `rounds`, or a `summary`."
+DISPUTED = (
+    "two fits with twice the rounds disagree there, so the network's own error is too large. That "
+    "is common where the noise is tiny, or the data are unlike the simulator's. Give more "
+    "`rounds`, and compare two seeds."
+)
 
 
 @dataclass(frozen=True)
@@ -85,31 +92,36 @@ def start_from(state: FitState, stretches: list[int]) -> Array:
     return np.asarray(mean + (start - start.mean(0)) * wanted / sds)
 
 
-def next_attempt(
-    first: FitSpec, last: FitSpec, state: FitState, found: Diagnosis
-) -> FitSpec | None:
-    """What to fit next, after the `last` spec gave this `state`. None if nothing would help."""
+def next_attempt(last: FitSpec, attempts: Sequence[FitState], found: Diagnosis) -> FitSpec | None:
+    """What to fit next, after the `last` spec gave the last attempt. None if nothing would help."""
+    state = attempts[-1]
     start = start_from(state, found.stretches)
     if max(found.stretches) > 1 or is_beyond_start(state).any():
         return replace(last, start=start)
-    rounds = last.settings.rounds
-    engine = state.engine
-    is_rough = isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
-    if rounds == first.settings.rounds and (is_rough or _faults(state, found)):
-        settings = last.settings.changed(rounds=2 * rounds)
-        return replace(last, start=start, settings=settings)
+    rounds = [own.spec.settings.rounds for own in attempts]
+    if rounds[-1] == rounds[0]:
+        engine = state.engine
+        is_rough = isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
+        if is_rough or _faults(attempts, found):
+            settings = last.settings.changed(rounds=2 * rounds[0])
+            return replace(last, start=start, settings=settings)
+    elif _disputed(attempts, found):
+        was_weaker = rounds[-2] < rounds[-1] or is_beyond_start(attempts[-2]).any()
+        if was_weaker:  # so it alone may be at fault
+            return replace(last, start=start)
     return None
 
 
-def withheld_of(state: FitState, found: Diagnosis, has_gone_on: bool) -> tuple[Withheld, ...]:
+def withheld_of(
+    attempts: Sequence[FitState], found: Diagnosis, has_gone_on: bool
+) -> tuple[Withheld, ...]:
     """A fit that its user's `rounds` cut short keeps its numbers, and says how it stands."""
+    state = attempts[-1]
     everything = list(range(len(state.terms())))
     if has_gone_on and is_beyond_start(state).any():
         return (Withheld(everything, LOST, False),)
-    labels = state.labels(everything)
-    causes = _faults(state, found) if has_gone_on else []
-    separated = [term for own in separations(state) for term in own.terms]
-    causes.append(Withheld([j for j in everything if labels[j] in separated], UNBOUNDED, True))
+    causes = _faults(attempts, found) if has_gone_on else []
+    causes.append(Withheld(_unbounded(state), UNBOUNDED, True))
     causes.append(Withheld(found.unidentified, UNIDENTIFIED, True))
     named: set[int] = set()
     withheld = []
@@ -120,21 +132,55 @@ def withheld_of(state: FitState, found: Diagnosis, has_gone_on: bool) -> tuple[W
     return tuple(withheld)
 
 
-def _faults(state: FitState, found: Diagnosis) -> list[Withheld]:
+def _faults(attempts: Sequence[FitState], found: Diagnosis) -> list[Withheld]:
     """A term on a ridge has nowhere to settle."""
-    terms = state.terms()
-    separated = [term for own in separations(state) for term in own.terms]
+    state = attempts[-1]
+    are_open = [*found.unidentified, *_unbounded(state)]
     untrained = _at_the_edge(state)
-    faulty = []
-    moving = []
-    for j, term in enumerate(terms):
-        if term.parameter in found.faulty or (term.kind == "corr" and term.other in found.faulty):
-            faulty.append(j)
-        is_moving = not term.converged or untrained[term.parameter]
-        if is_moving and j not in found.unidentified and state.label(term) not in separated:
-            moving.append(j)
-    causes = [(faulty, FAULTY), (moving, UNSETTLED)]
+    moving = [
+        j
+        for j, term in enumerate(state.terms())
+        if (not term.converged or untrained[term.parameter]) and j not in are_open
+    ]
+    causes = [
+        (_terms_of(state, found.faulty), FAULTY),
+        (moving, UNSETTLED),
+        (_disputed(attempts, found), DISPUTED),
+    ]
     return [Withheld(state.tied_to(own), cause, False) for own, cause in causes if own]
+
+
+def _disputed(attempts: Sequence[FitState], found: Diagnosis) -> list[int]:
+    """The places of the terms that the last two attempts disagree on, if the last had more effort.
+
+    Each attempt has a network of its own. So this shows the networks' error on the real data, which
+    no test on simulations can. With a parameter's mean or SD go all of its terms.
+    """
+    state = attempts[-1]
+    if state.spec.settings.rounds == attempts[0].spec.settings.rounds:
+        return []
+    are_open = [*found.unidentified, *_unbounded(state)]
+    terms = state.terms()
+    apart = [
+        j
+        for j, (ours, theirs) in enumerate(zip(terms, attempts[-2].terms(), strict=True))
+        if abs(ours.estimate - theirs.estimate) > AGREEING_ERRORS * ours.se and j not in are_open
+    ]
+    parameters = [terms[j].parameter for j in apart if terms[j].other is None]
+    return sorted({*apart, *_terms_of(state, parameters)})
+
+
+def _terms_of(state: FitState, parameters: list[int]) -> list[int]:
+    return [
+        j
+        for j, term in enumerate(state.terms())
+        if term.parameter in parameters or (term.kind == "corr" and term.other in parameters)
+    ]
+
+
+def _unbounded(state: FitState) -> list[int]:
+    separated = [term for own in separations(state) for term in own.terms]
+    return [j for j, term in enumerate(state.terms()) if state.label(term) in separated]
 
 
 def _at_the_edge(state: FitState) -> Array:

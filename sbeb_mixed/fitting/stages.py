@@ -40,14 +40,16 @@ def run_stages(
         require_possible_data(spec, journal)
         test_runs = runner.runs - before
         attempt = spec
+        attempts = []
         for count in range(1, MOST_ATTEMPTS + 1):
             state = attempted(attempt, journal, rng, progress, on_round)
+            attempts.append(state)
             before = runner.runs
             diagnosis = _diagnosis_of(state, journal, count)
             test_runs += runner.runs - before
             if not spec.may_go_on:
                 break
-            further = next_attempt(spec, attempt, state, diagnosis)
+            further = next_attempt(attempt, attempts, diagnosis)
             if further is None:
                 break
             attempt = further
@@ -58,7 +60,7 @@ def run_stages(
     return replace(
         state,
         history=state.history.with_runs(runner.runs),
-        withheld=withheld_of(state, diagnosis, spec.may_go_on) if is_learned else (),
+        withheld=withheld_of(attempts, diagnosis, spec.may_go_on) if is_learned else (),
         far_units=far_units,
         test_runs=test_runs,
     )

@@ -10,6 +10,7 @@ from scipy import stats
 import sbeb
 from sbeb.notes import collected
 from sbeb_mixed.benchmarks import exact_answers
+from sbeb_mixed.fitting import attempt
 from sbeb_mixed.fitting.arrival import Diagnosis, next_attempt, withheld_of
 from sbeb_mixed.likelihood.recovery import misplaced_parameters
 
@@ -243,12 +244,43 @@ def test_a_row_model_that_misplaces_units_is_found_out():
 def test_an_estimate_far_from_the_simulations_is_not_trusted():
     state = fit_level(levels(0, 1, 0.5)).state
     nothing = Diagnosis([], [1, 1], [])
-    assert next_attempt(state.spec, state.spec, state, nothing) is None
+    assert next_attempt(state.spec, [state], nothing) is None
     network = state.engine.row_model.network
     network.u_mean = network.u_mean + 1.5 * network.u_sd
-    assert next_attempt(state.spec, state.spec, state, nothing).settings.rounds == 40
-    (withheld,) = withheld_of(state, nothing, has_gone_on=True)
+    assert next_attempt(state.spec, [state], nothing).settings.rounds == 40
+    (withheld,) = withheld_of([state], nothing, has_gone_on=True)
     assert ("log_noise", "mean") in state.labels(withheld.terms)
+
+
+def test_a_hard_fit_is_repeated_and_withholds_what_its_attempts_disagree_on():
+    """Other data stand in for a network's error: they move the mean, and nothing else."""
+    first = fit_level(levels(0, 1, 0.5), rounds=10).state
+    second = fit_level(levels(0, 1, 0.5), rounds=20).state
+    moved = fit_level(levels(0.6, 1, 0.5), rounds=20).state
+    nothing = Diagnosis([], [1, 1], [])
+    assert next_attempt(second.spec, [first, second], nothing) is None
+    assert next_attempt(moved.spec, [first, moved], nothing).settings.rounds == 20
+    assert withheld_of([first, moved, moved], nothing, has_gone_on=True) == ()
+    assert next_attempt(second.spec, [first, moved, second], nothing) is None
+    (withheld,) = withheld_of([first, moved, second], nothing, has_gone_on=True)
+    assert second.labels(withheld.terms) == [("a", "mean"), ("a", "sd")]
+
+
+def test_a_pilot_that_fails_is_run_again_from_nearer_the_data(monkeypatch):
+    run_pilot = attempt.run_pilot
+    starts = []
+
+    def failing_once(spec, *arguments):
+        starts.append(spec.start[:, 0].mean())
+        if len(starts) == 1:
+            raise sbeb.FitError("The network diverged.")
+        return run_pilot(spec, *arguments)
+
+    monkeypatch.setattr(attempt, "run_pilot", failing_once)
+    table = levels(30, 1, 0.5)
+    terms = fit_level(table).population_table()
+    assert abs(starts[1] - 30) < 10
+    assert (np.abs(terms["estimate"] - exact(table)) < terms["se"]).all(), terms
 
 
 @pytest.mark.parametrize("name", ["emax", "visits", "lifetimes", "walk"])
