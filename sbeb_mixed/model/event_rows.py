@@ -6,6 +6,7 @@ tends to follow a longer gap than one that does not. A row at the event's own ti
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,34 +26,57 @@ PLANNED_SHARE = 0.9
 CLEARLY_SHORTER = -3.0
 NO_LONGER = 1.0
 CLEARLY_LONGER = 8.0
+REMEDY = (
+    "Drop those rows. Give every unit rows at fixed times, such as each year's end, with a column "
+    "that says whether the event has happened by then. A unit's rows may stop at the first that "
+    "says so."
+)
+
+
+class Ending(NamedTuple):
+    """A value that only units' last rows have, at times that look like the event's own."""
+
+    column: int
+    value: float
+    time: int  # the input
+    lateness: float
 
 
 def require_planned_rows(model: Model, start: Array, rng: Rng) -> None:
     """By runs at the draws `start` (B, d). There are none unless a value is only in last rows."""
     table = model.table
+    for ending in suspected_endings(table):
+        if _is_unlike_runs(model, ending, start, rng):
+            first = int((table.observed[:, ending.column] == ending.value).argmax())
+            raise InputError(
+                f"'{table.columns[ending.column]}' is {ending.value:g} only in a unit's last row, "
+                f"and '{table.layout.inputs[ending.time]}' is there the time of that event, and "
+                f"not of a visit (first: {table.place_of(first)}). A simulator takes its rows' "
+                f"times as planned, so the fit would be wrong. {REMEDY}"
+            )
+
+
+def suspected_endings(table: TableData) -> Iterator[Ending]:
     for j, value in _endings(table):
         is_event = table.observed[:, j] == value
         for i, name in enumerate(table.layout.inputs):
             if name in table.layout.texts or not _may_be_own_times(table, i, is_event):
                 continue
             lateness = _lateness(table, j, i, value)
-            if lateness < NO_LONGER and _is_unlike_runs(model, j, i, value, lateness, start, rng):
-                column = table.columns[j]
-                raise InputError(
-                    f"'{column}' is {value:g} only in a unit's last row, and '{name}' is there the "
-                    f"time of that event, and not of a visit (first: "
-                    f"{table.place_of(int(is_event.argmax()))}). A simulator takes its rows' times "
-                    "as planned, so the fit would be wrong. Drop those rows. Give every unit rows "
-                    "at fixed times, such as each year's end, with a column that says whether the "
-                    "event has happened by then. A unit's rows may stop at the first that says so."
-                )
+            if lateness < NO_LONGER:
+                yield Ending(j, value, i, lateness)
+
+
+def last_observations(table: TableData, j: int) -> Array:
+    """(n,): the row in which each unit last has a value in the column j."""
+    rows = np.arange(len(table.observed)) * ~np.isnan(table.observed[:, j])
+    return np.asarray(np.maximum.reduceat(rows, table.starts))
 
 
 def _endings(table: TableData) -> Iterator[tuple[int, float]]:
     """Each column of few values, with each value that only units' last observations have."""
     for j, column in enumerate(table.observed.T):
-        rows = np.arange(len(column)) * ~np.isnan(column)
-        earlier = np.delete(column, np.maximum.reduceat(rows, table.starts))
+        earlier = np.delete(column, last_observations(table, j))
         if len(pd.unique(column)) <= MOST_LEVELS:
             for value in np.setdiff1d(column[~np.isnan(column)], earlier):
                 if (column == value).sum() >= FEWEST_EVENTS:
@@ -93,10 +117,9 @@ def _lateness(table: TableData, j: int, i: int, value: float) -> float:
     return float(ranks[at_risk["event"]].sum() / np.sqrt(variance + 1e-12))
 
 
-def _is_unlike_runs(
-    model: Model, j: int, i: int, value: float, lateness: float, start: Array, rng: Rng
-) -> bool:
+def _is_unlike_runs(model: Model, ending: Ending, start: Array, rng: Rng) -> bool:
     """Whether the simulator needs time to make the value, and the data's `lateness` belies that."""
+    j, value, i, lateness = ending
     table = model.table
     units = np.resize(rng.permutation(len(table.lengths)), min(RUNS, len(start)))
     u = start[: len(units)]

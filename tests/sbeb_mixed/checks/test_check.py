@@ -52,17 +52,20 @@ def test_a_prior_that_is_still_moving_fails():
 
 
 @pytest.mark.slow
-def test_a_value_that_ends_its_units_rows_is_named():
-    def alive_or_dead(z, rows, rng):
+@pytest.mark.parametrize("at_own_times", [True, False])
+def test_a_value_that_ends_its_units_rows_is_named_unless_the_rows_were_planned(at_own_times):
+    def alive_or_dead(z, rows, rng):  # it ignores the times, so the fit cannot be sure
         return np.logical_or.accumulate(rng.logistic(size=rows.shape) < z, axis=1)
 
     lengths = np.random.default_rng(100).integers(2, 8, 60)
     table = pd.DataFrame({"id": np.arange(60).repeat(lengths), "dead": 0.0})
     table.loc[lengths.cumsum()[::2] - 1, "dead"] = 1
-    how = {"unit": "id", "observed": "dead", "rounds": 2, "simulations": 400, "steps": 10}
-    check = sbeb.fit_table(alive_or_dead, stats.norm(-2, 1), table, **how).check(200)
-    assert any("dead is 1 only in a unit's last row" in text for text in check.computation_problems)
-    assert len(check.untrusted) == 2
+    table["year"] = table.groupby("id").cumcount() + 1 - 0.5 * at_own_times * table["dead"]
+    table = table[table["year"] < 6]
+    how = {"unit": "id", "observed": "dead", "inputs": "year", "rounds": 2, "simulations": 400}
+    check = sbeb.fit_table(alive_or_dead, stats.norm(-2, 1), table, **how, steps=10).check(200)
+    is_named = any("dead is 1 only in a unit's last row" in text for text in check.problems)
+    assert is_named == at_own_times
 
 
 @pytest.mark.slow
