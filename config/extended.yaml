@@ -19,12 +19,10 @@ methods:
   - fixed_prior
   - sbeb
   - oracle
-  - per_unit
   - fixed_prior_matched
   - oracle_matched
   - sbeb_plus
   - sbeb_likelihood
-  - persistence
 seeds: &ten {from: 0, count: 10}
 
 linear_gaussian:
@@ -46,7 +44,17 @@ predator_prey_far:
   check: [sbeb, sbeb_plus]
   count_failures: true
 
+# Here `sbeb_plus` has our own summaries, so the plain defaults run beside it.
 choice:
+  methods: &on_real_data
+    - fixed_prior
+    - sbeb
+    - per_unit
+    - fixed_prior_matched
+    - sbeb_plus
+    - sbeb_defaults
+    - sbeb_likelihood
+    - persistence
   seeds: {from: 0, count: 3}
   seeds_of: &claimed {fixed_prior: *ten, sbeb: *ten, per_unit: *ten}
   count_failures: true
@@ -55,6 +63,7 @@ choice:
   ablation_lengths: [2, 8]
 
 measles:
+  methods: *on_real_data
   seeds: {from: 0, count: 3}
   seeds_of: *claimed
   count_failures: true

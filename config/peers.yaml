@@ -4,9 +4,12 @@ studies: [cells, sleep, phenobarbital, drift_diffusion]
 methods: [sbeb, sbeb_plus]
 seeds: {from: 0, count: 5}
 
-cells: &checked
+cells:
+  methods: [sbeb, sbeb_plus, sbeb_defaults]
   check: [sbeb_plus]
-sleep: *checked
+
+sleep:
+  check: [sbeb_plus]
 
 phenobarbital:
   methods: [sbeb_plus]

@@ -63,6 +63,7 @@ ENTRY_POINTS = {
 # These are files like a user's, which a config can name.
 METHODS = {
     "sbeb_plus": "sbeb_mixed.pipeline.methods.sbeb_plus",
+    "sbeb_defaults": "sbeb_mixed.pipeline.methods.sbeb_defaults",
     "sbeb_likelihood": "sbeb_mixed.pipeline.methods.sbeb_likelihood",
 }
 STUDIES = {

@@ -2,15 +2,25 @@
 
 from typing import Any, Literal
 
+from pydantic import model_validator
+
 from sbeb.core.settings import LoopSettings, ResolvedLoopSettings
 from sbeb.model.settings import Settings
 
 
 class MethodSettings(Settings):
-    encoding: Literal["paper", "best"] = "best"
-    """What the network sees in the choice and measles studies: the `paper`'s features, or ours,
-    which are called `best`.
+    encoding: Literal["paper", "best", "raw"] = "best"
+    """What the network sees of a study that has summaries. `paper` is the paper's features. `best`
+    is ours, which differ in the choice and measles studies. `raw` is the data with no summary.
     """
+    fixed_rounds: bool = False
+    """For a long table: run exactly `rounds`. It is true wherever `rounds` is given. Otherwise the
+    fit ends when it has converged."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _obey_given_rounds(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return {"fixed_rounds": "rounds" in values} | values
 
 
 # Each change from `sbeb` to `sbeb_plus`, as the settings that undo it.

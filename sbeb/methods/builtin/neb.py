@@ -2,7 +2,7 @@
 
 It learns p(x | z) from simulations of the fixed prior. It then fits a generator of z by the Monte
 Carlo marginal likelihood, sum_i log (1/K) sum_k p(x_i | z_k). Posteriors are the generator's
-draws, reweighted. docs/rivals.md says where this departs from the paper.
+draws, reweighted. docs/choices.md says where this departs from the paper.
 """
 
 from collections.abc import Iterator

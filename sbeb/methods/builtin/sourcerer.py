@@ -1,7 +1,7 @@
 """Sourcerer (Vetter and others 2024) on a learned surrogate, and then a posterior network.
 
 It fits a generator of z, inside a box, to (1 - lambda) log SW(simulations, data) - lambda H. SW is
-the sliced 2-Wasserstein distance, and H the entropy of the generator. docs/rivals.md says where
+the sliced 2-Wasserstein distance, and H the entropy of the generator. docs/choices.md says where
 this departs from the paper.
 """
 

@@ -1,1 +1,1 @@
-"""The library's two methods, written as docs/methods.md describes."""
+"""The library's methods, written as docs/methods.md describes."""

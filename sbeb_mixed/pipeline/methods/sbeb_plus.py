@@ -1,4 +1,6 @@
-"""The defaults of `sbeb.fit`, with our own summaries in the choice and measles studies."""
+"""The library, with our own summaries in `choice`, `measles` and `cells`, and with each study's
+settings for it.
+"""
 
 from collections.abc import Mapping
 from typing import Any

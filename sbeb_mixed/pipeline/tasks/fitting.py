@@ -20,8 +20,10 @@ from sbeb_mixed.result import Fit
 from sbeb_mixed.state import FitState
 
 
-def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> Fit:
-    """`arguments` are the further ones of `sbeb.fit`."""
+def fit_problem(
+    problem: Problem, encoding: str = "best", fixed_rounds: bool = False, **arguments: Any
+) -> Fit:
+    """The keywords are the fields of `MethodSettings`, and the further arguments of `sbeb.fit`."""
     given = {key: value for key, value in arguments.items() if key in Settings.model_fields}
     settings = Settings.checked(given).resolved(len(problem.parameters))
     if settings.rounds and settings.population != "averaged":
@@ -34,7 +36,7 @@ def fit_problem(problem: Problem, encoding: str = "best", **arguments: Any) -> F
         )
     else:
         arguments |= problem.columns
-        if settings.rounds == Settings().rounds:  # a table has no budget, and so may go on
+        if not fixed_rounds and settings.rounds == Settings().rounds:  # a table has no budget
             arguments["rounds"] = None
         result = fit_table(problem.simulator, problem.prior, problem.observed, **arguments)
     return in_order(result, problem)
@@ -55,7 +57,7 @@ def fit_rows(
         )
     if problem.columns is not None:
         plain = replace(problem, summary=None, best_summary=None)
-        own = {key: getattr(settings, key) for key in Settings.model_fields} | {"encoder": "rows"}
+        own = settings.model_copy(update={"encoder": "rows"}).model_dump()
         return fit_problem(plain, seed=seed, on_round=on_round, **own)
     rng = np.random.default_rng(seed)
 

@@ -242,7 +242,7 @@ def test_each_method_starts_where_it_should_and_spends_its_budget():
     records = {run.method: execute(run) for run in Plan.of(config).runs.values()}
     for method, record in records.items():
         # A round of 60 has none to spare for the 16 that test the simulator's noise.
-        budgets = {"fixed_prior": 60, "oracle": 60, "sbeb_plus": 120 + 16}
+        budgets = {"fixed_prior": 60, "oracle": 60, "sbeb_plus": 136, "sbeb_defaults": 136}
         assert record.simulations == (0 if "exact" in method else budgets.get(method, 120))
         centre = 1 if method in ("oracle", "oracle_matched") else 1.5
         assert 0.4 < np.abs(record.arrays["start"][:, 0] - centre).max() <= 0.5

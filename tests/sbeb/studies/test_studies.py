@@ -55,11 +55,14 @@ def test_reports_outside_the_training_window_change_no_fit(tmp_path):
 @pytest.mark.slow
 def test_short_respondents_are_left_out_of_every_method_and_counted(tmp_path):
     table = survey_table([8, 5, 9, 6, 12, 4])
-    for (_, length), record in records("choice", table, tmp_path, training_lengths=[2, 4]).items():
+    found = records("choice", table, tmp_path, training_lengths=[2, 4])
+    for (method, length), record in found.items():
         kept = {2: [1, 3, 4, 5], 4: [1, 3, 5]}[length]
         assert record.units == [f"Zoë {i}" for i in kept]
         assert record.metrics["units_left_out"] == 6 - len(kept)
-        assert (record.arrays["units"][0, :, 0] < 0).all()  # price
+        prices = record.arrays["units"][0, :, 0]
+        # On the paper's features, so few units may leave the price unidentified.
+        assert (prices < 0).all() or (method == "sbeb_defaults" and np.isnan(prices).all())
 
 
 def test_each_respondents_own_last_tasks_are_scored(tmp_path):

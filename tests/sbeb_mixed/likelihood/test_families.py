@@ -157,6 +157,16 @@ def test_replicates_name_the_family(draw, kind, fields):
     assert json.dumps(RowEncoding.from_json(json.loads(text)).as_json()) == text
 
 
+def test_even_angles_that_depend_on_earlier_ones_get_the_mixture():
+    def turning(m, x, rng):
+        headings = rng.uniform(0, 2 * np.pi, (len(m), 1)) + rng.normal(0, 0.5, m.shape).cumsum(1)
+        return headings % (2 * np.pi) - np.pi
+
+    encoding = encoding_of(turning)
+    assert encoding.across_rows
+    assert [type(family) for family in encoding.families] == [LogisticMixture]
+
+
 def test_a_value_with_a_probability_of_its_own_is_an_atom():
     encoding = encoding_of(
         lambda m, x, rng: np.where(rng.random(m.shape) < 0.2, 1.5, rng.normal(m))

@@ -1,15 +1,20 @@
 """The gallery's files, and the comparison with a reference table."""
 
 import shutil
+from types import SimpleNamespace
 
 import exact_cav
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from matplotlib.figure import Figure
 from support import ROOT, snakemake, write_config
 
+from sbeb.bench.execute import execute
 from sbeb.errors import InputError
+from sbeb_mixed.pipeline.results.reference_figure import against_references
+from sbeb_mixed.pipeline.tasks import fitting
 from sbeb_workflow.planning.plan import Plan
 
 GALLERY = yaml.safe_load((ROOT / "config/gallery.yaml").read_text())
@@ -78,6 +83,30 @@ def test_the_workflow_sets_our_terms_beside_the_references(tmp_path):
     )
     assert found["gap"].isna().tolist() == [False, True, True]
     assert (tmp_path / "figures/example_table/reference.png").is_file()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("settings", "asked"), [({}, None), ({"rounds": 20}, 20)])
+def test_a_configs_own_rounds_are_obeyed_though_they_equal_the_default(
+    settings, asked, monkeypatch
+):
+    def fit_table(*_, rounds, **arguments):
+        raise InputError(f"It was asked for {rounds} rounds.")
+
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setattr(fitting, "fit_table", fit_table)
+    config = WOUNDS | {"methods": ["sbeb_plus"], "settings": settings, "seeds": [100]}
+    (run,) = Plan.of(config).runs.values()
+    with pytest.raises(InputError, match=f"asked for {asked} rounds"):
+        execute(run)
+
+
+def test_the_figure_of_gaps_leaves_out_a_term_with_no_bound():
+    gaps = pd.DataFrame({"study": "a", "method": "m", "term": ["mean", "sd"]})
+    gaps = gaps.assign(estimate=[1, np.nan], gap=[0.5, np.nan], se_ratio=[1, np.inf])
+    figure = Figure(layout="constrained")
+    against_references(figure, gaps, SimpleNamespace(swept=[]))
+    assert figure.axes[1].get_xlim() == (0.6, 1.7)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ FIXED = {
     "fixed_prior_matched": ("#8C510A", "X", "--"),
     "oracle_matched": ("#332288", "P", "--"),
     "sbeb_plus": (GREEN, "D", "-"),
+    "sbeb_defaults": ("#7FBF7B", (4, 2, 0), "--"),
     "sbeb_likelihood": ("#004D40", "8", "-"),
     "persistence": (GREY, "v", ":"),
     # A marker may be (points, kind, angle). An exact method has its network's colour, darker.
