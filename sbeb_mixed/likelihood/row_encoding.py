@@ -204,7 +204,7 @@ def _parts_of(cells: ReplicatedCells, rng: Rng) -> tuple[list[Family], float]:
     rest = cells.without(lambda y, x: atoms.places(y, x) > 0)
     if rest is None or (are_limits and are_partial and not isinstance(family, LogisticMixture)):
         return [family], cells.noise_share
-    is_atom = np.isin(cells.data, [value.constant for value in atoms.values])
+    is_atom = np.isin(cells.data, [own.constant for own in atoms.values if own.column is None])
     rest = replace(rest, data=cells.data[~is_atom] if not is_atom.all() else rest.y[:, 0])
     return [atoms, family_for(rest, rng)], rest.noise_share
 

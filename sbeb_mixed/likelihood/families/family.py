@@ -4,7 +4,6 @@ In NumPy, N cells have values y (N,), their rows' inputs x (N, m) and the networ
 In torch, the outputs are (..., P, T), and each cell is the two numbers of its `code`, (..., T).
 """
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -23,7 +22,7 @@ class Limit:
     """A number that bounds a column: the input in this `column`, or else a `constant`."""
 
     column: int | None = None
-    constant: float = math.nan
+    constant: float = 0.0
 
     def of(self, x: Array) -> Array:
         return np.full(x.shape[:-1], self.constant) if self.column is None else x[..., self.column]
