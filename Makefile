@@ -6,7 +6,9 @@ TORCH_CPU_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: paper verify quick extended claims sensitivity rivals peers gallery benchmarks test test-fast lint test-slurm test-install docs lock
+.PHONY: install paper verify quick extended claims sensitivity rivals peers gallery benchmarks test test-fast lint test-slurm test-install docs lock
+
+install: .venv/installed
 
 paper: .venv/installed
 	$(BIN)/snakemake --cores $(CORES)
@@ -18,7 +20,7 @@ quick extended claims sensitivity rivals peers gallery: .venv/installed
 	$(BIN)/snakemake --cores $(CORES) --configfile config/$@.yaml
 
 benchmarks: .venv/installed
-	$(BIN)/pip install --constraint requirements.lock --editable ".[sbi]"
+	$(BIN)/pip install --constraint requirements.lock --requirement requirements-sbi.lock
 	$(BIN)/snakemake --cores $(CORES) benchmarks
 
 test: lint
@@ -41,13 +43,13 @@ test-slurm test-install: .venv/installed
 
 docs: .venv/installed
 	$(BIN)/python scripts/write_docs.py
-	$(BIN)/mkdocs build
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --conf-dir docs . site
 
 lock:
 	$(PYTHON) scripts/lock.py
 
 .venv/installed: requirements.lock pyproject.toml
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sbeb needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "The locked packages need Python 3.11 to 3.14: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 ifeq ($(TORCH),cpu)
 	$(BIN)/pip install --no-deps --index-url $(TORCH_CPU_INDEX) --constraint requirements.lock torch

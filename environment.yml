@@ -7,6 +7,8 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - accessible-pygments==0.0.5
+      - alabaster==1.0.0
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - arviz==0.23.4
@@ -14,7 +16,7 @@ dependencies:
       - asttokens==3.0.2
       - attrs==26.1.0
       - babel==2.19.0
-      - backrefs==8.3.2
+      - beautifulsoup4==4.15.0
       - black==26.12.0
       - build==1.6.1
       - certifi==2026.10.19.post1
@@ -22,7 +24,6 @@ dependencies:
       - charset-normalizer==3.5.3
       - click==8.5.1
       - cloudpickle==3.1.3
-      - colorama==0.4.6
       - comm==0.2.3
       - conda-inject==1.3.2
       - configargparse==1.10.2
@@ -42,11 +43,10 @@ dependencies:
       - filelock==4.6.2
       - fonttools==4.69.1
       - fsspec==2026.9.0
-      - ghp-import==2.1.0
+      - furo==2025.12.19
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
-      - griffelib==2.4.1
       - grimp==3.21
       - h5netcdf==1.9.0
       - h5py==3.16.0
@@ -54,6 +54,7 @@ dependencies:
       - humanfriendly==10.1
       - hypothesis==6.177.1
       - idna==3.22
+      - imagesize==2.0.2
       - immutables==0.21
       - import-linter==2.18
       - importlib-metadata==10.2.0
@@ -73,24 +74,17 @@ dependencies:
       - librt==0.17.0
       - llvmlite==0.50.0
       - locket==1.0.0
-      - markdown==3.11.4
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - matplotlib-inline==0.2.2
+      - mdit-py-plugins==0.8.0
       - mdurl==0.1.2
-      - mergedeep==1.3.4
-      - mkdocs==1.6.1
-      - mkdocs-autorefs==1.4.5
-      - mkdocs-get-deps==0.2.2
-      - mkdocs-material==9.8.3
-      - mkdocs-material-extensions==1.3.1
-      - mkdocstrings==1.0.8
-      - mkdocstrings-python==2.0.11
       - mpmath==1.3.0
       - msgpack==1.2.4
       - mypy==2.5.0
       - mypy-extensions==1.2.0
+      - myst-parser==5.2.1
       - narwhals==2.31.0
       - nbformat==5.11.1
       - nest-asyncio2==1.7.4
@@ -99,7 +93,6 @@ dependencies:
       - numpy==2.4.6
       - openpyxl==3.1.5
       - packaging==25.0
-      - paginate==0.5.7
       - pandas==3.1.2
       - pandas-stubs==3.1.2.261202
       - parso==0.8.8
@@ -120,7 +113,6 @@ dependencies:
       - pydantic-core==2.50.5
       - pygments==2.21.0
       - pylatexenc==2.11
-      - pymdown-extensions==14.0
       - pyparsing==3.3.4
       - pyproject-hooks==1.3.3
       - pytest==9.2.0
@@ -129,12 +121,12 @@ dependencies:
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
-      - pyyaml-env-tag==1.1
       - pyzmq==27.3.0
       - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2
       - rich==15.0.0
+      - roman-numerals==4.1.0
       - rpds-py==2026.9.1
       - ruff==0.17.8
       - safetensors==0.8.0
@@ -154,7 +146,17 @@ dependencies:
       - snakemake-interface-report-plugins==1.3.0
       - snakemake-interface-scheduler-plugins==2.0.2
       - snakemake-interface-storage-plugins==4.4.1
+      - snowballstemmer==3.2.1
       - sortedcontainers==2.4.0
+      - soupsieve==4.1.6
+      - sphinx==9.0.4
+      - sphinx-basic-ng==1.0.0b2
+      - sphinxcontrib-applehelp==2.0.0
+      - sphinxcontrib-devhelp==2.0.0
+      - sphinxcontrib-htmlhelp==2.1.0
+      - sphinxcontrib-jsmath==2.0.0
+      - sphinxcontrib-qthelp==2.0.0
+      - sphinxcontrib-serializinghtml==2.0.0
       - sqlalchemy==2.0.59
       - sqlmodel==0.0.37
       - stack-data==0.6.3
@@ -177,7 +179,6 @@ dependencies:
       - typing-inspection==0.4.5
       - tzdata==2026.6
       - urllib3==2.8.1
-      - watchdog==7.1.1
       - wcwidth==0.9.6
       - wrapt==2.5.2
       - xarray==2026.9.0

@@ -1,4 +1,4 @@
-"""Rewrites requirements.lock and environment.yml from pyproject.toml: `make lock`.
+"""Rewrites the lock files and environment.yml from pyproject.toml: `make lock`.
 
 Versions that are already locked stay. To move one, delete or edit its line first.
 """
@@ -12,18 +12,20 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 HEADER = "# Made by `make lock` from pyproject.toml.\n"
+LOCK = ROOT / "requirements.lock"
+PEER_LOCK = ROOT / "requirements-sbi.lock"  # what only the benchmark against sbi needs
 EXTRAS = "dev,slurm,arviz,dask"
 # torch's GPU libraries differ by platform, and torch pins them itself.
 LEFT_TO_TORCH = ("nvidia-", "cuda-", "triton")
 
 
-def resolve() -> list[str]:
+def resolve(extras: str) -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
         venv.create(scratch, with_pip=True)
         report = Path(scratch, "report.json")
         install = ["install", "--quiet", "--dry-run", "--ignore-installed", "--report", str(report)]
-        kept = ["--constraint", str(ROOT / "requirements.lock")]
-        subprocess.run([f"{scratch}/bin/pip", *install, *kept, f"{ROOT}[{EXTRAS}]"], check=True)
+        kept = ["--constraint", str(LOCK), "--constraint", str(PEER_LOCK)]
+        subprocess.run([f"{scratch}/bin/pip", *install, *kept, f"{ROOT}[{extras}]"], check=True)
         packages = [item["metadata"] for item in json.loads(report.read_text())["install"]]
     names = {p["name"].lower().replace("_", "-"): p["version"].split("+")[0] for p in packages}
     return [
@@ -42,6 +44,8 @@ def environment(pins: list[str]) -> str:
 
 
 if __name__ == "__main__":
-    pins = resolve()
-    (ROOT / "requirements.lock").write_text(HEADER + "\n".join(pins) + "\n")
+    pins = resolve(EXTRAS)
+    LOCK.write_text(HEADER + "\n".join(pins) + "\n")
+    further = [pin for pin in resolve("sbi") if pin not in pins]
+    PEER_LOCK.write_text(HEADER + "\n".join(further) + "\n")
     (ROOT / "environment.yml").write_text(environment(pins))

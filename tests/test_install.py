@@ -65,5 +65,5 @@ def test_the_lowest_versions_that_are_admitted_work(tmp_path):
 @pytest.mark.skipif(sys.version_info < (3, 12), reason="ArviZ 1 needs Python 3.12")
 def test_arviz_one_works(tmp_path):
     torch = f"torch=={version('torch').partition('+')[0]}"
-    tests = ["tests/inference/data/test_lab_files.py", "-k", "netcdf"]
+    tests = [next(ROOT.glob("tests/**/test_lab_files.py")), "-k", "netcdf"]
     run_tests_in_an_environment_of([f"{ROOT}[arviz]", "arviz>=1", torch], tests, tmp_path)

@@ -1,8 +1,9 @@
-"""`sbeb_plus` against the shortest chain of bayesm's hierarchical Bayes that is as accurate.
+"""The library against the shortest chain of bayesm's hierarchical Bayes that is as accurate.
 
 bayesm uses the exact likelihood. Scores and times are means over the seeds.
 """
 
+import itertools
 import shutil
 import subprocess
 import tempfile
@@ -11,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sbeb.bench.catalogue import method_of
 from sbeb.data.sources import CAMERA
 from sbeb.data.surveys import Survey
 from sbeb.errors import InputError
 from sbeb.studies.choice.study import Choice, predict, predictive_scores
 from sbeb_mixed.benchmarks.timing import timed_fit
 
+METHODS = ("sbeb_plus", "sbeb_defaults")
 LENGTHS = (4, 12)
 SEEDS = (0, 1, 2)
 CHAINS = (500, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12_000, 20_000)
@@ -44,19 +47,19 @@ def bayesm(survey: Survey, length: int, seed: int, chain: int) -> Result:
     return Result(predictive_scores(predictions, survey.choices[:, last])["neg_lpd"], seconds)
 
 
-def ours(length: int, seed: int) -> Result:
+def ours(method: str, length: int, seed: int) -> Result:
     study = Choice()
     rng = np.random.default_rng(seed)
     problem = study.problem(length, rng)
-    fit, seconds = timed_fit(problem, seed, **{**study.settings, **study.plus_settings})
+    fit, seconds = timed_fit(problem, seed, **method_of(method).defaults(study))
     return Result(problem.score(fit, rng, True)["neg_lpd"], seconds)
 
 
 def run() -> list[dict[str, Any]]:
     survey = Choice().survey(np.random.default_rng(0))
     rows = []
-    for length in LENGTHS:
-        our_results = [ours(length, seed) for seed in SEEDS]
+    for method, length in itertools.product(METHODS, LENGTHS):
+        our_results = [ours(method, length, seed) for seed in SEEDS]
         target = np.mean([result.neg_lpd for result in our_results]) + TOLERANCE
         for chain in CHAINS:
             their_results = [bayesm(survey, length, seed, chain) for seed in SEEDS]
@@ -65,11 +68,12 @@ def run() -> list[dict[str, Any]]:
                 break
         rows += [
             {
+                "method": method,
                 "R": length,
                 "seed": seed,
-                "sbeb_plus_neg_lpd": our.neg_lpd,
+                "our_neg_lpd": our.neg_lpd,
                 "bayesm_neg_lpd": their.neg_lpd,
-                "sbeb_plus_seconds": our.seconds,
+                "our_seconds": our.seconds,
                 "bayesm_seconds": their.seconds,
                 "speedup": their.seconds / our.seconds,
                 "bayesm_draws": chain,

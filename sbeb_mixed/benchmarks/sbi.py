@@ -21,7 +21,7 @@ from sbeb.studies.oscillator import Oscillator
 from sbeb_mixed.benchmarks.timing import timed_fit
 
 STUDIES: dict[str, type[Study]] = {"linear_gaussian": LinearGaussian, "oscillator": Oscillator}
-SEEDS = (0, 1)
+SEEDS = range(5)
 # A new network each round is sbi's usual use; going on from the last one is its fastest.
 PEERS = {"sbi_mdn": False, "sbi_mdn_warm_start": True}
 
@@ -83,7 +83,7 @@ def _timed_sbi(
 
 def run() -> list[dict[str, Any]]:
     if importlib.util.find_spec("sbi") is None:
-        raise InputError('This benchmark needs sbi: pip install ".[sbi]" in the checkout.')
+        raise InputError("This benchmark needs sbi: pip install -r requirements-sbi.lock")
     importlib.import_module("sbi.inference")  # not part of its time
     torch.set_num_threads(1)
     rows = []

@@ -11,7 +11,7 @@ from sbeb_mixed.result import Fit
 
 
 def timed_fit(problem: Problem, seed: int, **settings: Any) -> tuple[Fit, float]:
-    """`sbeb_plus` on one thread, and its seconds with the simulations but without the imports."""
+    """`sbeb.fit` on one thread, and its seconds with the simulations but without the imports."""
     # This loads the compiled simulator, and the libraries that are imported on first use.
     fit_problem(problem, rounds=0, simulations=20, steps=1).population_table()
     started = time.perf_counter()
