@@ -10,6 +10,7 @@ from sbeb.arrays import Array, Rng
 from sbeb_mixed.analysis.ridges import find_ridges
 from sbeb_mixed.analysis.separation import separations
 from sbeb_mixed.fitting.approach import needed_stretches
+from sbeb_mixed.fitting.dropped_runs import biased_parameters
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
 from sbeb_mixed.likelihood.recovery import misplaced_parameters
 from sbeb_mixed.spec import FitSpec
@@ -22,7 +23,8 @@ TOO_NARROW = 8
 WIDER_THAN_THE_UNITS = 1.5
 # Of the simulations. A maximum that is further from their mean may be the row model's own error.
 TRUSTED_SDS = 1.0
-ROUGH = 0.5  # what the row model's error adds to the variance of a unit's posterior, as a share
+# What the row model's error may cost a unit: as a share of its posterior's variance, or in nats.
+ROUGH = 0.5
 AGREEING_ERRORS = 1.5  # the most that two attempts' estimates may be apart, in standard errors
 
 UNIDENTIFIED = (
@@ -37,6 +39,11 @@ LOST = (
 )
 UNSETTLED = "the population was still moving after twice the rounds. Give more `rounds`."
 FAULTY = "the row model failed its test after twice the rounds. Give more `rounds`, or a `summary`."
+BIASED = (
+    "simulations fail more often at some of its values, and dropping them biases the fit. Have the "
+    "simulator return a number for every observed cell, even after an event such as a death. If it "
+    "fails only outside some range, give that as `bounds`."
+)
 DISPUTED = (
     "two fits with twice the rounds disagree there, so the network's own error is too large. That "
     "is common where the noise is tiny, or the data are unlike the simulator's. Give more "
@@ -51,12 +58,13 @@ class Diagnosis:
     unidentified: list[int]  # places in the population table
     stretches: list[int]  # of each parameter's start, which are 1 unless it is too narrow
     faulty: list[int]  # the parameters that the row model gets wrong
+    biased: list[int]  # those that decide whether a run fails
 
     @classmethod
     def of(cls, state: FitState, rng: Rng) -> Self:
         stretches = np.ones(len(state.shared), int)
         if not state.population.is_learned:
-            return cls([], stretches.tolist(), [])
+            return cls([], stretches.tolist(), [], [])
         ridges = find_ridges(state, rng)
         spec = state.spec
         if ridges.inert and spec.may_go_on:
@@ -70,7 +78,8 @@ class Diagnosis:
             faulty = [parameter for fault in engine.faults for parameter in fault.parameters]
             if engine.row_model.score_bias:
                 faulty += misplaced_parameters(state, rng)
-        return cls(ridges.terms, stretches.tolist(), faulty)
+        biased = biased_parameters(state, rng) if spec.may_go_on else []
+        return cls(ridges.terms, stretches.tolist(), faulty, biased)
 
 
 def is_beyond_start(state: FitState) -> Array:
@@ -100,9 +109,7 @@ def next_attempt(last: FitSpec, attempts: Sequence[FitState], found: Diagnosis) 
         return replace(last, start=start)
     rounds = [own.spec.settings.rounds for own in attempts]
     if rounds[-1] == rounds[0]:
-        engine = state.engine
-        is_rough = isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
-        if is_rough or _faults(attempts, found):
+        if _is_rough(state) or _faults(attempts, found):
             settings = last.settings.changed(rounds=2 * rounds[0])
             return replace(last, start=start, settings=settings)
     elif _disputed(attempts, found):
@@ -123,6 +130,7 @@ def withheld_of(
     causes = _faults(attempts, found) if has_gone_on else []
     causes.append(Withheld(_unbounded(state), UNBOUNDED, True))
     causes.append(Withheld(found.unidentified, UNIDENTIFIED, True))
+    causes.append(Withheld(state.tied_to(_terms_of(state, found.biased)), BIASED, False))
     named: set[int] = set()
     withheld = []
     for own in causes:
@@ -181,6 +189,15 @@ def _terms_of(state: FitState, parameters: list[int]) -> list[int]:
 def _unbounded(state: FitState) -> list[int]:
     separated = [term for own in separations(state) for term in own.terms]
     return [j for j, term in enumerate(state.terms()) if state.label(term) in separated]
+
+
+def _is_rough(state: FitState) -> bool:
+    """Means that are e of the noise's SD off cost a unit of T rows T e^2 / 2 in log likelihood."""
+    if not isinstance(state.engine, LikelihoodEngine):
+        return False
+    model = state.engine.row_model
+    cost = state.model.table.lengths.mean() * model.squared_error / 2
+    return bool(max(model.score_bias, cost) > ROUGH)
 
 
 def _at_the_edge(state: FitState) -> Array:

@@ -243,7 +243,7 @@ def test_a_row_model_that_misplaces_units_is_found_out():
 
 def test_an_estimate_far_from_the_simulations_is_not_trusted():
     state = fit_level(levels(0, 1, 0.5)).state
-    nothing = Diagnosis([], [1, 1], [])
+    nothing = Diagnosis([], [1, 1], [], [])
     assert next_attempt(state.spec, [state], nothing) is None
     network = state.engine.row_model.network
     network.u_mean = network.u_mean + 1.5 * network.u_sd
@@ -252,18 +252,43 @@ def test_an_estimate_far_from_the_simulations_is_not_trusted():
     assert ("log_noise", "mean") in state.labels(withheld.terms)
 
 
+@pytest.mark.parametrize(("rows", "goes_on"), [(5, False), (40, True)])
+def test_a_small_error_in_each_mean_adds_up_over_a_long_unit(rows, goes_on):
+    state = fit_level(levels(0, 1, 0.5, rows=rows), rounds=20).state
+    model = replace(state.engine.row_model, squared_error=0.05, score_bias=0)
+    state = replace(state, engine=replace(state.engine, row_model=model))
+    further = next_attempt(state.spec, [state], Diagnosis([], [1, 1], [], []))
+    assert (further is not None) == goes_on
+
+
 def test_a_hard_fit_is_repeated_and_withholds_what_its_attempts_disagree_on():
     """Other data stand in for a network's error: they move the mean, and nothing else."""
     first = fit_level(levels(0, 1, 0.5), rounds=10).state
     second = fit_level(levels(0, 1, 0.5), rounds=20).state
     moved = fit_level(levels(0.6, 1, 0.5), rounds=20).state
-    nothing = Diagnosis([], [1, 1], [])
+    nothing = Diagnosis([], [1, 1], [], [])
     assert next_attempt(second.spec, [first, second], nothing) is None
     assert next_attempt(moved.spec, [first, moved], nothing).settings.rounds == 20
     assert withheld_of([first, moved, moved], nothing, has_gone_on=True) == ()
     assert next_attempt(second.spec, [first, moved, second], nothing) is None
     (withheld,) = withheld_of([first, moved, second], nothing, has_gone_on=True)
     assert second.labels(withheld.terms) == [("a", "mean"), ("a", "sd")]
+
+
+@pytest.mark.filterwarnings("ignore::sbeb.SimulationWarning", "ignore::sbeb.PopulationWarning")
+@pytest.mark.parametrize("at_random", [True, False])
+def test_failed_runs_withhold_the_terms_that_they_bias_and_no_others(at_random):
+    def failing(rows, rng, a, log_noise):
+        y = level(rows, rng, a, log_noise)
+        risk = 0.3 if at_random else stats.norm.cdf(a)
+        return np.where(rng.random(a.shape) < risk, np.nan, y)
+
+    table = levels(0, 1, 1, units=200, rows=3)
+    terms = fit_level(table, simulate=failing).population_table()
+    are_right = np.abs(terms["estimate"] - exact(table)) < 1.5 * terms["se"]
+    assert terms["estimate"].isna()[0] != at_random
+    assert (are_right | terms["estimate"].isna()).all(), terms
+    assert are_right.all() == at_random
 
 
 def test_a_pilot_that_fails_is_run_again_from_nearer_the_data(monkeypatch):
