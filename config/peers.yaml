@@ -7,6 +7,7 @@ seeds: {from: 0, count: 5}
 cells:
   methods: [sbeb, sbeb_plus, sbeb_defaults]
   check: [sbeb_plus]
+  count_failures: true # a fit that withholds its estimates has no score
 
 sleep:
   check: [sbeb_plus]

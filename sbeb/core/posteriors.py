@@ -11,7 +11,8 @@ from sbeb.errors import FitError
 
 DIVERGED = (
     "The network diverged: its draws are not finite, or vastly larger than the starting prior's. "
-    "Start from a wider prior or one closer to the data, give bounds, or lower learning_rate."
+    "Start from a wider prior or one closer to the data, give bounds that allow such data, or "
+    "lower learning_rate."
 )
 
 

@@ -9,9 +9,9 @@ from sbeb.model.settings import Settings
 
 
 class MethodSettings(Settings):
-    encoding: Literal["paper", "best", "raw"] = "best"
-    """What the network sees of a study that has summaries. `paper` is the paper's features. `best`
-    is ours, which differ in the choice and measles studies. `raw` is the data with no summary.
+    encoding: Literal["paper", "best"] = "best"
+    """What the network sees in `choice`, `measles` and `cells`. `best` is our own summaries.
+    `paper` is the paper's features, or in `cells` the raw data.
     """
     fixed_rounds: bool = False
     """For a long table: run exactly `rounds`. It is true wherever `rounds` is given. Otherwise the

@@ -132,8 +132,6 @@ class Problem:
 
     def encoded(self, encoding: str) -> "Problem":
         """With the `summary` that this setting of a method asks for."""
-        if encoding == "raw":
-            return replace(self, summary=None)
         if encoding == "best" and self.best_summary is not None:
             return replace(self, summary=self.best_summary)
         return self

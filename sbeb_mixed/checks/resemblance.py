@@ -64,7 +64,7 @@ def unlike_simulations(trial: Trial, rng: Rng) -> list[Finding]:
     c2st = trial.result(classification)
     far = trial.result(strays)
     labels = trial.state.model.data.labels
-    named = f" Units unlike any simulation: {listed(labels[i] for i in far.units)}."
+    named = f" These units are unlike any simulation: {listed(labels[i] for i in far.units)}."
     are_many_far = far.share > max(STRAY_LIMIT, 2.5 / far.tested)
     findings = []
     if c2st.accuracy > max(C2ST_LIMIT, 0.5 + 1.6 / math.sqrt(c2st.tested)):

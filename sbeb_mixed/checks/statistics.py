@@ -161,8 +161,8 @@ def _of_measures(
     yield Statistic(f"the SD of {name}", needing(2, np.sqrt(rows.mean(rows.centred(x) ** 2))))
     yield Statistic(f"the skewness of {name}", needing(3, rows.mean(standard**2 * standard)))
     yield Statistic(f"the kurtosis of {name}", needing(4, rows.mean((standard**2) ** 2)))
-    yield Statistic(f"the lowest {name}", needing(3, np.fmin.reduceat(x, starts, axis=1)))
-    yield Statistic(f"the highest {name}", needing(3, np.fmax.reduceat(x, starts, axis=1)))
+    yield Statistic(f"a unit's lowest {name}", needing(3, np.fmin.reduceat(x, starts, axis=1)))
+    yield Statistic(f"a unit's highest {name}", needing(3, np.fmax.reduceat(x, starts, axis=1)))
     yield Statistic(f"the roughness of {name}", rows.mean(np.abs(bends)))
     if has_zeros:
         yield Statistic(f"the share of {name} that is 0", rows.mean(_where_known(x == 0, x)), True)

@@ -1,6 +1,4 @@
-"""The library with its default settings, and none of our summaries. It sees the paper's features in
-the choice and measles studies, and elsewhere the raw data.
-"""
+"""The library with its default settings, and none of our own summaries."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +7,6 @@ from sbeb.arrays import Rng
 from sbeb.methods.settings import MethodSettings
 from sbeb.methods.task import Task
 from sbeb.studies.base import Estimate, Study
-from sbeb.studies.panel import PanelStudy
 from sbeb_mixed.settings import TABLE_DEFAULTS
 
 label = "Library defaults"
@@ -20,7 +17,7 @@ def default_settings(study: Study) -> Mapping[str, Any]:
     defaults = MethodSettings().model_dump(include=set(study.settings))
     if study.is_table:
         defaults |= TABLE_DEFAULTS
-    return defaults | {"encoding": "paper" if isinstance(study, PanelStudy) else "raw"}
+    return defaults | {"encoding": "paper"}
 
 
 def run(task: Task, rng: Rng, settings: MethodSettings) -> Estimate:

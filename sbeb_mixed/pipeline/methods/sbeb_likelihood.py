@@ -1,4 +1,4 @@
-"""The row model of `sbeb.fit_table`: it learns the likelihood, and maximises it."""
+"""It learns the likelihood and maximises it, as `sbeb.fit_table` does."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -75,20 +75,21 @@ class TableStudy(Study):
     covariates: list[str] | str | None = None
     """Columns with one value for each unit, which shift its prior mean."""
     effects: dict[str, list[str] | str] | None = None
-    """For each parameter, the covariates that act on it. If empty: all on all."""
+    """For each parameter, the covariates that act on it. If empty, each acts on every parameter."""
     shared: list[str] | str | None = None
     """The parameters that have one value for all units."""
     code_page: CodePage = None
     """How to read a file that is not Unicode, such as cp1250. If empty, it is guessed."""
     reference_table: str | None = None
-    """A file of estimates from elsewhere, with the columns `parameter, term, estimate, se`. The
-    figures and `reference.csv` set ours beside them."""
+    """A file of estimates from elsewhere, with the columns `parameter, term, estimate, se`. Name
+    the terms as the population table does, and give a bounded parameter on its log or logit scale.
+    The figures and `reference.csv` set ours beside them."""
     residuals_and_vpc: bool = True
     """Work out the residuals and the visual predictive check. They take about as many simulations
     as the fit."""
     vpc_x: str | None = None
-    """The input or covariate across the predictive check. If empty: an input that rises, as a time
-    does."""
+    """The input or covariate on the x axis of the visual predictive check. If empty: an input that
+    rises, such as a time."""
     vpc_by: str | None = None
     """An input or covariate, each of whose levels gets its own panel there."""
 

@@ -11,7 +11,6 @@ from sbeb.bench.execute import execute
 from sbeb.errors import InputError
 from sbeb.files import sha256_of
 from sbeb.model.settings import Settings
-from sbeb.studies.measles.study import Measles
 from sbeb_mixed.pipeline.data.series import read_series
 from sbeb_mixed.pipeline.data.sources import CELLS
 from sbeb_mixed.pipeline.simulators.translation import log_fluorescence
@@ -46,18 +45,12 @@ def test_the_scores_of_the_peers_own_figures():
     assert Sleep().scores(estimates, errors) == pytest.approx({"gap_in_se": 0.5, "se_gap": 0.2})
 
 
-@pytest.mark.parametrize(("study", "encoding"), [("choice", "paper"), ("oscillator", "raw")])
-def test_the_plain_defaults_have_none_of_a_studys_settings(study, encoding):
+@pytest.mark.parametrize("study", ["choice", "cells", "oscillator"])
+def test_the_plain_defaults_have_none_of_a_studys_settings(study):
     config = {"studies": [study], "methods": ["sbeb_defaults"], "seeds": [100]}
     run = next(iter(Plan.of(config).runs.values()))
     assert {key: run.settings[key] for key in Settings.model_fields} == Settings().model_dump()
-    assert run.settings["encoding"] == encoding
-
-
-def test_the_raw_encoding_has_no_summary():
-    problem = Measles(data="simulated").problem(26, np.random.default_rng(0))
-    assert problem.encoded("paper").summary is not None
-    assert problem.encoded("raw").summary is None
+    assert run.settings["encoding"] == "paper"
 
 
 def test_a_series_with_a_missing_time_is_refused(tmp_path):

@@ -65,5 +65,5 @@ def test_a_run_that_the_config_lacks_is_refused():
     done = sbeb_run("sbeb run --configfile mine.yaml --seed 4")
     assert done.stderr == (
         "sbeb run: the config has no run with --seed 4. Its nearest has --study oscillator "
-        "--method sbeb --seed 3. For another seed, add --config 'seeds=[100]'.\n"
+        "--method sbeb --seed 3. For that seed, add --config 'seeds=[4]'.\n"
     )

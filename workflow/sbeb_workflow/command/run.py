@@ -65,10 +65,13 @@ def _selected(config: dict[str, Any], wanted: dict[str, Any]) -> tuple[str, "Sto
     found = next(((own, run) for own, run in every if asked.admits(own)), None)
     if found is None:
         nearest = max((own for own, _ in every), key=asked.likeness)
-        raise InputError(
+        message = (
             f"the config has no run with {' '.join(asked.arguments())}. Its nearest has "
-            f"{' '.join(nearest.arguments())}. For another seed, add --config 'seeds=[100]'."
+            f"{' '.join(nearest.arguments())}."
         )
+        if asked.seed not in (None, nearest.seed):
+            message += f" For that seed, add --config 'seeds=[{asked.seed}]'."
+        raise InputError(message)
     selection, run = found
     if run.tuning is not None:
         tuning = plan.tunings_by_name[run.tuning].described()
