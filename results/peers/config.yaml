@@ -2,14 +2,19 @@ name: peers
 studies: [cells, sleep, phenobarbital, drift_diffusion]
 methods: [sbeb, sbeb_plus]
 seeds: [0, 1, 2, 3, 4]
+baseline: null
 settings: {}
 variants: {}
 sweep: grid
 portable: true
 stand_ins: {}
 show_costs: false
+keep_draws: 0
+figures: {width: null, font_size: 9.0}
 cells:
+  methods: [sbeb, sbeb_plus, sbeb_defaults]
   check: [sbeb_plus]
+  count_failures: true
 sleep:
   check: [sbeb_plus]
 phenobarbital:
