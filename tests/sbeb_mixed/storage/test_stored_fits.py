@@ -1,4 +1,4 @@
-"""Fits that releases saved, with the answers that they gave: v3 at c25e864, v4 at f2f6186."""
+"""Fits that releases saved, with their answers: v3 at c25e864, v4 at f2f6186 and v5 at 0.2.0."""
 
 import json
 from dataclasses import replace
