@@ -1,4 +1,4 @@
-# Mixed models of real data, each beside the maximum of its exact likelihood: see docs/gallery.md.
+# Mixed models of real data, each beside the maximum of its exact likelihood: see docs/accuracy.md.
 # To fit your own, copy the section and the file of the model that is most like it.
 name: gallery
 studies: [orthodont, cbpp, bacteria, exam, ovary, machines, soybean, verbagg, remifentanil, ou,

@@ -1,5 +1,5 @@
 # Our methods beside their rivals, which get as many simulations, and beside exact references.
-# The rivals' keywords were chosen on seeds 100 and 101: docs/rivals.md has what was tried.
+# The rivals' keywords were chosen on seeds 100 and 101: docs/choices.md has what was tried.
 name: rivals
 studies:
   - linear_gaussian

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from sbeb.library import Check, Fit, Rows, batched, compare, fit, fit_table, load
     from sbeb.library import plots as plots
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Check",
     "Fit",

@@ -25,7 +25,10 @@ class InputError(ValueError):
 
 
 class FitError(RuntimeError):
-    """A fit could not be completed, so no result is returned."""
+    """A fit could not be completed, so no result is returned.
+
+    Training diverged, under 2% of a round's simulations were valid, or the simulator hung or died.
+    """
 
 
 class SimulatorError(FitError):
@@ -41,7 +44,7 @@ class DependencyError(RuntimeError):
 
 
 class InputWarning(UserWarning):
-    """An argument could be read in two ways. The message says which was taken."""
+    """An argument could be read in two ways, or a table has a likely mistake."""
 
 
 class SimulationWarning(UserWarning):
@@ -49,11 +52,11 @@ class SimulationWarning(UserWarning):
 
 
 class OutlierWarning(UserWarning):
-    """A few units are too far from the rest for their posteriors to be trusted."""
+    """Some units, or some values in a table, lie far from all others."""
 
 
 class PopulationWarning(UserWarning):
-    """The data cannot tell a parameter's SD between units from 0, or put no bound on an effect."""
+    """A term gets no estimate, or the data cannot tell an SD between units from 0."""
 
 
 def warn(message: str, category: type[Warning]) -> None:

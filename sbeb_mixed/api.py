@@ -56,29 +56,42 @@ def fit(
 ) -> Fit:
     """Learn the population prior of many units, and each unit's posterior under it.
 
+    There are n units with d parameters each, and B simulations in a call. Where two arguments have
+    labels, they are matched: rows by their pandas index, and columns by name. Arrays, and the rows
+    of Polars and Arrow, go by position. So does the default index beside other labels, with a
+    warning.
+
     Args:
         simulator: makes B units' data, (B, k). It takes each parameter by name, as (B, 1), and may
             take `inputs` and `rng`, a seeded NumPy generator. Without those names it is called as
             `simulator(z)` or `simulator(z, inputs)`, with all parameters in z, (B, d).
         prior: where the search starts. A torch distribution, a frozen SciPy distribution, or a
             function from a count to (count, d) draws; or one of those for each parameter, in a
-            list or by name in a dict, where a list is a vector. Its support is no limit.
-        observed: (n, k) or (n,), one row per unit, with NaN for what is missing. If it is a tensor,
-            the simulator gets tensors and results are tensors; otherwise NumPy arrays.
-        inputs: (n, ...), what is known of each unit. The network sees it too.
+            list or by name in a dict, where a list is a vector. Its support is no limit. A discrete
+            one is refused: round a continuous parameter inside the simulator.
+        observed: (n, ...), an array or DataFrame with a row for each unit, and NaN for what is
+            missing. If it is a tensor, the simulator gets tensors and results are tensors.
+        inputs: (n, ...), what the simulator needs to know of each unit. The network sees it too.
+            The parameters are assumed not to depend on it, unless it is also in `covariates`.
         bounds: (low, high), numbers or (d,) arrays, possibly infinite; or such a pair for each
-            parameter, in a list or by name in a dict. No draw leaves them.
-        rounds: the paper's T. 0 is fixed-prior SBI. By default 20, and a fit that has not arrived
-            by then goes on.
+            parameter, in a list or by name in a dict. No draw leaves them. With two parameters a
+            list can be read both ways, and then gets a warning.
+        rounds: of simulating and training, after the first. By default 20, and a fit that has not
+            converged by then goes on. 0 learns no population: it is inference under `prior`, with
+            no covariates, shared parameters or standard errors.
         simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         progress: show a progress bar. By default, on a terminal or in a notebook.
         names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
-        covariates: (n,) or (n, c), numbers or categories that shift a unit's prior mean.
-        effects: for each parameter, the covariates that act on it. By default all act on all.
+        covariates: (n,) or (n, c), numbers or categories that shift a unit's prior mean. Unnamed
+            ones are c0, c1, ... They may give up to n - 2 terms, and none may be constant,
+            collinear or missing.
+        effects: for each parameter, the covariates that act on it. One that is left out has none.
+            By default all act on every parameter that is not shared.
         shared: names or positions of the parameters that have one value for all units.
         summary: maps data (and inputs) to the (B, features) that the network sees in their place.
-        embedding: a module from scaled data (B, ...) to (B, e). A copy is trained.
+        embedding: a module from scaled data (B, ...) to (B, e). A copy is trained, and inputs and
+            covariates join after it.
         on_round: called after each round with the fit so far.
         checkpoint: a file that is written after each round. The same call goes on from it.
         **settings: any other field of `Settings`, such as `population="diagonal"` or `workers=4`.
@@ -155,12 +168,13 @@ def fit_table(
         observed: the column or columns that the simulator imitates.
         inputs: the columns that the simulator gets, of numbers or of text.
         covariates: columns with one value for each unit, which shift its prior mean.
-        effects: for each parameter, the covariates that act on it. By default all act on all.
+        effects: for each parameter, the covariates that act on it. One that is left out has none.
+            By default all act on every parameter that is not shared.
         shared: names or positions of the parameters that have one value for all units.
         bounds: a dict of (low, high) by parameter, or any other form that `sbeb.fit` takes.
         names: the parameters' names, if `prior` is no dict. By default z0, z1, ...
         rounds: of simulating and training, after the first. By default about 20: a fit that has
-            arrived ends early, and one that has not goes on.
+            converged ends early, and one that has not goes on.
         simulations: draws a round; `fit.history` counts all that were run.
         seed: the same seed gives the same fit.
         code_page: the encoding of a file that is not Unicode. By default it is guessed.
@@ -225,6 +239,10 @@ def load(
     The file holds no code. Give back the `simulator` for `check()` and `predict()`, and any
     `summary` and `embedding` (of the same architecture; its weights are in the file) for those and
     new units. A fit of format version 2 with the encoder `local` needs the simulator for them too.
+
+    Raises:
+        InputError: if the file is damaged, or `summary` or `embedding` has another shape than the
+            fit's.
     """
     state = read(path, simulator, summary, embedding)
     require_same_summary(state.spec)

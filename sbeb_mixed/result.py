@@ -1,4 +1,4 @@
-"""The result of `sbeb.fit`."""
+"""The result of `sbeb.fit` and `sbeb.fit_table`."""
 
 import functools
 import os
@@ -52,7 +52,8 @@ class Fit:
     @property
     def history(self) -> pd.DataFrame:
         """A row per round: simulations, dropped, steps, loss, validation_loss, prior_move;
-        and under the row model, a unit's mean log_likelihood.
+        and under the row model, a unit's mean log_likelihood. `prior_move` is the largest move of
+        a mean of the population, in its SDs.
         """
         return pd.DataFrame(self.state.records)
 
@@ -180,6 +181,7 @@ class Fit:
         `inputs` alone puts the fitted units under other inputs. After `fit_table` it is a table of
         the unit and input columns, for any of the units; the result is NaN past a unit's last row.
         Each run starts afresh. To go on from a unit's last observation, use `forecast`.
+        The result may have up to 200 million cells.
         """
         state = self.state
         state.engine.require_code("predict()", simulator=True)
@@ -206,11 +208,13 @@ class Fit:
         return with_row_model(self.state, "forecast()")
 
     def to_arviz(self, draws: int = 500, predictive: bool | None = None, seed: int = 0) -> Any:
-        """InferenceData, or under ArviZ 1 a DataTree, with `posterior`, `posterior_predictive` and
-        `observed_data`.
+        """InferenceData, or under ArviZ 1 a DataTree. It needs the extra `[arviz]`.
 
-        It has two chains of `draws` independent draws. The predictive group costs a simulation for
-        each draw and unit; by default it is there unless a loaded fit lacks its simulator.
+        `posterior` has the parameters as `z`, by `unit` and `parameter`, in two chains of `draws`
+        independent draws. `observed_data` and `posterior_predictive` have `x`, or a table's
+        observed columns by `row`. The predictive group costs a simulation for each draw and unit;
+        by default it is there unless a loaded fit lacks its simulator. For NetCDF's sake, a `/` in
+        a column's name becomes " per ", and a unit's label that repeats gets a count.
         """
         if predictive:
             self.state.engine.require_code("The predictive group", simulator=True)
@@ -258,7 +262,8 @@ class Fit:
         """Test the computation and the model on fresh simulations. Print the result.
 
         Args:
-            simulations: how many each test may run. That of identification may run more.
+            simulations: about how many each test runs. That of identification may run 20 times as
+                many.
             seed: the same seed gives the same verdicts.
             statistics: your own, by name. Each is `f(x, rows)`, or `f(x, inputs)` for arrays. It
                 gets B units' data as a simulator returns them, with NaN for gaps, and gives (B,).
@@ -273,8 +278,9 @@ class Fit:
     def __repr__(self) -> str:
         settings = self.settings
         kind = self.state.engine.description
+        parameters = "1 parameter" if len(self.names) == 1 else f"{len(self.names)} parameters"
         return (
-            f"Fit({len(self.units)} units, {len(self.names)} parameters, "
+            f"Fit({len(self.units)} units, {parameters}, "
             f"{kind}, {len(self.state.records) - 1} rounds of {settings.simulations})"
         )
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from scipy import stats
 from support import BIN, ROOT, snakemake
 
 import sbeb
@@ -31,7 +32,10 @@ def test_the_lock_file_meets_pyproject_and_the_conda_environment_is_in_step():
         dict(pin.split("==") for pin in pins),
         PROJECT["project"]["optional-dependencies"],
     )
+    of_the_peer = (ROOT / "requirements-sbi.lock").read_text().splitlines()[1:]
+    locked |= dict(pin.split("==") for pin in of_the_peer)
     for text in [
+        *extras["sbi"],
         *PROJECT["project"]["dependencies"],
         *extras["dev"],
         *extras["slurm"],
@@ -58,8 +62,7 @@ def test_links_in_the_docs_lead_somewhere():
                 assert anchor in anchors, f"{page.name}: {link}"
 
 
-def run_page(page):
-    names = {}
+def run_page(page, **names):
     text = (ROOT / page).read_text(encoding="utf-8")
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
@@ -68,26 +71,87 @@ def run_page(page):
 
 @pytest.mark.slow
 def test_the_site_builds_with_no_broken_link(tmp_path):
-    subprocess.run([BIN / "mkdocs", "build", "--site-dir", tmp_path], cwd=ROOT, check=True)
-    assert "Joint draws of the population" in (tmp_path / "reference.html").read_text("utf-8")
+    command = [BIN / "sphinx-build", "--fail-on-warning", "--conf-dir", "docs", ".", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True)
+    assert "Joint draws of the population" in (tmp_path / "docs/api.html").read_text("utf-8")
+
+
+def test_the_version_is_the_same_everywhere():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == sbeb.__version__
+    assert f"## {sbeb.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+
+
+def long_table(**columns):
+    """From (units, rows) arrays."""
+    units, rows = next(iter(columns.values())).shape
+    flat = {name: values.ravel() for name, values in columns.items()}
+    return pd.DataFrame({"id": np.arange(units).repeat(rows), **flat})
+
+
+def dosing_study(simulate, rng):
+    plan = {"TIME": [0, 1, 4, 8, 12, 13, 16, 24], "AMT": [100, 0, 0, 0, 100, 0, 0, 0]}
+    rows = {name: np.tile(values, (40, 1)) for name, values in plan.items()}
+    volumes, rates = rng.lognormal(np.log([10, 8]), 0.25, (40, 1, 2)).transpose(2, 0, 1)
+    made = simulate(rows, rng, volumes, rates, 0.4)
+    return long_table(**rows, y=np.where(rows["AMT"], np.nan, made))
+
+
+def limited_study(simulate, rng):
+    rows = {"time": np.tile([1.0, 2, 4, 6, 8], (50, 1))}
+    starts = rng.lognormal(np.log(5), 0.4, (50, 1))
+    return long_table(**rows, y=simulate(rows, rng, starts, 0.35, 0.2).round(2))
+
+
+def censored_study(simulate, rng):
+    rows = {"follow_up": rng.uniform(6, 24, (60, 8)).round()}
+    return long_table(**rows, y=simulate(rows, rng, rng.lognormal(np.log(12), 0.4, (60, 1)), 1.5))
+
+
+def study_of_occasions(_, rng):
+    scores = rng.normal(rng.normal(rng.normal(20, 3, (40, 1, 1)), 1.5, (40, 3, 1)), 1, (40, 3, 3))
+    days = np.tile(np.repeat(["first", "second", "third"], 3), (40, 1))
+    return long_table(day=days, y=scores.reshape(40, 9))
 
 
 @pytest.mark.slow
-def test_the_recipes_recover_their_truths(monkeypatch):
-    monkeypatch.setattr(
-        sbeb, "fit_table", partial(sbeb.fit_table, rounds=8, simulations=800), False
-    )
-    names = run_page("docs/recipes.md")
-    truths = {
-        "doses": [10, 8, 0.4],
-        "limited": [5, 0.35, 0.2],
-        "censored": [12, 1.5],
-        "occasions": [20, 1.5, 1],
-    }
-    for name, truth in truths.items():
-        means = names[name].population_table(scale="natural").query("term == 'mean'")
-        assert ((means["estimate"] - truth).abs() < 3 * means["se"]).all(), name
-        assert (means["se"] < 0.15 * means["estimate"]).all(), name
+@pytest.mark.parametrize(
+    ("name", "study", "guesses", "truth", "varying"),
+    [
+        ("dosed", dosing_study, {"volume": 20, "vmax": 5, "noise": 0.5}, [10, 8, 0.4], 2),
+        ("decaying", limited_study, {"start": 3, "rate": 0.2, "noise": 0.3}, [5, 0.35, 0.2], 1),
+        ("relapse", censored_study, {"scale": 20, "shape": 1}, [12, 1.5], 1),
+        ("visits", study_of_occasions, {"level": 15, "day_sd": 1, "noise": 1}, [20, 1.5, 1], 1),
+    ],
+)
+def test_the_recipes_recover_their_truths(name, study, guesses, truth, varying):
+    simulate = run_page("docs/models.md", np=np)[name]
+    table = study(simulate, np.random.default_rng(0))
+    prior = {key: stats.lognorm(0.8, scale=guess) for key, guess in guesses.items()}
+    columns = {"unit": "id", "observed": "y", "inputs": list(table.columns[1:-1])}
+    model = {"shared": list(guesses)[varying:], "bounds": (0, None)}
+    fit = sbeb.fit_table(simulate, prior, table, **columns, **model, rounds=8, simulations=800)
+    means = fit.population_table(scale="natural").query("term == 'mean'")
+    assert ((means["estimate"] - truth).abs() < 3 * means["se"]).all()
+    assert (means["se"] < 0.15 * means["estimate"]).all()
+
+
+@pytest.mark.slow
+def test_the_recipe_for_deaths_finds_the_exact_hazard():
+    simulate = run_page("docs/models.md", np=np)["survival"]
+    rng = np.random.default_rng(0)
+    years = np.tile(np.arange(1.0, 7), (80, 1))
+    rows = sbeb.Rows(["year"], years[..., None], np.full(80, 6))
+    made = simulate(rows, rng, rng.lognormal(1, 0.3, (80, 1)), np.full((80, 1), 0.2), 0.5)
+    table = long_table(year=years, **made).astype({"dead": int})
+    table = table[table.groupby("id")["dead"].cumsum() <= 1]
+    table["marker"] = table["marker"].mask(table["dead"] == 1)
+    prior = dict.fromkeys(["level", "hazard", "noise"], stats.lognorm(1))
+    columns = {"unit": "id", "observed": ["marker", "dead"], "inputs": "year"}
+    model = {"shared": ["hazard", "noise"], "bounds": (0, None)}
+    fit = sbeb.fit_table(simulate, prior, table, **columns, **model, rounds=8)
+    hazard = fit.population_table().set_index("parameter").loc["hazard"]
+    exact = np.log(-np.log(1 - table["dead"].mean()))
+    assert abs(hazard["estimate"] - exact) < 1.5 * hazard["se"]
 
 
 def players(request):
@@ -117,7 +181,7 @@ def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_
     monkeypatch.chdir(tmp_path)
     brisk = partial(sbeb.fit_table, rounds=8, simulations=800, steps=60)
     monkeypatch.setattr(sbeb, "fit_table", brisk, False)
-    names = run_page("docs/tutorial_bandit.md")
+    names = run_page("docs/analysis.md")
     assert "choice changes from the row before where trial is 2" in str(names["first_check"])
     assert names["ranking"]["model"][0] == "bonus"
     assert names["ranking"]["difference"][1] < -2 * names["ranking"]["se"][1]
@@ -128,7 +192,7 @@ def test_the_whole_analysis_finds_the_misfit_and_prefers_the_bonus(request, tmp_
 def test_the_readmes_example_prints_its_table(real_data, monkeypatch):
     monkeypatch.chdir(real_data)
     table = run_page("README.md")["fit"].population_table()
-    printed = re.search(r"(?s)\nparameter .*?(?=\nRead )", (ROOT / "README.md").read_text("utf-8"))
+    printed = re.search(r"(?s)\n +parameter .*?(?=\n```)", (ROOT / "README.md").read_text("utf-8"))
     shown = pd.read_csv(io.StringIO(printed[0]), sep=r"\s+")
     assert table["term"].tolist() == shown["term"].tolist()
     assert ((table["estimate"] - shown["estimate"]).abs() < 0.6 * shown["se"]).all()
@@ -153,7 +217,7 @@ def test_the_readmes_sweep_and_method_run(tmp_path):
 
 @pytest.mark.slow
 def test_the_next_paper_goes_from_a_notebook_to_a_tuned_method_and_a_figure(tmp_path, monkeypatch):
-    page = "docs/tutorial_next_paper.md"
+    page = "docs/next_paper.md"
     notebook, method, trial, comparison = blocks(page, "python")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "methods").mkdir()
@@ -180,33 +244,12 @@ def test_the_next_paper_goes_from_a_notebook_to_a_tuned_method_and_a_figure(tmp_
 def test_the_tutorial_on_tables_finds_the_effects(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    names = run_page("docs/tutorial_table.md")
+    names = run_page("docs/tutorial.md")
     effects = names["effects"].set_index("term").loc[["dressing[foam]", "age_decades"]]
     assert (effects["lower_90"] < [0.4, -0.15]).all()
     assert (effects["upper_90"] > [0.4, -0.15]).all()
     assert (effects["se"] < [0.1, 0.04]).all()
     assert names["check"].ok
     assert names["forecast"].shape == (1000, 1, 2)
-
-
-@pytest.mark.slow
-def test_the_page_on_forecasts_goes_on_from_the_last_reading(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        sbeb, "fit_table", partial(sbeb.fit_table, rounds=6, simulations=600), False
-    )
-    names = run_page("docs/forecasts.md")
-    lower, median, upper = names["next_week"]
-    last = names["past"].query("week == 20")["level"].to_numpy()
-    assert np.abs(median - last).mean() < 0.35
-    assert (upper - lower).mean() == pytest.approx(2.1, rel=0.15)  # the exact filter's
-
-
-@pytest.mark.slow
-def test_the_tutorial_runs_to_a_checked_fit(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_page("docs/tutorial.md")
-    assert names["check"].ok
-    assert names["error"] < 0.8 * names["fixed_prior_error"]
-    assert names["table"]["estimate"][1] == pytest.approx(-0.2, abs=0.04)
-    assert len(list(tmp_path.glob("*.png"))) == 6
+    exact = 50 + 9 / 9.8 * (names["readings"].mean(1) - 50)
+    assert np.abs(names["weights"][:, 0] - exact).mean() < 0.2

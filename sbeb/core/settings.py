@@ -22,7 +22,7 @@ class LoopSettings(Schema):
     """Full-covariance Gaussians in a `mixture` posterior."""
     memory: int = Field(default=8000, ge=0)
     """Also train on recent rounds, until there are this many simulations or half of the rounds so
-    far are in use. 0 is the paper's way. `fit_table` has a default of 20,000."""
+    far are in use. 0 is the paper's way. A long table has a default of 20,000."""
     width: int | None = Field(default=None, ge=1, le=10_000)
     """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
     layers: int = Field(default=2, ge=1, le=100)

@@ -1,4 +1,4 @@
-"""A fit's settings, beyond the core's. The defaults are those of `sbeb.fit` and `sbeb_plus`."""
+"""A fit's settings, beyond the core's. The defaults are those of `sbeb.fit`."""
 
 from typing import Literal, Self
 
@@ -11,9 +11,8 @@ MOST_CORRELATED = 30
 
 class Settings(LoopSettings):
     trust_radius: float | None = Field(default=None, gt=0)
-    """In a round whose prior is the average of a network's posteriors, as the library's first are:
-    how far it can move, in SDs of that round's draws. The limit is ours. `null` lifts it, as in the
-    paper."""
+    """How far a round can move an averaged prior, in SDs of that round's draws. `null` lifts this
+    limit, which the paper does not have."""
     population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"] = "auto"
     """What the parameters are drawn from. `auto` is `gaussian`, or `mixture` if the data reject
     that. `averaged` is the paper's average of the units' posteriors."""
@@ -33,14 +32,13 @@ class Settings(LoopSettings):
     """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
     five times as far as any other."""
     encoder: Literal["auto", "rows", "pooled", "none"] = "auto"
-    """How a table with no `summary` is read. `rows` learns the likelihood of each row, and falls
-    back on `pooled`, a posterior network on means over a unit's rows. `auto` means
-    `rows`. A fit of arrays or summaries reports `none`."""
+    """How a table with no `summary` is read. `rows`, which `auto` means, learns the likelihood of
+    each row. `pooled` trains a posterior network on means over a unit's rows. A fit of arrays or
+    summaries reports `none`."""
     on_error: Literal["raise", "drop"] = "raise"
-    """What a run that raises, hangs or ends its process does: end the fit, or be dropped and
-    counted. A crash is survived only under `timeout` or with two or more `workers`."""
+    """Whether a simulation that raises, hangs or crashes ends the fit, or is dropped."""
     timeout: float | None = Field(default=None, gt=0, allow_inf_nan=False)
-    """The seconds that one run may take. The simulator then runs in a process of its own."""
+    """The seconds that one simulation may take. The simulator then runs in a process of its own."""
     expect_noise: bool = True
     """Spend 16 of the first round's simulations on a test that the simulator does not repeat its
     noise. Turn it off for a simulator that has none."""

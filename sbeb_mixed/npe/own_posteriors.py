@@ -105,19 +105,25 @@ def _draws_of(state: FitState, unit: int, rng: Rng) -> Array | None:
     return None
 
 
+def _compared_features(q: Posteriors, pairs: Simulations) -> tuple[Array, Array]:
+    """The runs' (B, k) and the unit's (k,), in the runs' SDs."""
+    scaled = q.scaler(pairs.features)
+    sds = np.maximum(scaled.std(0), 1e-3)
+    return scaled / sds, q.scaled[0] / sds
+
+
 def _nearest_runs(q: Posteriors, pairs: Simulations) -> Array:
     """(NEAREST, v): the parameters of those whose features are most like the unit's."""
-    scaled = q.scaler(pairs.features)
-    distances = np.linalg.norm((scaled - q.scaled[0]) / np.maximum(scaled.std(0), 1e-3), axis=1)
+    runs, own = _compared_features(q, pairs)
+    distances = np.linalg.norm(runs - own, axis=1)
     return np.asarray(pairs.u[np.argsort(distances)[:NEAREST]])
 
 
 def _is_like_its_runs(q: Posteriors, pairs: Simulations) -> bool:
     from scipy.spatial import KDTree  # slow to import
 
-    scaled = q.scaler(pairs.features)
-    sds = np.maximum(scaled.std(0), 1e-3)
-    tree = KDTree(scaled / sds)
-    among = tree.query(scaled / sds, k=2)[0][:, 1]
-    nearest = tree.query(q.scaled[0] / sds)[0]
+    runs, own = _compared_features(q, pairs)
+    tree = KDTree(runs)
+    among = tree.query(runs, k=2)[0][:, 1]
+    nearest = tree.query(own)[0]
     return bool(nearest <= LIKE_ITS_RUNS * np.quantile(among, 0.9) + 1)

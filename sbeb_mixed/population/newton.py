@@ -5,7 +5,7 @@ fixed effect, and gets a small artificial ("working") SD in the simulations alon
 
 The paper's update is an EM step. It covers only a fraction of the way to the maximum: the
 information in a unit's data, over what there would be if its u were observed. That fraction, J, can
-be tiny, and Newton's method divides by it. See docs/population.md.
+be tiny, and Newton's method divides by it. See docs/how_it_works.md.
 """
 
 from dataclasses import replace

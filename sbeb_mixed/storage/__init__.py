@@ -1,1 +1,1 @@
-"""The format of a saved fit: a safetensors file with a JSON header. See docs/api.md."""
+"""The format of a saved fit: a safetensors file with a JSON header. See docs/fits.md."""

@@ -15,7 +15,7 @@ BENCHMARKS = [
 
 
 rule benchmarks:
-    """Opt-in: `snakemake --cores all benchmarks`. See docs/benchmarks.md for what they need."""
+    """Opt-in: `snakemake --cores all benchmarks`. See docs/accuracy.md for what they need."""
     input:
         expand(
             "results/benchmarks/{name}.csv",

@@ -10,7 +10,7 @@ TIME_OR_DATE = re.compile(
 )
 FORMULA = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|Err:\d{3}|=.+")
 WITH_A_UNIT = re.compile(r"[-+]?\d*[.,]?\d+ ?[^\W\d_][^\d]*\d?|.*\d ?%")
-LIMIT_RECIPE = "See 'Values below a limit' in docs/recipes.md"
+LIMIT_RECIPE = "See 'Values below a limit' in docs/models.md"
 ELAPSED_TIME = "Give the time elapsed as a number, such as hours since the unit's first row"
 AS_CATEGORIES = (
     "If the column holds categories, start each name with a letter, as in d5 for 5, or in a "

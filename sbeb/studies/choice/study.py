@@ -65,13 +65,6 @@ class Choice(PanelStudy):
     """For `sbeb_plus`: the columns that shift a respondent's prior mean. If empty (null): those
     that are constant within each respondent."""
 
-    @property
-    def comparable_with_bayesm(self) -> bool:
-        """Whether the data and hold-out are those of the recorded bayesm curve."""
-        is_last_four = self.holdout_tasks == 4 and not self.unseen_tasks
-        as_recorded = self.attributes is None and self.negative in (None, ["price"])
-        return self.source() is not None and is_last_four and as_recorded
-
     @classmethod
     def has_likelihood(cls) -> bool:
         return True

@@ -17,7 +17,6 @@ def test_the_papers_table_and_the_best_source_estimates():
         [0.033, 0.267, 0.003, 0.006, 0.687],
     ]
     assert list(published.BEST_C2ST.values()) == [0.498, 0.530, 0.675, 0.502, 0.586, 0.903]
-    assert np.mean(list(published.BAYESM_CAMERA.values())) == pytest.approx(0.956, abs=0.0005)
 
 
 def test_the_rivals_published_source_estimates():

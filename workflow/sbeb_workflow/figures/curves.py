@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sbeb_workflow.figures import looks, palette, panels, style
+from sbeb_workflow.figures import looks, panels, style
 from sbeb_workflow.figures.axes import log_scale
 from sbeb_workflow.tables.aggregate import METRICS, Manifest
-from sbeb_workflow.tables.published import BAYESM_CAMERA
 from sbeb_workflow.tables.sweeps import (
     as_text,
     at_first_values,
@@ -46,8 +45,6 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
                 look = looks.line_style(manifest, str(method))
             style.curve(axes, line["R"], line["mean"], line["se"], look)
         lengths = sorted(set(rows["R"]))
-        if about["comparable_with_bayesm"] and "sbeb_plus" in set(rows["method"]):
-            _draw_bayesm(axes, lengths)
         if len(lengths) <= 12:
             axes.set_xticks(lengths)
         axes.set(
@@ -58,12 +55,6 @@ def learning_curve(figure: Figure, summary: pd.DataFrame, manifest: Manifest, st
             panels.list_budgets(axes, manifest, rows)
         panels.label_scores(axes, manifest.metric_label(study), rows["mean"], short=len(points) > 1)
     panels.legend(figure, MEAN_AND_ERROR if scores["n"].max() > 1 else ONE_SEED)
-
-
-def _draw_bayesm(axes: Axes, lengths: list[int]) -> None:
-    known = [length for length in lengths if length in BAYESM_CAMERA]
-    scores = [BAYESM_CAMERA[length] for length in known]
-    axes.plot(known, scores, "x--", color=palette.VERMILION, label="bayesm (likelihood)")
 
 
 def by_round(

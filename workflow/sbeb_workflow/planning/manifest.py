@@ -96,7 +96,6 @@ def _studies(plan: Plan) -> dict[str, dict[str, Any]]:
             "length_label": study.length_label,
             "is_table": study.is_table,
             "in_table1": name in contents.table1_studies(plan),
-            "comparable_with_bayesm": getattr(study, "comparable_with_bayesm", False),
             "peer_values": [asdict(value) for value in study.peers()],
             "file": plan.config.studies[name].runs.file,
             "options": study.model_dump(mode="json"),

@@ -174,7 +174,7 @@ def _note(rows: list[Row], methods: list[str], manifest: Manifest) -> str:
     sentences.append(f"{', '.join(metrics)}: {spread}.")
     bold = "Bold is the lowest in a row"
     if seeds != "1":
-        bold += ", and all that a paired 95% interval cannot tell from it"
+        bold += ", and any that is not significantly higher (paired 95% interval)"
     sentences.append(f"{bold}.")
     if any(map(manifest.is_reference, methods)):
         sentences.append(

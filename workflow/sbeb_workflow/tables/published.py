@@ -10,23 +10,6 @@ TABLE1 = {
     "evolutionary": (4.641, 2.400, 0.687),
 }
 
-# neg_lpd on the camera data's tasks 13 to 16, by R, of bayesm 3.1-5's rhierMnlRwMixture: one normal
-# component, default priors, 20,000 draws, every 20th kept, first half dropped.
-BAYESM_CAMERA = {
-    1: 1.3304,
-    2: 1.1695,
-    3: 1.0888,
-    4: 1.0152,
-    5: 0.9734,
-    6: 0.9323,
-    7: 0.9038,
-    8: 0.8717,
-    9: 0.8297,
-    10: 0.8079,
-    11: 0.7846,
-    12: 0.7638,
-}
-
 # The best data-space C2ST of any method in Tables 2 and 3 of Hoang and Koch (arXiv 2609.02622).
 BEST_C2ST = {
     "two_moons_widebox": 0.498,
