@@ -23,8 +23,7 @@ TOO_NARROW = 8
 WIDER_THAN_THE_UNITS = 1.5
 # Of the simulations. A maximum that is further from their mean may be the row model's own error.
 TRUSTED_SDS = 1.0
-# What the row model's error may cost a unit: as a share of its posterior's variance, or in nats.
-ROUGH = 0.5
+ROUGH = 0.5  # what the row model's error adds to the variance of a unit's posterior, as a share
 AGREEING_ERRORS = 1.5  # the most that two attempts' estimates may be apart, in standard errors
 
 UNIDENTIFIED = (
@@ -192,12 +191,8 @@ def _unbounded(state: FitState) -> list[int]:
 
 
 def _is_rough(state: FitState) -> bool:
-    """Means that are e of the noise's SD off cost a unit of T rows T e^2 / 2 in log likelihood."""
-    if not isinstance(state.engine, LikelihoodEngine):
-        return False
-    model = state.engine.row_model
-    cost = state.model.table.lengths.mean() * model.squared_error / 2
-    return bool(max(model.score_bias, cost) > ROUGH)
+    engine = state.engine
+    return isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
 
 
 def _at_the_edge(state: FitState) -> Array:

@@ -252,15 +252,6 @@ def test_an_estimate_far_from_the_simulations_is_not_trusted():
     assert ("log_noise", "mean") in state.labels(withheld.terms)
 
 
-@pytest.mark.parametrize(("rows", "goes_on"), [(5, False), (40, True)])
-def test_a_small_error_in_each_mean_adds_up_over_a_long_unit(rows, goes_on):
-    state = fit_level(levels(0, 1, 0.5, rows=rows), rounds=20).state
-    model = replace(state.engine.row_model, squared_error=0.05, score_bias=0)
-    state = replace(state, engine=replace(state.engine, row_model=model))
-    further = next_attempt(state.spec, [state], Diagnosis([], [1, 1], [], []))
-    assert (further is not None) == goes_on
-
-
 def test_a_hard_fit_is_repeated_and_withholds_what_its_attempts_disagree_on():
     """Other data stand in for a network's error: they move the mean, and nothing else."""
     first = fit_level(levels(0, 1, 0.5), rounds=10).state
