@@ -31,6 +31,7 @@ ROWS_AT_ONCE = 20_000
 # larger model, which does little harm if it was not needed.
 CLEAR_ERRORS = 4.0
 LIKELY_ERRORS = 3.0
+CAPPED_SHARE = 0.05
 FAULTY_MISSED_SHARE = 0.25
 FAULTY_SQUARED_ERROR = 0.25
 FAULTY_COST = 0.01
@@ -122,11 +123,23 @@ def batches_of(runs: Runs) -> list[Array]:
 
 
 def beyond_doubt(totals: Array, counts: Array, errors: float) -> Array:
-    """The ratio of two sums over the first axis, moved towards 0 by `errors` standard errors."""
+    """The ratio of two sums over the first axis, moved towards 0 by `errors` standard errors.
+
+    One huge total raises the error as much as the ratio, so a worse fault could hide a clear one.
+    With the largest totals capped the ratio is smaller, so a bound on that is a bound on it too.
+    """
+    sign = np.sign(totals.sum(0))
+    sizes = sign * totals
+    capped = np.minimum(sizes, np.quantile(sizes, 1 - CAPPED_SHARE, axis=0))
+    bounds = [_lower_bound(own, counts, errors) for own in (sizes, capped)]
+    return np.asarray(sign * np.max(bounds, axis=0).clip(0))
+
+
+def _lower_bound(totals: Array, counts: Array, errors: float) -> Array:
     count = np.maximum(counts.sum(0), 1)
     ratio = totals.sum(0) / count
     error = np.sqrt(((totals - ratio * counts) ** 2).sum(0)) / count
-    return np.asarray(np.sign(ratio) * (np.abs(ratio) - errors * error).clip(0))
+    return np.asarray(ratio - errors * error)
 
 
 def _sums(network: RowNetwork, runs: Runs, z: Array, directions: Array) -> _Sums:

@@ -21,6 +21,7 @@ from sbeb_mixed.likelihood.maximum import (
     estimate_at,
 )
 from sbeb_mixed.likelihood.modes import find_modes
+from sbeb_mixed.likelihood.residual_test import beyond_doubt
 from sbeb_mixed.likelihood.row_encoding import RowEncoding
 from sbeb_mixed.likelihood.row_network import Architecture, RowModel, RowNetwork
 from sbeb_mixed.likelihood.score_bias import bias_in, score_bias_of
@@ -211,6 +212,20 @@ def test_a_bias_in_a_parameter_that_the_rows_say_nothing_of_does_not_count():
     scores = np.random.default_rng(100).normal(0, [3, 1e-4], (500, 8, 2))
     assert bias_in(scores + np.array([0, 0.01])) < 0.05
     assert bias_in(scores + np.array([3, 0])) > 0.5
+
+
+@pytest.mark.parametrize("worst", [3, 30, 3000])
+def test_one_unit_that_is_far_worse_does_not_hide_the_bias_of_the_rest(worst):
+    """b^2 / I is 1 in the rest."""
+    scores = np.random.default_rng(100).normal(3, 3, (200, 8, 1))
+    scores[0] += worst
+    assert 0.6 < bias_in(scores) < 1.1
+
+
+def test_noise_is_seldom_beyond_doubt():
+    first, second = np.random.default_rng(100).standard_normal((2, 70, 5000))
+    found = beyond_doubt(first * second, np.ones((70, 1)), 3)
+    assert (found != 0).mean() < 0.01
 
 
 @pytest.mark.parametrize(("score_bias", "variance"), [(0, 1 / 5), (2, 1 / 5 + 2 * 4 / 25)])
