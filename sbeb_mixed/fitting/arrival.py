@@ -29,7 +29,8 @@ AGREEING_ERRORS = 1.5  # the most that two attempts' estimates may be apart, in 
 UNIDENTIFIED = (
     "the data cannot tell, since a change there makes no difference or can be hidden by others. "
     "Fix one such parameter in the simulator, or measure more of each unit. If the starting prior "
-    "is very narrow, or `rounds` or a summary limits the fit, lift that first."
+    "is very narrow, or `rounds` limits the fit, lift that first. A `summary`, or the network of "
+    "`sbeb.fit`, can also miss what the data say: then use `sbeb.fit_table` with no summary."
 )
 UNBOUNDED = "one group's values are all extreme, so there is no bound on one side."
 LOST = (

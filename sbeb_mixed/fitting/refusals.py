@@ -6,7 +6,11 @@ from sbeb_mixed.fitting.aside import aside
 from sbeb_mixed.journal import Arrays, Journal
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
 from sbeb_mixed.model.event_rows import require_planned_rows
-from sbeb_mixed.model.impossible_values import require_made, require_possible_values
+from sbeb_mixed.model.impossible_values import (
+    require_made,
+    require_possible_values,
+    require_within_limits,
+)
 from sbeb_mixed.model.noise import repeated_noise
 from sbeb_mixed.spec import FitSpec
 from sbeb_mixed.state import FitState
@@ -45,7 +49,10 @@ def require_possible_cells(state: FitState, journal: Journal) -> None:
     def test_cells(rng: Rng) -> Arrays:
         design = rng.choice(model.design, len(state.spec.start))
         near = state.population.draw(design, rng, vary_shared=True)
-        require_made(model, engine.doubtful_cells(model), [state.spec.start, near], rng)
+        draws = [state.spec.start, near]
+        require_made(model, engine.doubtful_cells(model), draws, rng)
+        limits = engine.row_model.network.encoding.limits(model.table)
+        require_within_limits(model, limits, draws, rng)
         return {}
 
     aside(state.spec, journal, test_cells, 12)

@@ -16,6 +16,7 @@ from sbeb_mixed.likelihood.families.atoms import Atoms
 from sbeb_mixed.likelihood.families.categorical import MOST_LEVELS
 from sbeb_mixed.likelihood.families.family import Family
 from sbeb_mixed.likelihood.families.logistic_mixture import LogisticMixture
+from sbeb_mixed.likelihood.families.measurement import Measurement
 from sbeb_mixed.likelihood.families.replicated_cells import ReplicatedCells
 from sbeb_mixed.likelihood.replicates import Dependence, Replicates, cells_of, fixed_by_others
 
@@ -162,6 +163,17 @@ class RowEncoding:
         for j, (family, values) in zip(self.order, self.parts(y, x), strict=True):
             found[:, j] = ~np.isnan(values) & ~family.can_be(values, x)
         return np.asarray(found)
+
+    def limits(self, table: TableData) -> Array:
+        """(2, rows, k): each cell's floor and ceiling, which are NaN where it has none."""
+        x = table.inputs
+        limits = np.full((2, *table.observed.shape), np.nan)
+        for j, family in zip(self.order, self.families, strict=True):
+            if isinstance(family, Measurement):
+                for side, limit in enumerate([family.low, family.high]):
+                    if limit is not None:
+                        limits[side, :, j] = limit.of(x)
+        return limits
 
     def with_fixed_columns(self, y: Array, x: Array) -> Array:
         """y (rows, k), with the values that the other columns give those."""

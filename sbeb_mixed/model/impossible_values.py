@@ -22,6 +22,7 @@ MOST_LEVELS = 32
 PILE = 0.1  # the share of the values at a level, for no rarer one to lie beyond it
 FEWEST_MIRRORED = 30
 UNDERFLOW = 1e-12  # of the data's size
+ROUNDING = 0.01  # of a limit's size: a file may hold it to two or three digits
 
 Rule = tuple[Array, bool, str]  # the values that runs lack, whether that is sure, and what they are
 
@@ -60,6 +61,21 @@ def require_made(model: Model, is_doubtful: Array, draws: list[Array], rng: Rng)
         is_hit = is_doubtful[rows, j] & np.isclose(made[:, j], y[rows, j], atol=0)
         is_impossible[:, j] &= ~np.isin(y[:, j], y[rows[is_hit], j])
     refuse(model, is_impossible, "never makes that there")
+
+
+def require_within_limits(model: Model, limits: Array, draws: list[Array], rng: Rng) -> None:
+    """A value at one of a table's `limits` (2, rows, k), low and high, stands for all beyond it.
+    So one that lies further out than any run would be read as if it were at the limit.
+    """
+    y = model.table.observed
+    for sign, limit in zip((-1, 1), limits, strict=True):
+        excess = sign * (y - limit) - ROUNDING * np.abs(limit)
+        is_beyond = excess > 0
+        for most in (FIRST_RUNS[-1], CONFIRMING_RUNS):
+            if is_beyond.any():
+                rows, made = _confirming_runs(model, is_beyond, draws, most, rng)
+                is_beyond &= excess > np.fmax.reduce(sign * (made - limit[rows]))
+        refuse(model, is_beyond, f"stops at {'a floor' if sign < 0 else 'a ceiling'} short of that")
 
 
 def refuse(model: Model, is_impossible: Array, reason: str) -> None:

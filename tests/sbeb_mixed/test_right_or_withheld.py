@@ -1,6 +1,7 @@
 """Under default settings a number is right, or withheld with its cause, or the fit is refused."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from sbeb.notes import collected
 from sbeb_mixed.benchmarks import exact_answers
 from sbeb_mixed.fitting import attempt
 from sbeb_mixed.fitting.arrival import Diagnosis, next_attempt, withheld_of
+from sbeb_mixed.journal import NO_JOURNAL
+from sbeb_mixed.likelihood.learner import RowLearner
 from sbeb_mixed.likelihood.recovery import misplaced_parameters
 
 pytestmark = pytest.mark.slow
@@ -118,8 +121,26 @@ def measure(rows, rng, a):
     return np.exp(a + rng.standard_normal(rows.shape))
 
 
+def clipped(rows, rng, a):
+    return np.clip(a + rng.standard_normal(rows.shape), -np.log(2), 1.5)
+
+
+def rating(rows, rng, a):
+    return np.clip(70 + 20 * (a + rng.standard_normal(rows.shape)), 0, 100).round()
+
+
 @pytest.mark.parametrize(
-    ("simulate", "value"), [(choose, 2), (count, -1), (count, 1.5), (measure, 0), (measure, -3)]
+    ("simulate", "value"),
+    [
+        (choose, 2),
+        (count, -1),
+        (count, 1.5),
+        (measure, 0),
+        (measure, -3),
+        (clipped, -1),
+        (clipped, 9),
+        (rating, 120),
+    ],
 )
 def test_a_value_that_the_simulator_cannot_make_is_refused_with_its_row(simulate, value):
     rng = np.random.default_rng(3)
@@ -128,6 +149,33 @@ def test_a_value_that_the_simulator_cannot_make_is_refused_with_its_row(simulate
     table = pd.DataFrame({"id": np.arange(40).repeat(5), "y": y})
     with collected(), pytest.raises(sbeb.InputError, match=f"'y' is {value} in row 17, of id 3"):
         sbeb.fit_table(simulate, {"a": stats.norm(0, 1)}, table, **COLUMNS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_values_that_only_the_start_makes_are_still_learned():
+    def simulate(rows, rng, a):
+        is_measured = rng.logistic(size=rows.shape) < a
+        return np.where(is_measured, rng.normal(size=rows.shape), rng.integers(2, size=rows.shape))
+
+    y = simulate(np.empty(200), np.random.default_rng(3), 0)
+    table = pd.DataFrame({"id": np.arange(40).repeat(5), "y": y})
+    state = sbeb.fit_table(simulate, {"a": stats.norm(0, 1)}, table, **COLUMNS, rounds=1).state
+    normal = state.estimate.normal
+    far = SimpleNamespace(units=np.arange(40), density=replace(normal, means=normal.means - 50))
+    learner = RowLearner.new(state.spec, far, NO_JOURNAL, np.random.default_rng(3))
+    rows = state.model.table
+    assert not learner.shape.encoding.impossible(rows.observed, rows.inputs).any()
+
+
+def test_a_limit_that_a_file_has_rounded_is_still_the_limit():
+    rng = np.random.default_rng(3)
+    y = clipped(np.empty((40, 5)), rng, rng.normal(0, 0.5, (40, 1))).ravel()
+    table = pd.DataFrame({"id": np.arange(40).repeat(5), "y": y})
+    saved = table.assign(y=np.where(y == y.min(), -0.6932, y))
+    prior = {"a": stats.norm(0, 1)}
+    clean = sbeb.fit_table(clipped, prior, table, **COLUMNS).population_table()
+    found = sbeb.fit_table(clipped, prior, saved, **COLUMNS).population_table()
+    assert (np.abs(found["estimate"] - clean["estimate"]) < clean["se"] / 2).all()
 
 
 def fit_deaths(times_of_rows):
