@@ -148,3 +148,10 @@ def test_the_workflow_gives_each_methods_costs_and_distances(tmp_path):
     figures = {path.stem for path in (tmp_path / "figures/mine").glob("*.png")}
     assert figures >= {"error_by_seconds", "error_by_simulations", "prior_distance_by_round"}
     assert "oscillator_learned_prior" in figures
+
+
+def test_a_sweeps_figure_warns_only_of_the_studies_that_it_shows():
+    config = BASE | {"studies": ["oscillator", "evolutionary"], "oscillator": {"rounds": [1, 2]}}
+    recipes = outputs_of(Plan.of(config)).recipes
+    (sweep,) = (own for own in recipes if "figures/mine/sweep_rounds.png" in own["paths"])
+    assert sweep["runs_of"] == sweep["data_of"] == ["oscillator"]

@@ -80,7 +80,7 @@ class Outputs:
         def filled(text: str) -> str:
             return WILDCARD.sub(lambda _: value, text)
 
-        studies = [value] if product.wildcards == ["study"] else list(self.plan.studies)
+        studies = self._studies_in(product, value)
         return {
             "paths": [self.path(filled(file)) for file in product.files],
             "function": product.function,
@@ -92,3 +92,13 @@ class Outputs:
             "title": filled(product.title),
             "caption": product.caption,
         }
+
+    def _studies_in(self, product: Product, value: str) -> list[str]:
+        match product.wildcards:
+            case ["study"]:
+                return [value]
+            case ["key"]:
+                swept = {entry.run.study for entry in self.plan.entries if value in entry.swept}
+                return [study for study in self.plan.studies if study in swept]
+            case _:
+                return list(self.plan.studies)
