@@ -7,6 +7,7 @@ from sbeb_mixed.journal import Arrays, Journal
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
 from sbeb_mixed.model.event_rows import require_planned_rows
 from sbeb_mixed.model.impossible_values import (
+    require_fixed_cells,
     require_made,
     require_possible_values,
     require_within_limits,
@@ -51,8 +52,10 @@ def require_possible_cells(state: FitState, journal: Journal) -> None:
         near = state.population.draw(design, rng, vary_shared=True)
         draws = [state.spec.start, near]
         require_made(model, engine.doubtful_cells(model), draws, rng)
-        limits = engine.row_model.network.encoding.limits(model.table)
-        require_within_limits(model, limits, draws, rng)
+        encoding = engine.row_model.network.encoding
+        require_within_limits(model, encoding.limits(model.table), draws, rng)
+        for column in encoding.columns_with_atoms:
+            require_fixed_cells(model, column, draws, rng)
         return {}
 
     aside(state.spec, journal, test_cells, 12)

@@ -169,11 +169,16 @@ class RowEncoding:
         x = table.inputs
         limits = np.full((2, *table.observed.shape), np.nan)
         for j, family in zip(self.order, self.families, strict=True):
-            if isinstance(family, Measurement):
+            if isinstance(family, Atoms | Measurement):
                 for side, limit in enumerate([family.low, family.high]):
                     if limit is not None:
                         limits[side, :, j] = limit.of(x)
         return limits
+
+    @property
+    def columns_with_atoms(self) -> list[int]:
+        parts = zip(self.order, self.families, strict=True)
+        return [j for j, family in parts if isinstance(family, Atoms)]
 
     def with_fixed_columns(self, y: Array, x: Array) -> Array:
         """y (rows, k), with the values that the other columns give those."""
@@ -206,9 +211,9 @@ class RowEncoding:
 def _parts_of(cells: ReplicatedCells, rng: Rng) -> tuple[list[Family], float]:
     """A column's one or two parts, and its share of noise."""
     family = family_for(cells, rng)
-    atoms = Atoms.suiting(cells, rng) if family.is_continuous else None
-    if atoms is None:
+    if not isinstance(family, Measurement) or (atoms := Atoms.suiting(cells, rng)) is None:
         return [family], cells.noise_share
+    atoms = replace(atoms, low=family.low, high=family.high)
     is_atom = atoms.places(cells.all_y, cells.all_x[:, None]) > 0
     # A named family whose limits explain every atom, in cells that have other values too.
     are_limits = family.is_atom(cells.all_y, cells.all_x[:, None])[is_atom].all()
@@ -216,7 +221,8 @@ def _parts_of(cells: ReplicatedCells, rng: Rng) -> tuple[list[Family], float]:
     rest = cells.without(lambda y, x: atoms.places(y, x) > 0)
     if rest is None or (are_limits and are_partial and not isinstance(family, LogisticMixture)):
         return [family], cells.noise_share
-    is_atom = np.isin(cells.data, [own.constant for own in atoms.values if own.column is None])
+    constants = Atoms([own for own in atoms.values if own.column is None])
+    is_atom = constants.places(cells.data, cells.data[:, None]) > 0
     rest = replace(rest, data=cells.data[~is_atom] if not is_atom.all() else rest.y[:, 0])
     return [atoms, family_for(rest, rng)], rest.noise_share
 

@@ -7,9 +7,11 @@ an edge that no parameter moves, and not merely because they have not reached it
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sbeb.arrays import Array, Rng
 from sbeb.errors import InputError
+from sbeb_mixed.data.rounding import rounding_margin
 from sbeb_mixed.model.long_form import as_table
 from sbeb_mixed.model.model import Model
 
@@ -22,7 +24,8 @@ MOST_LEVELS = 32
 PILE = 0.1  # the share of the values at a level, for no rarer one to lie beyond it
 FEWEST_MIRRORED = 30
 UNDERFLOW = 1e-12  # of the data's size
-ROUNDING = 0.01  # of a limit's size: a file may hold it to two or three digits
+TRIED_UNITS = 50
+RUNS_OF_A_TRIED_UNIT = 8
 
 Rule = tuple[Array, bool, str]  # the values that runs lack, whether that is sure, and what they are
 
@@ -68,14 +71,40 @@ def require_within_limits(model: Model, limits: Array, draws: list[Array], rng: 
     So one that lies further out than any run would be read as if it were at the limit.
     """
     y = model.table.observed
-    for sign, limit in zip((-1, 1), limits, strict=True):
-        excess = sign * (y - limit) - ROUNDING * np.abs(limit)
-        is_beyond = excess > 0
-        for most in (FIRST_RUNS[-1], CONFIRMING_RUNS):
+    for sign, side, limit in zip((-1, 1), ("floor", "ceiling"), limits, strict=True):
+        for j in np.flatnonzero(~np.isnan(limit).all(0)):
+            excess = sign * (y[:, j] - limit[:, j]) - rounding_margin(y[:, j], limit[:, j])
+            is_beyond = np.outer(excess > 0, np.arange(y.shape[1]) == j)
+            for most in (FIRST_RUNS[-1], CONFIRMING_RUNS):
+                if is_beyond.any():
+                    rows, made = _confirming_runs(model, is_beyond, draws, most, rng)
+                    reach = np.fmax.reduce(sign * (made[:, j] - limit[rows, j]))
+                    is_beyond[:, j] &= excess > reach
             if is_beyond.any():
-                rows, made = _confirming_runs(model, is_beyond, draws, most, rng)
-                is_beyond &= excess > np.fmax.reduce(sign * (made - limit[rows]))
-        refuse(model, is_beyond, f"stops at {'a floor' if sign < 0 else 'a ceiling'} short of that")
+                edge = limit[is_beyond][0] + sign * reach
+                refuse(model, is_beyond, f"has a {side} of {edge:g} there")
+
+
+def require_fixed_cells(model: Model, j: int, draws: list[Array], rng: Rng) -> None:
+    """A cell of column j that nothing moves, as a dose's concentration before it is given, must
+    hold the simulator's value. Some units are tried, and then the most doubtful again.
+    """
+    table = model.table
+    owners = np.arange(len(table.lengths)).repeat(table.lengths)
+    is_tried = np.isin(owners, rng.permutation(len(table.lengths))[:TRIED_UNITS])
+    is_doubtful = np.outer(is_tried, np.arange(table.observed.shape[1]) == j)
+    y = table.observed[:, j]
+    for most in (TRIED_UNITS * RUNS_OF_A_TRIED_UNIT, CONFIRMING_RUNS):
+        rows, made = _confirming_runs(model, is_doubtful, draws, most, rng)
+        runs = pd.Series(made[:, j]).groupby(rows).agg(["min", "max"]).reindex(range(len(y)))
+        fixed = runs["min"].where(runs["min"] == runs["max"]).to_numpy()
+        is_doubtful[:, j] &= np.abs(y - fixed) > rounding_margin(y, fixed)
+        if not is_doubtful.any():
+            return
+        is_doubtful[owners != np.bincount(owners, is_doubtful[:, j]).argmax()] = False
+    value = fixed[is_doubtful[:, j]][0]
+    if np.mean(made[:, j] == value) <= 1 / 2:  # or else other values may be merely rare
+        refuse(model, is_doubtful, f"always makes {value:g} there")
 
 
 def refuse(model: Model, is_impossible: Array, reason: str) -> None:

@@ -137,7 +137,6 @@ def rating(rows, rng, a):
         (count, 1.5),
         (measure, 0),
         (measure, -3),
-        (clipped, -1),
         (clipped, 9),
         (rating, 120),
     ],
@@ -167,15 +166,58 @@ def test_values_that_only_the_start_makes_are_still_learned():
     assert not learner.shape.encoding.impossible(rows.observed, rows.inputs).any()
 
 
-def test_a_limit_that_a_file_has_rounded_is_still_the_limit():
+def censored(rows, rng, a):
+    return np.minimum(np.exp(a) * rng.weibull(4, rows.shape), rows["t"])
+
+
+def amount(rows, rng, a):
+    return choose(rows, rng, 0) * measure(rows, rng, a)
+
+
+def change(rows, rng, a):
+    y = a * rows["t"] + rng.standard_normal(rows.shape)
+    return y - y[:, :1]
+
+
+class Design(dict):
+    shape = (40, 5)
+
+
+def table_of(simulate):
     rng = np.random.default_rng(3)
-    y = clipped(np.empty((40, 5)), rng, rng.normal(0, 0.5, (40, 1))).ravel()
-    table = pd.DataFrame({"id": np.arange(40).repeat(5), "y": y})
-    saved = table.assign(y=np.where(y == y.min(), -0.6932, y))
-    prior = {"a": stats.norm(0, 1)}
-    clean = sbeb.fit_table(clipped, prior, table, **COLUMNS).population_table()
-    found = sbeb.fit_table(clipped, prior, saved, **COLUMNS).population_table()
-    assert (np.abs(found["estimate"] - clean["estimate"]) < clean["se"] / 2).all()
+    t = rng.uniform(0.5, 3, Design.shape)
+    y = simulate(Design(t=t), rng, rng.normal(0, 0.5, (40, 1)))
+    return pd.DataFrame({"id": np.arange(40).repeat(5), "t": t.ravel(), "y": y.ravel()})
+
+
+def terms_of(simulate, table):
+    fit = sbeb.fit_table(simulate, {"a": stats.norm(0, 1)}, table, **COLUMNS, inputs="t")
+    return fit.population_table()
+
+
+@pytest.mark.parametrize(
+    ("simulate", "value", "cause"),
+    [
+        (clipped, -1, "has a floor of -0.693147 there"),
+        (censored, 100, "has a ceiling of"),
+        (amount, -1, "has a floor of 0 there"),
+        (change, 1.5, "always makes 0 there"),
+    ],
+)
+def test_a_refusal_names_the_edge_that_a_value_is_beyond(simulate, value, cause):
+    table = table_of(simulate)
+    table.loc[15, "y"] = value
+    with collected(), pytest.raises(sbeb.InputError, match=f"row 15, of id 3.*{cause}"):
+        terms_of(simulate, table)
+
+
+@pytest.mark.parametrize("form", ["{:.1f}", "{:.2f}", "{:.3g}"])
+@pytest.mark.parametrize("simulate", [clipped, censored])
+def test_a_limit_that_a_file_has_rounded_is_still_the_limit(simulate, form):
+    table = table_of(simulate)
+    clean = terms_of(simulate, table)
+    found = terms_of(simulate, table.assign(y=table["y"].map(form.format).astype(float)))
+    assert (np.abs(found["estimate"] - clean["estimate"]) < clean["se"]).all()
 
 
 def fit_deaths(times_of_rows):

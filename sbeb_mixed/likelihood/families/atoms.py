@@ -23,6 +23,9 @@ class Atoms(Family):
     """The outputs are each atom's log odds against none."""
 
     values: list[Limit]
+    # Of the whole column, where an atom is at its end.
+    low: Limit | None = None
+    high: Limit | None = None
 
     name = "atoms"
     priority = 2000  # it is never a whole column's family
@@ -44,6 +47,7 @@ class Atoms(Family):
         if values:
             levels, counts = np.unique(cells.all_y[is_left], return_counts=True)
         values += [Limit(None, float(level)) for level in levels[counts >= fewest]]
+        values = [value.as_rounded(cells) for value in values[: MOST_ATOMS + 1]]
         return cls(values) if 0 < len(values) <= MOST_ATOMS else None
 
     @property
@@ -54,7 +58,7 @@ class Atoms(Family):
         """0 for a value that is at no atom, and else its atom's number from 1."""
         places = np.zeros(y.shape)
         for number, value in enumerate(self.values, 1):
-            places[y == value.of(x)] = number
+            places[np.abs(y - value.of(x)) <= value.margin] = number
         return places
 
     def code(self, y: Array, x: Array) -> Array:

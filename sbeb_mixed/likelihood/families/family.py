@@ -5,13 +5,14 @@ In torch, the outputs are (..., P, T), and each cell is the two numbers of its `
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from torch import Tensor
 
 from sbeb.arrays import Array, Rng
+from sbeb_mixed.data.rounding import rounding_margin
 from sbeb_mixed.likelihood.families.replicated_cells import ReplicatedCells
 
 FAMILIES: dict[str, type["Family"]] = {}
@@ -23,6 +24,11 @@ class Limit:
 
     column: int | None = None
     constant: float = 0.0
+    margin: float = 0.0  # within which a value counts as at it, since the data were rounded
+
+    def as_rounded(self, cells: ReplicatedCells) -> Self:
+        size = np.nanmax(np.abs(self.of(cells.all_x)))
+        return replace(self, margin=float(rounding_margin(cells.data, size)))
 
     def of(self, x: Array) -> Array:
         return np.full(x.shape[:-1], self.constant) if self.column is None else x[..., self.column]

@@ -105,6 +105,8 @@ class Measurement(Family):
     def code(self, y: Array, x: Array) -> Array:
         """The ends of t's interval, which are equal for a value that is known exactly."""
         low, high = self._limits(x)
+        low = low + (self.low.margin if self.low else 0)
+        high = high - (self.high.margin if self.high else 0)
         inside = np.fmin(np.fmax(y, low), high)
         half = self.step / 2 if self.rounded else 0.0
         lower = np.where(y <= low, -ENDLESS, self.transformed(inside - half))
@@ -246,13 +248,14 @@ def _limit(cells: ReplicatedCells, sign: int) -> Limit | None:
     y = sign * cells.all_y
     for j, bound in enumerate(sign * cells.all_x.T[..., None]):
         if (y == bound).sum() > 2 and not (y < bound).any():
-            return Limit(j)
+            return Limit(j).as_rounded(cells)
     values = sign * cells.levels[::sign]
     counts = cells.counts[::sign]
     if len(values) < 2 or counts[0] <= max(2, counts[1:20].max()):
         return None
     # The pile may be coded as any value beyond the limit, such as 0 or half of it.
-    return Limit(None, float(sign * (values[1] - 1e-6 * (values[1] - values[0]))))
+    constant = sign * (values[1] - 1e-6 * (values[1] - values[0]))
+    return Limit(None, float(constant)).as_rounded(cells)
 
 
 def _has_hard_ends(levels: Array) -> bool:

@@ -140,7 +140,11 @@ def encoding_of(draw):
         (lambda m, x, rng: m + rng.standard_t(3, m.shape), LogisticMixture, {}),
         (lambda m, x, rng: rng.normal(m).round(1), NormalFamily, {"rounded": True, "step": 0.1}),
         (lambda m, x, rng: rng.normal(20 * m, 2).round(), NormalFamily, {"rounded": True}),
-        (lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x), NormalFamily, {"high": Limit(0)}),
+        (
+            lambda m, x, rng: rng.normal(15 * m, 9).clip(max=x),
+            NormalFamily,
+            {"high": Limit(0, margin=pytest.approx(0, abs=1e-5))},
+        ),
         (lambda m, x, rng: rng.poisson(np.exp(m)), Counts, {"overdispersed": False}),
         (lambda m, x, rng: rng.negative_binomial(2, special.expit(-m)), Counts, {"outputs": 2}),
         (lambda m, x, rng: rng.binomial(x.astype(int), special.expit(m)), Binomial, {}),
