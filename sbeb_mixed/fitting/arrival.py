@@ -13,6 +13,7 @@ from sbeb_mixed.fitting.approach import needed_stretches
 from sbeb_mixed.fitting.dropped_runs import biased_parameters
 from sbeb_mixed.likelihood.engine import LikelihoodEngine
 from sbeb_mixed.likelihood.recovery import misplaced_parameters
+from sbeb_mixed.population.terms import NEGLIGIBLE_GAP
 from sbeb_mixed.spec import FitSpec
 from sbeb_mixed.state import FitState, Withheld
 
@@ -24,6 +25,7 @@ WIDER_THAN_THE_UNITS = 1.5
 # Of the simulations. A maximum that is further from their mean may be the row model's own error.
 TRUSTED_SDS = 1.0
 ROUGH = 0.5  # what the row model's error adds to the variance of a unit's posterior, as a share
+STEADY_ERRORS = 0.5  # the most that an estimate may scatter over the late rounds
 AGREEING_ERRORS = 1.5  # the most that two attempts' estimates may be apart, in standard errors
 
 UNIDENTIFIED = (
@@ -109,7 +111,7 @@ def next_attempt(last: FitSpec, attempts: Sequence[FitState], found: Diagnosis) 
         return replace(last, start=start)
     rounds = [own.spec.settings.rounds for own in attempts]
     if rounds[-1] == rounds[0]:
-        if _is_rough(state) or _faults(attempts, found):
+        if _is_rough(state, found) or _faults(attempts, found):
             settings = last.settings.changed(rounds=2 * rounds[0])
             return replace(last, start=start, settings=settings)
     elif _disputed(attempts, found):
@@ -191,9 +193,27 @@ def _unbounded(state: FitState) -> list[int]:
     return [j for j, term in enumerate(state.terms()) if state.label(term) in separated]
 
 
-def _is_rough(state: FitState) -> bool:
+def _is_rough(state: FitState, found: Diagnosis) -> bool:
+    """Whether the row model's error is large, on simulations or on the data."""
     engine = state.engine
-    return isinstance(engine, LikelihoodEngine) and engine.row_model.score_bias > ROUGH
+    if not isinstance(engine, LikelihoodEngine):
+        return False
+    return engine.row_model.score_bias > ROUGH or _scatter(state, found) > STEADY_ERRORS
+
+
+def _scatter(state: FitState, found: Diagnosis) -> float:
+    """The largest SD of a parameter's mean over the last quarter of the rounds, in standard errors.
+
+    Each round's network errs in its own way on rows that the simulator seldom makes, and the
+    maximum moves with it. The last round is left out, since it may have more units.
+    """
+    history = state.history
+    late = history.means[-1 - max(len(history.means) // 4, 2) : -1]
+    errors = np.maximum([term.se for term in state.means], NEGLIGIBLE_GAP * history.sds[-1])
+    scatters = np.std(late, axis=0, ddof=1) / errors
+    terms = state.terms()
+    are_open = [terms[j].parameter for j in [*found.unidentified, *_unbounded(state)]]
+    return float(np.delete(scatters, are_open).max(initial=0))
 
 
 def _at_the_edge(state: FitState) -> Array:

@@ -342,6 +342,17 @@ def test_an_estimate_far_from_the_simulations_is_not_trusted():
     assert ("log_noise", "mean") in state.labels(withheld.terms)
 
 
+@pytest.mark.parametrize(("errors", "goes_on"), [(0.2, False), (1, True)])
+def test_a_fit_goes_on_if_its_estimate_still_scatters_from_round_to_round(errors, goes_on):
+    state = fit_level(levels(0, 1, 0.5), rounds=20).state
+    jump = np.array([errors * state.means[0].se, 0])
+    *earlier, last = state.history.means
+    means = [last + (-1) ** t * jump for t in range(len(earlier))]
+    state = replace(state, history=replace(state.history, means=[*means, last]))
+    further = next_attempt(state.spec, [state], Diagnosis([], [1, 1], [], []))
+    assert (further is not None) == goes_on
+
+
 def test_a_hard_fit_is_repeated_and_withholds_what_its_attempts_disagree_on():
     """Other data stand in for a network's error: they move the mean, and nothing else."""
     first = fit_level(levels(0, 1, 0.5), rounds=10).state
