@@ -4,6 +4,7 @@ studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutio
 methods: [fixed_prior, sbeb, oracle, fixed_prior_matched, fixed_prior_wide, sbeb_wide,
   sbeb_unlimited]
 seeds: [2000, 2001, 2002, 2003, 2004, 2005, 2006, 2007, 2008, 2009]
+baseline: null
 settings: {}
 variants:
   fixed_prior_wide: {base: fixed_prior, prior_scale: 4.0, label: 'Fixed prior, wide'}
@@ -19,16 +20,18 @@ stand_ins:
   random inputs: {sbeb: sbeb_random_inputs}
   no limit on a round: {sbeb: sbeb_unlimited}
 show_costs: false
+keep_draws: 0
+figures: {width: null, font_size: 9.0}
 linear_gaussian: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
-  noise: 0.3}
+  true_prior: null, fixed_prior: null, noise: 0.3}
 nonlinear_static: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
-  noise: 0.1}
+  true_prior: null, fixed_prior: null, noise: 0.1}
 oscillator: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
-  noise: 0.3}
+  true_prior: null, fixed_prior: null, noise: 0.3}
 predator_prey: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
-  noise: 0.1}
+  true_prior: null, fixed_prior: null, noise: 0.1}
 evolutionary: {count_failures: true, units: 500, prior_shift: 1.0, prior_scale: 1.0,
-  loci: 50, generations: 30}
+  true_prior: null, fixed_prior: null, loci: 50, generations: 30}
 choice:
   methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, fixed_prior_wide, sbeb_wide,
     sbeb_random_inputs, sbeb_unlimited]
@@ -41,6 +44,7 @@ choice:
   prior_scale: 1.0
   training_lengths: [1, 2, 3, 9, 10, 11, 12]
   holdout_tasks: 4
+  unseen_tasks: 0
   negative: null
   attributes: null
   covariates: null
