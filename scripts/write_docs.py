@@ -141,7 +141,7 @@ def diffusion() -> str:
 def gallery() -> str:
     terms = result("reference", "gallery")
     gaps = terms.assign(gap=terms["gap"].abs()).pivot_table(
-        "gap", "study", "seed", "max", sort=False
+        "gap", "study", "seed", "max", sort=False, dropna=False
     )
     is_plain = ~terms["term"].str.startswith("corr:") & ~terms["parameter"].str.contains("noise")
     is_plain &= terms["estimate"].notna()
@@ -150,8 +150,8 @@ def gallery() -> str:
     columns = {
         "model": {name: f"[{name}](../{config[name]['file']})" for name in gaps.index},
         "about": {name: first_line_of(ROOT / config[name]["file"]) for name in gaps.index},
-        "largest gap, median seed": gaps.median(axis=1).map("{:.2f}".format),
-        "worst seed": gaps.max(axis=1).map("{:.2f}".format),
+        "largest gap, median seed": gaps.median(axis=1).dropna().map("{:.2f}".format),
+        "worst seed": gaps.max(axis=1).dropna().map("{:.2f}".format),
         "terms withheld": terms["estimate"].isna().groupby(terms["study"]).mean().map(percent),
         "our SE / exact": terms[is_plain].groupby("study")["se_ratio"].agg(span),
         "seconds": seconds.map("{:.0f}".format),

@@ -164,7 +164,8 @@ def _disputed(attempts: Sequence[FitState], found: Diagnosis) -> list[int]:
     """The places of the terms that the last two attempts disagree on, if the last had more effort.
 
     Each attempt has a network of its own. So this shows the networks' error on the real data, which
-    no test on simulations can. With a parameter's mean or SD go all of its terms.
+    no test on simulations can. With a parameter's mean or SD go all of its terms. If the error is
+    large on simulations too, it is in every term, and those that agree do so by chance.
     """
     state = attempts[-1]
     if state.spec.settings.rounds == attempts[0].spec.settings.rounds:
@@ -176,6 +177,8 @@ def _disputed(attempts: Sequence[FitState], found: Diagnosis) -> list[int]:
         for j, (ours, theirs) in enumerate(zip(terms, attempts[-2].terms(), strict=True))
         if abs(ours.estimate - theirs.estimate) > AGREEING_ERRORS * ours.se and j not in are_open
     ]
+    if apart and _score_bias(state) > ROUGH:
+        apart = [j for j in range(len(terms)) if j not in are_open]
     parameters = [terms[j].parameter for j in apart if terms[j].other is None]
     return sorted({*apart, *_terms_of(state, parameters)})
 
@@ -195,10 +198,14 @@ def _unbounded(state: FitState) -> list[int]:
 
 def _is_rough(state: FitState, found: Diagnosis) -> bool:
     """Whether the row model's error is large, on simulations or on the data."""
-    engine = state.engine
-    if not isinstance(engine, LikelihoodEngine):
+    if not state.engine.has_likelihood:
         return False
-    return engine.row_model.score_bias > ROUGH or _scatter(state, found) > STEADY_ERRORS
+    return _score_bias(state) > ROUGH or _scatter(state, found) > STEADY_ERRORS
+
+
+def _score_bias(state: FitState) -> float:
+    engine = state.engine
+    return engine.row_model.score_bias if isinstance(engine, LikelihoodEngine) else 0.0
 
 
 def _scatter(state: FitState, found: Diagnosis) -> float:

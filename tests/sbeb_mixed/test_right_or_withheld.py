@@ -366,6 +366,12 @@ def test_a_hard_fit_is_repeated_and_withholds_what_its_attempts_disagree_on():
     (withheld,) = withheld_of([first, moved, second], nothing, has_gone_on=True)
     assert second.labels(withheld.terms) == [("a", "mean"), ("a", "sd")]
 
+    model = replace(second.engine.row_model, score_bias=1)
+    rough = replace(second, engine=replace(second.engine, row_model=model))
+    assert withheld_of([first, second, rough], nothing, has_gone_on=True) == ()
+    (withheld,) = withheld_of([first, moved, rough], nothing, has_gone_on=True)
+    assert withheld.terms == [0, 1, 2]
+
 
 @pytest.mark.filterwarnings("ignore::sbeb.SimulationWarning", "ignore::sbeb.PopulationWarning")
 @pytest.mark.parametrize("at_random", [True, False])
