@@ -2,20 +2,25 @@ name: extended
 studies: [linear_gaussian, nonlinear_static, oscillator, predator_prey, evolutionary,
   predator_prey_far, choice, measles, two_moons_widebox, slcp_widebox, lotka_volterra_widebox,
   two_moons_shift_full, slcp_shift_full, lotka_volterra_shift_full]
-methods: [fixed_prior, sbeb, oracle, per_unit, fixed_prior_matched, oracle_matched,
-  sbeb_plus, sbeb_likelihood, persistence]
+methods: [fixed_prior, sbeb, oracle, fixed_prior_matched, oracle_matched, sbeb_plus,
+  sbeb_likelihood]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+baseline: null
 settings: {}
 variants: {}
 sweep: grid
 portable: true
 stand_ins: {}
 show_costs: false
+keep_draws: 0
+figures: {width: null, font_size: 9.0}
 linear_gaussian:
   check: [sbeb_plus]
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   noise: 0.3
 nonlinear_static:
   ablation: [population, covariance, optimiser, refit, widening, memory]
@@ -24,6 +29,8 @@ nonlinear_static:
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   noise: 0.1
 oscillator:
   ablation: [population, covariance, optimiser, refit, widening, memory]
@@ -31,6 +38,8 @@ oscillator:
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   noise: 0.3
 predator_prey:
   ablation: [population, covariance, optimiser, refit, widening, memory]
@@ -39,6 +48,8 @@ predator_prey:
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   noise: 0.1
 evolutionary:
   check: [sbeb_plus]
@@ -46,6 +57,8 @@ evolutionary:
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   loci: 50
   generations: 30
 predator_prey_far:
@@ -55,8 +68,12 @@ predator_prey_far:
   units: 500
   prior_shift: 1.0
   prior_scale: 1.0
+  true_prior: null
+  fixed_prior: null
   noise: 0.1
 choice:
+  methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, sbeb_plus, sbeb_defaults,
+    sbeb_likelihood, persistence]
   seeds: [0, 1, 2]
   seeds_of:
     fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
@@ -74,10 +91,13 @@ choice:
   prior_scale: 1.0
   training_lengths: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
   holdout_tasks: 4
+  unseen_tasks: 0
   negative: null
   attributes: null
   covariates: null
 measles:
+  methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, sbeb_plus, sbeb_defaults,
+    sbeb_likelihood, persistence]
   seeds: [0, 1, 2]
   seeds_of:
     fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
