@@ -23,7 +23,7 @@ methods:
   - oracle_matched
   - sbeb_plus
   - sbeb_likelihood
-seeds: &ten {from: 0, count: 10}
+seeds: {from: 0, count: 10}
 
 linear_gaussian:
   check: [sbeb_plus]
@@ -46,7 +46,16 @@ predator_prey_far:
 
 # Here `sbeb_plus` has our own summaries, so the plain defaults run beside it.
 choice:
-  methods: &on_real_data
+  methods:
+    [fixed_prior, sbeb, per_unit, fixed_prior_matched, sbeb_plus, sbeb_defaults, sbeb_likelihood]
+  seeds: {from: 0, count: 3}
+  count_failures: true
+  check: [sbeb_plus]
+  ablation: [population, covariance, independent_inputs, encoding]
+  ablation_lengths: [2, 8]
+
+measles:
+  methods:
     - fixed_prior
     - sbeb
     - per_unit
@@ -56,16 +65,6 @@ choice:
     - sbeb_likelihood
     - persistence
   seeds: {from: 0, count: 3}
-  seeds_of: &claimed {fixed_prior: *ten, sbeb: *ten, per_unit: *ten}
-  count_failures: true
-  check: [sbeb_plus]
-  ablation: [population, covariance, independent_inputs, encoding]
-  ablation_lengths: [2, 8]
-
-measles:
-  methods: *on_real_data
-  seeds: {from: 0, count: 3}
-  seeds_of: *claimed
   count_failures: true
   check: [sbeb_plus]
   ablation: [population, covariance, encoding]

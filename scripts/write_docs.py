@@ -56,7 +56,7 @@ def keys(
         for name, field in schema.config_keys().items()
         if name not in without
     ]
-    return table(["Key", "Default", *(["In `sbeb`"] if paper else []), "Meaning"], rows)
+    return table(["Key", "Default", *(["Paper's methods"] if paper else []), "Meaning"], rows)
 
 
 def study_settings() -> str:
@@ -83,14 +83,6 @@ def result(name: str, folder: str = "extended") -> pd.DataFrame:
     return read_csv(ROOT / f"results/{folder}/{name}.csv")
 
 
-def means(metric: str, rows: str = "study") -> pd.DataFrame:
-    """Means over the seeds that all methods have in the extended run, a column per method."""
-    runs = result("runs").query("metric == @metric and method in @METHODS")
-    methods = runs.groupby(["study", "seed"])["method"].transform("nunique")
-    common = runs[methods == methods.groupby(runs["study"]).transform("max")]
-    return common.pivot_table("value", rows, "method", sort=False)
-
-
 def shown(frame: pd.DataFrame, places: str = ".3f") -> str:
     text = frame.map(lambda value: format(value, places), na_action="ignore")
     return markup.markdown(text.reset_index())
@@ -101,21 +93,25 @@ def span(values: "pd.Series[float]", places: str = ".2f") -> str:
 
 
 def over_exact() -> str:
-    """Mean errors over that of the exact posterior under the true prior, on the same ten seeds."""
-    exact = result("runs", "rivals").query("metric == 'mse' and method == 'exact_oracle'")
-    least = exact.groupby("study", sort=False)["value"].mean()
-    methods = ["sbeb", *LIBRARY_METHODS]
-    ratios = means("mse").loc[least.index, methods].div(least, axis=0)
-    coverage = means("coverage_90").loc[least.index, methods]
-    cells = ratios.map("{:.2f}".format) + coverage.map(" ({:.0%})".format)
-    return markup.markdown(cells.reset_index())
+    """Errors over that of the exact posterior under the true prior, on the same ten seeds."""
+    exact = result("summary", "rivals").query("metric == 'mse' and method == 'exact_oracle'")
+    summary = result("summary").set_index(["study", "method", "metric"]).sort_index()
+    rows = []
+    for least in exact.to_dict("records"):
+        for method in ["sbeb", *LIBRARY_METHODS]:
+            own = summary.loc[least["study"]].loc[method]
+            ratios = [f"{own.loc['mse', kind] / least[kind]:#.3g}" for kind in ("mean", "median")]
+            coverage = percent(own.loc["coverage_90", "mean"])
+            rows.append([least["study"], method, *ratios, coverage])
+    return table(["Study", "Method", "Mean error", "Median error", "Coverage"], rows)
 
 
 def real_data() -> str:
     columns = {}
     budgets = result("budgets").set_index(["study", "method"])["most"]
+    runs = result("runs").query("method in @METHODS")
     for study, metric in {"choice": "neg_lpd", "measles": "log_incidence_mae"}.items():
-        scores = means(metric, "R").mean()
+        scores = runs[runs["metric"] == metric].groupby("method")["value"].mean()
         columns[f"{study}: {metric}"] = scores.map("{:.3f}".format)
         columns[f"{study}: simulations"] = budgets[study][scores.index].map("{:,}".format)
     return markup.markdown(pd.DataFrame(columns).reset_index(names="method"))

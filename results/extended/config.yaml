@@ -73,12 +73,8 @@ predator_prey_far:
   noise: 0.1
 choice:
   methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, sbeb_plus, sbeb_defaults,
-    sbeb_likelihood, persistence]
+    sbeb_likelihood]
   seeds: [0, 1, 2]
-  seeds_of:
-    fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-    sbeb: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-    per_unit: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
   ablation_lengths: [2, 8]
   ablation: [population, covariance, independent_inputs, encoding]
   check: [sbeb_plus]
@@ -99,10 +95,6 @@ measles:
   methods: [fixed_prior, sbeb, per_unit, fixed_prior_matched, sbeb_plus, sbeb_defaults,
     sbeb_likelihood, persistence]
   seeds: [0, 1, 2]
-  seeds_of:
-    fixed_prior: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-    sbeb: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-    per_unit: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
   ablation_lengths: [104]
   ablation: [population, covariance, encoding]
   check: [sbeb_plus]

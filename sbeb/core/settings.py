@@ -21,10 +21,10 @@ class LoopSettings(Schema):
     components: int = Field(default=6, ge=1, le=100)
     """Full-covariance Gaussians in a `mixture` posterior."""
     memory: int = Field(default=8000, ge=0)
-    """Also train on recent rounds, until there are this many simulations or half of the rounds so
-    far are in use. 0 is the paper's way. A long table has a default of 20,000."""
+    """Each round also trains on earlier rounds' simulations: up to this many, from at most the
+    later half of the rounds so far. 0 is the paper's way. For a table, the default is 20,000."""
     width: int | None = Field(default=None, ge=1, le=10_000)
-    """Units in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
+    """Neurons in each hidden layer. If empty: 64, or 128 from 4,000 simulations a round."""
     layers: int = Field(default=2, ge=1, le=100)
     """Hidden layers."""
     skip: bool = False
@@ -37,13 +37,15 @@ class LoopSettings(Schema):
     batch_size: int | None = Field(default=None, ge=1, le=100_000_000)
     """Simulations in a gradient step. If empty: 128, or 256 from 2,000 simulations a round."""
     steps: int | None = Field(default=None, ge=1, le=1_000_000_000)
-    """Most gradient steps in an ordinary round. The first, the last and any restart may take nine
-    times as many. If empty: one for every 5 simulations, and at least 200."""
+    """Most gradient steps in an ordinary round. The first round, the last, and any that trains a
+    new network may take nine times as many. If empty: one for every 5 simulations, and at least
+    200."""
     patience: int = Field(default=4, ge=1)
     """A round ends after this many checks without a better validation loss."""
     refit: bool = True
-    """With 10 rounds or more, the last one reuses twice as many simulations. If the network has at
-    most 20,000 weights, a new one is trained too, and kept if its validation loss is lower."""
+    """With 10 rounds or more, the last one trains on twice as many simulations as `memory` allows.
+    If the network has at most 20,000 weights, a new one is trained too, and kept if its validation
+    loss is lower."""
 
     def resolved(self, dimension: int) -> Self:
         """These settings with the automatic ones filled in, for `dimension` parameters."""

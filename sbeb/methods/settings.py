@@ -14,8 +14,8 @@ class MethodSettings(Settings):
     `paper` is the paper's features, or in `cells` the raw data.
     """
     fixed_rounds: bool = False
-    """For a long table: run exactly `rounds`. It is true wherever `rounds` is given. Otherwise the
-    fit ends when it has converged."""
+    """A fit of a table normally ends when it has converged. If this is true, it runs exactly
+    `rounds`. Setting `rounds` yourself turns it on."""
 
     @model_validator(mode="before")
     @classmethod

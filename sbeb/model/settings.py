@@ -11,30 +11,34 @@ MOST_CORRELATED = 30
 
 class Settings(LoopSettings):
     trust_radius: float | None = Field(default=None, gt=0)
-    """How far a round can move an averaged prior, in SDs of that round's draws. `null` lifts this
-    limit, which the paper does not have."""
+    """How far one round may move a prior that is the average of the posteriors, in SDs of that
+    round's draws. We added this limit; `null` removes it, as in the paper."""
     population: Literal["auto", "gaussian", "diagonal", "mixture", "averaged"] = "auto"
-    """What the parameters are drawn from. `auto` is `gaussian`, or `mixture` if the data reject
-    that. `averaged` is the paper's average of the units' posteriors."""
+    """The form of the learned prior: `gaussian`, `diagonal` (no correlations), `mixture`, or
+    `averaged`, which is the paper's average of the units' posteriors. `auto` is `gaussian`, or
+    `mixture` if the data reject a normal."""
     pairing: Literal["independent", "same"] = "independent"
-    """Whose inputs a draw is simulated under: an independently chosen unit's, or those of the
-    unit that it was drawn from. Use `same` if the parameters depend on the inputs."""
+    """Each simulation needs one unit's inputs. `independent` takes them from a random unit, and
+    `same` from the unit whose posterior gave the parameters. Use `same` if the parameters depend on
+    the inputs."""
     widening: float = Field(default=3.0, ge=0)
-    """In early rounds, how many SDs to scatter the draws of units that no simulation resembles.
-    Draws then also stay near the last round's range. 0 is off."""
+    """In early rounds, the draws of a unit that resembles no simulation get up to this many SDs of
+    noise, to widen the search. Any value above 0 also keeps draws from going far outside the
+    previous round's range."""
     smoothing: float = Field(default=1.0, ge=0)
     """For the population `averaged` only: the bandwidth that smooths it, as a multiple of
     Silverman's. 0 is off."""
     shrinkage: float = Field(default=0.0, ge=0)
-    """For the population `averaged` only: the pull of its covariance to a narrow diagonal, in
-    units per parameter. 0 is off."""
+    """For the population `averaged` only: pulls its covariance towards a narrow diagonal one. With
+    d parameters, a value of s gives that one the weight of s times d further units, up to 3% in
+    all. 0 is off."""
     set_outliers_aside: bool = True
     """Leave out of the prior up to 1% of the units, if over 15 robust SDs from the centre and
     five times as far as any other."""
     encoder: Literal["auto", "rows", "pooled", "none"] = "auto"
-    """How a table with no `summary` is read. `rows`, which `auto` means, learns the likelihood of
-    each row. `pooled` trains a posterior network on means over a unit's rows. A fit of arrays or
-    summaries reports `none`."""
+    """How the network takes in a table's rows, if no `summary` function reduces them to a few
+    numbers. `rows` learns the likelihood of each row, and `auto` is the same. `pooled` trains a
+    posterior network on means over a unit's rows. A fit of arrays or summaries reports `none`."""
     on_error: Literal["raise", "drop"] = "raise"
     """Whether a simulation that raises, hangs or crashes ends the fit, or is dropped."""
     timeout: float | None = Field(default=None, gt=0, allow_inf_nan=False)

@@ -39,7 +39,8 @@ class SyntheticStudy(Study):
     units: int = Field(default=500, ge=2, le=1_000_000)
     """Number of units."""
     prior_shift: float = 1.0
-    """The fixed prior's distance from the true one, as a multiple of the usual. 0 centres it."""
+    """Multiplies the study's offset between the fixed prior and the true one. 0 gives them the same
+    centre."""
     prior_scale: float = Field(default=1.0, gt=0)
     """The fixed prior's width, as a multiple of the usual."""
     # The class has priors under these keys' own names.

@@ -1,4 +1,6 @@
-"""`fixed_prior` with all of `sbeb`'s simulations, held inside a `Uniform` prior's box."""
+"""`fixed_prior` with as many simulations as `sbeb`. Its estimates stay within a uniform prior's
+limits.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""`neb` in T + 1 rounds. Each simulates from the last one's prior, and trains both networks on."""
+"""`neb` in T + 1 rounds. Each simulates from the previous round's prior, and trains further."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,5 +1,5 @@
-"""The library, with our own summaries in `choice`, `measles` and `cells`, and with each study's
-settings for it.
+"""The library, with the settings that are listed for each study. In `choice`, `measles` and
+`cells`, its network sees summaries that we designed.
 """
 
 from collections.abc import Mapping

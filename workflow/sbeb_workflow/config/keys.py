@@ -94,7 +94,8 @@ class TopLevel(Schema):
     variants: dict[str, dict[str, Unread]] = Field(default={})
     """Methods of your own, by name: a `file` or a `base` method, with its settings."""
     sweep: Literal["grid", "one_at_a_time"] = "grid"
-    """Every combination of the swept keys' values; or each key with the others at their first."""
+    """`grid` runs every combination of the swept keys' values. `one_at_a_time` varies one key at a
+    time, with each other key at its first value."""
     portable: bool = True
     """Have every job use the same processor instructions, so that machines give the same digits."""
     stand_ins: dict[str, Annotated[dict[str, str], BeforeValidator(_titled)]] = Field(default={})
@@ -121,12 +122,14 @@ class StudyRuns(Schema):
     ablation_lengths: list[int] | None = Field(default=None, min_length=1)
     """Limits the ablation to these values of R."""
     ablation: list[str] = Field(default=[])
-    """Changes to undo, one at a time, in extra runs of `sbeb_plus` (if it is run)."""
+    """Ways in which `sbeb_plus` differs from the paper's method. For each, `sbeb_plus` gets an
+    extra run with only that change undone."""
     check: list[str] | None = None
     """Methods whose fits get `fit.check()`: see `checks.csv` and the metrics `check_*`. If empty
     (null): none, or all for a study of a table."""
     count_failures: bool = False
-    """For stress tests: a fit that diverges is no error, but the metric `failed`."""
+    """For stress tests: a fit that diverges is recorded as `failed`, but the command does not end
+    with an error."""
 
 
 @dataclass(frozen=True)
